@@ -1,0 +1,71 @@
+"""The array type, and the checks that numbers pass on their way in."""
+
+import contextlib
+import difflib
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+T = TypeVar("T")
+
+
+def number(
+    name: str, value: object, *, above: float = -math.inf, least: float = -math.inf
+) -> float:
+    """`value` as a finite float, greater than `above` and at least `least`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(result := float(value)) and result > above and result >= least:
+                return result
+    bound = f" above {above:g}" if above > -math.inf else ""
+    bound += f" of at least {least:g}" if least > -math.inf else ""
+    raise ValueError(f"{name} must be a finite number{bound}, not {value!r}")
+
+
+def integer(name: str, value: object, *, least: int = 0, below: int | None = None) -> int:
+    """`value` as an int with least ≤ value < below."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        result = int(value)
+        if result >= least and (below is None or result < below):
+            return result
+    bound = f"of at least {least}" if below is None else f"from {least} to {below - 1}"
+    raise ValueError(f"{name} must be a whole number {bound}, not {value!r}")
+
+
+def flag(name: str, value: object) -> bool:
+    """`value` as a bool. The string "false" would otherwise count as true."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
+def choice(name: str, value: object, allowed: Sequence[str]) -> str:
+    """`value` if it is one of `allowed`."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), allowed, n=1)
+    hint = f"; did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}{hint}")
+
+
+def is_sequence(value: object) -> bool:
+    """Whether `value` holds one entry per axis, rather than one for all."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def per_axis(name: str, value: Any, ndim: int, check: Callable[[str, Any], T]) -> tuple[T, ...]:
+    """One checked value for each of `ndim` axes."""
+    values = value if is_sequence(value) else [value] * ndim
+    if len(values) != ndim:
+        raise ValueError(
+            f"{name} has {len(values)} values for a {ndim}-dimensional grid: "
+            "give one value, or one per axis"
+        )
+    return tuple(check(name, entry) for entry in values)
