@@ -159,7 +159,7 @@ class Gaussian(_Scaled):
         return np.asarray(factor * math.tau ** (len(p) / 2) * np.exp(-squared / 2))
 
     def _correlation(self, h: Array) -> Array:
-        return np.exp(-h * h / 2)
+        return np.asarray(np.exp(-h * h / 2))
 
 
 @dataclass(frozen=True, repr=False)

@@ -99,8 +99,8 @@ def _smooth(least: int) -> int:
 
     SciPy's next_fast_len may change between versions, and the field of a seed would with it.
     """
-    odd = (3**i * 5**j for i in range(12) for j in range(8))
-    return min(int(m) << (-(-least // m) - 1).bit_length() for m in odd)
+    odd = (int(3**i * 5**j) for i in range(12) for j in range(8))
+    return min(m << (-(-least // m) - 1).bit_length() for m in odd)
 
 
 def _profiles(terms: Sequence[Model], grid: Grid, lags: Sequence[Array]) -> list[Array]:

@@ -151,7 +151,7 @@ class TabulatedSpectrum(Model):
         (k0, p0), (k1, p1) = self._table[:, row], self._table[:, row + 1]
         logarithmic = p0 * (k / k0) ** (np.log(p1 / p0) / np.log(k1 / k0))
         linear = np.maximum(p0 + (p1 - p0) * (k - k0) / (k1 - k0), 0)
-        return np.where((k0 > 0) & (p0 > 0) & (p1 > 0), logarithmic, linear)
+        return np.asarray(np.where((k0 > 0) & (p0 > 0) & (p1 > 0), logarithmic, linear))
 
     def _spectrum(self, p: Sequence[Array]) -> Array:
         stretch, factor = conversion(self.convention, len(p))

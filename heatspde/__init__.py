@@ -1,0 +1,62 @@
+"""The stochastic heat equation with spatially correlated noise.
+
+Each command has a function here. They load on first use, which keeps `heatspde --help` quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from heatspde._errors import BlowUpError, InputError, RunError, SetupWarning
+from heatspde._version import __version__
+
+if TYPE_CHECKING:
+    from heatspde._analysis.report import analyse, analyze
+    from heatspde._api import converge, estimate, moments, noise, resume, run, sweep
+    from heatspde._plots.animation import animate
+    from heatspde._plots.dispatch import plot
+    from heatspde._runs.status import info
+    from heatspde._runs.sweep_dataset import open_sweep
+    from heatspde._template import init
+
+_HOMES = {
+    "_analysis.report": ("analyse", "analyze"),
+    "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
+    "_template": ("init",),
+    "_plots.animation": ("animate",),
+    "_plots.dispatch": ("plot",),
+    "_runs.status": ("info",),
+    "_runs.sweep_dataset": ("open_sweep",),
+}
+
+__all__ = [
+    "BlowUpError",
+    "InputError",
+    "RunError",
+    "SetupWarning",
+    "__version__",
+    "analyse",
+    "analyze",
+    "animate",
+    "converge",
+    "estimate",
+    "info",
+    "init",
+    "moments",
+    "noise",
+    "open_sweep",
+    "plot",
+    "resume",
+    "run",
+    "sweep",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"heatspde.{home}"), name)
+        raise AttributeError(f"module 'heatspde' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,1 @@
+"""Statistics of stored fields, with their errors and what theory expects of them."""

@@ -1,0 +1,82 @@
+"""Standard errors from scatter: between several members, or else between spans of time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from heatspde._numerics.functions import Array
+
+_BLOCK = 2**19  # values read at a time
+_MEMBER_GROUPS = 128
+_TIME_GROUPS = 32
+#: A single run needs this many snapshots for their scatter to say anything.
+FEWEST_SNAPSHOTS = 8
+
+
+def _split(span: range, parts: int) -> list[range]:
+    edges = [span.start + len(span) * part // parts for part in range(parts + 1)]
+    return [range(edges[part], edges[part + 1]) for part in range(parts)]
+
+
+def _chunks(span: range, size: int) -> list[range]:
+    return _split(span, -(-len(span) // max(1, size)))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Cuts the snapshots in `window` of all members into groups, and those into blocks."""
+
+    window: range
+    members: int
+    points: int
+
+    @property
+    def groups(self) -> int:
+        """The number of groups."""
+        if self.members > 1:
+            return min(self.members, _MEMBER_GROUPS)
+        return min(len(self.window), _TIME_GROUPS)
+
+    def paths(self) -> Iterator[tuple[range, list[tuple[int, range]]]]:
+        """Each block of members, with the group and the times of its blocks in order of time."""
+        if self.members == 1:
+            spans = enumerate(_split(self.window, self.groups))
+            size = _BLOCK // self.points
+            yield range(1), [(group, times) for group, s in spans for times in _chunks(s, size)]
+            return
+        for group, span in enumerate(_split(range(self.members), self.groups)):
+            for members in _chunks(span, _BLOCK // max(self.points, len(self.window))):
+                size = _BLOCK // (self.points * len(members))
+                yield members, [(group, times) for times in _chunks(self.window, size)]
+
+    def stderr(self, sums: Array, weights: Array) -> Array:
+        """The standard error of Σ sums / Σ weights, where both have a row for each group."""
+        weights = weights.reshape(weights.shape + (1,) * (sums.ndim - weights.ndim))
+        with np.errstate(all="ignore"):
+            residuals = (sums - sums.sum(0) / weights.sum(0) * weights) / weights.mean(0)
+        if self.members > 1:
+            return np.asarray(residuals.std(axis=0, ddof=1) / np.sqrt(len(sums)))
+        return correlated_stderr(residuals)
+
+
+def correlated_stderr(series: Array) -> Array:
+    """The standard error of the mean along axis 0, taking its memory to be that of an AR(1)."""
+    n = len(series)
+    if n < FEWEST_SNAPSHOTS:
+        return np.full(series.shape[1:], np.nan)
+    deviations = series - series.mean(axis=0)
+    squares = (deviations**2).sum(axis=0)
+    rho = (deviations[1:] * deviations[:-1]).sum(axis=0) / np.where(squares > 0, squares, 1)
+    # The sample autocorrelation is too low by about (1 + 4ρ)/n.
+    rho = np.clip(rho + (1 + 4 * rho) / n, 0, 1)
+    effective = np.maximum(n * (1 - rho) / (1 + rho), 2)
+    return np.asarray(np.sqrt(squares / n / (effective - 1)))
+
+
+def spread_lags(longest: int, count: int = 64) -> Array:
+    """Whole numbers from 0 to `longest`: all of them at first, and then ever further apart."""
+    if longest < count:
+        return np.arange(longest + 1)
+    far = np.geomspace(count // 2, longest, count // 2).round().astype(int)
+    return np.unique(np.concatenate([np.arange(count // 2), far]))

@@ -1,0 +1,146 @@
+"""`analyse`: the statistics of one or several files, as a dataset."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from heatspde._analysis.export import SUFFIXES, export
+from heatspde._analysis.statistics import statistics
+from heatspde._config import values
+from heatspde._errors import InputError
+from heatspde._files import layout
+from heatspde._files.output import PathLike, as_text, check_output
+from heatspde._files.reader import Data, opened
+from heatspde._files.series import Series
+from heatspde._runs.sweeps import sweep_files
+
+#: Each result's dimension, if it has one, and its meaning.
+_RESULTS = {
+    "t": ("t", "time"),
+    "mean": ("t", "spatial mean"),
+    "mean_square": ("t", "spatial mean of the square"),
+    "spatial_variance": ("t", "variance about each snapshot's own mean"),
+    "minimum": ("t", "least value of any member"),
+    "maximum": ("t", "greatest value of any member"),
+    "wavenumber": ("wavenumber", "wavenumber in cycles per length"),
+    "modes": ("wavenumber", "number of modes in the shell"),
+    "spectrum": ("wavenumber", "radial power spectrum"),
+    "distance": ("distance", "distance along the axes"),
+    "covariance": ("distance", "spatial covariance"),
+    "structure_function": ("distance", "mean squared difference"),
+    "correlation_length": ("", "distance at which the covariance has fallen to 1/e"),
+    "lag": ("lag", "time lag"),
+    "autocorrelation": ("lag", "temporal autocorrelation about the spatial mean"),
+    "value": ("value", "centre of the bin"),
+    "histogram": ("value", "probability density"),
+    "p_value": ("", "chance of a worse disagreement with the theory"),
+    "power_ratio": ("", "measured noise power over the expected"),
+    "time_step_bias": ("", "relative bias of the last mean square"),
+    "bias_wavenumber": ("", "first wavenumber at which the spectrum's bias passes 5%"),
+}
+_COLUMNS = {
+    "": "{}",
+    "_stderr": "standard error of the {}",
+    "_scheme": "{} expected of the scheme",
+    "_exact": "{} expected in continuous time",
+}
+ANSWERS = ("agrees", "stationary", "verdict")
+
+
+def analyse(
+    data: Data | Sequence[Data],
+    output: PathLike | None = None,
+    *,
+    start: float | None = None,
+    stop: float | None = None,
+    force: bool = False,
+) -> xr.Dataset:
+    """Statistics of a trajectory or of noise, with standard errors, theory and a `verdict`.
+
+    `data` is a path or a dataset. A list of them, or a sweep's folder, gives a result with the
+    dimension `file`. Only the snapshots with start ≤ t ≤ stop are used. `output` may end in .nc,
+    .csv or .json. docs/analysis.md defines every result.
+
+    >>> import heatspde
+    >>> result = analyse(heatspde.run({"seed": 1, "grid": {"shape": 64}}), start=0.5)
+    >>> result.agrees, result.mean_square.dims, float(result.t[0])
+    ('yes', ('t',), 0.5)
+    """
+    path = None if output is None else check_output(output, force, SUFFIXES)
+    low = -math.inf if start is None else values.named("the window's start", values.number, start)
+    high = math.inf if stop is None else values.named("the window's end", values.number, stop)
+    several = isinstance(data, list | tuple)
+    sources: list[Any] = []
+    for source in data if isinstance(data, list | tuple) else [data]:
+        if isinstance(source, str | os.PathLike) and os.path.isdir(folder := as_text(source)):
+            inside, several = [name for name, _ in sweep_files(folder)], True
+            if not inside:
+                raise InputError(f"{folder} holds no trajectories")
+            sources += inside
+        else:
+            sources.append(source)
+    if not sources:
+        raise InputError("there is nothing to analyse")
+    for source in sources[1:]:  # a bad name should not wait for the files before it
+        with opened(source, ("trajectory", "noise")):
+            pass
+    results = [_analyse_one(source, low, high) for source in sources]
+    result = _side_by_side(results) if several else results[0]
+    if path:
+        export(result, path, force)
+    return result
+
+
+analyze = analyse
+
+
+def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
+    with opened(source, ("trajectory", "noise")) as (dataset, name, kind):
+        series = Series(dataset, name, "field" if kind == "noise" else "u")
+        times, slack = series.times, 1e-12 * np.abs(series.times)
+        inside = np.flatnonzero(series.is_noise | (times + slack >= low) & (times - slack <= high))
+        if not inside.size:
+            raise InputError(
+                f"{name}: no snapshot lies in the window; they go from t = {times[0]:g} "
+                f"to {times[-1]:g}"
+            )
+        results, verdict = statistics(series, range(inside[0], inside[-1] + 1))
+    variables = {
+        key + column: (
+            (dimension,) if dimension else (),
+            results[key + column],
+            layout.described(text.format(meaning)),
+        )
+        for key, (dimension, meaning) in _RESULTS.items()
+        for column, text in _COLUMNS.items()
+        if key + column in results
+    }
+    attributes = layout.attributes("analysis", series.config) | {
+        "source": name,
+        "members": str(len(series.members)),
+        "agrees": verdict.agrees,
+        "stationary": verdict.stationary,
+        "verdict": "\n".join(verdict.sentences),
+    }
+    result = xr.Dataset(variables, attrs=attributes)
+    return result.isel(t=0, drop=True).drop_dims("lag") if series.is_noise else result
+
+
+def _side_by_side(results: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Where one file lacks a time, a wavenumber or a result of another, it is NaN."""
+    if len({"t" in result.dims for result in results}) > 1:
+        raise InputError("analyse trajectories and noise separately: noise has no time")
+    names = [result.attrs["source"] for result in results]
+    names = [n if names.count(n) == 1 else f"{n} ({i})" for i, n in enumerate(names, 1)]
+    joined = xr.concat(
+        results, "file", data_vars="all", coords="minimal", compat="override", join="outer"
+    )
+    joined = joined.assign_coords(file=("file", names, {"long_name": "analysed file"}))
+    for key in ("members", *ANSWERS):
+        joined[key] = ("file", [result.attrs[key] for result in results], {"long_name": key})
+    joined.attrs = layout.attributes("analysis", None)
+    return joined

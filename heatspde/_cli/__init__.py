@@ -1,0 +1,58 @@
+"""The command line. Commands import the library when they run, so that --help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from heatspde._cli import examine, simulate
+from heatspde._version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"heatspde {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate the stochastic heat equation with spatially correlated noise.
+
+    \b
+    Example:
+      heatspde run --plot
+    """
+
+
+for _command in (
+    simulate.run,
+    simulate.init,
+    examine.info,
+    simulate.resume,
+    examine.analyse,
+    examine.plot,
+    examine.animate,
+    simulate.noise,
+    simulate.converge,
+    simulate.moments,
+    simulate.sweep,
+):
+    app.command()(_command)
+app.command("analyze", hidden=True)(examine.analyse)
+
+
+def main() -> None:
+    """Run the command in sys.argv."""
+    app(prog_name="heatspde")

@@ -1,0 +1,125 @@
+"""The commands that read files. Their docstrings are their help."""
+
+import json
+import os
+from typing import Annotated
+
+import typer
+
+import heatspde
+from heatspde._cli import options as o
+from heatspde._cli.terminal import session
+
+
+def info(file: o.File, as_json: o.Json = False) -> None:
+    """Say what a file holds, and whether its run is finished.
+
+    \b
+    Example:
+      heatspde info run.nc
+    """
+    with session():
+        from heatspde._cli import reports
+
+        facts = heatspde.info(file)
+        print(json.dumps(facts) if as_json else reports.info(facts))
+
+
+def analyse(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="Trajectories, noise, or a sweep's folder."),
+    ],
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Also write .nc, .csv or .json."),
+    ] = None,
+    start: Annotated[
+        float | None, typer.Option("--from", metavar="T", help="Leave out earlier snapshots.")
+    ] = None,
+    stop: Annotated[
+        float | None, typer.Option("--to", metavar="T", help="Leave out later snapshots.")
+    ] = None,
+    as_json: o.Json = False,
+    plot: Annotated[
+        bool,
+        typer.Option("--plot", help="Draw a one-page report beside the output, or the first file."),
+    ] = False,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Measure statistics, and judge them against theory.
+
+    It is also spelt analyze.
+
+    \b
+    Example:
+      heatspde analyse run.nc --from 0.5 -o statistics.csv --plot
+    """
+    with session(quiet) as terminal:
+        from heatspde._analysis.export import to_json
+        from heatspde._cli import reports
+
+        picture = o.picture_name(
+            output or os.path.normpath(files[0]), plot, force, "" if output else "-report"
+        )
+        data = files if len(files) > 1 else files[0]
+        result = heatspde.analyse(data, output, start=start, stop=stop, force=force)
+        if as_json:
+            print(to_json(result))
+        else:
+            terminal.result(reports.analysis(result))
+        tell = terminal.say if as_json and not quiet else terminal.result
+        if output:
+            tell(f"wrote {output}")
+        if picture:
+            heatspde.plot(result, picture, force=force)
+            tell(f"drew {picture}")
+
+
+def plot(
+    file: o.File,
+    output: Annotated[
+        str | None, typer.Option("-o", "--output", metavar="IMAGE", help="A .png, .pdf or .svg.")
+    ] = None,
+    time: Annotated[
+        list[float] | None,
+        typer.Option(metavar="T", help="Show the snapshot nearest to T. Repeatable."),
+    ] = None,
+    member: o.Member = None,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Draw any file that heatspde wrote.
+
+    \b
+    Example:
+      heatspde plot run.nc --time 0.5 --time 1 -o snapshots.pdf
+    """
+    with session(quiet) as terminal:
+        path = output or os.path.splitext(file)[0] + ".png"
+        heatspde.plot(file, path, time=time or None, member=member, force=force)
+        terminal.result(f"drew {path}")
+
+
+def animate(
+    file: o.File,
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="MOVIE", help="A .gif, or an .mp4 with ffmpeg."),
+    ] = None,
+    member: o.Member = None,
+    fps: Annotated[float, typer.Option(metavar="N", help="Frames per second.")] = 10,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Make a movie of a run, on one colour scale.
+
+    \b
+    Example:
+      heatspde animate run.nc -o run.gif
+    """
+    with session(quiet) as terminal:
+        path = output or os.path.splitext(file)[0] + ".gif"
+        heatspde.animate(file, path, member=member, fps=fps, force=force)
+        terminal.result(f"drew {path}")

@@ -1,0 +1,276 @@
+"""The commands that simulate. Their docstrings are their help."""
+
+from typing import Annotated
+
+import typer
+
+import heatspde
+from heatspde._cli import options as o
+from heatspde._cli.terminal import session
+
+
+def run(
+    config: o.Config = None,
+    output: o.Output = None,
+    assignments: o.Set = None,
+    shape: o.Shape = None,
+    dt: o.Dt = None,
+    end: o.End = None,
+    seed: o.Seed = None,
+    members: o.Members = None,
+    plot: o.Plot = False,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+    dry_run: o.DryRun = False,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Simulate a trajectory, and stream it to netCDF.
+
+    \b
+    Example:
+      heatspde run --shape 128x128 --set equation.reaction="u - u^3" -o run.nc --plot
+    """
+    with session(quiet) as terminal:
+        from heatspde._cli import reports
+        from heatspde._config.load import load
+        from heatspde._runs.engine import Compute
+        from heatspde._runs.trajectory import dry_run_trajectory, write_trajectory
+
+        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        resolved, path = load(config, changes), o.output_name(output, config, "run")
+        compute = Compute(threads, None, workers, scheduler, terminal.progress)
+        if dry_run:
+            print(reports.estimates(resolved, dry_run_trajectory(resolved, path, compute)))
+            return
+        picture = o.picture_name(path, plot, force)
+        terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
+        if picture:
+            heatspde.plot(path, picture, force=force)
+            terminal.result(f"drew {picture}")
+
+
+def init() -> None:
+    """Print a commented config with every default.
+
+    \b
+    Example:
+      heatspde init > experiment.toml
+    """
+    with session():
+        print(heatspde.init(), end="")
+
+
+def resume(
+    file: o.File,
+    end: Annotated[
+        str | None, typer.Option(metavar="T", help="Extend a trajectory to this time.")
+    ] = None,
+    members: Annotated[
+        str | None, typer.Option(metavar="N", help="Grow the ensemble of a moments file.")
+    ] = None,
+    quiet: o.Quiet = False,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Finish or extend a run, from its file alone.
+
+    \b
+    Example:
+      heatspde resume run.nc --end 2
+    """
+    with session(quiet) as terminal:
+        from heatspde._cli import reports
+        from heatspde._files.output import as_text
+        from heatspde._runs.engine import Compute
+        from heatspde._runs.resumption import resume_file
+
+        compute = Compute(threads, None, workers, scheduler, terminal.progress)
+        done = resume_file(as_text(file), end, members, {}, compute)
+        terminal.result(reports.summary(done) if done.work else f"{file} is already finished")
+
+
+def noise(
+    config: o.Config = None,
+    output: o.Output = None,
+    samples: Annotated[str, typer.Option(metavar="N", help="How many fields to draw.")] = "1",
+    assignments: o.Set = None,
+    shape: o.Shape = None,
+    seed: o.Seed = None,
+    plot: o.Plot = False,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+    threads: o.Threads = None,
+) -> None:
+    """Write samples of the noise to .nc or .npy.
+
+    \b
+    Example:
+      heatspde noise --samples 100 --set grid.boundary=open -o fields.nc --plot
+    """
+    with session(quiet) as terminal:
+        from heatspde._cli import reports
+        from heatspde._config.load import load
+        from heatspde._runs.engine import Compute
+        from heatspde._runs.samples import as_dataset, write_samples
+
+        resolved = load(config, o.overrides(assignments, shape=shape, seed=seed))
+        path = o.output_name(output, config, "noise")
+        picture = o.picture_name(path, plot, force)
+        done = write_samples(
+            resolved, path, samples, force, Compute(threads, progress=terminal.progress)
+        )
+        terminal.result(reports.samples(done))
+        if picture:
+            with as_dataset(done.path, resolved) as dataset:
+                heatspde.plot(dataset, picture, force=force)
+            terminal.result(f"drew {picture}")
+
+
+def converge(
+    config: o.Config = None,
+    output: o.Output = None,
+    refine: Annotated[str, typer.Option(metavar="time|space", help="What to halve.")] = "time",
+    levels: Annotated[
+        int | None, typer.Option(metavar="N", help="Finer runs: 4 in time, 3 in space.")
+    ] = None,
+    assignments: o.Set = None,
+    shape: o.Shape = None,
+    dt: o.Dt = None,
+    end: o.End = None,
+    seed: o.Seed = None,
+    members: o.Members = None,
+    plot: Annotated[bool, typer.Option(help="Draw a log-log PNG beside the output.")] = True,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+    threads: o.Threads = None,
+) -> None:
+    """Measure a run's error by refining the same paths.
+
+    There are 32 paths unless the config sets members.
+
+    \b
+    Example:
+      heatspde converge --shape 64 --dt 0.01 --set equation.reaction="u - u^3" -o errors.nc
+    """
+    with session(quiet) as terminal:
+        from heatspde._cli import reports
+
+        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        path = o.output_name(output, config, "converge")
+        picture = o.picture_name(path, plot, force)
+        result = heatspde.converge(
+            config,
+            path,
+            refine=refine,
+            levels=levels,
+            overrides=changes,
+            force=force,
+            threads=threads,
+            progress=terminal.progress,
+        )
+        terminal.result(
+            f"{reports.convergence(result)}\nwrote {path} with seed {result.attrs['seed']}"
+        )
+        if picture:
+            heatspde.plot(result, picture, force=force)
+            terminal.result(f"drew {picture}")
+
+
+def moments(
+    config: o.Config = None,
+    output: o.Output = None,
+    assignments: o.Set = None,
+    shape: o.Shape = None,
+    dt: o.Dt = None,
+    end: o.End = None,
+    seed: o.Seed = None,
+    members: o.Members = None,
+    plot: o.Plot = False,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+    dry_run: o.DryRun = False,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Accumulate an ensemble's mean and variance.
+
+    No trajectory is stored. There are 100 members unless the config sets them.
+
+    \b
+    Example:
+      heatspde moments --shape 256 --members 2000 -o moments.nc --plot
+    """
+    with session(quiet) as terminal:
+        from heatspde._cli import reports
+        from heatspde._config.load import load
+        from heatspde._runs.engine import Compute
+        from heatspde._runs.ensemble import plan_moments, write_moments
+
+        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        resolved, path = load(config, changes), o.output_name(output, config, "moments")
+        compute = Compute(threads, None, workers, scheduler, terminal.progress)
+        if dry_run:
+            print(reports.estimates(*plan_moments(resolved, path, compute)[:2]))
+            return
+        picture = o.picture_name(path, plot, force)
+        terminal.result(reports.summary(write_moments(resolved, path, force, compute)))
+        if picture:
+            heatspde.plot(path, picture, force=force)
+            terminal.result(f"drew {picture}")
+
+
+def sweep(
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=A,B,C", help="The values of a key. Repeat it for a product."),
+    ],
+    config: o.Config = None,
+    output: Annotated[
+        str | None, typer.Option("-o", "--output", metavar="DIR", help="The folder.")
+    ] = None,
+    assignments: o.Set = None,
+    shape: o.Shape = None,
+    dt: o.Dt = None,
+    end: o.End = None,
+    seed: o.Seed = None,
+    members: o.Members = None,
+    quiet: o.Quiet = False,
+    threads: o.Threads = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Run a product of parameter values with one seed.
+
+    Running it again skips what is finished and resumes the rest.
+
+    \b
+    Example:
+      heatspde sweep --shape 128 --vary equation.diffusivity=0.01,0.1 --vary noise.nu=1,2 -o sweep
+    """
+    with session(quiet) as terminal:
+        from heatspde._cli import reports
+        from heatspde._config.document import Document, split_assignment, split_values
+        from heatspde._runs.engine import Compute
+        from heatspde._runs.sweeps import run_sweep
+
+        pairs = [split_assignment(text, "--vary") for text in vary]
+        if len(axes := {key: split_values(text) for key, text in pairs}) < len(pairs):
+            raise heatspde.InputError("--vary: give each key once, with all its values")
+        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        points = run_sweep(
+            Document.read(config).override(changes),
+            axes,
+            o.output_name(output, config, "sweep", ""),
+            Compute(threads, None, workers, scheduler, terminal.progress),
+        )
+        terminal.result(reports.sweep(points))
+        if failed := [
+            f"{point['path']}: {point['message']}" for point in points if point["message"]
+        ]:
+            raise heatspde.RunError(
+                "\n".join([f"{len(failed)} of {len(points)} points failed", *failed])
+            )

@@ -1,0 +1,132 @@
+"""The terminal around a command: notices, the progress bar, signals and the exit status.
+
+Everything is printed as plain text, so that a path with brackets never becomes markup.
+"""
+
+import contextlib
+import io
+import logging
+import os
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+from heatspde._errors import InputError, RunError
+
+
+class Terminal(logging.Handler):
+    """Prints the library's notices and warnings, each once, and shows its progress."""
+
+    def __init__(self, quiet: bool) -> None:
+        super().__init__(logging.WARNING if quiet else logging.INFO)
+        self.quiet = quiet
+        self.signal: int | None = None
+        self._said: set[str] = set()
+        self._bar: Any = None
+        self._shown = 0.0
+
+    def say(self, text: str) -> None:
+        """Print to stderr, unless it has been said."""
+        if text not in self._said:
+            self._said.add(text)
+            print(text, file=sys.stderr, flush=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Print a notice."""
+        self.say(f"note: {record.getMessage()}")
+
+    def warn(self, message: object, *_: object, **__: object) -> None:
+        """Print a warning, without the line of code that gave it."""
+        self.say(f"warning: {message}")
+
+    def result(self, text: str) -> None:
+        """Print what a command did to stdout."""
+        self.close_bar()
+        if not self.quiet:
+            print(text)
+
+    def stop(self, number: int, _: object) -> None:
+        """Stop as for Ctrl-C. Our files are sound whenever that comes."""
+        first, self.signal = self.signal is None, self.signal or number
+        if first:
+            raise KeyboardInterrupt
+        signal.signal(number, signal.SIG_DFL)  # whoever insists once more ends it at once
+
+    def progress(self, share: float) -> None:
+        """Show the share that is done."""
+        if self.signal:  # a library has swallowed the first KeyboardInterrupt
+            raise KeyboardInterrupt
+        if time.monotonic() < self._shown + 0.1 or self.quiet or not sys.stderr.isatty():
+            return
+        if self._bar is None:
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeRemainingColumn(),
+                progress.TextColumn("left"),
+                console=console.Console(stderr=True),
+                auto_refresh=False,
+                transient=True,
+            )
+            self._bar.add_task("", total=1.0, completed=share)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=share, refresh=True)
+        self._shown = time.monotonic()
+
+    def close_bar(self) -> None:
+        """Remove the progress bar."""
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+def _outcome(error: BaseException, stopped_by: int | None) -> tuple[str, int] | None:
+    if stopped_by or isinstance(error, KeyboardInterrupt):
+        number = stopped_by or signal.SIGINT
+        return f"stopped by {signal.Signals(number).name}", 128 + number
+    if isinstance(error, MemoryError):
+        return "error: out of memory; reduce grid.shape or --threads, or use dtype = 'float32'", 1
+    if isinstance(error, InputError | RunError | OSError):
+        return f"error: {error}", 2 if isinstance(error, InputError) else 1
+    return None
+
+
+@contextlib.contextmanager
+def session(quiet: bool = False) -> Iterator[Terminal]:
+    """Run a command, and turn whatever stops it into a message and an exit status."""
+    terminal = Terminal(quiet)
+    with contextlib.ExitStack() as stack:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        for logger in map(logging.getLogger, ("heatspde", "grf")):
+            stack.callback(logger.setLevel, logger.level)
+            stack.callback(logger.removeHandler, terminal)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(terminal)
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = terminal.warn
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, terminal.stop))
+        try:
+            try:
+                yield terminal
+                sys.stdout.flush()
+            finally:
+                terminal.close_bar()
+        except BrokenPipeError:  # as in `heatspde init | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(141) from None
+        except BaseException as error:
+            if (outcome := _outcome(error, terminal.signal)) is None:
+                raise
+            print("\n".join([outcome[0], *getattr(error, "__notes__", ())]), file=sys.stderr)
+            raise typer.Exit(outcome[1]) from None

@@ -1,0 +1,1 @@
+"""From what people type to a checked, immutable `Config`, and from that to a problem."""

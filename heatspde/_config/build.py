@@ -1,0 +1,153 @@
+"""From a config to the numerical objects, with their own complaints put in its terms."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+import grf
+from heatspde._config.field import Field
+from heatspde._config.schema import Config, variables
+from heatspde._errors import InputError, SetupWarning
+from heatspde._numerics.expression import Expression
+from heatspde._numerics.functions import Array
+from heatspde._numerics.limits import missing_limits
+from heatspde._numerics.problem import Equation, Problem
+from heatspde._numerics.terms import Function, Term, positions
+
+# Beyond this many steps, the rounding of float32 can add up to a percent.
+_FLOAT32_STEPS = 100_000
+
+
+def term(value: Any, ndim: int, dynamic: bool = True) -> Term:
+    """A number, a formula or a function from a config, ready to evaluate."""
+    if callable(value):
+        return Function.bind(value, variables(ndim, dynamic))
+    if isinstance(value, str):
+        return Expression.parse(value, variables(ndim, dynamic))
+    return Expression.constant(value)
+
+
+def sampler(config: Config, field: Field, key: str, threads: int) -> grf.Sampler:
+    """The sampler of a field. Its errors and warnings name `key`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", grf.VarianceWarning)
+        try:
+            result = grf.Sampler(
+                config.grid.build(),
+                field.model,
+                config.seed,
+                dtype=config.dtype,
+                threads=threads,
+                **field.options,
+            )
+        except ValueError as error:
+            raise InputError(f"{key}: {error}") from None
+    for warning in caught:
+        warnings.warn(f"{key}: {warning.message}", warning.category, stacklevel=2)
+    return result
+
+
+def problem(config: Config, threads: int) -> Problem:
+    """The problem that a config describes, without a word of warning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", grf.VarianceWarning)
+        return _problem(config, threads)
+
+
+def _problem(config: Config, threads: int) -> Problem:
+    given, ndim = config.equation, len(config.grid.shape)
+    equation = Equation(
+        given.diffusivity,
+        given.damping,
+        term(given.reaction, ndim),
+        term(given.amplitude, ndim),
+        given.calculus == "stratonovich",
+    )
+    noise = sampler(config, config.noise, "noise", threads)
+    return Problem(noise, equation, config.time.scheme, config.time.dt, config.time.milstein)
+
+
+def checked_problem(config: Config, threads: int) -> Problem:
+    """The problem, once its terms have been tried and its user has been warned."""
+    if "open" in config.grid.build().boundary:
+        raise InputError(
+            "grid.boundary: open is for `heatspde noise` alone; the solver takes periodic, "
+            "neumann or dirichlet"
+        )
+    if missing := [name for name, at_hand in config.python_keys.items() if not at_hand]:
+        raise InputError(f"{', '.join(missing)}: a file holds only the name of a Python function")
+    result = (_problem if config.equation.amplitude != 0 else problem)(config, threads)
+    for name in ("reaction", "amplitude"):
+        _try_term(f"equation.{name}", getattr(result.equation, name), result.grid)
+    with np.errstate(all="ignore"):
+        if not result.dt * result.equation.rates(result.grid).max() < 1e300:
+            raise InputError("equation.diffusivity: with this grid and time.dt, it overflows")
+    notes = list(missing_limits(result))
+    if config.dtype == "float32" and config.timeline.steps > _FLOAT32_STEPS:
+        notes.append(
+            f"over {config.timeline.steps:,} steps, float32 rounding can bias slow modes by "
+            f"{config.timeline.steps * 1e-7:.0%} or so: use dtype = 'float64'"
+        )
+    for note in notes:
+        warnings.warn(note, SetupWarning, stacklevel=2)
+    return result
+
+
+def evaluate(key: str, function: Term, values: dict[str, Any], shape: tuple[int, ...]) -> Array:
+    """A term's real values, broadcast to `shape`."""
+    with np.errstate(all="ignore"):
+        result = np.asarray(function(values))
+    try:
+        if result.dtype.kind in "fiub":
+            return np.broadcast_to(result, shape)
+    except ValueError:
+        pass
+    raise InputError(
+        f"{key}: must give real numbers that broadcast to {shape}, but gave {result.dtype} "
+        f"of shape {result.shape}"
+    )
+
+
+def require_finite(key: str, values: Array, grid: grf.Grid) -> None:
+    """Refuse fields with a NaN or an infinity, and say where the first one is."""
+    with np.errstate(all="ignore"):
+        if np.isfinite(values.min()) and np.isfinite(values.max()):
+            return
+    index = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
+    axes = zip(positions(grid).items(), index[-grid.ndim :], strict=True)
+    place = ", ".join(f"{name} = {axis.ravel()[i]:g}" for (name, axis), i in axes)
+    kind = "NaN" if np.isnan(values[index]) else "infinite"
+    raise InputError(f"{key}: must be finite everywhere, but is {kind} at {place}")
+
+
+def _probe(grid: grf.Grid, members: int) -> dict[str, Any]:
+    u = np.linspace(0.1, 0.9, 2 * grid.size).reshape(2, *grid.shape)
+    return {**positions(grid), "u": u[:members], "t": 0.25}
+
+
+def _try_term(key: str, function: Term, grid: grf.Grid) -> None:
+    if not function.variables & {"u", "t"}:
+        if function.variables:
+            require_finite(key, evaluate(key, function, positions(grid), grid.shape), grid)
+    elif isinstance(function, Function):
+        alone, paired = (evaluate(key, function, _probe(grid, n), (n, *grid.shape)) for n in (1, 2))
+        if not np.allclose(alone[0], paired[0], rtol=1e-9, atol=0, equal_nan=True):
+            raise InputError(
+                f"{key}: the function's value for one member depends on the others, or on chance. "
+                "u has the members on its first axis: reduce over the later axes only"
+            )
+
+
+def fingerprint(config: Config, built: Problem) -> dict[str, list[float]]:
+    """A few values of each Python function, by which a resumed run recognises it."""
+    prints = {}
+    for name in config.python_keys:
+        if name == "noise":
+            found = built.sampler.mode_variances()
+        else:
+            shape = (1, *built.grid.shape)
+            found = evaluate(name, getattr(built.equation, name), _probe(built.grid, 1), shape)
+        picks = np.linspace(0, found.size - 1, 7).astype(int)
+        prints[name] = [*found.flat[picks].astype(float).tolist(), float(np.abs(found).mean())]
+    return prints

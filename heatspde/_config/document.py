@@ -1,0 +1,213 @@
+"""A config before it is checked: read from TOML, changed by overrides, and able to cite lines."""
+
+import contextlib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from heatspde._config import values
+from heatspde._config.field import as_table, model_name, parameters
+from heatspde._config.text import read_text
+from heatspde._errors import InputError, quoted
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | None
+
+_MAX_NESTING = 8
+_BOOLEAN = re.compile(r"^([\w\-. \t]+=[ \t]*)(true|false)(?=[ \t]*(#|$))", re.I | re.M)
+
+
+@dataclass(frozen=True)
+class Document:
+    """Nested tables with their keys in one spelling, and the file that they came from."""
+
+    tables: Mapping[str, Any]
+    name: str = ""
+    text: str = ""
+    overridden: frozenset[tuple[str, ...]] = frozenset()
+    problems: tuple[values.Problem, ...] = field(default=())
+
+    @classmethod
+    def read(cls, source: Source) -> "Document":
+        """From a TOML file, a dict, or None for the defaults."""
+        name = text = ""
+        if isinstance(source, str | os.PathLike):
+            name = os.fspath(source)
+            text = read_text(name)
+            source = parse_toml(text, name)
+        elif not isinstance(source, Mapping | None):
+            raise InputError(f"a config is a path or a dict, not {quoted(source)}")
+        problems: list[values.Problem] = []
+        tables = _normalise(source or {}, (), os.path.dirname(name), problems)
+        return cls(tables, name, text, problems=tuple(problems))
+
+    def override(self, changes: Mapping[str, object] | None) -> "Document":
+        """With values set by their dotted keys. Paths among them start from the working folder."""
+        tables, problems, changed = dict(self.tables), list(self.problems), set(self.overridden)
+        # A new model comes first, since it drops the parameters that only the old one had.
+        ordered = sorted(
+            (changes or {}).items(), key=lambda c: not values.key(c[0]).endswith("model")
+        )
+        for dotted, value in ordered:
+            keys = tuple(map(values.key, str(dotted).split(".")))
+            changed.add(keys)
+            inner = tables
+            for name in keys[:-1]:
+                inner[name] = _copy_of_table(inner.get(name))
+                inner = inner[name]
+            if keys[-1] == "model":
+                _drop_parameters(inner, value)
+            inner[keys[-1]] = _normalise(value, keys, "", problems)
+        return replace(self, tables=tables, overridden=frozenset(changed), problems=tuple(problems))
+
+    def error(self, problems: Iterable[values.Problem]) -> InputError:
+        """One error for all the problems, each with its place."""
+        lines = [f"{self._place(keys)}{'.'.join(keys)}: {text}" for keys, text in problems]
+        if len(lines) == 1:
+            return InputError(lines[0])
+        return InputError("\n  ".join([f"{len(lines)} problems in the config:", *lines]))
+
+    def _place(self, keys: tuple[str, ...]) -> str:
+        if not self.name or any(keys[: len(changed)] == changed for changed in self.overridden):
+            return ""
+        section: tuple[str, ...] = ()
+        best, depth = 0, 0
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if not (found := re.match(r"""\s*(\[*)([^\[\]=#]{1,200})[\]=]""", line[:400])):
+                continue
+            own = tuple(values.key(part.strip().strip("\"'")) for part in found[2].split("."))
+            section, here = (own, own) if found[1] else (section, section + own)
+            shared = min(len(here), len(keys))
+            if here[:shared] == keys[:shared] and shared > depth:
+                best, depth = number, shared
+        return f"{self.name}, line {best}: " if best else f"{self.name}: "
+
+
+def _copy_of_table(value: object) -> dict[str, Any]:
+    with contextlib.suppress(InputError):
+        if not isinstance(value, str):
+            return as_table(value)
+        return {"model": model_name(value)}
+    return {}
+
+
+def _drop_parameters(entries: dict[str, Any], model: object) -> None:
+    with contextlib.suppress(InputError):  # a wrong name is reported with the other problems
+        old, new = model_name(entries.get("model", "matern")), model_name(model)
+        for name in set(parameters(old)) - set(parameters(new)):
+            entries.pop(name, None)
+
+
+def _normalise(
+    value: Any, keys: tuple[str, ...], folder: str, problems: list[values.Problem]
+) -> Any:
+    if len(keys) > _MAX_NESTING:
+        problems.append((keys, "is nested too deeply"))
+        return None
+    if isinstance(value, list):
+        return [_normalise(v, (*keys, str(i)), folder, problems) for i, v in enumerate(value, 1)]
+    if isinstance(value, Mapping) and not hasattr(value, "dims"):
+        try:
+            entries = values.table(value)
+        except InputError as error:
+            problems += values.problems_of(error, *keys)
+            entries = {values.key(name): entry for name, entry in value.items()}
+        return {k: _normalise(v, (*keys, k), folder, problems) for k, v in entries.items()}
+    if (
+        isinstance(value, str)
+        and value
+        and (keys[-1:] == ("file",) or _is_initial_file(keys, value))
+    ):
+        return os.path.join(folder, os.path.expanduser(value) if "\0" not in value else value)
+    return value
+
+
+def _is_initial_file(keys: tuple[str, ...], value: str) -> bool:
+    return keys[-1:] == ("initial",) and value.lower().endswith((".nc", ".nc4", ".npy"))
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """The tables in a TOML text, where True and FALSE and no-break spaces are fine too."""
+    text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), text.replace("\xa0", " "))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause, _, place = str(error).partition(" (at ")
+        lines = text.rstrip("\n").split("\n")
+        found = re.match(r"line (\d+)", place)
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        line = lines[number - 1].strip()
+        raise InputError(
+            f"{name}, line {number}: not valid TOML ({cause}): {quoted(line)}. {_hint(line, cause)}"
+        ) from None
+
+
+def _hint(line: str, cause: str) -> str:
+    if "overwrite" in cause or "twice" in cause:
+        return "Give each key and each [section] once"
+    if re.search("[“”„‘’]", line):
+        return 'Use straight quotes: "'
+    if "\\" in line:
+        return "Write paths with / or in single quotes"
+    if re.search(r"=\s*[+-]?(\d*,\d|\.\d|\d+\.(\D|$))", line[:200]):
+        return "Write numbers with a point between digits, as in 0.5"
+    return 'Write key = value, with words and formulae in quotes, as in length = "2*pi"'
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it is that, and otherwise text."""
+    with contextlib.suppress(ValueError, RecursionError):
+        if "#" not in text and "\n" not in text:
+            value = tomllib.loads(f"value = {text}")["value"]
+            json.dumps(value, default=_refuse)  # a date is better taken as the text it was
+            return value
+    if re.fullmatch(r"\[[^\[\]]*\]", text.strip()):  # a list whose quotes the shell took
+        return [parse_value(part) for part in text.strip()[1:-1].split(",")]
+    return text.strip()
+
+
+def _refuse(value: object) -> None:
+    raise ValueError(value)
+
+
+def split_assignment(text: str, option: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"{option} takes KEY=VALUE, such as time.dt=1e-4, not {quoted(text)}")
+    return name.strip(), value
+
+
+def split_values(text: str) -> list[Any]:
+    """The values in "A,B,C". Commas inside brackets or quotes do not separate."""
+    parts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [parse_value(part) for part in parts]
+
+
+def to_toml(tables: Mapping[str, Any]) -> str:
+    """A resolved config as text that `parse_toml` reads back."""
+
+    def literal(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return "{ " + ", ".join(pairs(value)) + " }"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(literal, value)) + "]"
+        return json.dumps(value, ensure_ascii=False)
+
+    def pairs(entries: Mapping[str, Any]) -> list[str]:
+        return [f"{name} = {literal(v)}" for name, v in entries.items() if v is not None]
+
+    lines = pairs({name: v for name, v in tables.items() if not isinstance(v, Mapping)})
+    for name, entries in tables.items():
+        if isinstance(entries, Mapping):
+            lines += ["", f"[{name}]", *pairs(entries)]
+    return "\n".join(lines)

@@ -1,0 +1,238 @@
+"""Tables that describe a random field: [noise], and a random initial state."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import grf
+from heatspde._config import values
+from heatspde._config.table import read_table
+from heatspde._errors import InputError, quoted
+from heatspde._numerics.expression import Expression
+from heatspde._numerics.functions import Array
+
+#: Every model that grf exports, by its name in kebab case.
+MODELS: dict[str, Any] = {
+    re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): kind
+    for name in grf.__all__
+    if dataclasses.is_dataclass(kind := getattr(grf, name))
+    and isinstance(kind, type)
+    and issubclass(kind, grf.Model)
+}
+
+_OPTIONS: dict[str, tuple[Callable[[Any], Any], Any]] = {
+    "zero_mean": (values.flag, False),
+    "method": (partial(values.choice, allowed=("one-fft", "two-fft", "recursive")), "one-fft"),
+    "exact": (values.flag, False),
+    "tolerance": (partial(values.number, above=0), 1e-8),
+    "max_embedding": (lambda value: value if value is None else values.integer(value, 1), None),
+}
+_VARIABLES = {"spectrum": ("k", "kx", "ky", "kz"), "covariance": ("r", "x", "y", "z")}
+
+
+@dataclass(frozen=True)
+class Absent:
+    """Stands for a Python object that a file could not hold."""
+
+    name: str
+
+    def __call__(self, *arguments: object) -> Any:
+        """Whoever builds a problem has checked for these."""
+        raise InputError(f"the Python function {self.name} is not stored in the file")
+
+
+def stand_in(value: object) -> dict[str, str]:
+    """What a stored config holds in place of a Python object."""
+    name = value.name if isinstance(value, Absent) else getattr(value, "__name__", None)
+    return {"python": name or type(value).__name__}
+
+
+def absent(value: object) -> Absent | None:
+    """The object that `stand_in` stood for, if `value` is its result."""
+    if isinstance(value, Mapping) and set(value) == {"python"}:
+        return Absent(str(value["python"]))
+    return None
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """An expression as the `func` of a model. The first of `names` is the radius."""
+
+    text: str
+    expression: Expression
+    names: tuple[str, ...]
+
+    @property
+    def isotropic(self) -> bool:
+        return self.expression.variables <= {self.names[0]}
+
+    def __call__(self, *arguments: Array) -> Any:
+        radius = np.sqrt(sum(part * part for part in arguments))
+        return self.expression(dict(zip(self.names, (radius, *arguments), strict=False)))
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A grf model, and the options of its sampler."""
+
+    model: grf.Model
+    options: Mapping[str, Any]
+
+    def describe(self) -> dict[str, Any]:
+        """The table that reads back as this field, with the values of any spectrum file in it."""
+        return _describe(self.model, stored=True) | dict(self.options)
+
+    @property
+    def functions(self) -> list[object]:
+        """The Python functions in the model, which a file cannot hold."""
+        terms = self.model.terms if isinstance(self.model, grf.Sum) else [self.model]
+        given = (getattr(term, "func", None) for term in terms)
+        return [func for func in given if func and not isinstance(func, _Formula)]
+
+
+def parameters(model: str) -> list[str]:
+    """The keys of a model's table."""
+    names = [field.name for field in dataclasses.fields(MODELS[model])]
+    return [*names, "file"] if "wavenumbers" in names else names
+
+
+def model_name(value: object) -> str:
+    """The key of `MODELS` that is meant."""
+    if isinstance(value, str) and values.key(value) in ("table", "tabulated"):
+        return "tabulated-spectrum"
+    return values.choice(value, MODELS)
+
+
+def _describe(model: grf.Model, stored: bool) -> dict[str, Any]:
+    name = next((name for name, kind in MODELS.items() if isinstance(model, kind)), None)
+    if name is None:
+        raise InputError(f"{type(model).__name__} is not one of grf's models")
+    entries = {key: getattr(model, key) for key in parameters(name) if key != "file"}
+    if "terms" in entries:
+        entries["terms"] = [_describe(term, stored) for term in entries["terms"]]
+    if stored and (func := entries.get("func")):
+        entries["func"] = func.text if isinstance(func, _Formula) else stand_in(func)
+    return {"model": name} | {key: entry for key, entry in entries.items() if entry != ()}
+
+
+def as_table(value: object) -> dict[str, Any]:
+    """A field's table, from a table, a model's name or a grf model."""
+    if callable(value):
+        raise InputError("a function could be either: wrap it in grf.Spectrum or grf.Covariance")
+    entries = values.table({"model": value} if isinstance(value, str | grf.Model) else value)
+    if isinstance(entries.get("model"), grf.Model):
+        return _describe(entries.pop("model"), stored=False) | entries
+    return entries
+
+
+def read_field(value: object, ndim: int | None) -> Field:
+    """Read a model with its options."""
+    entries = as_table(value)
+    options, problems = {}, []
+    for name, (reader, default) in _OPTIONS.items():
+        try:
+            options[name] = reader(entries.pop(name, default))
+        except InputError as error:
+            problems += values.problems_of(error, name)
+    try:
+        model = _read_model(entries, ndim, list(_OPTIONS))
+    except InputError as error:
+        problems += values.problems_of(error)
+    if problems:
+        raise values.Problems(problems)
+    return Field(model, options)
+
+
+def _read_model(entries: dict[str, Any], ndim: int | None, options: list[str]) -> grf.Model:
+    try:
+        name = model_name(entries.pop("model", "matern"))
+    except InputError as error:
+        raise values.Problems(values.problems_of(error, "model")) from None
+    arguments: dict[str, Any] = {}
+    problems: list[values.Problem] = []
+    for key, entry in entries.items():
+        try:
+            if key not in parameters(name):
+                allowed = ["model", *parameters(name), *options]
+                raise InputError(f"for the model {name}, an {values.unknown_key(key, allowed)}")
+            arguments[key] = _read_parameter(name, key, entry, ndim, nested=not options)
+        except InputError as error:
+            problems += values.problems_of(error, key)
+    if "file" in arguments:
+        if {"wavenumbers", "power"} & set(entries):
+            problems.append((("file",), "give a file, or wavenumbers and power, but not both"))
+        arguments["wavenumbers"], arguments["power"] = arguments.pop("file")
+    if isinstance(arguments.get("func"), _Formula):
+        arguments["isotropic"] = arguments["func"].isotropic
+    needed = [f.name for f in dataclasses.fields(MODELS[name]) if f.default is dataclasses.MISSING]
+    # The model checks its own values. Dropping each that it names brings out the next.
+    while all(key in arguments for key in needed):
+        try:
+            model: grf.Model = MODELS[name](**arguments)
+        except ValueError as error:
+            key, _, rest = str(error).partition(" ")
+            problems.append(((key,), rest) if key in arguments else ((), str(error)))
+            if arguments.pop(key, None) is not None:
+                continue
+        else:
+            if not problems:
+                return model
+        break
+    wanted = "file, or wavenumbers and power" if "power" in needed else " and ".join(needed)
+    raise values.Problems(problems or [((), f"the model {name} needs {wanted}")])
+
+
+def _read_parameter(model: str, key: str, value: Any, ndim: int | None, nested: bool) -> Any:
+    match key:
+        case "length_scale":
+            return values.one_or_each(value, values.number, ndim)
+        case "angles" | "wavenumbers" | "power":
+            return values.one_or_each(value, values.number, None)
+        case "convention":
+            return values.choice(value, ("cycles", "angular", "cosmology"))
+        case "outside":
+            return values.choice(value, ("error", "zero", "extrapolate"))
+        case "isotropic":
+            return values.flag(value)
+        case "file":
+            return read_table(file_name(value))
+        case "func" if isinstance(value, str):
+            names = _VARIABLES[model][: 1 + (ndim or 3)]
+            return _Formula(value, Expression.parse(value, names), names)
+        case "func":
+            if not (func := absent(value) or (callable(value) and value)):
+                raise InputError(f"must be a formula in {_VARIABLES[model][0]}, in quotes")
+            return func
+        case "terms":
+            if nested or not values.is_list(value):
+                raise InputError("must be one flat list of tables, each with a model")
+            return _read_terms(value, ndim)
+    return values.number(value)
+
+
+def _read_terms(tables: list[object], ndim: int | None) -> list[grf.Model]:
+    terms, problems = [], []
+    for position, entries in enumerate(tables, 1):
+        try:
+            terms.append(_read_model(as_table(entries), ndim, []))
+        except InputError as error:
+            problems += values.problems_of(error, str(position))
+    if problems:
+        raise values.Problems(problems)
+    return terms
+
+
+def file_name(value: object) -> str:
+    """A path as text."""
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise InputError(f"must be the name of a file, not {quoted(value)}")
+    return os.path.expanduser(os.fspath(value))

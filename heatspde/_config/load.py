@@ -1,0 +1,117 @@
+"""Checking a document, with all its problems at once, and resolving what it leaves open."""
+
+import json
+import secrets
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from heatspde._config import values
+from heatspde._config.document import Document, Source
+from heatspde._config.field import MODELS, parameters
+from heatspde._config.schema import SECTIONS, Config, GridSection
+from heatspde._errors import InputError, SetupWarning, quoted, suggestion
+from heatspde._numerics.timeline import MAX_STEPS, tidy, whole
+
+
+def load(source: Source, overrides: Mapping[str, object] | None = None) -> Config:
+    """The resolved config for a path or a dict."""
+    return resolve(Document.read(source).override(overrides))
+
+
+def resolve(document: Document) -> Config:
+    """Check a document, draw a seed if it has none, and fit `dt` and `every`."""
+    config = _check(document)
+    if document.tables.get("seed") is None:
+        config = config.model_copy(update={"seed": secrets.randbits(48)})
+    timeline, asked = config.timeline, config.output.every
+    every = tidy(timeline.stride * timeline.dt)
+    if timeline.dt != config.time.dt:
+        _warn(
+            f"time.dt = {config.time.dt:g} is shortened to {timeline.dt:.10g}, so that whole "
+            "steps reach time.end and the snapshots"
+        )
+    if asked and asked < timeline.end and not whole(asked / timeline.dt):
+        _warn(f"output.every = {asked:g} is rounded to {every:.10g}, a whole number of steps")
+    return config.replace("time", dt=timeline.dt).replace("output", every=every)
+
+
+def stored(text: str, name: str, overrides: Mapping[str, object] | None = None) -> Config:
+    """The config that the file `name` holds. It never makes this program read another file."""
+    try:
+        tables = json.loads(text)
+        if not isinstance(tables, dict) or _names_a_table_file(tables):
+            raise ValueError("it is not one that heatspde wrote")
+        return _check(Document.read(tables).override(overrides))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: its config attribute cannot be used: {error}") from None
+
+
+def _names_a_table_file(value: object) -> bool:
+    if isinstance(value, dict):
+        if {"model", "file"} <= set(map(values.key, value)):
+            return True
+        value = list(value.values())
+    return isinstance(value, list) and any(map(_names_a_table_file, value))
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, SetupWarning, stacklevel=4)
+
+
+def _check(document: Document) -> Config:
+    problems = list(document.problems)
+    try:
+        config = Config.model_validate(document.tables, context=_dimensions(document.tables))
+    except ValidationError as error:
+        for entry in error.errors():
+            problems += _explain(tuple(map(str, entry["loc"])), entry)
+    else:
+        problems += _conflicts(config)
+    if problems:
+        raise document.error(problems)
+    return config
+
+
+def _dimensions(tables: Mapping[str, Any]) -> int | None:
+    try:
+        return len(
+            values.shape(values.table(tables.get("grid", {})).get("shape", GridSection().shape))
+        )
+    except InputError:
+        return None
+
+
+def _explain(keys: tuple[str, ...], entry: Mapping[str, Any]) -> list[values.Problem]:
+    if entry["type"] == "value_error":
+        return values.problems_of(entry["ctx"]["error"], *keys)
+    if entry["type"] != "extra_forbidden":
+        return [(keys, f"must be a table, as in [{keys[0]}], not {quoted(entry['input'])}")]
+    allowed = list(SECTIONS.get(keys[0], Config).model_fields)
+    homes = {name: f"noise.{name}" for model in MODELS for name in parameters(model)}
+    homes |= {name: f"noise.{name}" for name in ("model", "zero_mean", "exact", "method")}
+    homes |= {name: f"{s}.{name}" for s, kind in SECTIONS.items() for name in kind.model_fields}
+    homes |= {name: f"{name}, above the first [section]" for name in ("seed", "members", "dtype")}
+    if keys[-1] in homes:
+        return [(keys, f"unknown key here; it belongs at {homes[keys[-1]]}")]
+    hint = suggestion(keys[-1], allowed) or suggestion(keys[-1], homes.values())
+    return [(keys, f"unknown key{hint}; allowed: {', '.join(allowed)}")]
+
+
+def _conflicts(config: Config) -> Iterator[values.Problem]:
+    try:
+        config.grid.build()
+    except ValueError as error:
+        yield ("grid",), str(error)
+    for keys, span in [
+        (("time", "dt"), config.time.dt),
+        (("output", "every"), config.output.every),
+    ]:
+        if span and not 1e-100 <= config.time.end / span <= MAX_STEPS:
+            yield (
+                keys,
+                f"time.end / {'.'.join(keys)} is {config.time.end / span:.3g}, but a run has "
+                f"from 1 to {MAX_STEPS:.0e} steps: change one of them",
+            )

@@ -1,0 +1,216 @@
+"""Every key of a config, with its default and its reader."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
+
+import grf
+from heatspde._config import values
+from heatspde._config.field import Absent, Field, absent, as_table, file_name, read_field, stand_in
+from heatspde._errors import InputError
+from heatspde._numerics.expression import Expression
+from heatspde._numerics.schemes import SCHEMES
+from heatspde._numerics.terms import AXES, Function
+from heatspde._numerics.timeline import Timeline
+
+MAX_MEMBERS = 10**9
+
+
+def _plain(reader: Callable[..., Any], **options: Any) -> PlainValidator:
+    return PlainValidator(lambda value: reader(value, **options))
+
+
+def _optional(reader: Callable[..., Any], **options: Any) -> PlainValidator:
+    return PlainValidator(lambda value: None if value is None else reader(value, **options))
+
+
+def _spatial(reader: Callable[..., Any], **options: Any) -> PlainValidator:
+    """For a reader that needs the number of axes, which is None if the shape is itself wrong."""
+
+    def validate(value: object, info: ValidationInfo) -> Any:
+        return reader(value, ndim=info.context, **options)
+
+    return PlainValidator(validate)
+
+
+def _per_axis(reader: Callable[..., Any], **options: Any) -> PlainValidator:
+    return _spatial(lambda value, ndim: values.one_or_each(value, partial(reader, **options), ndim))
+
+
+def variables(ndim: int | None, dynamic: bool) -> tuple[str, ...]:
+    """The names that a term may use."""
+    axes = AXES[: ndim or 3]
+    return ("u", *axes, "t") if dynamic else axes
+
+
+def _term(value: object, ndim: int | None, dynamic: bool = True) -> Any:
+    if missing := absent(value):
+        return missing
+    if callable(value):
+        Function.bind(value, variables(ndim, dynamic))
+        return value
+    if isinstance(value, str) and Expression.parse(value, variables(ndim, dynamic)).variables:
+        return value.strip()
+    return values.number(value)
+
+
+@dataclass(frozen=True)
+class InitialFile:
+    """An initial state in a netCDF or .npy file."""
+
+    file: str
+    variable: str | None = None
+    time: float | None = None
+    member: int | None = None
+
+
+@dataclass(frozen=True)
+class InitialRandom:
+    """A random initial state: `mean` plus a field of its own for each member."""
+
+    field: Field
+    mean: Any
+
+
+def _initial(value: Any, ndim: int | None) -> Any:
+    if isinstance(value, np.ndarray) or hasattr(value, "dims"):  # NumPy's or xarray's
+        return value
+    suffixed = isinstance(value, str) and value.lower().endswith((".nc", ".nc4", ".npy"))
+    if suffixed or isinstance(value, os.PathLike):
+        value = {"file": value}
+    if absent(value) or not isinstance(value, Mapping | grf.Model):
+        return _term(value, ndim, dynamic=False)
+    entries = as_table(value)
+    if "model" in entries:
+        try:
+            mean = _term(entries.pop("mean", 0.0), ndim, dynamic=False)
+        except InputError as error:
+            raise values.Problems(values.problems_of(error, "mean")) from None
+        return InitialRandom(read_field(entries, ndim), mean)
+    readers: dict[str, Callable[[Any], Any]] = {
+        "file": file_name,
+        "variable": str,
+        "time": values.number,
+        "member": values.integer,
+    }
+    problems: list[values.Problem] = []
+    for name, entry in entries.items():
+        try:
+            if name not in readers:
+                raise InputError(values.unknown_key(name, [*readers, "model"]))
+            entries[name] = readers[name](entry)
+        except InputError as error:
+            problems += values.problems_of(error, name)
+    if problems or "file" not in entries:
+        raise values.Problems(problems or [((), "as a table, it needs a file or a model")])
+    return InitialFile(**entries)
+
+
+def _dtype(value: Any) -> str:
+    name = np.dtype(value).name if isinstance(value, np.dtype | type) else value
+    return values.choice(name, ("float64", "float32"))
+
+
+class Section(BaseModel):
+    """A table that is immutable and knows all its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class GridSection(Section):
+    shape: Annotated[tuple[int, ...], _plain(values.shape)] = (256, 256)
+    length: Annotated[Any, _per_axis(values.number, above=0)] = 1.0
+    origin: Annotated[Any, _per_axis(values.number)] = 0.0
+    boundary: Annotated[
+        Any, _per_axis(values.choice, allowed=("periodic", "neumann", "dirichlet", "open"))
+    ] = "periodic"
+
+    def build(self) -> grf.Grid:
+        """The grid."""
+        return grf.Grid(self.shape, self.length, self.origin, self.boundary)
+
+
+class EquationSection(Section):
+    diffusivity: Annotated[float, _plain(values.number, least=0)] = 0.01
+    damping: Annotated[float, _plain(values.number, least=0)] = 0.0
+    reaction: Annotated[Any, _spatial(_term)] = 0.0
+    amplitude: Annotated[Any, _spatial(_term)] = 1.0
+    calculus: Annotated[str, _plain(values.choice, allowed=("ito", "stratonovich"))] = "ito"
+    initial: Annotated[Any, _spatial(_initial)] = 0.0
+
+
+class TimeSection(Section):
+    end: Annotated[float, _plain(values.number, above=0)] = 1.0
+    dt: Annotated[float, _plain(values.number, above=0)] = 0.001
+    scheme: Annotated[str, _plain(values.choice, allowed=SCHEMES)] = "semi-implicit"
+    milstein: Annotated[bool, _plain(values.flag)] = False
+
+
+class OutputSection(Section):
+    every: Annotated[float | None, _optional(values.number, above=0)] = None
+
+
+class Config(Section):
+    """A whole config. Once loaded, it has a seed, and its `dt` and `every` fit."""
+
+    seed: Annotated[int, _optional(values.integer)] = 0
+    members: Annotated[int | None, _optional(values.integer, least=1, most=MAX_MEMBERS)] = None
+    dtype: Annotated[str, _plain(_dtype)] = "float64"
+    grid: GridSection = GridSection()
+    equation: EquationSection = EquationSection()
+    noise: Annotated[Any, _spatial(read_field)] = read_field({}, None)
+    time: TimeSection = TimeSection()
+    output: OutputSection = OutputSection()
+
+    @property
+    def timeline(self) -> Timeline:
+        """The steps and snapshots."""
+        return Timeline.fit(self.time.end, self.time.dt, self.output.every)
+
+    @property
+    def python_keys(self) -> dict[str, bool]:
+        """The terms of a step that are Python functions, and whether each is at hand."""
+        given = {"noise": self.noise.functions}
+        for name in ("reaction", "amplitude"):
+            given[name] = list(filter(callable, [getattr(self.equation, name)]))
+        return {k: not any(isinstance(f, Absent) for f in v) for k, v in given.items() if v}
+
+    def replace(self, section: str, **changes: object) -> "Config":
+        """A copy with other values, which the caller has checked, in one section."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
+
+    def to_json(self) -> str:
+        """The text that files store. It reads back as the same config."""
+        return json.dumps(self, default=_jsonable)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain tables, lists and numbers."""
+        return dict(json.loads(self.to_json()))
+
+
+def _jsonable(value: object) -> object:
+    match value:
+        case Section():
+            return dict(value)
+        case Field():
+            return value.describe()
+        case InitialRandom():
+            return value.field.describe() | {"mean": value.mean}
+        case InitialFile():
+            entries = vars(value) | {"file": os.path.abspath(value.file)}
+            return {name: entry for name, entry in entries.items() if entry is not None}
+    return stand_in(value)
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "grid": GridSection,
+    "equation": EquationSection,
+    "time": TimeSection,
+    "output": OutputSection,
+}

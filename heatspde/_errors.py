@@ -1,0 +1,52 @@
+"""What can go wrong, by whose turn it is to act."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """A config, argument or file cannot be used. Nothing was changed. The CLI exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A run failed after it had started. What it had finished is kept. The CLI exits with 1."""
+
+
+class BlowUpError(RunError):
+    """The solution of `member` stopped being finite at `time`.
+
+    If the run had no output file, `dataset` holds its finite snapshots.
+    """
+
+    dataset: Any = None
+
+    def __init__(self, time: float, member: int) -> None:
+        super().__init__(time, member)
+        self.time, self.member = time, member
+
+    def __str__(self) -> str:
+        return (
+            f"the run blew up: member {self.member} is not finite at t = {self.time:.10g}. Try a "
+            "smaller time.dt, since reaction and amplitude are explicit, and check that they are "
+            "defined for every u: sqrt(max(u, 0)), not sqrt(u). If the time stays the same, the "
+            "equation itself may blow up"
+        )
+
+
+class SetupWarning(UserWarning):
+    """The run goes ahead, but it may not be the one that was meant."""
+
+
+def suggestion(word: str, allowed: Iterable[str]) -> str:
+    """The nearest allowed word as a question to append to a message, or nothing."""
+    close = difflib.get_close_matches(word[:100], list(allowed), n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def quoted(value: object) -> str:
+    """A user's value for a message, cut short if it is long."""
+    if isinstance(value, int) and abs(value) > 10**60:  # repr refuses very long integers
+        return "a number of over 60 digits"
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."

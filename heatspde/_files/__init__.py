@@ -1,0 +1,1 @@
+"""netCDF files that survive kills, full disks, readers and second writers."""

@@ -1,0 +1,76 @@
+"""The attributes and coordinates that all our netCDF files share. docs/files.md describes them."""
+
+from typing import Any
+
+import numpy as np
+
+import grf
+from heatspde._config.schema import Config
+from heatspde._files.records import Variable
+from heatspde._numerics.terms import AXES
+from heatspde._version import __version__
+
+FORMAT_VERSION = 1
+
+_TITLES = {
+    "trajectory": "Trajectory of the stochastic heat equation",
+    "moments": "Ensemble moments of the stochastic heat equation",
+    "noise": "Samples of a Gaussian random field",
+    "convergence": "Same-path errors of the stochastic heat equation",
+    "analysis": "Statistics of heatspde output",
+}
+KINDS = tuple(_TITLES)
+
+
+def attributes(kind: str, config: Config | None) -> dict[str, str]:
+    """The global attributes. There is no time stamp, so that equal runs give equal files."""
+    common = {
+        "Conventions": "CF-1.11",
+        "title": _TITLES[kind],
+        "history": f"created by heatspde {__version__}",
+        "kind": kind,
+        "format_version": str(FORMAT_VERSION),
+        "heatspde_version": __version__,
+    }
+    # As text: integer attributes wrap past 2³¹.
+    return common | ({"seed": str(config.seed), "config": config.to_json()} if config else {})
+
+
+def described(long_name: str) -> dict[str, str]:
+    """The attributes of a dimensionless variable."""
+    return {"long_name": long_name, "units": "1"}
+
+
+def counter(dimensions: tuple[str, ...], long_name: str, values: Any = None) -> Variable:
+    """A variable of whole numbers."""
+    return Variable(dimensions, "i4", {"long_name": long_name}, values)
+
+
+TIME = Variable(("t",), "f8", described("time"))
+
+
+def space(grid: grf.Grid) -> tuple[dict[str, int | None], dict[str, Variable]]:
+    """The spatial dimensions and their coordinates."""
+    axes = dict(zip(AXES, grid.coordinates, strict=False))
+    return (
+        {name: len(values) for name, values in axes.items()},
+        {
+            name: Variable((name,), "f8", described(f"position along {name}"), values)
+            for name, values in axes.items()
+        },
+    )
+
+
+def trajectory(config: Config) -> tuple[dict[str, int | None], dict[str, Variable]]:
+    """The dimensions and variables of a trajectory."""
+    dimensions, variables = space(config.grid.build())
+    if config.members:
+        dimensions = {"member": config.members, **dimensions}
+        variables["member"] = counter(("member",), "ensemble member", np.arange(config.members))
+    variables |= {
+        "end": Variable((), "f8", described("time at which the run ends"), config.time.end),
+        "blew_up": counter((), "1 if the run stopped because it was no longer finite", 0),
+        "t": TIME,
+        "u": Variable(("t", *dimensions), config.dtype, described("solution")),
+    }
+    return {"t": None, **dimensions}, variables

@@ -1,0 +1,61 @@
+"""A dataset's fields as (time, member, space), however the user has sliced or transposed it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from heatspde._errors import InputError
+from heatspde._files.reader import config_of
+from heatspde._numerics.functions import Array
+from heatspde._numerics.terms import AXES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Series:
+    """Reads blocks of one variable. Samples of noise are members at a single time."""
+
+    def __init__(self, dataset: "xr.Dataset", name: str, variable: str) -> None:
+        self.name, self.config = name, config_of(dataset, name)
+        self.is_noise = dataset.attrs["kind"] == "noise"
+        self.grid, data = self.config.grid.build(), dataset[variable]
+        self._member = "sample" if self.is_noise else "member"
+        #: The spatial dimensions that are left, and their coordinates.
+        self.axes = {axis: data[axis].values for axis in AXES if axis in data.dims}
+        if others := set(data.dims) - {"t", self._member, *self.axes}:
+            raise InputError(f"{name}: select one value of {min(map(str, others))} first")
+        if 0 in data.shape:
+            raise InputError(f"{name} holds no snapshots yet")
+        if not self.is_noise and "t" not in data.coords:
+            raise InputError(f"{name} has lost its coordinate t; keep it when you select a time")
+        times = np.atleast_1d(0.0 if self.is_noise else data["t"].values).astype(float)
+        self.times, self._order = np.unique(times, return_index=True)
+        has_members = self._member in data.coords or self._member in data.dims
+        #: The numbers of the members.
+        self.members: Array = np.atleast_1d(data[self._member].values if has_members else 0)
+        self.shape = tuple(len(points) for points in self.axes.values())
+        #: Whether the fields cover the whole grid, in its order.
+        self.whole = self.shape == self.grid.shape and all(
+            np.allclose(own, points, rtol=1e-6, atol=1e-3 * spacing)
+            for own, points, spacing in zip(
+                self.axes.values(), self.grid.coordinates, self.grid.spacing, strict=True
+            )
+        )
+        precisions = (self.config.dtype, np.result_type(data.dtype, np.float32))
+        #: The relative rounding of the values, and the step if they were packed into integers.
+        self.epsilon = max(float(np.finfo(dtype).eps) for dtype in precisions)
+        self.quantum = float(data.encoding.get("scale_factor", 0))
+        self._variable = data.variable
+
+    def read(self, times: range, members: range) -> Array:
+        """The fields at these positions, in float64, with the shape (times, members, *shape)."""
+        rows = self._order[times.start : times.stop]
+        consecutive = rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
+        where = {
+            "t": slice(rows[0], rows[-1] + 1) if consecutive else rows,
+            self._member: slice(members.start, members.stop),
+        }
+        block = self._variable.isel(where, missing_dims="ignore").compute()
+        values = block.set_dims(["t", self._member, *self.axes]).values
+        return np.ascontiguousarray(values, np.float64)

@@ -1,0 +1,57 @@
+"""Central moments up to the fourth that merge without cancellation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heatspde._numerics.functions import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`sums[0]` is the mean of `count` samples; `sums[1:]` are Σ (u - mean)^p for p = 2, 3, 4.
+
+    >>> merged = Moments.of(np.array([1.0, 2.0])).merge(Moments.of(np.array([6.0])))
+    >>> merged.sums
+    array([ 3., 14., 18., 98.])
+    """
+
+    count: int
+    sums: Array
+
+    @classmethod
+    def of(cls, samples: Array) -> "Moments":
+        """The moments along the first axis, in float64."""
+        # Starting from one sample makes identical ones, as at t = 0, come out exactly.
+        deviations = np.subtract(samples, samples[0], dtype=np.float64)
+        shift = deviations.mean(axis=0)
+        deviations -= shift
+        squares = deviations * deviations
+        higher = [np.einsum("i...,i...->...", squares, other) for other in (deviations, squares)]
+        return cls(len(samples), np.stack([samples[0] + shift, squares.sum(axis=0), *higher]))
+
+    def merge(self, other: "Moments") -> "Moments":
+        """The moments of both sets together: each set's sums are moved to the common mean."""
+        count = self.count + other.count
+        gap = other.sums[0] - self.sums[0]
+        sums = np.zeros_like(self.sums)
+        sums[0] = self.sums[0] + gap * (other.count / count)
+        for part, share in ((self, -other.count / count), (other, self.count / count)):
+            d, (_, m2, m3, m4) = gap * share, part.sums
+            spread = part.count * d * d
+            sums[1] += m2 + spread
+            sums[2] += m3 + d * (3 * m2 + spread)
+            sums[3] += m4 + d * (4 * m3 + d * (6 * m2 + spread))
+        return Moments(count, sums)
+
+    def statistics(self) -> dict[str, Array]:
+        """The mean and the unbiased variance, with their standard errors. They need two samples."""
+        n, (mean, m2, _, m4) = self.count, self.sums
+        variance = m2 / (n - 1)
+        scatter = np.maximum(m4 / n - variance**2 * (n - 3) / (n - 1), 0)
+        return {
+            "mean": mean,
+            "mean_stderr": np.sqrt(variance / n),
+            "variance": variance,
+            "variance_stderr": np.sqrt(scatter / n),
+        }

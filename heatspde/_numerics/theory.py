@@ -1,0 +1,169 @@
+"""The exact law of a linear equation with additive noise, for its scheme and in continuous time.
+
+Each mode is an independent Gaussian process. Both laws live on the grid's modes, so they differ
+by the time step's error alone.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+import grf
+from heatspde._numerics.functions import Array
+from heatspde._numerics.problem import Equation, Problem
+from heatspde._numerics.schemes import SCHEMES, geometric_sum
+
+
+class Law(NamedTuple):
+    """The mean and variance of each coefficient. A plain 0.0 saves an array of zeros."""
+
+    mean: Any
+    variance: Any
+
+
+class Transition(NamedTuple):
+    """Later = factor·earlier + an independent Gaussian with the law `added`."""
+
+    factor: Any
+    added: Law
+
+    def __call__(self, law: Law) -> Law:
+        """The later law."""
+        mean = self.factor * law.mean if np.ndim(law.mean) else 0.0
+        return Law(mean + self.added.mean, self.factor**2 * law.variance + self.added.variance)
+
+
+def has_closed_form(equation: Equation) -> bool:
+    """Whether the reaction is r·u + h(x), and the amplitude a constant."""
+    reaction = equation.reaction
+    steady = reaction.growth_rate is not None and "t" not in reaction.variables
+    return steady and not equation.amplitude.variables
+
+
+class Dynamics:
+    """The transitions of a problem that `has_closed_form`."""
+
+    def __init__(self, problem: Problem) -> None:
+        equation, self.dt = problem.equation, problem.dt
+        rates = equation.rates(problem.grid)
+        _, b, c = SCHEMES[problem.scheme](self.dt * rates)
+        self.rates = rates - (equation.reaction.growth_rate or 0.0)
+        self._source = problem.reaction_at_zero()
+        self._forcing = float(equation.amplitude({})) ** 2 * problem.sampler.mode_variances()
+        self._step, self._step_variance = b * self.dt, c * c * self.dt * self._forcing
+        self.scheme, self.exact = lru_cache(1)(self._scheme), lru_cache(1)(self._exact)
+
+    def _scheme(self, steps: int) -> Transition:
+        loss = self._step * self.rates  # 1 - a, in every scheme
+        mean = (
+            0.0 if self._source is None else self._source * self._step * geometric_sum(loss, steps)
+        )
+        variance = self._step_variance * geometric_sum(loss * (2 - loss), steps)
+        return Transition((1 - loss) ** steps, Law(mean, variance))
+
+    def _exact(self, steps: int) -> Transition:
+        span = steps * self.dt
+        z = span * self.rates
+        mean = 0.0 if self._source is None else self._source * span * exprel(-z)
+        return Transition(np.exp(-z), Law(mean, self._forcing * span * exprel(-2 * z)))
+
+    def limit(self, law: Law) -> tuple[Law, Array]:
+        """The scheme's stationary law from `law` on, and the modes that never reach one."""
+        loss = self._step * self.rates
+        settles = (loss > 0) & (loss < 2)
+        source = 0.0 if self._source is None else self._source
+        present = (law.variance != 0) | (law.mean != 0)
+        restless = ~settles & ((self._forcing > 0) | (source != 0) | ((loss != 0) & present))
+        with np.errstate(all="ignore"):
+            mean = np.where(settles, source / self.rates, law.mean)
+            variance = np.where(settles, self._step_variance / (loss * (2 - loss)), law.variance)
+        return Law(mean, variance), restless
+
+
+@dataclass(frozen=True)
+class Averages:
+    """Expectations and variances of a field's spatial averages, under a law."""
+
+    grid: grf.Grid
+    #: The coefficients of the constant field 1, as (positions, values) of those that are not 0.
+    constant: tuple[tuple[Array, ...], Array]
+
+    @classmethod
+    def on(cls, grid: grf.Grid) -> "Averages":
+        """Prepare them for a grid. Only between Dirichlet walls is 1 more than one mode."""
+        ones = grid.forward(np.ones(grid.shape)).real
+        where = np.nonzero(np.abs(ones) > 1e-12 * np.sqrt(grid.size))
+        return cls(grid, (where, ones[where]))
+
+    def __call__(self, law: Law) -> dict[str, tuple[float, float]]:
+        """(expectation, variance) of one member's mean, mean square and spatial variance."""
+        n, shape, (where, ones) = self.grid.size, self.grid.spectral_shape, self.constant
+        weights, v = self.grid.multiplicity / n, np.broadcast_to(law.variance, shape)
+        m = np.broadcast_to(law.mean, shape)
+        share = ones**2 / n * v[where] / n
+        mean, wander = float(np.sum(ones * m[where].real) / n), float(share.sum())
+
+        def quadratic(offset: Array | None, own: Array) -> tuple[float, float]:
+            expectation, variance = np.sum(weights * own), 2 * np.sum(weights * own * own) / n
+            if offset is not None:
+                squared = weights * np.abs(offset) ** 2
+                expectation, variance = (
+                    expectation + squared.sum(),
+                    variance + 4 * np.sum(squared * v) / n,
+                )
+            return float(expectation), float(variance)
+
+        # Taking the mean out of each mode first avoids a difference of two large numbers.
+        centred, rest = (m.copy() if np.ndim(law.mean) else None), v.copy()
+        if centred is not None:
+            centred[where] -= mean * ones
+        rest[where] *= np.maximum(1 - ones**2 / n, 0)
+        spatial, scatter = quadratic(centred, rest)
+        return {
+            "mean": (mean, wander),
+            "mean_square": quadratic(m if np.ndim(law.mean) else None, v),
+            "spatial_variance": (
+                spatial,
+                scatter + 2 * max(0, wander**2 - float(np.sum(share**2))),
+            ),
+        }
+
+
+class PowerAverage:
+    """The expectation and scatter of each mode's |û|², averaged over correlated snapshots."""
+
+    def __init__(self, with_scatter: bool) -> None:
+        self._with_scatter, self._count = with_scatter, 0
+        self._power: Any = 0.0
+        self._scatter: Any = 0.0
+        # Over the earlier snapshots s, Σ (factor·v_s)² and Σ factor·v_s·m_s: all that the
+        # covariance of a new snapshot's power with theirs depends on.
+        self._squares: Any = 0.0
+        self._crosses: Any = 0.0
+
+    def add(self, law: Law, factor: Any) -> None:
+        """Take in a snapshot, which follows the one before by a transition with this factor."""
+        m, v = law
+        self._count += 1
+        self._power = self._power + np.abs(m) ** 2 + v
+        if self._with_scatter:
+            earlier = factor**2 * self._squares
+            self._squares = earlier + v * v
+            self._scatter = self._scatter + 2 * (earlier + self._squares)
+            if np.ndim(m):
+                earlier = factor * self._crosses
+                self._crosses = earlier + v * m
+                self._scatter = self._scatter + 4 * ((earlier + self._crosses) * np.conj(m)).real
+
+    @property
+    def power(self) -> Any:
+        """The expected average."""
+        return self._power / self._count
+
+    @property
+    def scatter(self) -> Any:
+        """Σ multiplicity·w·average has the variance Σ multiplicity·w²·scatter, in one member."""
+        return np.maximum(self._scatter, 0) / self._count**2

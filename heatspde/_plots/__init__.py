@@ -1,0 +1,1 @@
+"""Pictures. They use no pyplot, so they need no display and keep no global state."""

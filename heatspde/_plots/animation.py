@@ -1,0 +1,116 @@
+"""`animate`: a run as a GIF or an MP4, on one scale throughout."""
+
+import logging
+import os
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib.animation import FFMpegWriter, PillowWriter
+from matplotlib.axes import Axes
+
+from heatspde._config import values
+from heatspde._errors import InputError, RunError
+from heatspde._files.output import PathLike, check_output, suffix, write_bytes
+from heatspde._files.reader import Data, opened
+from heatspde._plots import canvas
+from heatspde._plots.fields import Limits, draw_planes, draw_profiles, limits
+from heatspde._plots.view import SPREAD, View, evenly
+
+# A GIF's frames are all held in memory until it is written.
+_MOST_FRAMES = {".gif": 300, ".mp4": 5000}
+
+_Scene = tuple[Axes, Callable[[int], None]]
+
+
+def _widened(scale: Limits | None, more: Limits) -> Limits:
+    return (min(scale[0], more[0]), max(scale[1], more[1])) if scale else more
+
+
+def _profiles(view: View, frames: Sequence[int], target: canvas.Target) -> _Scene:
+    scale = None
+    for frame in frames:
+        layers = view.layers(frame)
+        line, spread = next(iter(layers.values())), layers.get(SPREAD, 0)
+        scale = _widened(scale, limits([line - spread, line + spread]))
+    assert scale is not None
+    margin = 0.05 * (scale[1] - scale[0]) or 0.05 * abs(scale[0]) or 1
+    ends = (scale[0] - margin, scale[1] + margin)
+    (ax,) = canvas.panels(target, 1, 1, (7.5, 4))
+
+    def show(frame: int) -> None:
+        for artist in (*ax.lines, *ax.collections):
+            artist.remove()
+        ax.set_prop_cycle(None)
+        draw_profiles(view, [frame], ax)
+        ax.set_ylim(ends)
+
+    return ax, show
+
+
+def _planes(view: View, frames: Sequence[int], target: canvas.Target) -> _Scene:
+    scales: dict[str, Limits] = {}
+    for frame in frames:
+        for label, panels in view.planes([frame]).items():
+            scales[label] = _widened(scales.get(label), limits(panel.values for panel in panels))
+    artists = draw_planes(view.planes(frames[:1]), scales, target)
+
+    def show(frame: int) -> None:
+        panels = [panel for own in view.planes([frame]).values() for panel in own]
+        for artist, panel in zip(artists, panels, strict=True):
+            artist.set_array(panel.values.T)
+            artist.axes.title.set_text(panel.title)
+
+    return artists[0].axes, show
+
+
+def animate(
+    data: Data,
+    output: PathLike,
+    *,
+    member: int | None = None,
+    fps: float = 10,
+    ax: Any = None,
+    force: bool = False,
+) -> Any:
+    """Write a trajectory, moments or noise as a .gif, or as an .mp4 where ffmpeg is installed.
+
+    Frames are the snapshots, evenly thinned to 300 for a GIF and 5000 for an MP4. `member` and
+    `ax` are as for `plot`, and so is the result, which shows the last frame.
+    """
+    path = check_output(output, force, _MOST_FRAMES)
+    rate = values.named("fps", values.number, fps, least=0.1)
+    if rate > 50:
+        raise InputError(f"fps: must be at most 50, not {rate:g}")
+    if suffix(path) == ".mp4" and not FFMpegWriter.isAvailable():
+        raise InputError(f"{path}: MP4 needs ffmpeg on the PATH; install it, or write a .gif")
+    writer: Any = (PillowWriter if suffix(path) == ".gif" else FFMpegWriter)(fps=rate)  # type: ignore[arg-type]
+    with (
+        opened(data, ("trajectory", "moments", "noise")) as (dataset, name, kind),
+        tempfile.TemporaryDirectory(prefix="heatspde-") as folder,
+    ):
+        view = View(dataset, name, kind, member)
+        frames = evenly(len(view.frames), _MOST_FRAMES[suffix(path)])
+        if len(frames) < len(view.frames):
+            logging.getLogger("heatspde").info(
+                "showing %d of %d snapshots", len(frames), len(view.frames)
+            )
+        drawn, show = (_profiles if len(view.axes) == 1 else _planes)(view, frames, ax)
+        figure, movie = canvas.figure_of(drawn), os.path.join(folder, "movie" + suffix(path))
+        show(frames[0])
+        if ax is None:  # lay it out once, so that nothing moves between frames
+            figure.draw_without_rendering()
+            figure.set_layout_engine("none")
+        try:
+            with writer.saving(figure, movie, dpi=90):
+                for frame in frames:
+                    show(frame)
+                    writer.grab_frame()
+        except (subprocess.CalledProcessError, BrokenPipeError):
+            raise RunError(
+                f"{path}: ffmpeg failed; check that it has H.264, or write a .gif"
+            ) from None
+        with open(movie, "rb") as file:
+            write_bytes(path, file.read(), force)
+    return figure if ax is None else ax

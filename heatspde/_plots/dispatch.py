@@ -1,0 +1,48 @@
+"""`plot`: the picture that suits a file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from heatspde._errors import InputError
+from heatspde._files.output import PathLike, check_output
+from heatspde._files.reader import Data, opened
+from heatspde._plots import canvas
+from heatspde._plots.charts import plot_convergence, plot_report
+from heatspde._plots.fields import plot_fields
+from heatspde._plots.view import View
+
+
+def plot(
+    data: Data,
+    output: PathLike | None = None,
+    *,
+    time: float | Sequence[float] | None = None,
+    member: int | None = None,
+    ax: Any = None,
+    force: bool = False,
+) -> Any:
+    """Draw a trajectory, moments, noise, convergence study or analysis, from a path or dataset.
+
+    A 1D run is a space-time diagram, a 2D one a strip of snapshots, and a 3D one three slices.
+    An ensemble shows its mean and spread unless a `member` is chosen. `time` picks the snapshots
+    nearest to one or several times. `output` may end in .png, .pdf or .svg.
+
+    The result is a new matplotlib Figure, or `ax` if that is given: a figure to fill, an Axes for
+    each panel, or one Axes, which gets the last snapshot's first panel.
+
+    >>> import heatspde
+    >>> figure = plot(heatspde.run({"seed": 1, "grid": {"shape": 64}}))
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('x', 't')
+    """
+    path = None if output is None else check_output(output, force, canvas.SUFFIXES)
+    with opened(data) as (dataset, name, kind):
+        if kind in ("convergence", "analysis"):
+            if time is not None or member is not None:
+                raise InputError(f"{name} is a {kind} file, which has no time or member to choose")
+            drawn = (plot_report if kind == "analysis" else plot_convergence)(dataset, ax)
+        else:
+            drawn = plot_fields(View(dataset, name, kind, member), time, ax)
+    if path:
+        canvas.save(canvas.figure_of(drawn), path, force)
+    return canvas.figure_of(drawn) if ax is None else ax

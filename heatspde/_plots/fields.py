@@ -1,0 +1,130 @@
+"""Pictures of fields: profiles, space-time diagrams, snapshots and slices."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from heatspde._numerics.functions import Array
+from heatspde._plots import canvas
+from heatspde._plots.view import SPREAD, Panel, View, evenly
+
+Limits = tuple[float, float]
+
+
+def limits(fields: Iterable[Array]) -> Limits:
+    """The least and the greatest finite value."""
+    finite = [field[np.isfinite(field)] for field in fields]
+    ends = [(float(values.min()), float(values.max())) for values in finite if values.size]
+    return min((low for low, _ in ends), default=0.0), max((high for _, high in ends), default=0.0)
+
+
+def _colours(label: str, low: float, high: float) -> dict[str, Any]:
+    reach = max(-low, high)
+    # A positive field that rounding or ringing takes just below zero is not a signed one.
+    if min(-low, high) > 1e-3 * reach or (not reach and label != SPREAD):
+        return {"cmap": "RdBu_r", "vmin": -(reach or 1), "vmax": reach or 1}
+    return {"cmap": "magma" if label == SPREAD else "viridis", "vmin": low, "vmax": high}
+
+
+def _edges(points: Array) -> Array:
+    if len(points) == 1:
+        return np.array([points[0] - 0.5, points[0] + 0.5])
+    middles = (points[1:] + points[:-1]) / 2
+    return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+
+
+def _aspect(panel: Panel) -> float:
+    """Height over width."""
+    width, height = (float(np.ptp(_edges(points))) for points in panel.axes.values())
+    return 0.6 if "t" in panel.axes else height / width
+
+
+def _draw_plane(ax: Axes, panel: Panel, colours: Mapping[str, Any]) -> Any:
+    (horizontal, x), (vertical, y) = ((name, _edges(v)) for name, v in panel.axes.items())
+    if all(np.allclose(np.diff(edges), edges[1] - edges[0], 1e-3, 0) for edges in (x, y)):
+        extent = (x[0], x[-1], y[0], y[-1])
+        artist: Any = ax.imshow(panel.values.T, origin="lower", extent=extent, **colours)
+    else:
+        artist = ax.pcolormesh(x, y, panel.values.T, rasterized=True, **colours)
+    ax.set(xlabel=horizontal, ylabel=vertical, aspect="auto" if vertical == "t" else "equal")
+    ax.set_title(panel.title, fontsize="medium")
+    if vertical == "t" and len(y) > 2:
+        ax.set_ylim(*panel.axes["t"][[0, -1]])
+    return artist
+
+
+def draw_planes(
+    layers: Mapping[str, Sequence[Panel]], scales: Mapping[str, Limits], target: canvas.Target
+) -> list[Any]:
+    """Draw each layer's panels on one colour scale, and return their artists in that order."""
+    first = next(iter(layers.values()))
+    count, aspect = len(first), min(max(max(map(_aspect, first)), 0.1), 4)
+    sliced = len({tuple(panel.axes) for panel in first}) > 1
+    across = 3 if sliced else min(count, 1 if aspect < 0.25 else 2 if aspect < 0.6 else 4)
+    across = max(n for n in range(1, across + 1) if count % n == 0)
+    down = count // across
+    beside = count == 1 and aspect >= 0.6 and len(layers) > 1
+    rows, columns = (1, len(layers)) if beside else (len(layers) * down, across)
+    width = min(7.5 if aspect < 0.6 else 5.2, 10.4 / columns, 4.8 / aspect)
+    size = (columns * (width + 0.7) + 1.1 * (1 + beside), rows * (width * aspect + 0.85))
+    axes = canvas.panels(target, rows, columns, size, "compressed")
+    artists = []
+    for position, (label, panels) in enumerate(layers.items()):
+        own, colours = (
+            axes[position * count : (position + 1) * count],
+            _colours(label, *scales[label]),
+        )
+        artists += [_draw_plane(ax, panel, colours) for ax, panel in zip(own, panels, strict=True)]
+        own[0].figure.colorbar(
+            artists[-1], ax=own, label=label, pad=0.02, aspect=max(8, 7 * down * width * aspect)
+        )
+    return artists
+
+
+def draw_profiles(view: View, frames: Sequence[int], ax: Axes) -> None:
+    """Lines along the one axis, with a band of one standard deviation for an ensemble."""
+    ((name, x),) = view.axes.items()
+    for frame in frames:
+        layers = view.layers(frame)
+        label, values = next(iter(layers.items()))
+        (line,) = ax.plot(x, values, linewidth=1.2, label=view.title(frame))
+        if (spread := layers.get(SPREAD)) is not None:
+            ax.fill_between(
+                x, values - spread, values + spread, color=line.get_color(), alpha=0.2, lw=0
+            )
+    ax.set(xlabel=name, ylabel=label + f" ± {SPREAD}" * (SPREAD in layers))
+    ax.margins(x=0)
+    if len(frames) > 1:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    else:
+        ax.set_title(view.title(frames[0]), fontsize="medium")
+
+
+def plot_fields(view: View, time: object, target: canvas.Target) -> Axes:
+    """Draw the chosen times, or those that show a run best."""
+    count, ndim = len(view.frames), len(view.axes)
+    if time is not None:
+        frames = view.nearest(time)
+    elif view.is_noise:
+        frames = list(range(1 if ndim == 3 or isinstance(target, Axes) else min(count, 4)))
+    elif ndim == 3 or isinstance(target, Axes):
+        frames = [count - 1]
+    else:
+        flat_start = count > 1 and not np.ptp(next(iter(view.layers(0).values())))
+        frames = [flat_start + frame for frame in evenly(count - flat_start, 4)]
+    if ndim == 1 and (time is not None or view.is_noise or count == 1):
+        (ax,) = canvas.panels(target, 1, 1, (7.5, 4))
+        draw_profiles(view, frames, ax)
+        return ax
+    layers = view.space_time() if ndim == 1 else view.planes(frames)
+    if isinstance(target, Axes):  # one Axes takes the first panel: the mean, and the x-y slice
+        layers = (
+            {label: own[: len(frames)] for label, own in list(layers.items())[:1]}
+            if len(frames) == 1
+            else layers
+        )
+    scales = {label: limits(panel.values for panel in own) for label, own in layers.items()}
+    first: Axes = draw_planes(layers, scales, target)[0].axes
+    return first

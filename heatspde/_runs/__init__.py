@@ -1,0 +1,1 @@
+"""What the commands do: each joins a config, the numerics and a file."""

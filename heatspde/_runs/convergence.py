@@ -1,0 +1,144 @@
+"""A convergence study: the config's run and finer ones, on one Brownian path per member."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from heatspde._config import build, values
+from heatspde._config.field import Field
+from heatspde._config.schema import Config, InitialFile, InitialRandom
+from heatspde._errors import InputError, SetupWarning
+from heatspde._files import layout
+from heatspde._numerics.functions import Array
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.refinement import compare, errors, interpolate
+from heatspde._numerics.stepper import Tick, advance
+from heatspde._numerics.timeline import MAX_STEPS
+from heatspde._runs import budget
+from heatspde._runs.engine import Compute, Job, Task, block_size, blocks
+from heatspde._runs.initial import Initial, initial_state
+from heatspde._runs.trajectory import timed, work_of
+
+DEFAULT_MEMBERS = 32
+DEFAULT_LEVELS = {"time": 4, "space": 3}
+
+_NAMES = {
+    "strong_error": "root mean square distance to the finest level at the end",
+    "weak_error": "distance of the expected mean square to the finest level's at the end",
+    "level_difference": "root mean square distance to the next level at the end",
+    "order": "strong order, fitted to level_difference",
+}
+
+
+def _nested(field: Field) -> Field:
+    if field.options["method"] != "two-fft":
+        return field
+    logging.getLogger("heatspde").info(
+        "grids share no modes with two-fft: using one-fft, its equal in law"
+    )
+    return replace(field, options={**field.options, "method": "one-fft"})
+
+
+def _level(config: Config, refine: str, factor: int) -> Config:
+    if refine == "time":
+        return config.replace("time", dt=config.time.dt / factor)
+    return config.replace("grid", shape=tuple(n * factor for n in config.grid.shape))
+
+
+def _solve(
+    problems: Sequence[Problem],
+    starts: Sequence[Array],
+    steps: Sequence[int],
+    members: range,
+    tick: Tick,
+) -> Array:
+    levels = zip(problems, starts, steps, strict=True)
+    solutions = [advance(problem, u, members, 0, count, tick) for problem, u, count in levels]
+    with np.errstate(all="ignore"):
+        return compare(solutions, [problem.grid for problem in problems])
+
+
+def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
+    """The errors at the config's resolution and at all but the last of `levels` finer ones."""
+    refine = values.named("refine", values.choice, refine, allowed=DEFAULT_LEVELS)
+    levels = DEFAULT_LEVELS[refine] if levels is None else levels
+    levels = values.named("levels", values.integer, levels, least=2, most=16)
+    total, given = config.members or DEFAULT_MEMBERS, config.equation.initial
+    config = config.model_copy(update={"members": total})
+    if refine == "space":
+        config = config.model_copy(update={"noise": _nested(config.noise)})
+        if isinstance(given, InitialRandom):
+            config = config.replace("equation", initial=replace(given, field=_nested(given.field)))
+    configs = [_level(config, refine, 2**level) for level in range(levels + 1)]
+    steps = [
+        config.timeline.steps * (2**level if refine == "time" else 1) for level in range(levels + 1)
+    ]
+    if steps[-1] > MAX_STEPS:
+        raise InputError(f"levels: the finest would take {steps[-1]:.3g} steps")
+    tasks = budget.block_count(configs[-1])
+    held = 3 if refine == "space" else 1 + levels / 2
+    memory = held * budget.stepping_memory(configs[-1], compute, tasks) + 72 * levels * total
+    budget.Budget(memory, 0).require(None)
+
+    threads = compute.threads_inside(tasks)
+    problems = [build.checked_problem(config, threads)]
+    problems += [build.problem(finer, threads) for finer in configs[1:]]
+    if refine == "time":
+        problems = [
+            replace(p, substeps=steps[-1] // n) for p, n in zip(problems, steps, strict=True)
+        ]
+    results: list[Array] = []
+
+    def job() -> Job:
+        with initial_state(config) as coarse:
+            initials = [coarse, *(_refined(finer, config) for finer in configs[1:])]
+            size = block_size(problems[-1].grid.size)
+            for members in blocks(0, total, size):
+                u = coarse.fields(members)
+                starts = [
+                    own.fields(members) if own else interpolate(u, coarse.grid, problem.grid)
+                    for own, problem in zip(initials, problems, strict=True)
+                ]
+                yield Task(partial(_solve, problems, starts, steps, members), 0, results.append)
+            while len(results) * size < total:
+                yield None
+
+    timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
+    return _dataset(errors(np.concatenate(results)), configs[:-1], refine)
+
+
+def _refined(finer: Config, config: Config) -> Initial | None:
+    """The initial state on a finer grid, or None if it is to be interpolated from the config's."""
+    given = config.equation.initial
+    if finer.grid == config.grid or isinstance(given, InitialFile) or hasattr(given, "__array__"):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with initial_state(finer) as initial:
+            return initial
+
+
+def _dataset(results: dict[str, Array], configs: Sequence[Config], refine: str) -> xr.Dataset:
+    if not np.isfinite(results["order"]):
+        text = "two levels agree exactly, or overflow, so there is no order to fit"
+        warnings.warn(text, SetupWarning, stacklevel=2)
+    variables = {}
+    for name, found in results.items():
+        text = _NAMES.get(name, f"standard error of {name.removesuffix('_stderr')}")
+        variables[name] = (("level",)[: found.ndim], found, layout.described(text))
+    coordinates = {
+        "level": ("level", np.arange(len(configs), dtype=np.int32), {"long_name": "halvings"}),
+        "dt": ("level", [c.time.dt for c in configs], layout.described("time step")),
+        "dx": (
+            "level",
+            [max(c.grid.build().spacing) for c in configs],
+            layout.described("spacing"),
+        ),
+    }
+    attributes = layout.attributes("convergence", configs[0]) | {"refine": refine}
+    return xr.Dataset(variables, coordinates, attributes)

@@ -1,0 +1,197 @@
+"""Running the tasks of some jobs: here, on a pool of threads, or on a Dask cluster.
+
+A job is a generator of tasks, and yields None while it waits for results. Results come back in
+the order of the tasks, on the caller's thread, so only that thread ever touches a file.
+"""
+
+import contextlib
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import grf
+from heatspde._config import values
+from heatspde._numerics.stepper import Tick
+
+Progress = Callable[[float], object]
+
+# Values per block of members: with its few work arrays, a block stays in the L2 cache.
+_BLOCK = 2**16
+
+
+class Task(NamedTuple):
+    """A pure function, the values × steps that it takes, and who gets its result."""
+
+    function: Callable[[Tick], Any]
+    work: int
+    receive: Callable[[Any], object]
+
+
+Job = Generator[Task | None, None, None]
+
+
+def block_size(points: int) -> int:
+    """The number of members that advance together on a grid of this size."""
+    return min(1024, max(1, _BLOCK // points))
+
+
+def blocks(start: int, stop: int, size: int) -> Iterator[range]:
+    """Consecutive ranges of members."""
+    return (range(first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+class Engine(Protocol):
+    """Where tasks run."""
+
+    #: The number of tasks that run at once.
+    slots: int
+
+    def submit(self, task: Task, tick: Tick) -> Any:
+        """Start a task, and return a handle on it."""
+
+    def result(self, handle: Any, task: Task, tick: Tick) -> Any:
+        """Wait for a task, calling `tick` several times a second."""
+
+
+class _Inline:
+    slots = 1
+
+    def submit(self, task: Task, tick: Tick) -> None:
+        pass
+
+    def result(self, handle: None, task: Task, tick: Tick) -> Any:
+        return task.function(tick)
+
+
+class _Threads:
+    def __init__(self, slots: int) -> None:
+        self.slots, self._pool = slots, ThreadPoolExecutor(slots, thread_name_prefix="heatspde")
+        self._stop = threading.Event()
+        self._done: deque[int] = deque()
+
+    def _tick(self, work: int) -> None:
+        if self._stop.is_set():
+            raise InterruptedError
+        self._done.append(work)
+
+    def submit(self, task: Task, tick: Tick) -> Future[Any]:
+        return self._pool.submit(task.function, self._tick)
+
+    def result(self, handle: Future[Any], task: Task, tick: Tick) -> Any:
+        while True:
+            finished = wait([handle], timeout=0.1).done
+            tick(sum(self._done.popleft() for _ in range(len(self._done))))
+            if finished:
+                return handle.result()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Compute:
+    """What the user gave a run to compute on, and whom to tell of its progress."""
+
+    threads: int | None = None
+    client: Any = None
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    @property
+    def remote(self) -> bool:
+        """Whether tasks go to Dask."""
+        return any(choice is not None for choice in (self.client, self.workers, self.scheduler))
+
+    @property
+    def cores(self) -> int:
+        """The threads that may be busy on this machine."""
+        if self.threads is None:
+            return grf.available_threads()
+        return values.named("threads", values.integer, self.threads, least=1, most=4096)
+
+    def slots(self, tasks: int) -> int:
+        """How many of `tasks` independent tasks run at once on this machine."""
+        return self.cores if tasks >= self.cores or self.remote else 1
+
+    def threads_inside(self, tasks: int) -> int:
+        """The threads within each task: they go across the tasks, or inside them, never both."""
+        return self.cores // self.slots(tasks)
+
+    @contextlib.contextmanager
+    def engine(self, tasks: int) -> Iterator[Engine]:
+        """An engine for work that splits into `tasks` independent parts."""
+        if self.remote:
+            from heatspde._runs.cluster import cluster
+
+            with cluster(self.client, self.workers, self.scheduler, self.cores) as engine:
+                yield engine
+        elif self.slots(tasks) == 1:
+            yield _Inline()
+        else:
+            with contextlib.closing(_Threads(self.cores)) as threads:
+                yield threads
+
+    def ticker(self, total: float) -> Tick:
+        """Turns amounts of work into the share of `total` that is done."""
+        done = 0
+
+        def tick(work: int) -> None:
+            nonlocal done
+            done += work
+            if self.progress:
+                self.progress(min(1.0, done / total) if total else 1.0)
+
+        return tick
+
+
+def drive(jobs: Iterable[Job], engine: Engine, tick: Tick) -> None:
+    """Run jobs to their ends, with a bounded number of tasks in flight.
+
+    A task's exception is raised inside its job. One that escapes is shown to all the others.
+    """
+    waiting = iter(jobs)
+    active: list[Job] = []
+    flying: deque[tuple[Job, Task, Any]] = deque()
+
+    def admitted() -> Iterator[Job]:
+        for job in waiting:
+            active.append(job)
+            yield job
+
+    def launch() -> bool:
+        for job in itertools.chain(tuple(active), admitted()):
+            try:
+                task = next(job)
+            except StopIteration:
+                active.remove(job)
+            else:
+                if task is not None:
+                    flying.append((job, task, engine.submit(task, tick)))
+                    return True
+        return False
+
+    try:
+        while True:
+            while len(flying) < 2 * engine.slots - 1 and launch():
+                pass
+            if not flying:
+                return
+            job, task, handle = flying.popleft()
+            if job in active:
+                try:
+                    task.receive(engine.result(handle, task, tick))
+                except Exception as error:
+                    active.remove(job)
+                    with contextlib.suppress(StopIteration):
+                        job.throw(error)
+    except BaseException as error:
+        for job in active:
+            with contextlib.suppress(BaseException):
+                job.throw(error)
+        raise

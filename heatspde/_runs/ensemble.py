@@ -1,0 +1,203 @@
+"""The moments of an ensemble, without its trajectories."""
+
+import contextlib
+import time
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from heatspde._config import build
+from heatspde._config.schema import Config
+from heatspde._errors import BlowUpError, InputError
+from heatspde._files import layout
+from heatspde._files.output import Claim, check_output, claim
+from heatspde._files.records import RecordFile, Variable
+from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.stepper import Tick, advance
+from heatspde._runs import budget
+from heatspde._runs.engine import Compute, Job, Task, block_size, blocks
+from heatspde._runs.initial import Initial, initial_state
+from heatspde._runs.recipe import Recipe
+from heatspde._runs.trajectory import (
+    Summary,
+    function_attributes,
+    resume_hint,
+    timed,
+    try_first_step,
+    work_of,
+)
+
+DEFAULT_MEMBERS = 100
+CHECKPOINT = ("checkpoint_mean", "checkpoint_m2", "checkpoint_m3", "checkpoint_m4")
+
+_STATISTICS = {
+    "mean": "ensemble mean",
+    "mean_stderr": "standard error of the mean",
+    "variance": "unbiased ensemble variance",
+    "variance_stderr": "standard error of the variance",
+}
+# Seconds between saves, unless saving is so slow that it would take over a tenth of the time.
+_SAVE_INTERVAL = 2.0
+
+
+def moments_budget(config: Config, compute: Compute) -> budget.Budget:
+    """The needs of `moments`: four sums for each point and snapshot, a few times over."""
+    tasks, snapshots = budget.block_count(config), config.timeline.snapshots
+    one = config.model_copy(update={"members": block_size(config.grid.build().size)})
+    sums = 32.0 * snapshots * config.grid.build().size
+    memory = budget.stepping_memory(one, compute, tasks) + sums * (4 + 2 * compute.slots(tasks))
+    return budget.Budget(memory, 4 * sums, f"two copies of the moments at {snapshots:,} snapshots")
+
+
+def plan_moments(
+    config: Config, path: str, compute: Compute
+) -> tuple[Config, budget.Budget, Problem, Initial]:
+    """Make an ensemble's checks. The config comes back with its number of members."""
+    config = config.model_copy(update={"members": config.members or DEFAULT_MEMBERS})
+    if config.members == 1:
+        raise InputError("members: a variance needs at least 2")
+    need = moments_budget(config, compute)
+    need.require(path)
+    problem = build.checked_problem(config, compute.threads_inside(budget.block_count(config)))
+    with initial_state(config) as initial:
+        if initial.per_member:
+            raise InputError(
+                "equation.initial: moments cannot store a state for each member; pick one with "
+                "member = 0, or use a random field"
+            )
+    return config, need, problem, initial
+
+
+def write_moments(config: Config, output: str, force: bool, compute: Compute) -> Summary:
+    """Check an ensemble, and accumulate its moments."""
+    path = check_output(output, force)
+    config, _, problem, initial = plan_moments(config, path, compute)
+    tasks = budget.block_count(config)
+
+    def job() -> Job:
+        with claim(path, force) as held:
+            try_first_step(path, problem, initial)
+            attributes = layout.attributes("moments", config) | function_attributes(config, problem)
+            size = block_size(problem.grid.size)
+            yield from Accumulation(held, config, attributes, initial, size, None).job(problem)
+
+    work = work_of(config, config.timeline.steps)
+    return Summary(
+        path, config, config.timeline.steps, work, timed(job(), config, tasks, compute, work)
+    )
+
+
+def _block(
+    recipe: Recipe, initial: Initial, steps: list[int], members: range, tick: Tick
+) -> Moments:
+    u = initial.fields(members)
+    sums = np.empty((4, len(steps), *initial.grid.shape))
+    for index, step in enumerate(steps):
+        if index:
+            u = advance(recipe.problem, u, members, steps[index - 1], step - steps[index - 1], tick)
+        with np.errstate(all="ignore"):
+            sums[:, index] = Moments.of(u).sums
+        # The merged fourth moment must stay finite too.
+        if not np.abs(u).max() < 1e70:
+            worst = np.abs(u).reshape(len(u), -1).max(axis=1).argmax()
+            raise BlowUpError(step * recipe.problem.dt, members[worst])
+    return Moments(len(members), sums)
+
+
+class Accumulation:
+    """Merges blocks of `size` members in order, and saves as it goes.
+
+    The checkpoint holds whole blocks only. So an ensemble that is grown later is merged in the
+    same order, and has the same bits, as one that had its size from the start.
+    """
+
+    def __init__(
+        self,
+        held: Claim,
+        config: Config,
+        attributes: Mapping[str, str],
+        initial: Initial,
+        size: int,
+        checkpoint: Moments | None,
+    ) -> None:
+        self._held, self._config, self._attributes = held, config, attributes
+        self._initial, self._size, self._members = initial, size, config.members or 0
+        # One tuple, so that a signal cannot come between its two halves.
+        self._state = (checkpoint, checkpoint)
+        self._saved: int | None = None
+        self._due = 0.0
+
+    @property
+    def done(self) -> int:
+        """The number of members merged."""
+        return self._state[1].count if self._state[1] else 0
+
+    def job(self, problem: Problem) -> Job:
+        """The job that merges the remaining members."""
+        steps = self._config.timeline.snapshot_steps()
+        function = partial(_block, Recipe(self._config, problem), self._initial, steps)
+        self._save()
+        with resume_hint(self._held.path, self._config):
+            try:
+                for members in blocks(self.done, self._members, self._size):
+                    work = len(members) * problem.grid.size * steps[-1]
+                    yield Task(partial(function, members), work, self._merge)
+                while self.done < self._members:
+                    yield None
+            except BaseException as error:
+                with contextlib.suppress(OSError):
+                    self._held.discard()
+                    self._save(blew_up=isinstance(error, BlowUpError))
+                raise
+            self._save()
+
+    def _merge(self, block: Moments) -> None:
+        checkpoint, _ = self._state
+        total = checkpoint.merge(block) if checkpoint else block
+        self._state = (total if block.count == self._size else checkpoint, total)
+        if time.monotonic() > self._due:
+            self._save()
+
+    def _save(self, blew_up: bool = False) -> None:
+        if self._saved == self.done and not blew_up:
+            return
+        start, (checkpoint, total) = time.monotonic(), self._state
+        if self.done < 2:
+            checkpoint = total = None
+        dimensions, variables = layout.space(self._initial.grid)
+        everywhere = np.broadcast_to(self._initial.values, self._initial.grid.shape)
+        fields = _STATISTICS | dict.fromkeys(CHECKPOINT, "central sum over the whole blocks")
+        variables |= {
+            "members": layout.counter((), "members asked for", self._members),
+            "members_done": layout.counter((), "members averaged", total.count if total else 0),
+            "block_size": layout.counter((), "members merged at a time", self._size),
+            "blew_up": layout.counter((), "1 if a member was no longer finite", int(blew_up)),
+            "initial": Variable(
+                tuple(dimensions), "f8", layout.described("initial mean"), everywhere.astype(float)
+            ),
+            "t": layout.TIME,
+        }
+        for name, text in fields.items():
+            variables[name] = Variable(("t", *dimensions), "f8", layout.described(text))
+        dimensions = {"t": None, **dimensions}
+        with RecordFile.create(
+            self._held.temporary, dimensions, variables, self._attributes
+        ) as file:
+            if total:
+                self._write_records(file, checkpoint, total)
+        self._held.publish()
+        self._saved = self.done
+        self._due = time.monotonic() + max(_SAVE_INTERVAL, 10 * (time.monotonic() - start))
+
+    def _write_records(self, file: RecordFile, checkpoint: Moments | None, total: Moments) -> None:
+        timeline = self._config.timeline
+        times = np.array([timeline.time(step) for step in timeline.snapshot_steps()])
+        for batch in blocks(0, len(times), block_size(self._initial.grid.size)):
+            part = np.s_[:, batch.start : batch.stop]
+            sums = checkpoint.sums[part] if checkpoint else np.zeros_like(total.sums[part])
+            statistics = Moments(total.count, total.sums[part]).statistics()
+            file.append(
+                {"t": times[part[1]], **statistics, **dict(zip(CHECKPOINT, sums, strict=True))}
+            )

@@ -1,0 +1,92 @@
+"""Streaming samples of the noise to netCDF or .npy."""
+
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import grf
+from heatspde._config import build, values
+from heatspde._config.schema import Config
+from heatspde._files import layout
+from heatspde._files.output import check_output, claim, suffix
+from heatspde._files.reader import open_netcdf
+from heatspde._files.records import MAX_RECORDS, RecordFile, Variable
+from heatspde._numerics.functions import Array
+from heatspde._runs.budget import Budget, field_bytes
+from heatspde._runs.engine import Compute, blocks
+from heatspde._runs.trajectory import Summary, load_kernel
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BATCH = 2**20  # values
+
+
+def samples_budget(config: Config, count: int) -> Budget:
+    """The needs of `count` samples. An open grid's padding is checked as it grows."""
+    return Budget(32 * config.grid.build().size, count * field_bytes(config), f"{count:,} samples")
+
+
+def write_samples(
+    config: Config, output: str, samples: object, force: bool, compute: Compute
+) -> Summary:
+    """Write fields 0 to `samples` - 1 of stream 0. The file appears when it is whole."""
+    count = values.named("samples", values.integer, samples, least=1, most=MAX_RECORDS)
+    path = check_output(output, force, (".nc", ".nc4", ".cdf", ".npy"))
+    samples_budget(config, count).require(path)
+    sampler = build.sampler(config, config.noise, "noise", compute.cores)
+    load_kernel(config)
+    start, tick = time.perf_counter(), compute.ticker(count)
+
+    def batches() -> Iterator[Array]:
+        for batch in blocks(0, count, max(1, _BATCH // sampler.grid.size)):
+            yield sampler.sample(len(batch))
+            tick(len(batch))
+
+    with claim(path, force) as held:
+        if suffix(path) == ".npy":
+            _write_npy(held.temporary, sampler, count, batches())
+        else:
+            _write_netcdf(held.temporary, config, batches())
+        held.publish()
+    return Summary(path, config, count, count * sampler.grid.size, time.perf_counter() - start)
+
+
+def as_dataset(path: str, config: Config) -> "xr.Dataset":
+    """Written samples as a lazy dataset, also where they went to a .npy file."""
+    if suffix(path) != ".npy":
+        return open_netcdf(path)
+    import xarray as xr
+
+    axes = {
+        name: variable.values for name, variable in layout.space(config.grid.build())[1].items()
+    }
+    return xr.Dataset(
+        {"field": (("sample", *axes), np.load(path, "r"))}, axes, layout.attributes("noise", config)
+    )
+
+
+def _write_npy(path: str, sampler: grf.Sampler, count: int, batches: Iterator[Array]) -> None:
+    header = {
+        "descr": sampler.dtype.str,
+        "fortran_order": False,
+        "shape": (count, *sampler.grid.shape),
+    }
+    with open(path, "xb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        for batch in batches:
+            file.write(batch.data)
+
+
+def _write_netcdf(path: str, config: Config, batches: Iterator[Array]) -> None:
+    dimensions, variables = layout.space(config.grid.build())
+    variables["sample"] = layout.counter(("sample",), "number of the field in its stream")
+    variables["field"] = Variable(
+        ("sample", *dimensions), config.dtype, layout.described("random field")
+    )
+    attributes = layout.attributes("noise", config)
+    with RecordFile.create(path, {"sample": None, **dimensions}, variables, attributes) as file:
+        for batch in batches:
+            file.append({"sample": file.records + np.arange(len(batch)), "field": batch})

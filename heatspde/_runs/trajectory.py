@@ -1,0 +1,190 @@
+"""Writing a trajectory. The file is the checkpoint: each interval starts from its last record."""
+
+import contextlib
+import json
+import math
+import os
+import shlex
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import grf
+from heatspde._config import build
+from heatspde._config.schema import Config
+from heatspde._errors import BlowUpError
+from heatspde._files import layout
+from heatspde._files.output import Claim, check_output, claim
+from heatspde._files.records import RecordFile
+from heatspde._numerics.functions import Array
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.stepper import Tick, advance
+from heatspde._numerics.timeline import Timeline
+from heatspde._runs import budget
+from heatspde._runs.engine import Compute, Job, Task, block_size, blocks, drive
+from heatspde._runs.initial import Initial, initial_state
+from heatspde._runs.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a command did: `work` values × steps, over `steps` steps, in `seconds`."""
+
+    path: str
+    config: Config
+    steps: int
+    work: int
+    seconds: float
+
+
+def work_of(config: Config, steps: int) -> int:
+    """Values × steps."""
+    return math.prod(config.grid.shape) * (config.members or 1) * steps
+
+
+def load_kernel(config: Config) -> None:
+    """Load or compile the noise kernel now, so that a speed that is reported leaves that out."""
+    grf.sample(grf.White(), 2, dtype=config.dtype)
+
+
+def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> float:
+    """Run one job that splits into `tasks` parts, and return the seconds that it took."""
+    with compute.engine(tasks) as engine:
+        if not compute.remote:
+            load_kernel(config)
+        start = time.perf_counter()
+        drive([job], engine, compute.ticker(work))
+        return time.perf_counter() - start
+
+
+@contextlib.contextmanager
+def resume_hint(path: str, config: Config) -> Iterator[None]:
+    """Attach the command that resumes to whatever stops a run, unless it would stop again."""
+    try:
+        yield
+    except BlowUpError as error:
+        error.add_note(f"What was finished before that is kept in {path}")
+        raise
+    except BaseException as error:
+        command = f"heatspde resume {shlex.quote(f'./{path}' if path.startswith('-') else path)}"
+        if config.python_keys:
+            command = (
+                f"heatspde.resume({path!r}, {', '.join(f'{k}=...' for k in config.python_keys)})"
+            )
+        error.add_note(f"What was finished is saved. Continue with: {command}")
+        raise
+
+
+def function_attributes(config: Config, problem: Problem) -> dict[str, str]:
+    """The attribute by which `resume` recognises Python functions, if there are any."""
+    prints = build.fingerprint(config, problem)
+    return {"function_values": json.dumps(prints)} if prints else {}
+
+
+def try_first_step(path: str, problem: Problem, initial: Initial) -> None:
+    """Before a file is replaced, see that the new run can take a step at all."""
+    if os.path.exists(path):
+        try:
+            advance(problem, initial.fields(range(1)), range(1), 0, 1)
+        except BlowUpError as error:
+            error.add_note(f"The earlier {path} is left as it was")
+            raise
+
+
+def _plan(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
+    need = budget.trajectory_budget(config, compute, config.timeline.snapshots)
+    need.require(path)
+    budget.require_countable(config.timeline.snapshots, "output.every")
+    return need, build.checked_problem(config, compute.threads_inside(budget.block_count(config)))
+
+
+def dry_run_trajectory(config: Config, path: str, compute: Compute) -> budget.Budget:
+    """Make a run's checks, and return its needs."""
+    need, _ = _plan(config, path, compute)
+    with initial_state(config):
+        return need
+
+
+def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> Summary:
+    """Check a run, and make it."""
+    path, timeline, tasks = check_output(output, force), config.timeline, budget.block_count(config)
+    _, problem = _plan(config, path, compute)
+    work = work_of(config, timeline.steps)
+    seconds = timed(
+        new_trajectory(config, problem, path, force, compute), config, tasks, compute, work
+    )
+    return Summary(path, config, timeline.steps, work, seconds)
+
+
+def new_trajectory(
+    config: Config,
+    problem: Problem,
+    path: str,
+    force: bool,
+    compute: Compute,
+    attributes: Mapping[str, str] | None = None,
+) -> Job:
+    """The job that creates a file and fills it."""
+    with contextlib.ExitStack() as stack:
+        with initial_state(config) as initial:
+            held = stack.enter_context(claim(path, force))
+            try_first_step(path, problem, initial)
+            extra = {**function_attributes(config, problem), **(attributes or {})}
+            _create(held, config, initial, extra)
+        del initial
+        yield from continue_trajectory(config, problem, path, config.timeline, compute)
+
+
+def _create(held: Claim, config: Config, initial: Initial, extra: Mapping[str, str]) -> None:
+    attributes = layout.attributes("trajectory", config) | dict(extra)
+    with RecordFile.create(held.temporary, *layout.trajectory(config), attributes) as file:
+        for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
+            file.write("u", initial.fields(members), members.start)
+        file.write("t", 0.0)
+        file.commit()
+    held.publish()
+
+
+def _advance(recipe: Recipe, u: Array, members: range, step: int, count: int, tick: Tick) -> Array:
+    return advance(recipe.problem, u, members, step, count, tick)
+
+
+def continue_trajectory(
+    config: Config, problem: Problem, path: str, timeline: Timeline, compute: Compute
+) -> Job:
+    """The job that takes a file, which the caller has claimed, to the end of `timeline`."""
+    recipe, grid, total = Recipe(config, problem), problem.grid, config.members or 1
+    # Members do not depend on their block, so blocks can be evened out among the threads.
+    slots = compute.slots(budget.block_count(config))
+    rounds = -(-budget.block_count(config) // slots)
+    size = -(-total // (rounds * slots))
+    with resume_hint(path, config), RecordFile(path) as file:
+        step = round(float(file.read_last("t", (1,))[0]) / timeline.dt)
+        file.write("end", timeline.end)
+        file.write("blew_up", 0)
+        written = 0
+
+        def store(members: range, u: Array) -> None:
+            nonlocal written
+            file.write("u", u, members.start)
+            written += len(members)
+
+        def task(members: range, count: int) -> Task:
+            u = file.read_last("u", (len(members), *grid.shape), members.start)
+            function = partial(_advance, recipe, u, members, step, count)
+            return Task(function, u.size * count, partial(store, members))
+
+        try:
+            while step < timeline.steps:
+                count, written = timeline.following(step) - step, 0
+                for members in blocks(0, total, size):
+                    yield task(members, count)
+                while written < total:
+                    yield None
+                step += count
+                file.write("t", timeline.time(step))
+                file.commit()
+        except BlowUpError:
+            file.write("blew_up", 1)
+            raise
