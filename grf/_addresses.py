@@ -70,7 +70,7 @@ class Addresses:
         recursion: tuple[Array, Array, int] | None = None,
     ) -> None:
         """Draw into `state`, one item per key; or, given (decay, gain, count), advance it."""
-        from grf import _kernel  # loading numba is slow, and estimates and analyses never draw
+        from grf import _noise_kernel  # loading numba is slow, and estimates never draw
 
         if not state.size:
             return
@@ -83,7 +83,14 @@ class Addresses:
         floats = arrays[0].view(amplitude.dtype).reshape(len(starts), -1)
         flat = (arrays[1].reshape(-1), arrays[2].reshape(-1), arrays[3].reshape(-1))
         work = functools.partial(
-            _kernel.autoregress, floats, *flat, self.rows, self.planes, item_keys, starts, count
+            _noise_kernel.autoregress,
+            floats,
+            *flat,
+            self.rows,
+            self.planes,
+            item_keys,
+            starts,
+            count,
         )
         tiles = len(starts) * -(-floats.shape[1] // (2 * TILE))
         share(work, tiles, useful_threads(threads, floats.size * count))

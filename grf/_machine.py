@@ -4,8 +4,9 @@ import contextlib
 import functools
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -114,16 +115,32 @@ def useful_threads(threads: int, values: int) -> int:
 
 
 def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
-    """Call work(first, last) on consecutive parts of range(total), one part per thread."""
-    parts = max(1, min(threads, total))
-    if parts == 1:
+    """Call work(first, last) on parts that cover range(total), on the caller's thread and others.
+
+    Threads take parts as they come, so one that is slow to wake or to run holds nobody up.
+    """
+    if min(threads, total) <= 1:
         work(0, total)
         return
-    edges = [total * part // parts for part in range(parts + 1)]
-    others = [_pool().submit(work, edges[part], edges[part + 1]) for part in range(1, parts)]
+    parts, first = deque[tuple[int, int]](), 0
+    while first < total:  # ever smaller, so that the threads finish together
+        size = max(1, (total - first) // (2 * threads), total // (8 * threads))
+        parts.append((first, min(first + size, total)))
+        first += size
+
+    def take() -> None:
+        while True:
+            try:
+                part = parts.popleft()
+            except IndexError:
+                return
+            work(*part)
+
+    helpers = [_pool().submit(take) for _ in range(min(threads, total) - 1)]
     try:
-        work(0, edges[1])
+        take()
     finally:
-        wait(others)
-    for other in others:
-        other.result()
+        parts.clear()
+        errors = [helper.exception() for helper in helpers if not helper.cancel()]
+    for error in filter(None, errors):
+        raise error

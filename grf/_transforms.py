@@ -1,14 +1,16 @@
 """A grid's transform, axis by axis, in place and threaded.
 
-Fresh large arrays cost as much in page faults as the FFT itself. So the real axis goes through
-`numpy.fft`, which has `out=`, and the others through `scipy.fft`, which works in place.
+Lengths that are powers of two go to our own kernel, and all others to SciPy and NumPy. The choice
+depends on the grid alone, so that a field has the same bits in any batch. Fresh large arrays cost
+as much in page faults as the FFT itself, and so nothing here makes one that it can avoid.
 """
 
+import functools
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.fft
 
 from grf._machine import share, useful_threads
 from grf._types import Array
@@ -16,8 +18,9 @@ from grf._types import Array
 if TYPE_CHECKING:
     from grf._grid import Grid
 
-_FORWARD = {"neumann": scipy.fft.dct, "dirichlet": scipy.fft.dst}
-_INVERSE = {"neumann": scipy.fft.idct, "dirichlet": scipy.fft.idst}
+# Eight longer lines no longer fit in the cache.
+_KERNEL_LENGTHS = frozenset(2**power for power in range(3, 14))
+_FORWARD = {"neumann": "dct", "dirichlet": "dst"}
 
 
 def output(
@@ -34,43 +37,86 @@ def output(
     return out
 
 
-def _in_place(transform: Callable[..., Array], values: Array, axis: int, threads: int) -> None:
+def _kernel_pass(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
+    """Transform along `axis`, which must be the last if either array is real."""
+    from grf import _fft_kernel as fft  # loading numba is slow, and estimates never transform
+
+    real, kinds = source.real.dtype, source.dtype.kind + target.dtype.kind
+    mode = {"cc": fft.COMPLEX, "cf": fft.TO_REAL, "fc": fft.FROM_REAL}[kinds]
+    odd = mode == fft.TO_REAL and target.shape[-1] % 2
+    direct = target.flags.c_contiguous and not odd
+    result = (
+        target if direct else np.empty((*target.shape[:-1], target.shape[-1] + odd), target.dtype)
+    )
+    outer, inner = math.prod(source.shape[:axis]), math.prod(source.shape[axis:][1:])
+    before, after = (
+        np.ascontiguousarray(a).view(real).reshape(outer, -1, 2 * inner) for a in (source, result)
+    )
+    before.flags.writeable = False  # numba compiles anew for each kind of array, so there is one
+    tables = _plan(n if mode == fft.COMPLEX else n // 2, sign, real)
+    groups = outer * -(-inner // fft.LANES) if inner > 1 else -(-outer // fft.LANES)
+    share(functools.partial(fft.transform, before, after, mode, sign, *tables), groups, threads)
+    if not direct:
+        target[...] = result[..., : target.shape[-1]]
+
+
+@functools.cache
+def _plan(m: int, sign: int, dtype: np.dtype[Any]) -> tuple[Array, Array, Array]:
+    from grf import _fft_kernel
+
+    return _fft_kernel.plan(m, sign, dtype)
+
+
+def _in_place(values: Array, kind: str, axis: int, sign: int, threads: int) -> None:
+    if kind not in _FORWARD and values.shape[axis] in _KERNEL_LENGTHS:
+        _kernel_pass(values, values, values.shape[axis], axis, sign, threads)
+        return
+    import scipy.fft
+
+    transform = getattr(scipy.fft, "i" * (sign > 0) + _FORWARD.get(kind, "fft"))
     result = transform(values, axis=axis, norm="ortho", overwrite_x=True, workers=threads)
     if not np.may_share_memory(result, values):  # SciPy is free to ignore overwrite_x
         values[...] = result
 
 
-def _real_pass(
-    transform: Callable[..., object], source: Array, target: Array, n: int, axis: int, threads: int
-) -> None:
-    """The transform between real values and half a spectrum, split along another axis."""
-    source, target = source[np.newaxis], target[np.newaxis]
-    others = [other for other in range(-source.ndim, 0) if other != axis]
-    long_enough = (other for other in others if source.shape[other] >= 8 * threads)
-    split = next(long_enough, max(others, key=lambda other: source.shape[other]))
+def _real_pass(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
+    """The transform between real values and half a spectrum. A real `target` may be cropped."""
+    if axis == -1 and n in _KERNEL_LENGTHS:
+        _kernel_pass(source, target, n, axis, sign, threads)
+        return
+    # NumPy's FFT can write into `target`, which SciPy's cannot.
+    transform: Callable[..., Array] = np.fft.irfft if sign > 0 else np.fft.rfft
+    source, target = (np.moveaxis(a[np.newaxis], axis, -1) for a in (source, target))
+    split = max(range(source.ndim - 1), key=lambda other: min(source.shape[other], 64))
+    source, target = source.swapaxes(0, split), target.swapaxes(0, split)
 
     def work(first: int, last: int) -> None:
-        part = (..., slice(first, last)) + (slice(None),) * (-1 - split)
-        # A norm without a factor would send NumPy's float32 through its float64 loop.
         with np.errstate(all="ignore"):
-            transform(source[part], n, axis, "ortho", target[part])
+            if sign < 0 or target.shape[-1] == n:
+                transform(source[first:last], n, norm="ortho", out=target[first:last])
+                return
+            lines = max(1, 2**14 // source[0].size)  # the uncropped ones then stay in cache
+            for start in range(first, last, lines):
+                part = slice(start, min(start + lines, last))
+                target[part] = transform(source[part], n, norm="ortho")[..., : target.shape[-1]]
 
-    share(work, source.shape[split], threads)
+    share(work, len(source), threads)
 
 
 def forward(grid: "Grid", fields: Array, out: Array | None, threads: int) -> Array:
     """See `Grid.forward`."""
     shape = fields.shape[: -grid.ndim] + grid.spectral_shape
     out = output(out, shape, grid._spectral_dtype(fields.dtype))
-    threads = useful_threads(threads, fields.size)
-    halved = grid._fourier_axes[-1:]
+    if not out.size:
+        return out
+    threads, halved = useful_threads(threads, fields.size), grid._fourier_axes[-1:]
     if halved:
-        _real_pass(np.fft.rfft, fields, out, grid.shape[halved[0]], halved[0] - grid.ndim, threads)
+        _real_pass(fields, out, grid.shape[halved[0]], halved[0] - grid.ndim, -1, threads)
     else:
         out[...] = fields
     for axis, kind in enumerate(grid.boundary):
         if axis not in halved:
-            _in_place(_FORWARD.get(kind, scipy.fft.fft), out, axis - grid.ndim, threads)
+            _in_place(out, kind, axis - grid.ndim, -1, threads)
     return out
 
 
@@ -79,30 +125,16 @@ def inverse(
 ) -> Array:
     """The first `crop` points of the inverse transform. It destroys `values`."""
     out = output(out, values.shape[: -grid.ndim] + crop, values.real.dtype)
-    threads = useful_threads(threads, out.size)
-    halved = grid._fourier_axes[-1:]
+    if not out.size:
+        return out
+    threads, halved = useful_threads(threads, values.size), grid._fourier_axes[-1:]
     for axis, kind in enumerate(grid.boundary):
         if axis not in halved:
-            _in_place(_INVERSE.get(kind, scipy.fft.ifft), values, axis - grid.ndim, threads)
+            _in_place(values, kind, axis - grid.ndim, 1, threads)
             # Cropping at once spares the later axes the lines that would be thrown away.
             values = values[(..., slice(crop[axis])) + (slice(None),) * (grid.ndim - 1 - axis)]
-    if not halved:
-        out[...] = values
-        return out
-    n, axis = grid.shape[halved[0]], halved[0] - grid.ndim
-    if crop[axis] == n:
-        _real_pass(np.fft.irfft, values, out, n, axis, threads)
+    if halved:
+        _real_pass(values, out, grid.shape[halved[0]], halved[0] - grid.ndim, 1, threads)
     else:
-        _real_pass(_cropped_irfft, values, out, n, axis, threads)
+        out[...] = values
     return out
-
-
-def _cropped_irfft(source: Array, n: int, axis: int, norm: str, target: Array) -> None:
-    source, target = np.moveaxis(source, axis, -1), np.moveaxis(target, axis, -1)
-    while source.ndim > 2 and len(source) == 1:
-        source, target = source[0], target[0]
-    # A few lines at a time, so that the uncropped ones stay in cache.
-    lines = max(1, 2**14 // max(1, source[0].size)) if len(source) else 1
-    for first in range(0, len(source), lines):
-        whole = scipy.fft.irfft(source[first : first + lines], n, norm=norm)
-        target[first : first + lines] = whole[..., : target.shape[-1]]

@@ -120,3 +120,35 @@ def test_a_containers_memory_limit_is_respected(tmp_path, monkeypatch, membershi
     monkeypatch.setattr(_machine, "_PROC", tmp_path)
     monkeypatch.setattr(_machine, "_CGROUP_ROOT", tmp_path)
     assert grf.available_memory() == 700
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        *((2**power,) for power in range(2, 15)),
+        (8, 8),
+        (16, 1),
+        (32, 2),
+        (64, 21),
+        (21, 64),
+        (16, 9, 32),
+        (512, 256),
+    ],
+    ids=str,
+)
+def test_the_fft_kernel_agrees_with_numpy_and_ignores_the_batch(shape, dtype):
+    grid, axes = grf.Grid(shape), range(1, len(shape) + 1)
+    fields = np.random.default_rng(1).normal(size=(11, *shape)).astype(dtype)
+    tolerance = 40 * np.finfo(dtype).eps
+    spectra = grid.forward(fields, threads=2)
+    expected = np.fft.rfftn(fields.astype(float), axes=axes, norm="ortho")
+    np.testing.assert_allclose(spectra, expected, rtol=0, atol=tolerance)
+    assert np.array_equal(spectra[9], grid.forward(fields[9]))
+    spectra += 1j  # not Hermitian: the imaginary parts of real modes must be ignored
+    expected = np.fft.irfftn(spectra.astype(complex), shape, axes, norm="ortho")
+    found = grid.inverse(spectra, threads=2)
+    np.testing.assert_allclose(
+        found, expected, rtol=tolerance, atol=tolerance * abs(expected).max()
+    )
+    assert np.array_equal(found[10], grid.inverse(spectra[10]))

@@ -8,7 +8,7 @@ from scipy import stats
 from strategies import grids
 
 import grf
-from grf import _kernel
+from grf import _noise_kernel
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -27,7 +27,7 @@ def white(grid, **options):
 @pytest.mark.parametrize("line", KNOWN_ANSWERS)
 def test_philox_gives_the_answers_published_with_random123(line):
     words = [int(word, 16) for word in line.split()]
-    assert list(_kernel.philox(*map(np.uint64, words[:6]))) == words[6:]
+    assert list(_noise_kernel.philox(*map(np.uint64, words[:6]))) == words[6:]
     assert list(reference.philox(words[:4], words[4:6])) == words[6:]
 
 
@@ -68,7 +68,11 @@ def test_a_seed_gives_the_same_field_in_every_release(boundary, method):
 
 def test_the_series_are_accurate_to_the_ends_of_their_ranges():
     series = numba.njit(
-        lambda s, y: (s * _kernel._artanh(s * s), y * _kernel._sine(y * y), _kernel._cosine(y * y))
+        lambda s, y: (
+            s * _noise_kernel._artanh(s * s),
+            y * _noise_kernel._sine(y * y),
+            _noise_kernel._cosine(y * y),
+        )
     )
     for s, y in zip(np.linspace(-0.1716, 0.1716, 201), np.linspace(-0.25, 0.25, 201), strict=True):
         exact = (-2 * np.arctanh(s), np.sin(2 * np.pi * y), np.cos(2 * np.pi * y))

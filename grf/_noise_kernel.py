@@ -1,25 +1,20 @@
 """The compiled noise kernel: Philox4x32-10, Box-Muller and a fused diagonal update.
 
-Everything the kernel inlines is in this file, because numba's cache notices changes here only.
 Each loop is short, branch-free and runs over one tile that stays in L1, so LLVM vectorises it.
 No fast-math flag is set: vector and scalar code give the same bits, however the work is split.
 """
 
-import logging
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import event
-from numba.extending import intrinsic
 
 from grf._addresses import CONJUGATE, DRAWN, TILE
+from grf._jit import inlined, kernel, primitive
 from grf._types import Array
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 # 32-bit words are held in 64 bits, so that their products become vector multiplies.
 U = np.uint64
@@ -28,33 +23,17 @@ _MANTISSA = U(2**52 - 1)
 _ONE, _ROOT_HALF, _TWO_52 = np.array([1.0, math.sqrt(0.5), 2.0**52]).view(U)
 
 
-def _compiled(function: Function) -> Function:
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache is writable
-        return cast(Function, numba.njit(**options)(function))
-
-
-def _inlined(function: Function) -> Function:
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
-
-
-def _primitive(typer: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(typer))
-
-
 def _emit_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     kind = ir.FunctionType(a.type, [a.type] * 3)
     return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [a.type], kind), [a, b, c])
 
 
-@_primitive
+@primitive
 def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, a, a), lambda context, builder, signature, args: _emit_fma(builder, *args)
 
 
-@_primitive
+@primitive
 def _reinterpret(_: Any, value: Any) -> Any:
     """The float64 with the bits of a uint64, or the reverse. AVX2 has no such conversions."""
     target = numba.uint64 if value == numba.float64 else numba.float64
@@ -79,7 +58,7 @@ def _series(coefficients: Sequence[float], single_terms: int) -> Callable[..., A
 
         return x(x), emit
 
-    return _primitive(typer)
+    return primitive(typer)
 
 
 def _taylor(n: int) -> float:
@@ -92,7 +71,7 @@ _sine = _series([_taylor(2 * n + 1) for n in range(11)], 7)
 _cosine = _series([_taylor(2 * n) for n in range(11)], 7)
 
 
-@_inlined
+@inlined
 def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any, Any, Any]:
     """Philox4x32-10 of a counter and a key, all 32-bit words held in uint64."""
     for _ in range(10):
@@ -104,7 +83,7 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, A
     return c0 & _WORD, c1 & _WORD, c2 & _WORD, c3 & _WORD
 
 
-@_inlined
+@inlined
 def _uniforms(
     codes: Array, n: int, index: Any, key: Array, radius: Array, exponent: Array, turn: Array
 ) -> None:
@@ -121,7 +100,7 @@ def _uniforms(
         radius[j] = _reinterpret((bits & _MANTISSA) + _ROOT_HALF) - 1.0
 
 
-@_inlined
+@inlined
 def _radii(n: int, radius: Array, exponent: Array) -> None:
     """Turn the split uniform into √(-ln u)."""
     real = radius.dtype.type
@@ -130,7 +109,7 @@ def _radii(n: int, radius: Array, exponent: Array) -> None:
         radius[j] = np.sqrt(_fma(exponent[j], real(-math.log(2)), s * _artanh(s * s)))
 
 
-@_inlined
+@inlined
 def _update(n: int, radius: Array, turn: Array, tile: Array) -> None:
     """state ← decay · state + weight · radius · (cos 2πv, sin 2πv)."""
     real = radius.dtype.type
@@ -146,7 +125,7 @@ def _update(n: int, radius: Array, turn: Array, tile: Array) -> None:
         tile[TILE + j] = real(0) if abs(second) < tiny else second
 
 
-@_inlined
+@inlined
 def _load(values: Array, begin: int, n: int, per_pair: int, tile: Array) -> None:
     """Copy the values of n pairs into two planes of a tile. A pair may share one value."""
     source = values[begin * per_pair :]
@@ -158,7 +137,7 @@ def _load(values: Array, begin: int, n: int, per_pair: int, tile: Array) -> None
             tile[j] = tile[TILE + j] = source[j]
 
 
-@_inlined
+@inlined
 def _address(
     rows: Array, width: int, planes: Array, begin: int, n: int, codes: Array, weight: Array
 ) -> None:
@@ -178,7 +157,7 @@ def _address(
         done, row, column = done + length, row + 1, 0
 
 
-@_inlined
+@inlined
 def _reflect(rows: Array, row: int, column: int, j: int, codes: Array, weight: Array) -> None:
     if rows[row, 2] == CONJUGATE:
         codes[j] = rows[row, 1] + U(column)
@@ -188,7 +167,7 @@ def _reflect(rows: Array, row: int, column: int, j: int, codes: Array, weight: A
         weight[TILE + j] = 0
 
 
-@_compiled
+@kernel
 def autoregress(
     state: Array,
     amplitude: Array,
@@ -246,17 +225,3 @@ def autoregress(
         target = state[item, 2 * begin :]
         for j in range(n):
             target[2 * j], target[2 * j + 1] = tile[j], tile[TILE + j]
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Tells whoever listens to the "grf" logger why the first draw is slow."""
-
-    def on_start(self, happening: Any) -> None:
-        if happening.data["dispatcher"] is autoregress:
-            logging.getLogger("grf").info("compiling the noise kernel; later runs reuse it")
-
-    def on_end(self, happening: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
