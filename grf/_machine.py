@@ -12,8 +12,8 @@ from pathlib import Path
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _PROC = Path("/proc")
 
-# Below this many values per thread, waking a thread costs more than it saves.
-_GRAIN = 2**16
+# Values per thread for about half a millisecond of a kernel. Less does not pay for waking it.
+_GRAIN = 2**18
 
 
 def _read(path: Path) -> str:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Eight longer lines no longer fit in the cache.
 _KERNEL_LENGTHS = frozenset(2**power for power in range(3, 14))
+# How many times longer the libraries take than the kernel.
+_LIBRARY_COST = 4
 _FORWARD = {"neumann": "dct", "dirichlet": "dst"}
 
 
@@ -55,6 +57,7 @@ def _kernel_pass(source: Array, target: Array, n: int, axis: int, sign: int, thr
     before.flags.writeable = False  # numba compiles anew for each kind of array, so there is one
     tables = _plan(n if mode == fft.COMPLEX else n // 2, sign, real)
     groups = outer * -(-inner // fft.LANES) if inner > 1 else -(-outer // fft.LANES)
+    threads = useful_threads(threads, before.size)
     share(functools.partial(fft.transform, before, after, mode, sign, *tables), groups, threads)
     if not direct:
         target[...] = result[..., : target.shape[-1]]
@@ -73,6 +76,7 @@ def _in_place(values: Array, kind: str, axis: int, sign: int, threads: int) -> N
         return
     import scipy.fft
 
+    threads = useful_threads(threads, _LIBRARY_COST * values.size)
     transform = getattr(scipy.fft, "i" * (sign > 0) + _FORWARD.get(kind, "fft"))
     result = transform(values, axis=axis, norm="ortho", overwrite_x=True, workers=threads)
     if not np.may_share_memory(result, values):  # SciPy is free to ignore overwrite_x
@@ -100,7 +104,7 @@ def _real_pass(source: Array, target: Array, n: int, axis: int, sign: int, threa
                 part = slice(start, min(start + lines, last))
                 target[part] = transform(source[part], n, norm="ortho")[..., : target.shape[-1]]
 
-    share(work, len(source), threads)
+    share(work, len(source), useful_threads(threads, _LIBRARY_COST * source.size))
 
 
 def forward(grid: "Grid", fields: Array, out: Array | None, threads: int) -> Array:
@@ -109,7 +113,7 @@ def forward(grid: "Grid", fields: Array, out: Array | None, threads: int) -> Arr
     out = output(out, shape, grid._spectral_dtype(fields.dtype))
     if not out.size:
         return out
-    threads, halved = useful_threads(threads, fields.size), grid._fourier_axes[-1:]
+    halved = grid._fourier_axes[-1:]
     if halved:
         _real_pass(fields, out, grid.shape[halved[0]], halved[0] - grid.ndim, -1, threads)
     else:
@@ -127,7 +131,7 @@ def inverse(
     out = output(out, values.shape[: -grid.ndim] + crop, values.real.dtype)
     if not out.size:
         return out
-    threads, halved = useful_threads(threads, values.size), grid._fourier_axes[-1:]
+    halved = grid._fourier_axes[-1:]
     for axis, kind in enumerate(grid.boundary):
         if axis not in halved:
             _in_place(values, kind, axis - grid.ndim, 1, threads)

@@ -1,4 +1,10 @@
+import shlex
+
+import pytest
 from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from heatspde._cli import app
 
 settings.register_profile(
     "seeded",
@@ -9,3 +15,26 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def eager_threads(monkeypatch):
+    """Share even small arrays among threads."""
+    monkeypatch.setattr("grf._machine._GRAIN", 64)
+
+
+@pytest.fixture
+def cli():
+    """Run a command line in this process, and check its exit status."""
+
+    def invoke(line, *more, status=0):
+        result = CliRunner().invoke(app, [*shlex.split(line), *more], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke

@@ -84,9 +84,9 @@ def kind_of(dataset: "xr.Dataset", name: str, kinds: Collection[str] = KINDS) ->
             "Some xarray operations drop them; copy .attrs over from the original"
         )
     if kind not in kinds:
-        raise InputError(f"{name} is a {kind} file, where a {' or '.join(kinds)} file is needed")
+        raise InputError(f"{name} is of the kind {kind}, but this takes {' or '.join(kinds)}")
     if missing := [variable for variable in _NEEDED[kind] if variable not in dataset.variables]:
-        raise InputError(f"{name} is a {kind} file without its variable {missing[0]}")
+        raise InputError(f"{name} has lost its variable {missing[0]}")
     return kind
 
 

@@ -1,14 +1,19 @@
 """`animate`: a run as a GIF or an MP4, on one scale throughout."""
 
+import io
 import logging
 import os
 import subprocess
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from matplotlib.animation import FFMpegWriter, PillowWriter
+import numpy as np
+from matplotlib.animation import FFMpegWriter
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from PIL import Image
 
 from heatspde._config import values
 from heatspde._errors import InputError, RunError
@@ -20,6 +25,8 @@ from heatspde._plots.view import SPREAD, View, evenly
 
 # A GIF's frames are all held in memory until it is written.
 _MOST_FRAMES = {".gif": 300, ".mp4": 5000}
+
+_DPI = 90
 
 _Scene = tuple[Axes, Callable[[int], None]]
 
@@ -65,6 +72,49 @@ def _planes(view: View, frames: Sequence[int], target: canvas.Target) -> _Scene:
     return artists[0].axes, show
 
 
+def _gif(figure: Figure, redraws: Iterable[None], fps: float) -> bytes:
+    """Every frame has the same palette, or the colour scale would flicker from one to the next."""
+    maps = {
+        mappable.get_cmap().name: mappable.get_cmap()
+        for ax in figure.axes
+        for mappable in (*ax.images, *ax.collections)
+        if mappable.colorbar
+    }
+    ramps = [cmap(np.linspace(0, 1, 224 // len(maps)))[:, :3] for cmap in maps.values()]
+    ramps += [] if maps else [np.linspace(to_rgb("C0"), (1, 1, 1), 224)]
+    colours = np.concatenate([*ramps, np.linspace((0, 0, 0), (1, 1, 1), 32)])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.rint(255 * colours).astype(np.uint8).tobytes())
+    frames = []
+    for _ in redraws:
+        figure.savefig(still := io.BytesIO(), format="tiff", dpi=_DPI)
+        frames.append(
+            Image.open(still).convert("RGB").quantize(palette=palette, dither=Image.Dither.NONE)
+        )
+    frames[0].save(
+        movie := io.BytesIO(),
+        "gif",
+        save_all=True,
+        append_images=frames[1:],
+        duration=1000 / fps,
+        loop=0,
+    )
+    return movie.getvalue()
+
+
+def _mp4(figure: Figure, redraws: Iterable[None], fps: float) -> bytes:
+    writer = FFMpegWriter(fps=fps)  # type: ignore[arg-type]
+    with tempfile.TemporaryDirectory(prefix="heatspde-") as folder:
+        try:
+            with writer.saving(figure, name := os.path.join(folder, "movie.mp4"), _DPI):
+                for _ in redraws:
+                    writer.grab_frame()
+        except (subprocess.CalledProcessError, BrokenPipeError):
+            raise RunError("ffmpeg failed: check that it has H.264, or write a .gif") from None
+        with open(name, "rb") as file:
+            return file.read()
+
+
 def animate(
     data: Data,
     output: PathLike,
@@ -85,11 +135,7 @@ def animate(
         raise InputError(f"fps: must be at most 50, not {rate:g}")
     if suffix(path) == ".mp4" and not FFMpegWriter.isAvailable():
         raise InputError(f"{path}: MP4 needs ffmpeg on the PATH; install it, or write a .gif")
-    writer: Any = (PillowWriter if suffix(path) == ".gif" else FFMpegWriter)(fps=rate)  # type: ignore[arg-type]
-    with (
-        opened(data, ("trajectory", "moments", "noise")) as (dataset, name, kind),
-        tempfile.TemporaryDirectory(prefix="heatspde-") as folder,
-    ):
+    with opened(data, ("trajectory", "moments", "noise")) as (dataset, name, kind):
         view = View(dataset, name, kind, member)
         frames = evenly(len(view.frames), _MOST_FRAMES[suffix(path)])
         if len(frames) < len(view.frames):
@@ -97,20 +143,11 @@ def animate(
                 "showing %d of %d snapshots", len(frames), len(view.frames)
             )
         drawn, show = (_profiles if len(view.axes) == 1 else _planes)(view, frames, ax)
-        figure, movie = canvas.figure_of(drawn), os.path.join(folder, "movie" + suffix(path))
+        figure = canvas.figure_of(drawn)
         show(frames[0])
         if ax is None:  # lay it out once, so that nothing moves between frames
             figure.draw_without_rendering()
             figure.set_layout_engine("none")
-        try:
-            with writer.saving(figure, movie, dpi=90):
-                for frame in frames:
-                    show(frame)
-                    writer.grab_frame()
-        except (subprocess.CalledProcessError, BrokenPipeError):
-            raise RunError(
-                f"{path}: ffmpeg failed; check that it has H.264, or write a .gif"
-            ) from None
-        with open(movie, "rb") as file:
-            write_bytes(path, file.read(), force)
+        encode = _gif if suffix(path) == ".gif" else _mp4
+        write_bytes(path, encode(figure, map(show, frames), rate), force)
     return figure if ax is None else ax

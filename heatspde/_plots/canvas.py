@@ -17,13 +17,17 @@ Target = Any
 
 
 def panels(
-    target: Target, rows: int, columns: int, size: tuple[float, float], layout: str = "constrained"
+    target: Target,
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    widths: list[float] | None = None,
 ) -> list[Axes]:
-    """The axes for a table of panels, row by row."""
+    """The axes for a table of panels, row by row. Images give their columns' relative `widths`."""
     if target is None:
-        target = Figure(figsize=size, layout=layout)  # type: ignore[arg-type]
+        target = Figure(figsize=size, layout="compressed" if widths else "constrained")
     if hasattr(target, "subplots"):
-        return list(target.subplots(rows, columns, squeeze=False).flat)
+        return list(target.subplots(rows, columns, squeeze=False, width_ratios=widths).flat)
     axes = list(np.ravel(target))
     if len(axes) != rows * columns or not all(isinstance(ax, Axes) for ax in axes):
         raise InputError(

@@ -25,6 +25,7 @@ _PANELS = [
     ("histogram", "value", "probability density"),
 ]
 _THEORY: dict[str, Literal["--", ":"]] = {"scheme": "--", "exact": ":"}
+_POSITIVE = ("mean_square", "spatial_variance", "histogram")
 _NAMED = 10  # files in a legend; beyond that the colours repeat
 
 
@@ -39,10 +40,12 @@ def plot_convergence(result: xr.Dataset, target: canvas.Target) -> Axes:
             h, errors, scatter, marker=marker, capsize=3, label=f"{kind} error ± standard error"
         )
     if np.isfinite(order):
-        line = result["strong_error"].values[0] * (h / h[0]) ** order
+        steps = result["level_difference"].values
+        line = np.exp(np.log(steps / h**order).mean()) * h**order
+        ax.plot(h, steps, "k^", fillstyle="none", label="distance to the next level")
         ax.plot(h, line, "k--", linewidth=1, label=f"fitted order {order:.2f}")
         ax.set_yscale("log")
-    ax.set(xscale="log", xlabel=name, ylabel="error against the finest level")
+    ax.set(xscale="log", xlabel=name, ylabel="error")
     ax.set_xticks(h, [f"{value:.3g}" for value in h], rotation=45 * (len(h) > 6))
     ax.xaxis.set_minor_locator(NullLocator())
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
@@ -56,7 +59,8 @@ def _draw_result(ax: Axes, one: xr.Dataset, name: str, colour: str, theory_colou
         one = one.isel({dimension: (one[dimension] > 0) & (one[name] > 1e-20 * one[name].max())})
     x, y, error = (one[key].values for key in (dimension, name, f"{name}_stderr"))
     ax.plot(x, y, color=colour, linewidth=1.4, marker="." if len(x) < 25 else "")
-    lower = np.maximum(y - 2 * error, y / 10) if logarithmic else y - 2 * error
+    floor = y / 10 if logarithmic else 0 if name in _POSITIVE else -np.inf
+    lower = np.maximum(y - 2 * error, floor)
     ax.fill_between(x, lower, y + 2 * error, color=colour, alpha=0.2, linewidth=0)
     for column, style in _THEORY.items():
         if f"{name}_{column}" in one:
@@ -85,8 +89,12 @@ def plot_report(result: xr.Dataset, target: canvas.Target) -> Axes:
         labels = [one.attrs["source"] for one in files[:_NAMED]]
     handles = [Line2D([], [], color=f"C{number}") for number in range(len(labels))]
     if any("mean_square_scheme" in one for one in files):
-        handles += [Line2D([], [], color="k", linestyle=style) for style in _THEORY.values()]
-        labels += ["expected of the scheme", "expected in continuous time"]
+        expected = (
+            ["of the scheme", "in continuous time"] if "t" in result.dims else ["of the model"]
+        )
+        for text, style in zip(expected, _THEORY.values(), strict=False):
+            handles.append(Line2D([], [], color="k", linestyle=style))
+            labels.append(f"expected {text}")
     figure = axes[0].figure
     legend = figure.legend(
         handles,
@@ -98,8 +106,8 @@ def plot_report(result: xr.Dataset, target: canvas.Target) -> Axes:
         title="Bands are two standard errors",
         title_fontsize="small",
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    for label in legend.get_texts():
+        label.set_parse_math(False)
     lines = files[0].attrs["verdict"].split("\n")
     if len(files) > 1:
         pairs = zip(labels, files[:_NAMED], strict=False)

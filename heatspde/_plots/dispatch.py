@@ -39,7 +39,7 @@ def plot(
     with opened(data) as (dataset, name, kind):
         if kind in ("convergence", "analysis"):
             if time is not None or member is not None:
-                raise InputError(f"{name} is a {kind} file, which has no time or member to choose")
+                raise InputError(f"{name} holds results, with no time or member to choose")
             drawn = (plot_report if kind == "analysis" else plot_convergence)(dataset, ax)
         else:
             drawn = plot_fields(View(dataset, name, kind, member), time, ax)

@@ -35,10 +35,10 @@ def _edges(points: Array) -> Array:
     return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
 
 
-def _aspect(panel: Panel) -> float:
-    """Height over width."""
+def _sides(panel: Panel) -> tuple[float, float]:
+    """Its width and height, in any one unit."""
     width, height = (float(np.ptp(_edges(points))) for points in panel.axes.values())
-    return 0.6 if "t" in panel.axes else height / width
+    return (1.0, 0.6) if "t" in panel.axes else (width, height)
 
 
 def _draw_plane(ax: Axes, panel: Panel, colours: Mapping[str, Any]) -> Any:
@@ -60,8 +60,9 @@ def draw_planes(
 ) -> list[Any]:
     """Draw each layer's panels on one colour scale, and return their artists in that order."""
     first = next(iter(layers.values()))
-    count, aspect = len(first), min(max(max(map(_aspect, first)), 0.1), 4)
-    sliced = len({tuple(panel.axes) for panel in first}) > 1
+    count, sliced = len(first), len({tuple(panel.axes) for panel in first}) > 1
+    sides = np.array([_sides(panel) for panel in first])
+    aspect = min(max(sides[:, 1].max() / sides[:, 0].mean(), 0.1), 4)
     across = 3 if sliced else min(count, 1 if aspect < 0.25 else 2 if aspect < 0.6 else 4)
     across = max(n for n in range(1, across + 1) if count % n == 0)
     down = count // across
@@ -69,7 +70,7 @@ def draw_planes(
     rows, columns = (1, len(layers)) if beside else (len(layers) * down, across)
     width = min(7.5 if aspect < 0.6 else 5.2, 10.4 / columns, 4.8 / aspect)
     size = (columns * (width + 0.7) + 1.1 * (1 + beside), rows * (width * aspect + 0.85))
-    axes = canvas.panels(target, rows, columns, size, "compressed")
+    axes = canvas.panels(target, rows, columns, size, np.resize(sides[:, 0], columns).tolist())
     artists = []
     for position, (label, panels) in enumerate(layers.items()):
         own, colours = (
@@ -119,12 +120,8 @@ def plot_fields(view: View, time: object, target: canvas.Target) -> Axes:
         draw_profiles(view, frames, ax)
         return ax
     layers = view.space_time() if ndim == 1 else view.planes(frames)
-    if isinstance(target, Axes):  # one Axes takes the first panel: the mean, and the x-y slice
-        layers = (
-            {label: own[: len(frames)] for label, own in list(layers.items())[:1]}
-            if len(frames) == 1
-            else layers
-        )
+    if isinstance(target, Axes) and len(frames) == 1:  # the mean alone, and the x-y slice alone
+        layers = {label: own[:1] for label, own in list(layers.items())[:1]}
     scales = {label: limits(panel.values for panel in own) for label, own in layers.items()}
     first: Axes = draw_planes(layers, scales, target)[0].axes
     return first

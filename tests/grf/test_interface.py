@@ -98,7 +98,7 @@ def test_it_works_with_nowhere_to_cache_and_gives_the_same_field_without_vector_
 def test_a_forked_child_can_use_threads():
     code = """
 import grf, multiprocessing
-def draw(_=None): return float(grf.sample(grf.White(), (512, 512), seed=1, threads=2).sum())
+def draw(_=None): return float(grf.sample(grf.White(), (1024, 1024), seed=1, threads=2).sum())
 first = draw()
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply_async(draw).get(30) == first)
@@ -137,7 +137,7 @@ def test_a_containers_memory_limit_is_respected(tmp_path, monkeypatch, membershi
     ],
     ids=str,
 )
-def test_the_fft_kernel_agrees_with_numpy_and_ignores_the_batch(shape, dtype):
+def test_the_fft_kernel_agrees_with_numpy_and_ignores_the_batch(shape, dtype, eager_threads):
     grid, axes = grf.Grid(shape), range(1, len(shape) + 1)
     fields = np.random.default_rng(1).normal(size=(11, *shape)).astype(dtype)
     tolerance = 40 * np.finfo(dtype).eps

@@ -110,6 +110,8 @@ def test_steps_streams_seeds_and_modes_are_uncorrelated():
     "grid",
     [
         grf.Grid((450, 401)),
+        grf.Grid((256, 512)),
+        grf.Grid((100, 128), boundary="open"),
         grf.Grid(200_001),
         grf.Grid((50, 61, 64), boundary=("neumann", "periodic", "dirichlet")),
         grf.Grid((400, 401), boundary="open"),
@@ -117,7 +119,7 @@ def test_steps_streams_seeds_and_modes_are_uncorrelated():
     ],
     ids=lambda grid: str(grid.shape),
 )
-def test_threads_and_batches_do_not_change_a_bit(grid, dtype, method):
+def test_threads_and_batches_do_not_change_a_bit(grid, dtype, method, eager_threads):
     one, two = (
         grf.Sampler(grid, grf.Matern(1.5, 0.01), 3, method=method, dtype=dtype, threads=threads)
         for threads in (1, 2)

@@ -1,0 +1,98 @@
+"""Ensembles on a real Dask scheduler with two worker processes, all on loopback."""
+
+import os
+import signal
+import socket
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from runs import MULTIPLICATIVE, config, files, load, process, run, wait_until
+
+import heatspde
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::grf.VarianceWarning"),
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+]
+KEYS = MULTIPLICATIVE | {"shape": 1024, "members": 500, "end": 0.12, "every": 0.04}
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as made,
+    ):
+        yield made
+
+
+@pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
+def test_workers_give_the_same_bits_even_if_one_is_killed(client, command):
+    command(config(**KEYS), "here.nc").close()
+    client.wait_for_workers(2)
+    victims = [min(client.run(os.getpid).values())]
+
+    def kill_midway(done):
+        if done > 0.3 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    command(config(**KEYS), "there.nc", client=client, progress=kill_midway).close()
+    assert not victims
+    assert Path("there.nc").read_bytes() == Path("here.nc").read_bytes()
+
+
+def test_resumes_sweeps_functions_and_blow_ups_work_on_a_scheduler(client, cli):
+    address = client.scheduler.address
+    run("a.nc", **KEYS | {"end": 0.04})
+    cli(f"resume a.nc --end 0.12 --scheduler {address}")
+    assert load("a.nc").u.equals(run(**KEYS).u)
+    line = "sweep --shape 32 --seed 1 --set equation.reaction=u^2 --vary equation.initial=-1,9,-2"
+    cli(f"{line} -o here", status=1)
+    assert "1 of 3 points failed" in cli(f"{line} -o there --scheduler {address}", status=1).stderr
+    assert heatspde.open_sweep("there").identical(heatspde.open_sweep("here"))
+    keys = config(members=5, reaction=lambda u: np.cos(u))
+    assert heatspde.run(keys, client=client).identical(heatspde.run(keys))
+
+
+def test_workers_with_another_version_are_refused(client, monkeypatch):
+    monkeypatch.setattr(heatspde, "__version__", "99.0")
+    with pytest.raises(heatspde.InputError, match=r"the worker .* but this is heatspde 99\.0"):
+        heatspde.run(config(members=2), "a.nc", client=client)
+    assert files() == []
+
+
+def test_a_silent_scheduler_and_a_missing_extra_are_clear_errors(cli, monkeypatch):
+    monkeypatch.setattr("heatspde._runs.cluster._PATIENCE", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert (
+            f"no Dask scheduler answers at {address}"
+            in cli(f"run --scheduler {address}", status=2).stderr
+        )
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert '".[distributed]"' in cli("moments --workers 2", status=2).stderr
+    assert files() == []
+
+
+def test_a_local_cluster_stays_on_loopback_and_stops_with_ctrl_c():
+    with process("moments --shape 256 --members 1000 --end 1e4 --workers 2") as child:
+        wait_until(lambda: os.path.exists("moments.nc"), child)
+        time.sleep(1)
+        family = [psutil.Process(child.pid), *psutil.Process(child.pid).children(recursive=True)]
+        listening = {
+            c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"
+        }
+        os.killpg(child.pid, signal.SIGINT)
+        said = child.communicate(timeout=30)[1]
+    assert listening == {"127.0.0.1"}
+    assert child.returncode == 130
+    assert "heatspde resume moments.nc" in said
+    assert "Traceback" not in said
