@@ -160,7 +160,7 @@ def _hint(line: str, cause: str) -> str:
 def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML if it is that, and otherwise text."""
     with contextlib.suppress(ValueError, RecursionError):
-        if "#" not in text and "\n" not in text:
+        if not re.search(r"[#\n]|^\s*0x", text):  # 0x8 is a shape, not hexadecimal
             value = tomllib.loads(f"value = {text}")["value"]
             json.dumps(value, default=_refuse)  # a date is better taken as the text it was
             return value

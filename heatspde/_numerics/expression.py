@@ -99,8 +99,8 @@ def _syntax(text: str) -> ast.expr:
             return ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
-            "is not a number or a formula: check the brackets, nest them at most "
-            f"{MAX_DEPTH} deep, and write products with *, as in 2*pi"
+            f"is not a number or a formula: check the brackets, nest them at most {MAX_DEPTH} "
+            "deep, write decimals with a point, and write products with *, as in 0.5*pi"
         ) from None
 
 

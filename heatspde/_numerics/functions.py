@@ -88,8 +88,8 @@ FUNCTIONS = {
     "clip": _operation(
         np.clip,
         lambda a, low, high: 1.0 * ((low < a) & (a < high)),
-        lambda a, low, high: 1.0 * (a <= low),
-        lambda a, low, high: 1.0 * (a >= high),
+        lambda a, low, high: 1.0 * ((a <= low) & (low < high)),
+        lambda a, low, high: 1.0 * (np.maximum(a, low) >= high),
     ),
     "where": _operation(
         np.where, None, lambda test, a, b: 1.0 * (test != 0), lambda test, a, b: 1.0 * (test == 0)

@@ -1,5 +1,6 @@
 """Dask distributed as an engine. Tasks carry their inputs, so a lost worker loses nothing."""
 
+import asyncio
 import contextlib
 import logging
 import pkgutil
@@ -107,6 +108,18 @@ def _require_same_version(client: Any) -> None:
             )
 
 
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+async def _knock(address: str) -> None:
+    """Ask a scheduler who it is. A Client waits for ever on one that accepts but stays silent."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as scheduler:
+        await asyncio.wait_for(scheduler.identity(), _PATIENCE)
+
+
 @contextlib.contextmanager
 def _local(workers: int, cores: int) -> Iterator[Any]:
     from distributed import Client, LocalCluster
@@ -130,7 +143,7 @@ def _local(workers: int, cores: int) -> Iterator[Any]:
         Client(local, set_as_default=False) as client,
     ):
         # Ctrl-C reaches the whole process group, but it is the client that winds the run down.
-        client.run(signal.signal, signal.SIGINT, signal.SIG_IGN, on_error="ignore")
+        client.run(_ignore_interrupts, on_error="ignore")
         yield client
 
 
@@ -152,11 +165,12 @@ def cluster(client: Any, workers: int | None, scheduler: str | None, cores: int)
             client = stack.enter_context(_local(count, cores))
         elif scheduler is not None:
             try:
+                asyncio.run(_knock(scheduler))
                 client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
-            except (OSError, ValueError) as error:
+            except Exception as error:  # Dask has many ways to fail on an address
                 raise InputError(
-                    f"no Dask scheduler answers at {scheduler} ({error}): check that it runs, and "
-                    "give its address as in tcp://127.0.0.1:8786"
+                    f"no Dask scheduler answers at {scheduler} ({str(error) or 'timed out'}): check "
+                    "that it runs, and give its address as in tcp://127.0.0.1:8786"
                 ) from None
             stack.enter_context(client)
         elif not isinstance(client, Client) or client.status != "running":

@@ -38,8 +38,8 @@ _STATISTICS = {
     "variance": "unbiased ensemble variance",
     "variance_stderr": "standard error of the variance",
 }
-# Seconds between saves, unless saving is so slow that it would take over a tenth of the time.
-_SAVE_INTERVAL = 2.0
+# Saves are this many seconds apart, or this many times as long as one takes if that is more.
+_SAVE_INTERVAL, _SAVE_RATIO = 2.0, 10
 
 
 def moments_budget(config: Config, compute: Compute) -> budget.Budget:
@@ -100,7 +100,7 @@ def _block(
         with np.errstate(all="ignore"):
             sums[:, index] = Moments.of(u).sums
         # The merged fourth moment must stay finite too.
-        if not np.abs(u).max() < 1e70:
+        if not float(np.abs(u).max()) < 1e70:
             worst = np.abs(u).reshape(len(u), -1).max(axis=1).argmax()
             raise BlowUpError(step * recipe.problem.dt, members[worst])
     return Moments(len(members), sums)
@@ -189,7 +189,7 @@ class Accumulation:
                 self._write_records(file, checkpoint, total)
         self._held.publish()
         self._saved = self.done
-        self._due = time.monotonic() + max(_SAVE_INTERVAL, 10 * (time.monotonic() - start))
+        self._due = time.monotonic() + max(_SAVE_INTERVAL, _SAVE_RATIO * (time.monotonic() - start))
 
     def _write_records(self, file: RecordFile, checkpoint: Moments | None, total: Moments) -> None:
         timeline = self._config.timeline

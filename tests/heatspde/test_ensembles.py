@@ -63,7 +63,8 @@ def test_moments_stop_at_a_blow_up(cli):
 
 
 def test_a_sweep_is_the_single_runs_with_a_common_seed(cli):
-    line = "sweep --shape 32 --dt 0.05 -o s --vary equation.damping=2,0.5 --vary 'equation.reaction=0,min(u, 1)'"
+    line = "sweep --shape 32 --dt 0.05 -o s --vary equation.damping=2,0.5"
+    line += " --vary 'equation.reaction=0,min(u, 1)'"
     assert cli(line).stdout.count("finished") == 4
     data = heatspde.open_sweep("s")
     assert data.u.dims == ("damping", "reaction", "t", "x")
@@ -93,8 +94,8 @@ def test_an_interrupted_sweep_resumes():
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_point_that_blows_up_is_reported_and_stops_no_other(cli, threads):
-    line = f"sweep --shape 32 --seed 1 --set equation.reaction=u^2 --vary equation.initial=-1,9,-2 --threads {threads}"
-    result = cli(line, status=1)
+    line = "sweep --shape 32 --seed 1 --set equation.reaction=u^2 --vary equation.initial=-1,9,-2"
+    result = cli(f"{line} --threads {threads}", status=1)
     assert [row.split("  ")[0] for row in result.stdout.splitlines()[:3]] == [
         "finished",
         "blown up",
@@ -129,5 +130,5 @@ def test_a_folder_from_another_config_is_refused(cli):
     assert "seed is" in cli(f"{line} --seed 1", status=2).stderr
     assert "it varies grid.shape" in cli("sweep --vary noise.nu=1,2 -o s", status=2).stderr
     assert len(os.listdir("s")) == 2
-    with pytest.raises(heatspde.InputError, match="grids .* differ"):
+    with pytest.raises(heatspde.InputError, match=r"grids .* differ"):
         heatspde.open_sweep("s")

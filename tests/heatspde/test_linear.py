@@ -120,7 +120,7 @@ def test_each_step_is_the_update_formula_on_the_samplers_field(scheme, boundary,
     [{"method": "two-fft"}, {"method": "recursive"}, {"exact": True}, {"zero_mean": True}],
     ids=str,
 )
-@pytest.mark.parametrize("amplitude", [1, "1 + 0*u"])
+@pytest.mark.parametrize("amplitude", [1, "1 + 0*x"])
 def test_the_solver_takes_every_option_of_the_noise(options, amplitude):
     model = grf.Exponential(0.1) + grf.White(0.01)
     u = run(

@@ -127,7 +127,8 @@ def copies_before_each_operation(monkeypatch, folder):
 @pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
 def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command):
     monkeypatch.setattr("heatspde._runs.engine._BLOCK", 512)
-    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_INTERVAL", -1e9)
+    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_INTERVAL", -1)
+    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_RATIO", -1)
     keys = config(shape=256, members=5, end=0.03, **MULTIPLICATIVE)
     os.mkdir("work")
     run("work/a.nc", seed=9)
