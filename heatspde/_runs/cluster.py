@@ -169,8 +169,8 @@ def cluster(client: Any, workers: int | None, scheduler: str | None, cores: int)
                 client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
             except Exception as error:  # Dask has many ways to fail on an address
                 raise InputError(
-                    f"no Dask scheduler answers at {scheduler} ({str(error) or 'timed out'}): check "
-                    "that it runs, and give its address as in tcp://127.0.0.1:8786"
+                    f"no Dask scheduler answers at {scheduler} ({str(error) or 'timed out'}): "
+                    "check that it runs, and give its address as in tcp://127.0.0.1:8786"
                 ) from None
             stack.enter_context(client)
         elif not isinstance(client, Client) or client.status != "running":

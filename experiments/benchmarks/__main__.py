@@ -1,0 +1,72 @@
+"""Race heatspde and grf against their peers: python -m experiments.benchmarks
+
+It needs the `bench` extra, about ten minutes, 3 GB of disk and an otherwise idle machine.
+"""
+
+import argparse
+import contextlib
+import json
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+try:
+    from experiments.benchmarks import fields, report, resources, steps
+except ImportError as error:
+    sys.exit(f'{error}: the benchmarks need their extra, pip install ".[bench]"')
+
+RACES = {
+    "fields": [
+        *(partial(fields.periodic, shape) for shape in [(512, 512), (2048, 2048), (128,) * 3]),
+        partial(fields.open_field, 512),
+    ],
+    "linear": [
+        partial(steps.linear, "linear step, 512²", (512, 512), 1, 2000, (7, 20)),
+        partial(steps.linear, "linear step, 2048²", (2048, 2048), 1, 500, (7, 20)),
+        partial(steps.linear, "linear step, 1000 × 256", (256,), 1000, 2000, (5, 5)),
+        partial(steps.precision, 512, 2000),
+        partial(steps.size, 512, 500),
+    ],
+    "multiplicative": [
+        partial(steps.multiplicative, "multiplicative step, 512²", (512, 512), 1, 100, 2.5),
+        partial(steps.multiplicative, "multiplicative step, 1000 × 256", (256,), 1000, 100, 2),
+    ],
+    "accuracy": [partial(steps.accuracy, 128)],
+}
+RESOURCES = {
+    "start-up": resources.start_up,
+    "memory": resources.memory,
+    "ensembles": resources.ensembles,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", nargs="+", choices=[*RACES, *RESOURCES], default=[*RACES, *RESOURCES]
+    )
+    parser.add_argument("--rounds", type=int, default=7, help="turns for each contestant")
+    parser.add_argument("--output", type=Path, default=Path("results/benchmarks"), metavar="DIR")
+    options = parser.parse_args()
+    if options.rounds < 2:
+        parser.error("--rounds must be at least 2")
+    options.output.mkdir(parents=True, exist_ok=True)
+    races, figures = [], []
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for name in options.only:
+            print(f"{name}...", file=sys.stderr)
+            races += [row for race in RACES.get(name, ()) for row in race(options.rounds)]
+            figures += RESOURCES.get(name, list)()
+    text = "\n\n".join([report.machine(), report.race_table(races), report.resource_table(figures)])
+    (options.output / "results.md").write_text(text + "\n", encoding="utf-8")
+    (options.output / "results.json").write_text(json.dumps({"races": races, "figures": figures}))
+    if any(row["target"] for row in races):
+        report.chart(races, options.output / "performance.png")
+    print(text)
+    if wrong := [f"{row['work']}: {row['name']}" for row in races if report.wrong_variance(row)]:
+        sys.exit(f"these have the wrong variance, so their times mean nothing: {'; '.join(wrong)}")
+
+
+if __name__ == "__main__":
+    main()

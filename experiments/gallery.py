@@ -1,0 +1,49 @@
+"""Draw the pictures in the docs: python -m experiments.gallery"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import grf
+import heatspde
+
+FIELDS = [
+    ("Exponential(0.08)", grf.Exponential(0.08), {}),
+    ("Matern(1.5, 0.08)", grf.Matern(1.5, 0.08), {}),
+    ("Gaussian(0.04)", grf.Gaussian(0.04), {}),
+    ("Spherical(0.2)", grf.Spherical(0.2), {}),
+    ("Stable(0.6, 0.05)", grf.Stable(0.6, 0.05), {}),
+    ("PowerLaw(3)", grf.PowerLaw(3), {}),
+    ("Matern, stretched and turned", grf.Matern(1.5, (0.15, 0.03), angles=np.pi / 6), {}),
+    ("Spectrum, a ring at |p| = 12", grf.Spectrum(lambda p: np.exp(-((p - 12) ** 2))), {}),
+    ("Gaussian + White", grf.Gaussian(0.06) + grf.White(1e-5), {}),
+    ("Neumann walls", grf.Gaussian(0.015), {"boundary": "neumann"}),
+    ("Dirichlet walls", grf.Gaussian(0.015), {"boundary": "dirichlet"}),
+    ("open", grf.Matern(1.5, 0.3), {"boundary": "open"}),
+]
+
+
+def draw(folder):
+    """Write the gallery of models, the quickstart's picture and a report."""
+    figure = Figure(figsize=(10, 8.1), layout="compressed")
+    for ax, (title, model, options) in zip(figure.subplots(3, 4).flat, FIELDS, strict=True):
+        field = grf.sample(model, (256, 256), seed=1, **options)
+        reach = np.abs(field).max()
+        ax.imshow(field.T, origin="lower", cmap="RdBu_r", vmin=-reach, vmax=reach)
+        ax.set(xticks=[], yticks=[])
+        ax.set_title(title, fontsize="medium")
+    figure.savefig(folder / "models.png", dpi=80)
+    here = Path(__file__).parent
+    heatspde.plot(heatspde.run(here / "quickstart.toml"), folder / "quickstart.png", force=True)
+    statistics = heatspde.analyse(heatspde.run(here / "heat-2d.toml"), start=1)
+    heatspde.plot(statistics).savefig(folder / "report.png", dpi=90)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--output", type=Path, default=Path("docs/images"), metavar="DIR")
+    folder = parser.parse_args().output
+    folder.mkdir(parents=True, exist_ok=True)
+    draw(folder)
