@@ -4,7 +4,7 @@ import math
 
 from grf import _eigenvalues, _embedding, _moments
 from grf._grid import WALLS, Grid
-from grf._model import Model
+from grf._model import Model, Sum
 
 
 class VarianceWarning(UserWarning):
@@ -13,13 +13,20 @@ class VarianceWarning(UserWarning):
 
 def diagnose(model: Model, grid: Grid, exact: bool, zero_mean: bool, variance: float) -> str | None:
     """The text of a `VarianceWarning`, if one is due. `grid` is the one drawn on."""
-    target = model.point_variance(grid.ndim)
-    if not 0 < target < math.inf or abs(variance / target - 1) <= 0.05:
+    targets = [(term, term.point_variance(grid.ndim)) for term in model._terms]
+    finite = [(term, own) for term, own in targets if math.isfinite(own)]
+    if not (target := sum(own for _, own in finite)) > 0:
         return None
+    whole, model = len(finite) == len(targets), Sum(tuple(term for term, _ in finite))
 
     def variance_on(other: Grid, zero_mean: bool) -> float:
         _, values = _embedding.eigenvalues(model, other, exact, zero_mean, math.inf, None)
         return _moments.variance(other, values)
+
+    # A term of infinite variance, such as a nugget, must not hide what happens to the others.
+    variance = variance if whole else variance_on(grid, zero_mean)
+    if abs(variance / target - 1) <= 0.05:
+        return None
 
     # Take away one influence at a time: first the removed mean, then the walls.
     with_mean = unwalled = variance
@@ -51,7 +58,8 @@ def diagnose(model: Model, grid: Grid, exact: bool, zero_mean: bool, variance: f
         effects[coarse + (", or set exact" if has_covariance else "")] = unwalled - target
     causes = [f"{text}." for text, size in effects.items() if abs(size) > 0.015 * target]
     return (
-        f"the generated variance is {variance:.4g}, {abs(variance / target - 1):.0%} "
+        f"the generated variance{'' if whole else f' of {model!r}'} is {variance:.4g}, "
+        f"{abs(variance / target - 1):.0%} "
         f"{'above' if variance > target else 'below'} the model's {target:.4g}. {' '.join(causes)}"
     )
 

@@ -52,7 +52,7 @@ def _require_symmetry(
         slack = 1e-9 * np.abs(table) + 1e-13 * np.abs(table).max()
         if (differs := ~(np.abs(mirrored - table) <= slack)).any():
             index, where = _point(axes, differs)
-            values = f"{table[index]:g} at {where} but {mirrored[index]:g} at"
+            values = f"{table[index]:.11g} at {where} but {mirrored[index]:.11g} at"
             if flip is flips[0]:
                 raise ValueError(
                     f"{name} is not symmetric: it is {values} the opposite point, and a real "
@@ -88,7 +88,7 @@ def truncated(model: Model, grid: Grid, zero_mean: bool) -> Array:
         index, where = _point(axes, bad)
         only_zero = bad.sum() == 1 and not any(a[i] for a, i in zip(axes, index, strict=True))
         remedy = (
-            "define it there, or set zero_mean to leave that mode out"
+            "define it there, or set zero_mean to leave that mode out (not on an open grid)"
             if only_zero
             else "it must be finite and not negative"
         )

@@ -55,12 +55,14 @@ def eigenvalues(
         if padded:
             now = _covariance_from_corners(torus, values, grid)
             change = math.inf if before is None else float(np.abs(now - before).max())
-            error, before = error + (change and change / float(np.abs(now).max())), now
+            # No power at all may only mean that the modes have not yet met a narrow band.
+            scale = float(np.abs(now).max()) or float(model.point_variance(grid.ndim) == 0)
+            error, before = error + (change / scale if scale else math.inf), now
         if error <= tolerance:
             return torus, values
         best = min(best, error)
         del values
-    raise _failure(model, torus, best, is_open, padded)
+    raise _failure(model, grid, torus, best, padded)
 
 
 def _combined(
@@ -154,16 +156,19 @@ def _candidates(
             shape[axis] = _smooth(math.ceil(shape[axis] * 2 ** (1 / len(growing))))
 
 
-def _failure(model: Model, torus: Grid, error: float, is_open: bool, padded: bool) -> ValueError:
+def _failure(model: Model, grid: Grid, torus: Grid, error: float, padded: bool) -> ValueError:
     if padded:
         cause = f"padding to {torus.shape} points still changes the covariance of {model!r}"
         remedy = "Raise max_embedding, use a periodic boundary"
-    elif is_open:
+    elif "open" in grid.boundary:
         cause = (
             f"{model!r} has no valid embedding up to {torus.shape} points: clipping its negative "
             "eigenvalues would change the covariance"
         )
         remedy = "Check that it is a covariance, shorten its length scale, raise max_embedding"
+        remedy += ", enlarge the box along the axes that are not open" * (
+            len(set(grid.boundary)) > 1
+        )
     else:
         cause = (
             f"{model!r} is not positive semi-definite on this box: clipping its negative "

@@ -177,6 +177,8 @@ def _require_ending(name: str, values: Array, shape: tuple[int, ...]) -> None:
 
 def real_fields(name: str, fields: ArrayLike, shape: tuple[int, ...]) -> Array:
     """`fields` as a float32 or float64 array that ends in `shape`."""
+    if np.ma.is_masked(fields):
+        raise ValueError(f"{name} has masked values; a transform needs every point")
     values = np.asarray(fields)
     _require_ending(name, values, shape)
     if values.dtype.kind not in "fiub":

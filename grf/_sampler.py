@@ -14,6 +14,7 @@ from grf._diagnosis import VarianceWarning, diagnose
 from grf._grid import Grid, real_fields
 from grf._machine import available_threads, require_memory, share, useful_threads
 from grf._model import Model
+from grf._spectral_models import White
 from grf._types import Array, choice, flag, integer, number
 
 _INDICES = 2**64
@@ -100,7 +101,9 @@ class Sampler:
         self._next = 0
         self._spare: list[Array] = []
 
-        embedded = "open" in grid.boundary and all(term._covariance for term in model._terms)
+        embedded = "open" in grid.boundary and all(
+            term._covariance or isinstance(term, White) for term in model._terms
+        )
         if text := diagnose(model, torus, exact or embedded, zero_mean, self.variance):
             warnings.warn(text, VarianceWarning, stacklevel=2)
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from grf._model import Model, squared_norm
 from grf._types import Array, choice, flag
@@ -81,17 +82,27 @@ class Spectrum(_Function):
         return factor * self._call([stretch * part for part in p])
 
     def _variance(self, ndim: int) -> float:
-        if not self.isotropic:
-            return math.nan
-        radii = np.logspace(-15, 15, 60_001)
+        """By quadrature in log |p|, along one axis or along evenly spread directions."""
+        radii = np.logspace(-15, 15, 2**16 if self.isotropic else 2**18)
+        directions = np.eye(ndim)[:, :1] if self.isotropic else _directions(ndim, len(radii))
         try:
-            density = self.spectrum(radii, *[0.0] * (ndim - 1)) * radii**ndim
+            density = self.spectrum(*radii * directions) * radii**ndim
         except Exception:  # it need only be defined on the grid, as interpolators are
             return math.nan
-        if not np.isfinite(density).all():
+        total, half = density.sum(), 2 * density[::2].sum()
+        if not np.isfinite(total):
             return math.nan
-        total = float(density.sum() * math.log(radii[1] / radii[0]))
-        return math.inf if max(density[0], density[-1]) > 1e-4 * total else _sphere(ndim) * total
+        integral = float(total * math.log(radii[1] / radii[0]))
+        if max(density[:100].mean(), density[-100:].mean()) > 1e-4 * integral:
+            return math.inf
+        return _sphere(ndim) * integral if abs(half - total) <= 0.01 * total else math.nan
+
+
+def _directions(ndim: int, count: int) -> Array:
+    """Unit vectors from a Kronecker sequence, any run of which covers the sphere evenly."""
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53][:ndim])
+    normals = ndtri(np.outer(steps, np.arange(1, count + 1)) % 1)
+    return np.asarray(normals / np.linalg.norm(normals, axis=0))
 
 
 @dataclass(frozen=True, repr=False)

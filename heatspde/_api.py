@@ -12,7 +12,7 @@ from heatspde._config import values
 from heatspde._config.document import Document, Source
 from heatspde._config.load import load
 from heatspde._errors import BlowUpError
-from heatspde._files.output import PathLike, as_text, check_output, suffix, write_dataset
+from heatspde._files.output import NETCDF, PathLike, as_text, check_output, suffix, write_dataset
 from heatspde._files.reader import open_netcdf
 from heatspde._runs import budget
 from heatspde._runs.engine import Compute, Progress
@@ -207,7 +207,7 @@ def converge(
     from heatspde._runs.convergence import study
 
     resolved = load(config, overrides)
-    path = None if output is None else check_output(output, force)
+    path = None if output is None else check_output(output, force, NETCDF)
     result = study(resolved, refine, levels, Compute(threads, progress=progress))
     if path:
         write_dataset(path, result, force)

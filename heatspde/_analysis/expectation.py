@@ -58,7 +58,7 @@ def theory_for(series: Series) -> Theory | str:
     """The theory of a dataset, or the reason why it has none."""
     config, grid = series.config, series.grid
     if not series.whole:
-        return "the dataset is cut in space, so it is not the grid that the theory describes"
+        return "the dataset is cut in space, or has lost the grid's coordinates or their order"
     if "noise" in config.python_keys or (config.python_keys and not series.is_noise):
         return "the run was made with Python functions, which the file does not hold"
     if series.is_noise:
@@ -129,6 +129,9 @@ class Innovations:
         self._steps = steps_of(series)
         self._squares, self._counts = np.zeros((2, *series.grid.spectral_shape))
         self._before: Any = None
+        stepwise = theory.dynamics and not theory.dynamics.diagonal
+        self._steps_per_transform = 1 if stepwise else series.config.timeline.stride
+        self._noise_expected = False
         #: Whether a mode with next to no noise is further from its prediction than rounding allows.
         self.strayed = False
 
@@ -147,7 +150,8 @@ class Innovations:
     def _compare(self, now: Array, law: Law, steps: int, before: Any) -> None:
         epsilon, earlier = self._series.epsilon, np.abs(before) ** 2
         size = np.mean(earlier) + np.vdot(now, now).real / now.size
-        rounding = (steps + 10) * (10 * epsilon) ** 2 * size + self._series.quantum**2
+        transforms = 2 + steps / self._steps_per_transform
+        rounding = transforms * (2 * epsilon) ** 2 * size + self._series.quantum**2
         rounding = rounding + (2 * (steps + 10) * epsilon) ** 2 * earlier + 1e-300
         squares = np.abs(now - law.mean) ** 2
         noisy = np.broadcast_to(law.variance > 1000 * rounding, now.shape)
@@ -155,6 +159,7 @@ class Innovations:
             axis=0
         )
         self._counts += noisy.sum(axis=0)
+        self._noise_expected |= bool(np.any(law.variance))
         self.strayed |= bool((~noisy & (squares > 100 * (law.variance + rounding))).any())
 
     def result(self, shells: grf.Shells) -> dict[str, Array]:
@@ -162,7 +167,8 @@ class Innovations:
         squares, counts = (shells.average(v) * shells.modes for v in (self._squares, self._counts))
         tested = counts > 0.5
         if not tested.any():
-            return {"p_value": np.array(float(not self.strayed)), "power_ratio": np.array(np.nan)}
+            p = 0.0 if self.strayed else np.nan if self._noise_expected else 1.0
+            return {"p_value": np.array(p), "power_ratio": np.array(np.nan)}
 
         def chance(chi: Array, freedom: Array) -> Array:
             return np.asarray(
@@ -175,4 +181,5 @@ class Innovations:
         return {
             "p_value": np.array(0.0 if self.strayed else min(1.0, float(overall), float(single))),
             "power_ratio": np.array(squares.sum() / counts.sum()),
+            "power_ratio_stderr": np.sqrt(2 / counts.sum()),
         }

@@ -16,9 +16,10 @@ SUFFIXES = (".nc", ".csv", ".json")
 
 def each_file(result: xr.Dataset) -> Iterator[xr.Dataset]:
     """An analysis of several files as the analyses of each. One of a single file stays as it is."""
-    if "file" not in result.dims:
+    if "file" not in result.coords:
         yield result
         return
+    result = result if "file" in result.dims else result.expand_dims("file")
     for position, name in enumerate(result["file"].values):
         one = result.isel(file=position, drop=True)
         texts = {str(k): v.item() for k, v in one.data_vars.items() if v.dtype.kind in "UO"}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from heatspde._numerics.functions import Array
 
@@ -70,8 +71,9 @@ def correlated_stderr(series: Array) -> Array:
     rho = (deviations[1:] * deviations[:-1]).sum(axis=0) / np.where(squares > 0, squares, 1)
     # The sample autocorrelation is too low by about (1 + 4ρ)/n.
     rho = np.clip(rho + (1 + 4 * rho) / n, 0, 1)
-    effective = np.maximum(n * (1 - rho) / (1 + rho), 2)
-    return np.asarray(np.sqrt(squares / n / (effective - 1)))
+    freedom = np.maximum(n * (1 - rho) / (1 + rho) - 1, 2)
+    # The reader cannot know how few these are, so Student's widening is included.
+    return np.asarray(np.sqrt(squares / n / freedom) * stdtrit(freedom, 0.975) / 1.96)
 
 
 def spread_lags(longest: int, count: int = 64) -> Array:

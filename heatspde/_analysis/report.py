@@ -30,7 +30,7 @@ _RESULTS = {
     "modes": ("wavenumber", "number of modes in the shell"),
     "spectrum": ("wavenumber", "radial power spectrum"),
     "distance": ("distance", "distance along the axes"),
-    "covariance": ("distance", "spatial covariance"),
+    "covariance": ("distance", "spatial covariance, for a run about each snapshot's mean"),
     "structure_function": ("distance", "mean squared difference"),
     "correlation_length": ("", "distance at which the covariance has fallen to 1/e"),
     "lag": ("lag", "time lag"),

@@ -16,11 +16,11 @@ CovarianceError = Callable[[Array], Array]
 class Spatial:
     """Turns the mean power of each mode into the spectrum and the covariance.
 
-    The covariance is taken along the axes and averaged over them. It leaves out the constant
-    mode. Between walls it is that of the mirrored field, which estimates C without its images.
+    The covariance is taken along the axes and averaged over them. If `centred`, it leaves out the
+    constant mode. Between walls it is that of the mirrored field, which has no images.
     """
 
-    def __init__(self, grid: grf.Grid) -> None:
+    def __init__(self, grid: grf.Grid, centred: bool) -> None:
         self.grid, self.shells = grid, grf.Shells(grid)
         self.is_open = "open" in grid.boundary
         longest = max(grid.shape)
@@ -35,7 +35,7 @@ class Spatial:
         self._weights = np.array(
             np.broadcast_to(grid.multiplicity / grid.size, grid.spectral_shape)
         )
-        if "dirichlet" not in grid.boundary:
+        if centred and "dirichlet" not in grid.boundary:
             self._weights.flat[0] = 0
 
     def of_power(self, power: Array) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """All the statistics of one dataset, in two streaming passes."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -35,7 +34,7 @@ def _window_sums(
             counts = np.histogram(u, _BINS, (edges[0], edges[-1]))[0]
             means = {"fields": np.ones(()), "histogram": counts / (u.size * (edges[1] - edges[0]))}
             if spatial and spatial.is_open:
-                means |= spatial.of_open_fields(u)
+                means |= spatial.of_open_fields(u) | {"energies": _energies(u[0]).mean(axis=0)}
             elif spatial:
                 spectra = series.grid.forward(u)
                 means |= spatial.of_power((np.abs(spectra) ** 2).mean(axis=(0, 1)))
@@ -56,7 +55,7 @@ def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict
     members = len(series.members)
     plan = Plan(window, members, math.prod(series.shape))
     results = measure_over_time(series, plan)
-    spatial = Spatial(series.grid) if series.whole else None
+    spatial = Spatial(series.grid, centred=not series.is_noise) if series.whole else None
     is_open = spatial is not None and spatial.is_open
     theory = "an open grid has no modes of its own" if is_open else theory_for(series)
     test = Innovations(theory, series, window) if isinstance(theory, Theory) else None
@@ -86,7 +85,7 @@ def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict
             error = spatial.covariance_error(scatter)  # type: ignore[assignment]
             _judge(results, theory, series, verdict)
     elif spatial and is_open and series.is_noise and "noise" not in series.config.python_keys:
-        _judge_open_noise(results, series, spatial, covariance_error, plan.groups, verdict)
+        _judge_open_noise(results, series, spatial, verdict)
     else:
         verdict.sentences.append(f"There is no closed form to compare with: {theory}.")
         if not series.is_noise:
@@ -131,29 +130,37 @@ def _judge(results: dict[str, Array], theory: Theory, series: Series, verdict: V
     verdict.settling(results, theory, series)
 
 
+def _energies(fields: Array) -> Array:
+    """Each field's mean square, and that of its differences along its longest axis."""
+    steps = (
+        np.diff(fields, axis=1 + int(np.argmax(fields.shape[1:]))) if fields[0].size > 1 else fields
+    )
+    return np.stack(
+        [np.square(v, dtype=float).reshape(len(v), -1).mean(1) for v in (fields, steps)], 1
+    )
+
+
 def _judge_open_noise(
-    results: dict[str, Array],
-    series: Series,
-    spatial: Spatial,
-    error: Callable[[Array], Array],
-    groups: int,
-    verdict: Verdict,
+    results: dict[str, Array], series: Series, spatial: Spatial, verdict: Verdict
 ) -> None:
-    """Student's test on the differences of neighbours, which decorrelate fastest."""
+    """An open grid has no independent modes, so compare with fresh samples, by two F tests."""
     sampler = noise_sampler(series)
-    expected = spatial.along_axes(sampler.covariance())
     for column in ("scheme", "exact"):
-        results[f"covariance_{column}"] = expected
+        results[f"covariance_{column}"] = spatial.along_axes(sampler.covariance())
         results[f"mean_square_{column}"] = np.array([sampler.variance])
-    row = np.zeros(len(expected))
-    row[:2] = [1, -1][: len(row)]
-    measured, target = float(row @ results["covariance"]), float(row @ expected)
-    if len(series.members) > 1 and measured > 0 and target > 0:
-        # In logarithms, where a mean of squares is far less skewed.
-        score = math.log(measured / target) * measured / float(error(row[np.newaxis])[0] or 1e-300)
-        results["p_value"] = np.array(2 * special.stdtr(groups - 1, -abs(score)))
-        results["power_ratio"] = np.array(measured / target)
-        verdict.agreement(results, "The noise", "its model")
-    else:
-        verdict.sentences.append("Testing noise on an open grid takes several samples.")
+    count = min(400, max(40, 2**24 // series.grid.size))
+    fresh = np.concatenate([_energies(sampler.at(2**63 + i)[np.newaxis]) for i in range(count)])
+    with np.errstate(all="ignore"):
+        # A mean of squares is close to a χ², whose freedom follows from its scatter. That scatter
+        # is itself estimated, and the true tail is heavier, so it is taken half as large again.
+        freedom = 2 * fresh.mean(axis=0) ** 2 / (1.5 * fresh.var(axis=0, ddof=1))
+        ours, theirs, ratio = (
+            freedom * len(series.members),
+            freedom * count,
+            results["energies"] / fresh.mean(axis=0),
+        )
+        tail = np.minimum(special.fdtr(ours, theirs, ratio), special.fdtrc(ours, theirs, ratio))
+        results["p_value"], results["power_ratio"] = np.minimum(1, 4 * tail.min()), ratio[1]
+        results["power_ratio_stderr"] = np.sqrt(2 / ours[1] + 2 / theirs[1])
+    verdict.agreement(results, "The noise", "its model")
     _model_variance(series, sampler.variance, verdict)

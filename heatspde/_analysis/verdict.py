@@ -31,8 +31,14 @@ class Verdict:
     def agreement(self, results: Results, subject: str, reference: str) -> None:
         """Whether the data pass the test against their theory."""
         p, ratio = float(results["p_value"]), float(results["power_ratio"])
+        if math.isnan(p):
+            self.sentences.append(
+                f"{subject} cannot be tested: its noise is too near the rounding of its values."
+            )
+            return
         self.agrees = "yes" if p >= LEVEL else "no"
-        power = f"the noise power is {ratio:.4g} times the expected, p = {p:.2g}"
+        error = float(results.get("power_ratio_stderr", math.nan))
+        power = f"the noise power is {ratio:.4g} ± {error:.2g} times the expected, p = {p:.2g}"
         if p >= LEVEL:
             how = "to rounding" if math.isnan(ratio) else f"within sampling error ({power})"
             self.sentences.append(f"{subject} agrees with {reference} {how}.")
@@ -50,12 +56,13 @@ class Verdict:
             f"The time-step bias at t = {results['t'][-1]:g} is {_percent(square)} in the mean "
             f"square and {_percent(spatial)} in the spatial variance. "
         )
+        if results["mean_square_exact"][-1] < 1e-10 * results["mean_square_exact"].max():
+            text += "By then the field has all but died away. "
         if math.isnan(wavenumber := float(results["bias_wavenumber"])):
-            text += f"It is below {_MATTERS:.0%} at every wavenumber."
+            text += f"In the window's spectrum it is below {_MATTERS:.0%} at every wavenumber."
         else:
-            text += (
-                f"It passes {_MATTERS:.0%} of the spectrum from wavenumber {wavenumber:.3g} on; "
-            )
+            text += f"It passes {_MATTERS:.0%} of the window's spectrum "
+            text += f"from wavenumber {wavenumber:.3g} on; "
             text += "a smaller dt reduces it" + (
                 "." if scheme == "exponential" else ", and so does the exponential scheme."
             )
@@ -106,22 +113,26 @@ class Verdict:
         """Whether the mean square is still changing, for want of a theory."""
         values, errors = results["mean_square"], results["mean_square_stderr"]
         middle, quarter = (len(values) - 1) // 2, len(values) // 4
-        if members > 1 and len(values) > 2:
-            early, late, error = values[middle], values[-1], math.hypot(errors[middle], errors[-1])
-        elif quarter >= FEWEST_SNAPSHOTS:
-            parts = np.stack([values[-2 * quarter : -quarter], values[-quarter:]], axis=1)
-            (early, late), error = parts.mean(axis=0), math.hypot(*correlated_stderr(parts))
-        else:
-            self.sentences.append("There are too few snapshots to tell whether it is stationary.")
+        enough = len(values) > 2 if members > 1 else quarter >= FEWEST_SNAPSHOTS
+        if not enough or not values[middle:].all():
+            self.sentences.append("These snapshots are too few to tell whether it is stationary.")
             return
-        change = (
-            f"the mean square goes from {early:.4g} to {late:.4g} (± {error:.2g} for the change)"
-        )
-        if abs(late - early) > 3 * error + 1e-9 * late:
-            self.stationary = "no"
-            self.sentences.append(f"The run is not stationary: in its second half {change}.")
+        # In logarithms, and about the trend, or growth would hide behind the error that it causes.
+        if members > 1:
+            early, late = values[middle], values[-1]
+            error = math.hypot(errors[middle] / early, errors[-1] / late)
         else:
-            self.sentences.append(f"The run may be stationary: in its second half {change}.")
+            logs, steps = np.log(values[-2 * quarter :]), np.arange(2 * quarter)
+            early, late = np.exp(logs.reshape(2, -1).mean(axis=1))
+            rest = logs - np.polyval(np.polyfit(steps, logs, 1), steps)
+            error = 2 * float(correlated_stderr(rest))
+        change = f"in its second half the mean square goes from {early:.4g} to {late:.4g}"
+        if abs(math.log(late / early)) > 3 * error + 1e-9:
+            self.stationary = "no"
+            self.sentences.append(f"The run is not stationary: {change}.")
+        else:
+            answer = "The run may be" if error < 0.25 else "It is too noisy to tell if the run is"
+            self.sentences.append(f"{answer} stationary: {change}, ± {error:.0%}.")
 
 
 def _percent(share: float) -> str:

@@ -77,11 +77,7 @@ def output_name(output: str | None, config: str | None, command: str, ending: st
 
 def picture_name(output: str, wanted: bool, force: bool, tag: str = "") -> str | None:
     """The PNG beside an output. It is checked now, so that a long run does not end in a refusal."""
-    from heatspde._errors import InputError
     from heatspde._files.output import check_output
 
-    if not wanted:
-        return None
-    if (name := os.path.splitext(output)[0] + tag + ".png") == output:
-        raise InputError(f"{output}: the picture needs this name; end the output's in .nc")
-    return check_output(name, force)
+    name = os.path.splitext(output)[0] + tag + ".png"
+    return check_output(name, force, [".png"]) if wanted else None

@@ -1,6 +1,7 @@
 """From a config to the numerical objects, with their own complaints put in its terms."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,11 +58,15 @@ def problem(config: Config, threads: int) -> Problem:
 
 def _problem(config: Config, threads: int) -> Problem:
     given, ndim = config.equation, len(config.grid.shape)
+    amplitude = term(given.amplitude, ndim)
+    if isinstance(amplitude, Function) and amplitude.variables <= {"t"}:
+        with np.errstate(all="ignore"):
+            amplitude = replace(amplitude, spatial=amplitude({"t": 0.0}).ndim > 0)
     equation = Equation(
         given.diffusivity,
         given.damping,
         term(given.reaction, ndim),
-        term(given.amplitude, ndim),
+        amplitude,
         given.calculus == "stratonovich",
     )
     noise = sampler(config, config.noise, "noise", threads)
@@ -128,7 +133,7 @@ def _probe(grid: grf.Grid, members: int) -> dict[str, Any]:
 
 def _try_term(key: str, function: Term, grid: grf.Grid) -> None:
     if not function.variables & {"u", "t"}:
-        if function.variables:
+        if function.variables or isinstance(function, Function):
             require_finite(key, evaluate(key, function, positions(grid), grid.shape), grid)
     elif isinstance(function, Function):
         alone, paired = (evaluate(key, function, _probe(grid, n), (n, *grid.shape)) for n in (1, 2))

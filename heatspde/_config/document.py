@@ -35,7 +35,7 @@ class Document:
         """From a TOML file, a dict, or None for the defaults."""
         name = text = ""
         if isinstance(source, str | os.PathLike):
-            name = os.fspath(source)
+            name = os.path.expanduser(source)
             text = read_text(name)
             source = parse_toml(text, name)
         elif not isinstance(source, Mapping | None):
@@ -47,16 +47,15 @@ class Document:
     def override(self, changes: Mapping[str, object] | None) -> "Document":
         """With values set by their dotted keys. Paths among them start from the working folder."""
         tables, problems, changed = dict(self.tables), list(self.problems), set(self.overridden)
-        # A new model comes first, since it drops the parameters that only the old one had.
-        ordered = sorted(
-            (changes or {}).items(), key=lambda c: not values.key(c[0]).endswith("model")
-        )
-        for dotted, value in ordered:
-            keys = tuple(map(values.key, str(dotted).split(".")))
+        keyed = [(tuple(map(values.key, str(k).split("."))), v) for k, v in (changes or {}).items()]
+        # Whole tables come before their keys, and a new model before its parameters.
+        for keys, value in sorted(keyed, key=lambda pair: (len(pair[0]), pair[0][-1] != "model")):
             changed.add(keys)
             inner = tables
             for name in keys[:-1]:
-                inner[name] = _copy_of_table(inner.get(name))
+                if isinstance(inner.get(name), list):
+                    raise InputError(f"{'.'.join(keys)}: {name} is a list, which is set as a whole")
+                inner[name] = _copy_of_table(name, inner.get(name))
                 inner = inner[name]
             if keys[-1] == "model":
                 _drop_parameters(inner, value)
@@ -86,7 +85,9 @@ class Document:
         return f"{self.name}, line {best}: " if best else f"{self.name}: "
 
 
-def _copy_of_table(value: object) -> dict[str, Any]:
+def _copy_of_table(name: str, value: object) -> dict[str, Any]:
+    if isinstance(value, str) and _is_initial_file((name,), value):
+        return {"file": value}
     with contextlib.suppress(InputError):
         if not isinstance(value, str):
             return as_table(value)
@@ -190,6 +191,10 @@ def split_values(text: str) -> list[Any]:
             parts.append("")
         else:
             parts[-1] += token
+    if any(re.fullmatch(r"0\d+([eE].*)?", part) for part in parts):
+        raise InputError(
+            f"--vary: commas separate the values in {quoted(text)}; write decimals with a point"
+        )
     return [parse_value(part) for part in parts]
 
 

@@ -1,6 +1,7 @@
 """Reading two columns of (wavenumber, power), as spreadsheets and scripts write them."""
 
 import csv
+import itertools
 import math
 import re
 
@@ -12,12 +13,14 @@ _MAX_LINE = 2000
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _STARTS_NUMERIC = re.compile(r"""[\s"';,|]*[+-]?[.,]?\d""")
-_COMMENT = re.compile(r"(^|\s)(#|%|//|!).*")
+# A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
+_COMMENT = re.compile(r"(^|\s)(#(?!N/A|DIV/0|NUM!|REF!|VALUE!|NAME\?)|%|//|!).*")
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 _POWER = re.compile(
-    r"(power|psd|spectr|gamma|γ|[pse]_?k\b|[pse]\s*\(\s*[kpfq]\s*\))", re.IGNORECASE
+    r"\W*(power|psd|spectr|gamma|γ|energy|[pse]_?k\b|[pse]\s*\(\s*[kpfq]\s*\))", re.I
 )
-_WAVENUMBER = re.compile(r"(wave\s*_?number|freq|[kfq]\b)", re.IGNORECASE)
+_WAVENUMBER = re.compile(r"\W*(wave\s*_?number|freq|[kfq](\b|_))", re.I)
+_OTHER_QUANTITY = re.compile(r"\W*(wave\s*_?length|period|log|ln\b)", re.I)
 
 _Row = tuple[int, list[str]]
 
@@ -51,6 +54,8 @@ def parse_table(text: str) -> tuple[list[float], list[float]]:
             0, f"found {len(rows)} rows of wavenumber and power; a table needs 2 to {MAX_ROWS}"
         )
     rows = _two_columns(header, rows)
+    if _power_comes_first(text.split("\n")[: rows[0][0] - 1], delimiter):
+        rows = [(number, cells[::-1]) for number, cells in rows]
     _require_one_decimal_mark(rows, delimiter)
     table: dict[float, tuple[float, int]] = {}
     for number, cells in rows:
@@ -60,6 +65,7 @@ def parse_table(text: str) -> tuple[list[float], list[float]]:
             raise _LineError(
                 number, f"the wavenumber {cells[0]} has another power on line {line_of_earlier}"
             )
+    _require_order([(wavenumber, line) for wavenumber, (_, line) in table.items()])
     return list(table), [power for power, _ in table.values()]
 
 
@@ -68,7 +74,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
     def score(delimiter: str | None) -> int:
         rows = ([cell for cell in _cells(line, delimiter) if cell] for line in lines[:200])
-        return sum(len(row) > 1 and all(map(_is_number, row)) for row in rows)
+        return sum(len(row) > 1 and all(map(_is_number, row[:2])) for row in rows)
 
     # "1, 2" is two numbers at a comma, though "1," and "2" would pass as numbers too.
     return max([";", "\t", "|", ",", None], key=score)
@@ -102,12 +108,14 @@ def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 def _is_data(cells: list[str]) -> bool:
     """Whether a row is meant as data. A damaged first row must not pass for a title."""
     filled = [cell for cell in cells if cell]
-    numeric = all(_STARTS_NUMERIC.match(cell) or cell.lower() in ("nan", "inf") for cell in filled)
-    return (numeric and len(filled) > 1) or (1 <= len(filled) <= 2 and _is_number(filled[0]))
+    numeric = [_is_number(cell) or cell.lower() in ("nan", "inf") for cell in filled]
+    if len(filled) == 2 and numeric[1] and not numeric[0]:  # unless it is a setting: "points;128"
+        return not re.fullmatch(r"(?!(?i:na|null|none)$)[^\W\d][^\d/]*", filled[0])
+    return bool(filled) and numeric[0] and (len(filled) < 3 or numeric[1])
 
 
 def _two_columns(header: list[str], rows: list[_Row]) -> list[_Row]:
-    """Drop empty columns and an unnamed index at the left, and put the wavenumber first."""
+    """Drop empty columns, and an unnamed index, at the left."""
     indexed = len(header) == 3 and not header[0]
     skip = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
     skip = 1 if indexed else skip
@@ -120,9 +128,41 @@ def _two_columns(header: list[str], rows: list[_Row]) -> list[_Row]:
                 f"{quoted(cells)}. Keep those two, start notes with #, and with decimal commas "
                 "separate the columns by semicolons",
             )
-    if len(header) == 2 and _POWER.match(header[0]) and _WAVENUMBER.match(header[1]):
-        return [(number, cells[::-1]) for number, cells in rows]
+    if rows[0][1] == ["0", "1"] and not header and len(max(rows[1][1], key=len)) > 12:
+        raise _LineError(
+            rows[0][0],
+            "0 and 1 may be a row, or pandas' column names: delete them, or write 0.0 and 1.0",
+        )
     return rows
+
+
+def _power_comes_first(above: list[str], delimiter: str | None) -> bool:
+    """What the nearest line that names the columns says, be it a header or a comment."""
+    for number, line in reversed(list(enumerate(above, 1))):
+        names = [cell for cell in _cells(line[:_MAX_LINE].lstrip("#%/! "), delimiter) if cell]
+        if len(names) != 2:
+            continue
+        if other := next(filter(_OTHER_QUANTITY.match, names), None):
+            raise _LineError(
+                number, f"the columns must be wavenumber and power themselves, not {quoted(other)}"
+            )
+        if _WAVENUMBER.match(names[0]) or _POWER.match(names[1]):
+            return False
+        if _WAVENUMBER.match(names[1]):
+            return True
+    return False
+
+
+def _require_order(rows: list[tuple[float, int]]) -> None:
+    """A row out of order is the mark of a typo, a thousands separator or swapped columns."""
+    rising = rows[-1][0] > rows[0][0]
+    for (before, _), (wavenumber, line) in itertools.pairwise(rows):
+        if (wavenumber > before) != rising:
+            raise _LineError(
+                line,
+                f"the wavenumber {wavenumber:g} is out of order after {before:g}: check both, put "
+                "the wavenumber in the first column, and sort the rows by it",
+            )
 
 
 def _require_one_decimal_mark(rows: list[_Row], delimiter: str | None) -> None:

@@ -140,7 +140,7 @@ def shape(value: Any) -> tuple[int, ...]:
     """[256, 128], "256x128", or 256 for a line."""
     sizes = value if is_list(value) else [value]
     if isinstance(value, str):
-        if re.fullmatch(r"\s*\d{1,3}(,0\d\d)+\s*", value):
+        if re.fullmatch(r"\s*(\d{1,3}(,0\d\d)+|\d,\d{3})\s*", value):
             raise InputError(f"the comma in {quoted(value)} is ambiguous: write 1024 or 64x64")
         sizes = re.split(r"[xX×,]", value.strip().strip("[]()"))
     try:

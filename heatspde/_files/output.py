@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+#: The endings of a netCDF output. Any other would suggest a format that it does not have.
+NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", "")
+
 _OUT_OF_SPACE = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)}
 
 
@@ -25,12 +28,16 @@ def as_text(path: PathLike) -> str:
     return os.path.expanduser(os.fspath(path))
 
 
-def check_output(path: PathLike, force: bool, suffixes: Collection[str] = ()) -> str:
+def check_output(path: PathLike, force: bool, suffixes: Collection[str]) -> str:
     """The path as text, once it is known that a new file may go there."""
     name = as_text(path)
     folder = os.path.dirname(name) or "."
-    if suffixes and suffix(name) not in suffixes:
-        raise InputError(f"{name}: the output's name must end in {' or '.join(suffixes)}")
+    if any("\ud800" <= letter <= "\udfff" for letter in os.path.abspath(name)):
+        raise InputError(f"{name}: netCDF cannot open a path that is not valid UTF-8; rename it")
+    if suffix(name) not in suffixes:
+        raise InputError(
+            f"{name}: the output's name must end in {' or '.join(filter(None, suffixes))}"
+        )
     if not os.path.isdir(folder):
         raise InputError(f"{name}: there is no folder {folder}; create it first")
     if os.path.exists(name) and not os.path.isfile(name):

@@ -145,6 +145,13 @@ class RecordFile:
         _write_all(self._file, records.to_bytes(self.header.count_bytes, "big"))
         self.records = records
 
+    def is_at(self, path: str) -> bool:
+        """Whether `path` still names this file."""
+        try:
+            return os.path.samestat(os.fstat(self._file.fileno()), os.stat(path))
+        except FileNotFoundError:
+            return False
+
     def read_last(self, name: str, shape: tuple[int, ...], row: int = 0) -> Array:
         """Values of the last finished record, from `row` of the variable's first axis on."""
         self._seek(name, self.records - 1, row)

@@ -86,7 +86,7 @@ class Expression:
 
     @property
     def growth_rate(self) -> float | None:
-        """The constant r if this is r·u plus something without u; otherwise None."""
+        """r if this is r·u plus something without u: NaN if r varies. Otherwise None."""
         return _growth_rate(self.tree)
 
 
@@ -227,4 +227,6 @@ def _growth_rate(node: _Node) -> float | None:
             return factor * rate
         case "/", [_, float(divisor)], [float(rate), _] if divisor:
             return rate / divisor
+        case ("*", _, [0.0, float()]) | ("*" | "/", _, [float(), 0.0]):
+            return math.nan
     return None

@@ -37,7 +37,7 @@ class Pointwise:
         self._drift = np.empty_like(u) if has_drift and not merged else None
 
         blockwise = equation.reaction.blockwise and equation.amplitude.blockwise
-        where = positions(problem.grid, u.dtype)
+        where = positions(problem.grid)
         self._blocks: list[tuple[_Index, dict[str, Any]]] = [
             (index, {**where, "x": where["x"][index[1]], "u": u[index]})
             for index in (_blocks(u.shape) if blockwise else [(slice(None), slice(None))])

@@ -28,10 +28,10 @@ def interpolate(fields: Array, coarse: grf.Grid, fine: grf.Grid) -> Array:
 
 
 def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid]) -> Array:
-    """Three rows for each member, over all levels but the last, which is the reference.
+    """Four rows for each member, over all levels but the last, which is the reference.
 
-    They are the mean squared distance to the reference, the same to the next level, and the
-    difference of the mean square from the reference's.
+    They are the mean squared distance to the reference, the same to the next level, the
+    difference of the mean square from the reference's, and the reference's.
     """
 
     def mean_square(fields: Array) -> Array:
@@ -44,14 +44,22 @@ def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid]) -> Array:
 
     reference = mean_square(solutions[-1])
     rows = [
-        [distance(level, -1), distance(level, level + 1), mean_square(solutions[level]) - reference]
+        [
+            distance(level, -1),
+            distance(level, level + 1),
+            mean_square(solutions[level]) - reference,
+            reference,
+        ]
         for level in range(len(solutions) - 1)
     ]
     return np.array(rows).T
 
 
-def errors(comparisons: Array) -> dict[str, Array]:
-    """The errors and the order, with their standard errors, from the members' `compare` rows."""
+def errors(comparisons: Array, rounding: float) -> dict[str, Array]:
+    """The errors and the order, with their standard errors, from the members' `compare` rows.
+
+    Levels that differ by less than `rounding`, relative to the solution, are left out of the fit.
+    """
     count = len(comparisons)
 
     def stderr(samples: Array) -> Array:
@@ -59,20 +67,21 @@ def errors(comparisons: Array) -> dict[str, Array]:
             return np.full(samples.shape[1:], np.nan)
         return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(count))
 
-    squared, successive, weak = np.moveaxis(comparisons, 1, 0)
+    squared, successive, weak, size = np.moveaxis(comparisons, 1, 0)
     # The reference is itself inexact, which bends the errors against it down at the fine end.
     # Differences of successive levels follow the same power law without that bend.
-    levels = np.arange(squared.shape[1]) - (squared.shape[1] - 1) / 2
-    slope = -levels / (levels @ levels) / math.log(4)
     with np.errstate(all="ignore"):
         strong, differences = np.sqrt(squared.mean(axis=0)), successive.mean(axis=0)
-        order = np.log(differences) @ slope
+        fitted = np.flatnonzero(differences > rounding**2 * size.mean())
+        levels = fitted - fitted.sum() / max(1, len(fitted))
+        slope = -levels / (levels @ levels) / math.log(4)
+        known = 1.0 if len(fitted) > 1 else math.nan
         return {
             "strong_error": strong,
             "strong_error_stderr": stderr(squared) / np.where(strong > 0, 2 * strong, 1),
             "weak_error": np.abs(weak.mean(axis=0)),
             "weak_error_stderr": stderr(weak),
             "level_difference": np.sqrt(differences),
-            "order": np.where(np.isfinite(order), order, np.nan),
-            "order_stderr": stderr((successive / differences) @ slope),
+            "order": known * (np.log(differences[fitted]) @ slope),
+            "order_stderr": known * stderr((successive / differences)[:, fitted] @ slope),
         }

@@ -9,6 +9,7 @@ from heatspde._numerics.functions import Array
 from heatspde._numerics.pointwise import Pointwise
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.schemes import geometric_sum
+from heatspde._numerics.timeline import tidy
 
 #: Told how many values have been advanced by a step since it was last called. It may raise.
 Tick = Callable[[int], None]
@@ -76,7 +77,7 @@ def _general(
         np.add(u_hat, spectrum, out=u_hat)
 
     for n in range(step, step + count):
-        t = n * problem.dt
+        t = tidy(n * problem.dt)  # so that a switch such as t < 0.9 comes on time
         if not equation.uniform_amplitude:
             grid.inverse(draw(n), out=pointwise.kick, overwrite=True, threads=threads)
         drift, kick = pointwise.evaluate(t)

@@ -15,9 +15,9 @@ from heatspde._numerics.functions import Array
 AXES = ("x", "y", "z")
 
 
-def positions(grid: grf.Grid, dtype: Any = np.float64) -> dict[str, Array]:
-    """x, y and z as arrays that broadcast to the grid."""
-    return dict(zip(AXES, np.ix_(*(axis.astype(dtype) for axis in grid.coordinates)), strict=False))
+def positions(grid: grf.Grid) -> dict[str, Array]:
+    """x, y and z as arrays that broadcast to the grid, in float64 whatever the run's precision."""
+    return dict(zip(AXES, np.ix_(*grid.coordinates), strict=False))
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Function:
     function: Callable[..., Any]
     positional: tuple[str, ...]
     keywords: tuple[str, ...]
+    #: Whether it returns an array of its own, and so varies in space without taking x.
+    spatial: bool = False
     #: It may hold arrays of the grid's shape, so it is given whole fields.
     blockwise = False
 
@@ -48,10 +50,10 @@ class Function:
                 return cls(function, tuple(names), ())
             wanted = names if inspect.Parameter.VAR_KEYWORD in kinds else [p.name for p in needed]
             return cls(function, tuple(positional), tuple(n for n in wanted if n not in positional))
-        # In order, unless that would hand one variable to a parameter named after another.
+        # In order, unless a name such as `time` or `r` suggests that another variable is meant.
         in_order = zip(needed, names, strict=False)
-        clash = any(p.name in ("u", *AXES, "t") and p.name != name for p, name in in_order)
-        if clash or len(needed) not in (1, len(names)):
+        clash = any(p.name[0].lower() in "utxyzr" and p.name[0].lower() != n for p, n in in_order)
+        if clash or len(needed) not in (len(names), 1 if "u" in names else 0):
             raise InputError(
                 f"the function takes ({', '.join(p.name for p in needed)}): name its parameters "
                 f"from {', '.join(names)}"
@@ -61,7 +63,7 @@ class Function:
     @property
     def variables(self) -> frozenset[str]:
         """The variables that it takes."""
-        return frozenset(self.positional + self.keywords)
+        return frozenset(self.positional + self.keywords + ("x",) * self.spatial)
 
     @property
     def growth_rate(self) -> float | None:
@@ -71,14 +73,17 @@ class Function:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The function's value. It gets read-only arrays, so that it cannot change the state."""
         given = {name: _read_only(values[name]) for name in self.variables}
-        return self.function(
+        result = self.function(
             *map(given.get, self.positional), **{k: given[k] for k in self.keywords}
         )
+        result = np.asarray(result)
+        return result.astype(float) if result.dtype.kind in "biu" else result
 
     def with_slope(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
         """The value and its derivative by u, from a difference in float64."""
         value, u = self(values), np.asarray(values["u"], np.float64)
-        step = 6e-6 * np.maximum(np.abs(u), 1e-3)
+        largest = np.abs(u).max(axis=tuple(range(1, u.ndim)), keepdims=True)  # of each member
+        step = 6e-6 * np.maximum(np.abs(u), 1e-3 * np.where(largest > 0, largest, 1))
         above, below = (self({**values, "u": u + shift}) for shift in (step, -step))
         slope = (above - below) / (2 * step)
         if not np.isfinite(slope).all():  # at the edge of its domain, one side will do

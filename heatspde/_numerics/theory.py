@@ -4,6 +4,7 @@ Each mode is an independent Gaussian process. Both laws live on the grid's modes
 by the time step's error alone.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -39,8 +40,14 @@ class Transition(NamedTuple):
 def has_closed_form(equation: Equation) -> bool:
     """Whether the reaction is r·u + h(x), and the amplitude a constant."""
     reaction = equation.reaction
-    steady = reaction.growth_rate is not None and "t" not in reaction.variables
+    rate = reaction.growth_rate
+    steady = rate is not None and not math.isnan(rate) and "t" not in reaction.variables
     return steady and not equation.amplitude.variables
+
+
+def _significant(spectrum: Any) -> Any:
+    """The modes that are more than the transform's rounding."""
+    return np.abs(spectrum) > 1e-13 * np.abs(spectrum).max()
 
 
 class Dynamics:
@@ -48,7 +55,7 @@ class Dynamics:
 
     def __init__(self, problem: Problem) -> None:
         equation, self.dt = problem.equation, problem.dt
-        rates = equation.rates(problem.grid)
+        rates, self.diagonal = equation.rates(problem.grid), equation.diagonal
         _, b, c = SCHEMES[problem.scheme](self.dt * rates)
         self.rates = rates - (equation.reaction.growth_rate or 0.0)
         self._source = problem.reaction_at_zero()
@@ -75,8 +82,8 @@ class Dynamics:
         loss = self._step * self.rates
         settles = (loss > 0) & (loss < 2)
         source = 0.0 if self._source is None else self._source
-        present = (law.variance != 0) | (law.mean != 0)
-        restless = ~settles & ((self._forcing > 0) | (source != 0) | ((loss != 0) & present))
+        present = (law.variance != 0) | _significant(law.mean)
+        restless = ~settles & ((self._forcing > 0) | _significant(source) | ((loss != 0) & present))
         with np.errstate(all="ignore"):
             mean = np.where(settles, source / self.rates, law.mean)
             variance = np.where(settles, self._step_variance / (loss * (2 - loss)), law.variance)

@@ -32,8 +32,11 @@ _NAMED = 10  # files in a legend; beyond that the colours repeat
 def plot_convergence(result: xr.Dataset, target: canvas.Target) -> Axes:
     """The errors against the step or the spacing, log-log, with the fitted slope."""
     (ax,) = canvas.panels(target, 1, 1, (6, 4.5))
+    result = (
+        result if "level" in result.dims else result.expand_dims("level").set_coords(["dt", "dx"])
+    )
     name = "dt" if result.attrs["refine"] == "time" else "dx"
-    h, order = result[name].values, float(result["order"])
+    h, order = np.atleast_1d(result[name]), float(result["order"].max())
     for kind, marker in (("strong", "o"), ("weak", "s")):
         errors, scatter = result[f"{kind}_error"].values, result[f"{kind}_error_stderr"].values
         ax.errorbar(

@@ -40,7 +40,10 @@ def plot(
         if kind in ("convergence", "analysis"):
             if time is not None or member is not None:
                 raise InputError(f"{name} holds results, with no time or member to choose")
-            drawn = (plot_report if kind == "analysis" else plot_convergence)(dataset, ax)
+            try:
+                drawn = (plot_report if kind == "analysis" else plot_convergence)(dataset, ax)
+            except KeyError as error:
+                raise InputError(f"{name} has lost {error}; plot the whole result") from None
         else:
             drawn = plot_fields(View(dataset, name, kind, member), time, ax)
     if path:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from heatspde._numerics.functions import Array
 from heatspde._plots import canvas
@@ -28,21 +29,21 @@ def _colours(label: str, low: float, high: float) -> dict[str, Any]:
     return {"cmap": "magma" if label == SPREAD else "viridis", "vmin": low, "vmax": high}
 
 
-def _edges(points: Array) -> Array:
-    if len(points) == 1:
-        return np.array([points[0] - 0.5, points[0] + 0.5])
+def _edges(panel: Panel, axis: str) -> Array:
+    if len(points := panel.axes[axis]) == 1:
+        return np.asarray(points[0] + panel.spacing[axis] * np.array([-0.5, 0.5]))
     middles = (points[1:] + points[:-1]) / 2
     return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
 
 
 def _sides(panel: Panel) -> tuple[float, float]:
     """Its width and height, in any one unit."""
-    width, height = (float(np.ptp(_edges(points))) for points in panel.axes.values())
+    width, height = (float(np.ptp(_edges(panel, axis))) for axis in panel.axes)
     return (1.0, 0.6) if "t" in panel.axes else (width, height)
 
 
 def _draw_plane(ax: Axes, panel: Panel, colours: Mapping[str, Any]) -> Any:
-    (horizontal, x), (vertical, y) = ((name, _edges(v)) for name, v in panel.axes.items())
+    (horizontal, x), (vertical, y) = ((name, _edges(panel, name)) for name in panel.axes)
     if all(np.allclose(np.diff(edges), edges[1] - edges[0], 1e-3, 0) for edges in (x, y)):
         extent = (x[0], x[-1], y[0], y[-1])
         artist: Any = ax.imshow(panel.values.T, origin="lower", extent=extent, **colours)
@@ -64,24 +65,47 @@ def draw_planes(
     sides = np.array([_sides(panel) for panel in first])
     aspect = min(max(sides[:, 1].max() / sides[:, 0].mean(), 0.1), 4)
     across = 3 if sliced else min(count, 1 if aspect < 0.25 else 2 if aspect < 0.6 else 4)
-    across = max(n for n in range(1, across + 1) if count % n == 0)
-    down = count // across
+    down = -(-count // across)
+    across = -(-count // down)
     beside = count == 1 and aspect >= 0.6 and len(layers) > 1
     rows, columns = (1, len(layers)) if beside else (len(layers) * down, across)
     width = min(7.5 if aspect < 0.6 else 5.2, 10.4 / columns, 4.8 / aspect)
     size = (columns * (width + 0.7) + 1.1 * (1 + beside), rows * (width * aspect + 0.85))
-    axes = canvas.panels(target, rows, columns, size, np.resize(sides[:, 0], columns).tolist())
+    widths = np.resize(sides[:, 0], columns)
+    given = target is not None and not hasattr(target, "subplots")
+    slots = count if given else down * across
+    axes = canvas.panels(
+        target, *((len(layers), count) if given else (rows, columns)), size, widths.tolist()
+    )
     artists = []
     for position, (label, panels) in enumerate(layers.items()):
         own, colours = (
-            axes[position * count : (position + 1) * count],
+            axes[position * slots : (position + 1) * slots],
             _colours(label, *scales[label]),
         )
-        artists += [_draw_plane(ax, panel, colours) for ax, panel in zip(own, panels, strict=True)]
+        for ax, panel, side in zip(own, panels, sides, strict=False):
+            artists.append(_draw_plane(ax, panel, colours))
+            if target is None:
+                scale = min(width / widths.mean(), width * aspect / sides[:, 1].max())
+                _fit_ticks(ax, *scale * side)
+        for spare in own[count:]:
+            spare.set_axis_off()
         own[0].figure.colorbar(
             artists[-1], ax=own, label=label, pad=0.02, aspect=max(8, 7 * down * width * aspect)
         )
     return artists
+
+
+def _fit_ticks(ax: Axes, width: float, height: float) -> None:
+    """As many ticks as fit in these inches; matplotlib's own choice crowds a narrow panel."""
+    for axis, count in ((ax.xaxis, width / 0.5), (ax.yaxis, height / 0.35)):
+        if count < 1.5:  # room for one, at the roundest place
+            low, high = axis.get_view_interval()
+            ticks = MaxNLocator(2).tick_values(low, high)
+            axis.set_ticks([tick for tick in ticks if low <= tick <= high][-1:])
+        else:
+            axis.set_major_locator(MaxNLocator(min(8, round(count)), steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(scilimits=(-2, 4))
 
 
 def draw_profiles(view: View, frames: Sequence[int], ax: Axes) -> None:

@@ -13,6 +13,7 @@ from heatspde._errors import InputError
 from heatspde._files.series import Series
 from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.functions import Array
+from heatspde._numerics.terms import AXES
 from heatspde._runs.engine import blocks
 
 SPREAD = "standard deviation"
@@ -26,6 +27,8 @@ class Panel(NamedTuple):
     values: Array
     axes: dict[str, Array]
     title: str
+    #: The grid's spacing, which gives an axis of one point its extent.
+    spacing: dict[str, float]
 
 
 def evenly(count: int, most: int) -> list[int]:
@@ -38,7 +41,7 @@ class View:
 
     def __init__(self, dataset: xr.Dataset, name: str, kind: str, member: object) -> None:
         series = Series(dataset, name, {"noise": "field", "moments": "mean"}.get(kind, "u"))
-        self._series = series
+        self._series, self._spacing = series, dict(zip(AXES, series.grid.spacing, strict=False))
         self._variance = Series(dataset, name, "variance") if kind == "moments" else None
         if not series.axes:
             raise InputError(f"{name} has no spatial dimension left to draw")
@@ -114,7 +117,12 @@ class View:
                     cuts = {k: len(v) // 2 for k, v in self.axes.items() if k not in pair}
                     plane = field[tuple(cuts.get(name, slice(None)) for name in self.axes)].copy()
                     place = "".join(f", {k} = {self.axes[k][i]:.3g}" for k, i in cuts.items())
-                    panel = Panel(plane, {k: self.axes[k] for k in pair}, self.title(frame) + place)
+                    panel = Panel(
+                        plane,
+                        {k: self.axes[k] for k in pair},
+                        self.title(frame) + place,
+                        self._spacing,
+                    )
                     panels.setdefault(label, []).append(panel)
         return panels
 
@@ -123,4 +131,7 @@ class View:
         frames = evenly(len(self.frames), 1000)
         layers = [self.layers(frame) for frame in frames]
         axes = {**self.axes, "t": self.frames[frames]}
-        return {k: [Panel(np.stack([own[k] for own in layers], 1), axes, "")] for k in layers[0]}
+        return {
+            k: [Panel(np.stack([own[k] for own in layers], 1), axes, "", self._spacing)]
+            for k in layers[0]
+        }

@@ -1,16 +1,20 @@
 """Dask distributed as an engine. Tasks carry their inputs, so a lost worker loses nothing."""
 
 import asyncio
+import atexit
 import contextlib
 import logging
+import os
 import pkgutil
 import signal
 import tempfile
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from multiprocessing import resource_tracker
 from typing import Any
 
 import heatspde
@@ -45,8 +49,12 @@ class _Dask:
         self._client = client
         self._futures: set[Any] = set()
         self._count_slots()
-        if not self._threads:
+        if not self._threads:  # no file is touched before there is somebody to compute
             _log.info("the scheduler has no workers yet; waiting for them")
+        while not self._threads:
+            time.sleep(0.2)
+            with self._lost():
+                self._count_slots()
 
     def _count_slots(self) -> None:
         self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
@@ -108,8 +116,32 @@ def _require_same_version(client: Any) -> None:
             )
 
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C while a cluster starts, and keep it from the workers for good.
+
+    It reaches the whole process group, but it is the client that winds a run down. Processes
+    inherit the mask of the thread that starts them.
+    """
+    if (
+        not hasattr(signal, "pthread_sigmask")
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would clear the mask
+    held: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    for received in held[:1]:
+        signal.raise_signal(received)
 
 
 async def _knock(address: str) -> None:
@@ -120,31 +152,30 @@ async def _knock(address: str) -> None:
         await asyncio.wait_for(scheduler.identity(), _PATIENCE)
 
 
-@contextlib.contextmanager
-def _local(workers: int, cores: int) -> Iterator[Any]:
+def _start_local(stack: contextlib.ExitStack, workers: int, cores: int) -> Any:
     from distributed import Client, LocalCluster
 
     if workers > cores:
         _log.warning(
             "%d workers share %d cores; more than one per core gains nothing", workers, cores
         )
-    with (
-        tempfile.TemporaryDirectory(prefix="heatspde-", ignore_cleanup_errors=True) as scratch,
-        LocalCluster(
+    scratch = tempfile.TemporaryDirectory(prefix="heatspde-", ignore_cleanup_errors=True)
+    with _interrupts_held():
+        local = LocalCluster(
             n_workers=workers,
             threads_per_worker=max(1, cores // workers),
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=scratch,
+            local_directory=stack.enter_context(scratch),
             memory_limit=0,
             silence_logs=logging.CRITICAL,
-        ) as local,
-        Client(local, set_as_default=False) as client,
-    ):
-        # Ctrl-C reaches the whole process group, but it is the client that winds the run down.
-        client.run(_ignore_interrupts, on_error="ignore")
-        yield client
+        )
+        stack.enter_context(local)
+        client = stack.enter_context(Client(local, set_as_default=False))
+        # Workers hold nothing of value, and unloading their libraries would take them a second.
+        client.run(atexit.register, os._exit, 0, on_error="ignore")
+    return client
 
 
 @contextlib.contextmanager
@@ -162,8 +193,12 @@ def cluster(client: Any, workers: int | None, scheduler: str | None, cores: int)
     with contextlib.ExitStack() as stack:
         if workers is not None:
             count = values.named("--workers", values.integer, workers, least=1, most=8 * cores)
-            client = stack.enter_context(_local(count, cores))
+            client = _start_local(stack, count, cores)
         elif scheduler is not None:
+            # Our own message about a lost scheduler says it all; Dask would add its tracebacks.
+            noisy = logging.getLogger("distributed")
+            stack.callback(noisy.setLevel, noisy.level)
+            noisy.setLevel(logging.CRITICAL)
             try:
                 asyncio.run(_knock(scheduler))
                 client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
@@ -175,5 +210,6 @@ def cluster(client: Any, workers: int | None, scheduler: str | None, cores: int)
             stack.enter_context(client)
         elif not isinstance(client, Client) or client.status != "running":
             raise InputError(f"client must be an open distributed.Client, not {client!r}")
+        engine = stack.enter_context(contextlib.closing(_Dask(client)))
         _require_same_version(client)
-        yield stack.enter_context(contextlib.closing(_Dask(client)))
+        yield engine

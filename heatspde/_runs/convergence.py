@@ -109,7 +109,8 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
                 yield None
 
     timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
-    return _dataset(errors(np.concatenate(results)), configs[:-1], refine)
+    rounding = float(np.finfo(config.dtype).eps) * (10 + steps[-1] / 2)
+    return _dataset(errors(np.concatenate(results), rounding), configs[:-1], refine)
 
 
 def _refined(finer: Config, config: Config) -> Initial | None:
@@ -125,7 +126,7 @@ def _refined(finer: Config, config: Config) -> Initial | None:
 
 def _dataset(results: dict[str, Array], configs: Sequence[Config], refine: str) -> xr.Dataset:
     if not np.isfinite(results["order"]):
-        text = "two levels agree exactly, or overflow, so there is no order to fit"
+        text = "the levels agree to rounding, so there is no order to fit: start from a coarser one"
         warnings.warn(text, SetupWarning, stacklevel=2)
     variables = {}
     for name, found in results.items():

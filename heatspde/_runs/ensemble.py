@@ -1,6 +1,7 @@
 """The moments of an ensemble, without its trajectories."""
 
 import contextlib
+import os
 import time
 from collections.abc import Mapping
 from functools import partial
@@ -11,7 +12,7 @@ from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, InputError
 from heatspde._files import layout
-from heatspde._files.output import Claim, check_output, claim
+from heatspde._files.output import NETCDF, Claim, check_output, claim
 from heatspde._files.records import RecordFile, Variable
 from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.problem import Problem
@@ -25,7 +26,6 @@ from heatspde._runs.trajectory import (
     function_attributes,
     resume_hint,
     timed,
-    try_first_step,
     work_of,
 )
 
@@ -72,16 +72,18 @@ def plan_moments(
 
 def write_moments(config: Config, output: str, force: bool, compute: Compute) -> Summary:
     """Check an ensemble, and accumulate its moments."""
-    path = check_output(output, force)
+    path = check_output(output, force, NETCDF)
     config, _, problem, initial = plan_moments(config, path, compute)
     tasks = budget.block_count(config)
 
     def job() -> Job:
         with claim(path, force) as held:
-            try_first_step(path, problem, initial)
             attributes = layout.attributes("moments", config) | function_attributes(config, problem)
             size = block_size(problem.grid.size)
-            yield from Accumulation(held, config, attributes, initial, size, None).job(problem)
+            least = 2 if os.path.exists(path) else 0
+            yield from Accumulation(held, config, attributes, initial, size, None, least).job(
+                problem
+            )
 
     work = work_of(config, config.timeline.steps)
     return Summary(
@@ -110,7 +112,8 @@ class Accumulation:
     """Merges blocks of `size` members in order, and saves as it goes.
 
     The checkpoint holds whole blocks only. So an ensemble that is grown later is merged in the
-    same order, and has the same bits, as one that had its size from the start.
+    same order, and has the same bits, as one that had its size from the start. Nothing is saved
+    before there are `least` members, so that a file's results are never replaced by fewer.
     """
 
     def __init__(
@@ -121,12 +124,15 @@ class Accumulation:
         initial: Initial,
         size: int,
         checkpoint: Moments | None,
+        least: int,
+        resumed: bool = False,
     ) -> None:
         self._held, self._config, self._attributes = held, config, attributes
         self._initial, self._size, self._members = initial, size, config.members or 0
         # One tuple, so that a signal cannot come between its two halves.
         self._state = (checkpoint, checkpoint)
         self._saved: int | None = None
+        self._least, self._resumed = least, resumed
         self._due = 0.0
 
     @property
@@ -139,7 +145,7 @@ class Accumulation:
         steps = self._config.timeline.snapshot_steps()
         function = partial(_block, Recipe(self._config, problem), self._initial, steps)
         self._save()
-        with resume_hint(self._held.path, self._config):
+        with resume_hint(self._held.path, self._config, self._is_ours):
             try:
                 for members in blocks(self.done, self._members, self._size):
                     work = len(members) * problem.grid.size * steps[-1]
@@ -153,6 +159,9 @@ class Accumulation:
                 raise
             self._save()
 
+    def _is_ours(self) -> bool:
+        return self._resumed or self._saved is not None
+
     def _merge(self, block: Moments) -> None:
         checkpoint, _ = self._state
         total = checkpoint.merge(block) if checkpoint else block
@@ -161,7 +170,7 @@ class Accumulation:
             self._save()
 
     def _save(self, blew_up: bool = False) -> None:
-        if self._saved == self.done and not blew_up:
+        if self.done < self._least or (self._saved == self.done and not blew_up):
             return
         start, (checkpoint, total) = time.monotonic(), self._state
         if self.done < 2:

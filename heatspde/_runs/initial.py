@@ -64,18 +64,23 @@ def initial_state(config: Config) -> Iterator[Initial]:
         sampler, key = None, _KEY
         if isinstance(given, InitialRandom):
             sampler, values = build.sampler(config, given.field, _KEY, 1), formula(given.mean, grid)
-        elif isinstance(given, InitialFile):
+        elif isinstance(given, InitialFile) and suffix(given.file) == ".npy":
             key = f"{_KEY}: {given.file}"
-            if suffix(given.file) == ".npy":
-                values = _load_npy(given, key)
-            else:
-                dataset = stack.enter_context(open_netcdf(given.file))
-                values = _select(dataset, given, config, key)
-            values = _match(values, given.member, grid, count, key)
+            values = _match(_load_npy(given, key), given.member, grid, count, key)
+        elif isinstance(given, InitialFile):
+            key, dataset = f"{_KEY}: {given.file}", stack.enter_context(open_netcdf(given.file))
+            values = _match(_select(dataset, given, config, key), given.member, grid, count, key)
         elif hasattr(given, "dims"):
             values = _match(_select(given, InitialFile(""), config, key), None, grid, count, key)
         elif isinstance(given, np.ndarray):
-            values = _match(given, None, grid, count, key)
+            masked = np.ma.is_masked(given)
+            values = _match(
+                np.where(np.ma.getmask(given), np.nan, given) if masked else given,
+                None,
+                grid,
+                count,
+                key,
+            )
         else:
             values = formula(given, grid)
         initial = Initial(grid, config.dtype, values, sampler)
@@ -115,7 +120,7 @@ def _select(data: Any, given: InitialFile, config: Config, key: str) -> Any:
             raise InputError(f"{key}: set variable to one of its fields: {', '.join(fields)}")
         data = data[name]
     if time := next((name for name in ("t", "time") if name in data.dims), None):
-        data = data.isel({time: time_index(data[time].values, given.time, key)})
+        data = data.isel({time: _time_index(data[time].values, given.time, key)})
     elif given.time is not None:
         raise InputError(f"{key}: it has no dimension t to choose a time from")
     others = [name for name in data.dims if name not in axes]
@@ -138,12 +143,12 @@ def _select(data: Any, given: InitialFile, config: Config, key: str) -> Any:
     return data.transpose(*others, *axes)
 
 
-def time_index(times: Array, wanted: float | None, name: str) -> int:
-    """The position of the snapshot at a time, or of the last."""
+def _time_index(times: Array, wanted: float | None, name: str) -> int:
+    """The position of the snapshot at a time, or of the latest."""
     if not len(times):
         raise InputError(f"{name}: it has no snapshots")
     if wanted is None:
-        return len(times) - 1
+        return int(np.argmax(times))
     if times.dtype.kind not in "fiu":
         raise InputError(f"{name}: its times are not plain numbers")
     nearest = int(np.argmin(np.abs(times - wanted)))
@@ -158,23 +163,27 @@ def _match(values: Any, member: int | None, grid: grf.Grid, count: int, key: str
     """Values of the grid's shape, or with at least `count` members."""
     if values.dtype.kind not in "fiub":
         raise InputError(f"{key}: it must hold real numbers, not {values.dtype}")
-    if values.shape[-grid.ndim :] != grid.shape or values.ndim > grid.ndim + 1:
-        raise InputError(
-            f"{key}: it has the shape {values.shape}, but grid.shape is {grid.shape}; "
-            "make them equal"
-        )
     available = len(values) if values.ndim > grid.ndim else 1
-    if member is not None and member >= available:
-        raise InputError(f"{key}: it has no member {member}, but only {available}")
+    # Only a named dimension is known to count members; a bare axis must have just their number.
+    unexplained = isinstance(values, np.ndarray) and member is None and available not in (1, count)
+    if values.shape[-grid.ndim :] != grid.shape or values.ndim > grid.ndim + 1 or unexplained:
+        raise InputError(
+            f"{key}: it has the shape {values.shape}, but grid.shape is {grid.shape}. Make them "
+            f"equal; a leading axis needs the run's {count} member(s), or the key member"
+        )
+    named = values.ndim > grid.ndim and hasattr(values, "dims")
+    numbers = values[values.dims[0]].values.tolist() if named else range(available)
+    if member is not None and member not in numbers:
+        raise InputError(f"{key}: it has no member {member} among its {available}")
     if values.ndim == grid.ndim:
         return np.array(values)
-    if member is None and available not in (1, count):
-        if available < count:
-            raise InputError(
-                f"{key}: it has {available} members for an ensemble of {count}; lower members, "
-                "or set its member to start them all from one"
-            )
-        logging.getLogger("heatspde").info("%s: using %d of %d members", key, count, available)
-    return (
-        np.array(values[member or 0]) if member is not None or 1 in (available, count) else values
-    )
+    if member is not None:
+        return np.array(values[numbers.index(member)])
+    if 1 < available < count:
+        raise InputError(
+            f"{key}: it has {available} members for an ensemble of {count}; lower members, or "
+            "set its member to start them all from one"
+        )
+    if available > count:
+        logging.getLogger("heatspde").info("%s: using %d of its %d members", key, count, available)
+    return np.array(values[0]) if 1 in (available, count) else values

@@ -1,6 +1,7 @@
 """Continuing a trajectory or a moments file from the file alone."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from heatspde._files import layout
 from heatspde._files.classic import read_header
 from heatspde._files.output import Claim, claim
 from heatspde._files.reader import config_of, is_classic, opened
+from heatspde._files.records import RecordFile
 from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.terms import AXES
@@ -35,6 +37,8 @@ def resume_file(
     path: str, end: object, members: object, functions: Mapping[str, object], compute: Compute
 ) -> Summary:
     """Finish a file, or take it further. The summary has no work if there was nothing to do."""
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. To continue a sweep, run the same sweep again")
     with opened(path, _KINDS) as (dataset, _, kind):
         if (end if kind == "moments" else members) is not None:
             raise InputError(
@@ -163,6 +167,8 @@ def _resume_moments(
         done, size = int(dataset["members_done"]), int(dataset["block_size"])
         layouts = {(dataset[name].dims, dataset[name].shape) for name in CHECKPOINT}
         snapshots = config.timeline.snapshots if done else 0
+        if not is_classic(path):
+            raise _edited(path, "it was saved again as netCDF-4")
         if layouts != {(("t", *AXES[: grid.ndim]), (snapshots, *grid.shape))}:
             raise _edited(path, "its dimensions were changed")
         total = int(dataset["members"])
@@ -189,7 +195,9 @@ def _resume_moments(
         attributes = {str(name): value for name, value in dataset.attrs.items()}
     # The whole file is written anew, so its config can say how many members it now has.
     attributes["config"] = json.dumps(json.loads(attributes["config"]) | {"members": total})
-    job = Accumulation(held, config, attributes, initial, size, checkpoint).job(problem)
+    with RecordFile(path) as file:
+        file.write("members", total)
+    job = Accumulation(held, config, attributes, initial, size, checkpoint, done, True).job(problem)
     work = config.timeline.steps * grid.size * (total - kept)
     return Summary(
         path, config, config.timeline.steps, max(work, 1), timed(job, config, tasks, compute, work)

@@ -10,7 +10,7 @@ import grf
 from heatspde._config import build, values
 from heatspde._config.schema import Config
 from heatspde._files import layout
-from heatspde._files.output import check_output, claim, suffix
+from heatspde._files.output import NETCDF, check_output, claim, suffix
 from heatspde._files.reader import open_netcdf
 from heatspde._files.records import MAX_RECORDS, RecordFile, Variable
 from heatspde._numerics.functions import Array
@@ -34,7 +34,7 @@ def write_samples(
 ) -> Summary:
     """Write fields 0 to `samples` - 1 of stream 0. The file appears when it is whole."""
     count = values.named("samples", values.integer, samples, least=1, most=MAX_RECORDS)
-    path = check_output(output, force, (".nc", ".nc4", ".cdf", ".npy"))
+    path = check_output(output, force, (*NETCDF, ".npy"))
     samples_budget(config, count).require(path)
     sampler = build.sampler(config, config.noise, "noise", compute.cores)
     load_kernel(config)

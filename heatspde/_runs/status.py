@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from heatspde._files.lock import is_locked
-from heatspde._files.output import PathLike
+from heatspde._files.output import PathLike, as_text
 from heatspde._files.reader import config_of, opened
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def info(path: PathLike) -> dict[str, Any]:
     `config`, `time` (of the last snapshot), `end`, `members` and `members_done`.
     """
     # Asked first: a run that ends in between is then seen as finished, never as interrupted.
-    running = is_locked(os.path.expanduser(path))
+    running = is_locked(as_text(path))
     with opened(path) as (dataset, name, _):
         facts = describe(dataset, name)
     if running and facts["status"] != "finished":

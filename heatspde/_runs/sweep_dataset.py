@@ -9,6 +9,7 @@ import xarray as xr
 
 from heatspde._errors import InputError
 from heatspde._files.output import PathLike, as_text
+from heatspde._files.reader import config_of
 from heatspde._numerics.terms import AXES
 from heatspde._runs.budget import Budget
 from heatspde._runs.sweeps import label, sweep_files
@@ -35,6 +36,8 @@ def open_sweep(folder: PathLike) -> xr.Dataset:
     points, axes, attributes = {}, {}, {}
     for path, dataset in sweep_files(name):
         points[path] = json.loads(dataset.attrs.get("sweep", "{}"))
+        if "time.dt" in points[path]:  # it may have been shortened
+            points[path]["time.dt"] = config_of(dataset, path).time.dt
         axes[path] = {
             str(dimension): dataset[dimension].variable for dimension in dataset["u"].dims
         }

@@ -13,6 +13,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 import grf
 from heatspde._config import build, values
 from heatspde._config.document import Document
@@ -23,7 +25,7 @@ from heatspde._files import lock
 from heatspde._files.output import PathLike, as_text, claim
 from heatspde._files.reader import config_of, open_netcdf, opened
 from heatspde._runs import budget
-from heatspde._runs.engine import Compute, Job, drive
+from heatspde._runs.engine import Compute, Job, block_size, blocks, drive
 from heatspde._runs.initial import initial_state
 from heatspde._runs.resumption import checkpoint_step
 from heatspde._runs.trajectory import (
@@ -103,7 +105,7 @@ def _axes(vary: Mapping[str, Sequence[object]]) -> dict[str, list[Any]]:
 
 
 def _points(document: Document, axes: Mapping[str, list[Any]], folder: str) -> list[_Point]:
-    points, problems = {}, []
+    points, problems, seen = {}, [], set()
     for combination in itertools.product(*axes.values()):
         point = dict(zip(axes, combination, strict=True))
         try:
@@ -111,8 +113,12 @@ def _points(document: Document, axes: Mapping[str, list[Any]], folder: str) -> l
         except InputError as error:
             problems.append(str(error))
             continue
-        if (name := _file_name(point)) in points:
-            raise InputError(f"vary: the point {name.removesuffix('.nc')} is given twice")
+        if (name := _file_name(point)) in points or config.to_json() in seen:
+            raise InputError(
+                f"vary: the point {name.removesuffix('.nc')} is given twice, or is the same as "
+                "another once time.dt has been fitted"
+            )
+        seen.add(config.to_json())
         points[name] = _Point(point, config, os.path.join(folder, name))
     if problems:
         raise InputError("\n".join(dict.fromkeys(problems)))
@@ -127,8 +133,20 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif old != new:
+    elif old != new and key != "equation.initial.file":  # its values count, not its place
         yield f"{key} is {quoted(old)} there and {quoted(new)} here"
+
+
+def _same_start(dataset: "xr.Dataset", config: Config) -> bool:
+    stored = dataset["u"].isel(t=0)
+    with warnings.catch_warnings(action="ignore"), initial_state(config) as initial:
+        for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
+            found = stored.isel(
+                member=slice(members.start, members.stop), missing_dims="ignore"
+            ).values
+            if not np.allclose(found, initial.fields(members), 0, 1e-6 * np.abs(found).max()):
+                return False
+    return True
 
 
 def _adopt(document: Document, points: list[_Point], folder: str) -> None:
@@ -144,17 +162,45 @@ def _adopt(document: Document, points: list[_Point], folder: str) -> None:
             expected = resolve(document.override(own))
         if why := "; ".join(_differences(config.to_dict(), expected.to_dict())):
             raise _foreign(path, why)
+        step = checkpoint_step(dataset, path, config)
+        if not _same_start(dataset, expected):
+            raise _foreign(path, "its initial state was another")
         if expected.python_keys:
             prints = function_attributes(expected, build.problem(expected, 1))
             if prints["function_values"] != dataset.attrs.get("function_values"):
                 raise _foreign(path, "its Python functions were others")
         if point := wanted.get(_file_name(dict(sorted(own.items())))):
-            point.path, point.step = path, checkpoint_step(dataset, path, config)
+            point.path, point.step = path, step
     for point in points:
         if point.step is None and os.path.exists(point.path):
             raise _foreign(point.path, "it is not this point's trajectory")
         if lock.is_locked(point.path):
             raise lock.busy(point.path)
+
+
+def _listing(folder: str) -> set[str]:
+    return (
+        {name for name in os.listdir(folder) if name.endswith(".nc")}
+        if os.path.isdir(folder)
+        else set()
+    )
+
+
+@contextlib.contextmanager
+def _sole_use(folder: str, before: set[str]) -> Iterator[None]:
+    """Two sweeps at once could each draw a seed, so one holds the whole folder."""
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be created: {error.strerror}") from None
+    with claim(os.path.join(folder, "sweep"), force=True):
+        if _listing(folder) != before:
+            raise lock.busy(folder)
+        try:
+            yield
+        except BaseException as error:
+            error.__notes__ = ["What was finished is saved. Run the same sweep again to continue."]
+            raise
 
 
 def _common_seed(document: Document, folder: str) -> Document:
@@ -211,7 +257,7 @@ def run_sweep(
     parent = os.path.dirname(os.path.abspath(folder))
     if not os.path.isdir(parent) or (os.path.exists(folder) and not os.path.isdir(folder)):
         raise InputError(f"{folder}: the output must be a folder, within one that exists")
-    document = _common_seed(document, folder)
+    before, document = _listing(folder), _common_seed(document, folder)
     points = _points(document, axes, folder)
     if os.path.isdir(folder):
         _adopt(document, points, folder)
@@ -221,18 +267,10 @@ def run_sweep(
     tasks = sum(budget.block_count(point.config) for point in todo)
     _validate(todo, compute, tasks, folder)
     work = sum(work_of(p.config, p.config.timeline.steps - (p.step or 0)) for p in todo)
-    with compute.engine(tasks) as engine, warnings.catch_warnings():
+    with compute.engine(tasks) as engine, _sole_use(folder, before), warnings.catch_warnings():
         for said_already in (SetupWarning, grf.VarianceWarning):
             warnings.simplefilter("ignore", said_already)
-        try:
-            os.makedirs(folder, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be created: {error.strerror}") from None
-        try:
-            drive((_job(point, compute, tasks) for point in todo), engine, compute.ticker(work))
-        except BaseException as error:
-            error.__notes__ = ["What was finished is saved. Run the same sweep again to continue."]
-            raise
+        drive((_job(point, compute, tasks) for point in todo), engine, compute.ticker(work))
     return [
         {
             "values": p.values,

@@ -6,16 +6,16 @@ import math
 import os
 import shlex
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import grf
 from heatspde._config import build
 from heatspde._config.schema import Config
-from heatspde._errors import BlowUpError
+from heatspde._errors import BlowUpError, RunError
 from heatspde._files import layout
-from heatspde._files.output import Claim, check_output, claim
+from heatspde._files.output import NETCDF, Claim, check_output, claim
 from heatspde._files.records import RecordFile
 from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
@@ -59,20 +59,23 @@ def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> 
 
 
 @contextlib.contextmanager
-def resume_hint(path: str, config: Config) -> Iterator[None]:
+def resume_hint(
+    path: str, config: Config, is_ours: Callable[[], bool] = lambda: True
+) -> Iterator[None]:
     """Attach the command that resumes to whatever stops a run, unless it would stop again."""
     try:
         yield
-    except BlowUpError as error:
-        error.add_note(f"What was finished before that is kept in {path}")
-        raise
     except BaseException as error:
         command = f"heatspde resume {shlex.quote(f'./{path}' if path.startswith('-') else path)}"
         if config.python_keys:
-            command = (
-                f"heatspde.resume({path!r}, {', '.join(f'{k}=...' for k in config.python_keys)})"
-            )
-        error.add_note(f"What was finished is saved. Continue with: {command}")
+            again = ", ".join(f"{key}=..." for key in config.python_keys)
+            command = f"heatspde.resume({path!r}, {again})"
+        if not is_ours():
+            error.add_note(f"The earlier {path} is left as it was")
+        elif isinstance(error, BlowUpError):
+            error.add_note(f"What was finished before that is kept in {path}")
+        elif os.path.exists(path):
+            error.add_note(f"What was finished is saved. Continue with: {command}")
         raise
 
 
@@ -82,14 +85,11 @@ def function_attributes(config: Config, problem: Problem) -> dict[str, str]:
     return {"function_values": json.dumps(prints)} if prints else {}
 
 
-def try_first_step(path: str, problem: Problem, initial: Initial) -> None:
+def _try_first_step(path: str, config: Config, problem: Problem, initial: Initial) -> None:
     """Before a file is replaced, see that the new run can take a step at all."""
     if os.path.exists(path):
-        try:
+        with resume_hint(path, config, lambda: False):
             advance(problem, initial.fields(range(1)), range(1), 0, 1)
-        except BlowUpError as error:
-            error.add_note(f"The earlier {path} is left as it was")
-            raise
 
 
 def _plan(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
@@ -108,7 +108,11 @@ def dry_run_trajectory(config: Config, path: str, compute: Compute) -> budget.Bu
 
 def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> Summary:
     """Check a run, and make it."""
-    path, timeline, tasks = check_output(output, force), config.timeline, budget.block_count(config)
+    path, timeline, tasks = (
+        check_output(output, force, NETCDF),
+        config.timeline,
+        budget.block_count(config),
+    )
     _, problem = _plan(config, path, compute)
     work = work_of(config, timeline.steps)
     seconds = timed(
@@ -129,7 +133,7 @@ def new_trajectory(
     with contextlib.ExitStack() as stack:
         with initial_state(config) as initial:
             held = stack.enter_context(claim(path, force))
-            try_first_step(path, problem, initial)
+            _try_first_step(path, config, problem, initial)
             extra = {**function_attributes(config, problem), **(attributes or {})}
             _create(held, config, initial, extra)
         del initial
@@ -185,6 +189,11 @@ def continue_trajectory(
                 step += count
                 file.write("t", timeline.time(step))
                 file.commit()
+                if not file.is_at(path):
+                    raise RunError(
+                        f"{path} was moved, replaced or deleted during the run. If it was moved, "
+                        "resume it under its new name"
+                    )
         except BlowUpError:
             file.write("blew_up", 1)
             raise

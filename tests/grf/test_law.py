@@ -225,6 +225,8 @@ def test_a_spectrum_is_padded_until_its_covariance_settles():
     )
     with pytest.raises(grf.EmbeddingError, match=r"padding to .* still changes"):
         grf.Sampler(grid, grf.PowerLaw(3), max_embedding=5000)
+    band = grf.Spectrum(lambda p: np.maximum(1 - ((p - 3.1) / 0.05) ** 2, 0) ** 4)
+    assert grf.Sampler(grid, band).variance == pytest.approx(0.1 * 256 / 315, rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -208,6 +208,13 @@ def test_a_misspelt_parameter_is_refused():
         (grf.Grid(64, boundary="dirichlet"), grf.Matern(1.5, 0.1), {}, "below.*too small.*walls"),
         (grf.Grid(64), grf.Matern(1.5, 0.1), {"zero_mean": True}, "below.*too small.*zero_mean"),
         (grf.Grid((8, 8), 4), grf.LangPotthoff(10, 1, 2, 1), {}, "too coarse"),
+        (grf.Grid(16), grf.Matern(1.5, 2.0) + grf.White(1e-9), {}, "above.*too small"),
+        (
+            grf.Grid((8, 8)),
+            grf.Spectrum(lambda a, b: np.exp(-9 * a * a - 99 * b * b), isotropic=False),
+            {},
+            "model's 0.105.*too small",
+        ),
         (grf.Grid(8), grf.Spectrum(lambda p: 1 / (100 + p**2)), {}, "too coarse"),
         (grf.Grid(64), grf.Spectrum(lambda p: p**2 * np.exp(-9 * p**2)), {}, "too small.*missing"),
     ],

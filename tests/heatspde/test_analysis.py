@@ -131,6 +131,7 @@ def test_the_theory_equals_that_of_dense_matrices(scheme, boundary):
             "reaction": "1 - u",
         },
         {"amplitude": 0, "initial": "sin(2*pi*x)"},
+        {"amplitude": 0, "initial": "exp(x)", "reaction": "-u", "dtype": "float32", "end": 9},
     ],
 )
 def test_the_verdict_passes_a_correct_run_and_flags_a_scaled_one(keys):
@@ -255,3 +256,38 @@ def test_the_command_prints_and_writes_one_file_or_several(cli):
     assert "\n./=b.nc," in Path("two.csv").read_text()
     assert "no snapshot lies in the window" in cli("analyse a.nc --from 5", status=2).stderr
     assert "of the kind analysis" in cli("analyse one.nc", status=2).stderr
+
+
+def test_noise_near_the_rounding_of_a_large_mean_is_never_passed_untested():
+    keys = {"shape": [32, 32], "initial": 300, "dtype": "float32", "dt": 0.001, "end": 1}
+    data = run(amplitude=0.01, **keys)
+    assert heatspde.analyse(data).agrees == "yes"
+    assert heatspde.analyse(data.assign(u=300 + 3 * (data.u - 300))).agrees == "no"
+    assert heatspde.analyse(run(amplitude=1e-5, **keys)).agrees == "unknown"
+
+
+def test_growth_is_not_called_stationary_and_a_balanced_source_is():
+    growing = run(initial=1, reaction="2*u", amplitude="0.01*u", end=10, every=0.25)
+    assert heatspde.analyse(growing).stationary == "no"
+    balanced = run(reaction="sin(2*pi*x)", diffusivity=1, noise={"zero_mean": True})
+    assert heatspde.analyse(balanced).stationary == "yes"
+
+
+def test_smooth_open_noise_passes_and_a_shifted_one_fails():
+    noise = {"model": "gaussian", "length_scale": 0.5}
+    data = heatspde.noise(config(shape=32, boundary="open", noise=noise), samples=160)
+    chances = [
+        float(heatspde.analyse(data.isel(sample=slice(i, i + 4))).p_value) for i in range(0, 160, 4)
+    ]
+    assert min(chances) > 0.002
+    assert heatspde.analyse(data.assign(field=data.field + 1)).agrees == "no"
+
+
+def test_the_covariance_of_noise_keeps_its_zero_mode():
+    data = heatspde.noise(
+        config(shape=256, noise={"model": "exponential", "length_scale": 0.1}), samples=2000
+    )
+    result = heatspde.analyse(data)
+    assert (
+        abs(result.correlation_length - 0.1) < 0.001 + 3 * result.correlation_length_stderr < 0.007
+    )

@@ -55,6 +55,8 @@ def test_quiet_prints_only_warnings(cli):
         ("run --shape 0x8", "grid.shape"),
         ("run --workers 1 --scheduler x", "not both"),
         ("noise -o a.txt", "must end in"),
+        ("run -o a.npy", "must end in .nc"),
+        ("run --shape 1,500", "ambiguous"),
         ("noise --samples 0", "samples: must be"),
         ("moments --members 1", "at least 2"),
     ],

@@ -275,3 +275,12 @@ def test_any_bytes_give_a_config_or_our_error(position, junk, dropped):
     )
     with contextlib.suppress(heatspde.InputError):
         assert load_config("a.toml").timeline.steps >= 1
+
+
+def test_overrides_apply_to_a_table_before_its_keys():
+    assert (
+        resolved(None, **{"noise.model": "white", "noise": {"exact": True}})["noise"]["model"]
+        == "white"
+    )
+    found = resolved(None, **{"equation.initial.time": 1, "equation.initial": "a.nc"})
+    assert found["equation"]["initial"] == {"file": str(Path("a.nc").absolute()), "time": 1}

@@ -12,7 +12,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 def test_a_coarse_increment_is_the_sum_of_the_fine_ones(amplitude):
     # Without diffusion u is the Brownian path itself, at any step.
     keys = config(diffusivity=0, amplitude=amplitude, members=2)
-    assert heatspde.converge(keys, levels=2).strong_error.max() < 1e-14
+    with pytest.warns(heatspde.SetupWarning, match="no order to fit"):
+        result = heatspde.converge(keys, levels=2)
+    assert result.strong_error.max() < 1e-14
+    assert np.isnan(result.order)
 
 
 def test_the_errors_equal_a_plain_study_of_one_mode():
@@ -44,6 +47,7 @@ def test_the_order_in_space_is_that_of_the_missing_modes(boundary):
     )
 
 
+@pytest.mark.filterwarnings("ignore:the levels agree to rounding")
 @pytest.mark.parametrize("shape", [[8, 6], [7, 5]], ids=str)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_a_state_from_a_file_is_refined_through_its_modes(boundary, shape):

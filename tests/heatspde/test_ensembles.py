@@ -113,6 +113,8 @@ def test_a_point_that_blows_up_is_reported_and_stops_no_other(cli, threads):
         ("equation.initial=x,1/x", "infinite at x = 0"),
         ("noise.nu=1,1.0", "given twice"),
         ("noise.nu", "KEY=VALUE"),
+        ("equation.damping=0,01", "decimals with a point"),
+        ("time.dt=0.3,0.26", "once time.dt has been fitted"),
     ],
 )
 def test_every_point_is_checked_before_the_first_starts(cli, vary, message):
@@ -132,3 +134,37 @@ def test_a_folder_from_another_config_is_refused(cli):
     assert len(os.listdir("s")) == 2
     with pytest.raises(heatspde.InputError, match=r"grids .* differ"):
         heatspde.open_sweep("s")
+
+
+def test_moments_never_give_up_results_for_fewer():
+    def at_once(done):
+        raise KeyboardInterrupt
+
+    before = heatspde.moments(config(members=20), "m.nc").load()
+    with pytest.raises(KeyboardInterrupt, match="left as it was"):
+        heatspde.moments(config(seed=2), "m.nc", force=True, progress=at_once)
+    assert load("m.nc").identical(before)
+    with pytest.raises(KeyboardInterrupt, match=r"heatspde resume m\.nc"):
+        heatspde.resume("m.nc", members=50, progress=at_once)
+    assert load("m.nc")["variance"].equals(before["variance"])
+    assert heatspde.resume("m.nc").identical(heatspde.moments(config(members=50)))
+
+
+def test_a_sweep_knows_its_initial_state_by_its_values():
+    np.save("a.npy", np.zeros(16))
+    heatspde.sweep(config(initial="a.npy"), "s", {"noise.nu": [1]})
+    os.rename("a.npy", "b.npy")
+    assert heatspde.sweep(config(initial="b.npy"), "s", {"noise.nu": [1]})[0]["status"] == "skipped"
+    np.save("b.npy", np.ones(16))
+    with pytest.raises(heatspde.InputError, match="initial state was another"):
+        heatspde.sweep(config(initial="b.npy"), "s", {"noise.nu": [1, 2]})
+
+
+def test_a_folder_takes_one_sweep_at_a_time_and_labels_the_fitted_step():
+    def second(done):
+        with pytest.raises(heatspde.InputError, match="being written"):
+            heatspde.sweep(config(), "s", {"time.dt": [0.01]})
+
+    with pytest.warns(heatspde.SetupWarning, match="shortened"):
+        heatspde.sweep(config(), "s", {"time.dt": [0.15, 0.05]}, threads=1, progress=second)
+    assert heatspde.open_sweep("s")["dt"].values.tolist() == [0.05, 0.1]

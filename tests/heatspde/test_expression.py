@@ -63,13 +63,13 @@ def test_small_whole_powers_are_multiplications():
         ("sin(x)", 0),
         ("x - (2*u + t)/4", -0.5),
         ("-u*3", -3),
-        ("x*u", None),
+        ("x*u", np.nan),
         ("abs(u)", None),
         ("1/u", None),
     ],
 )
 def test_linearity_in_u_is_recognised(text, rate):
-    assert Expression.parse(text, NAMES).growth_rate == rate
+    np.testing.assert_equal(Expression.parse(text, NAMES).growth_rate, rate)
 
 
 @pytest.mark.parametrize(

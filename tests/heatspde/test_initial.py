@@ -46,7 +46,7 @@ def test_dimensions_are_matched_by_name_and_direction():
         ),
         ({"file": "hole.npy"}, "hole.npy.*NaN at x = 0.5, y = 0"),
         ({"file": "objects.npy"}, "not a whole .npy file of numbers"),
-        ({"file": "two.npy"}, "2 members for an ensemble of 3"),
+        ({"file": "two.npy"}, "a leading axis needs the run's 3 member"),
         ({"file": "two.npy", "member": 2}, "no member 2"),
         ({"file": "other.nc"}, r"\(lat, lon\), but the grid has \(x, y\)"),
         ({"file": "other.nc", "variable": "v"}, "one of its fields: u"),
@@ -79,3 +79,15 @@ def test_a_random_state_has_its_model_and_is_apart_from_the_noise():
         assert abs(np.corrcoef(start[0], other)[0, 1]) < 4 / 64
     sampler = grf.Sampler(grf.Grid(4096), grf.White(1 / 4096), seed=1, stream=1)
     np.testing.assert_allclose(start[1], sampler.at(2**64 - 1), atol=1e-13)
+
+
+def test_members_and_times_are_chosen_by_their_labels():
+    earlier = run(shape=[6, 6], members=4)
+    earlier.isel(member=[2, 3], t=slice(None, None, -1)).to_netcdf("part.nc")
+    assert np.array_equal(
+        run(initial={"file": "part.nc", "member": 2}, **SQUARE).u[0], earlier.u[-1, 2]
+    )
+    with pytest.raises(heatspde.InputError, match="2 members for an ensemble of 3"):
+        run(initial="part.nc", members=3, **SQUARE)
+    with pytest.raises(heatspde.InputError, match="NaN at x = 0,"):
+        run(initial=np.ma.masked_equal(np.eye(6), 1), **SQUARE)

@@ -134,6 +134,7 @@ def test_an_infinite_slope_where_the_amplitude_vanishes_is_harmless(amplitude):
         (lambda u: np.ones(5), "broadcast"),
         (lambda u, q: u, "name its parameters"),
         (lambda x, v, t: v, "name its parameters"),
+        (lambda time: time, "name its parameters"),
     ],
 )
 def test_a_function_that_cannot_be_right_is_refused(reaction, message):
@@ -158,7 +159,7 @@ def test_a_function_that_cannot_be_right_is_refused(reaction, message):
         ({"amplitude": "u", "shape": [4, 4, 4]}, "white"),
         ({"amplitude": "u"}, None),
         ({"calculus": "stratonovich"}, None),
-        ({"reaction": "x - 2*u", "shape": [8, 8]}, None),
+        ({"reaction": "x - y*u", "shape": [8, 8]}, None),
         ({"reaction": "-u^3", "amplitude": 0, "shape": [8, 8]}, None),
         ({"amplitude": "u", "calculus": "stratonovich", "noise": grf.Matern(0.1)}, None),
     ],
@@ -201,3 +202,26 @@ def test_a_blow_up_without_a_file_hands_over_its_snapshots():
 def test_an_overflow_on_the_fft_free_path_is_a_blow_up_too():
     with pytest.raises(heatspde.BlowUpError):
         run(amplitude=1e40, dtype="float32")
+
+
+def test_a_switch_in_time_comes_at_the_step_that_it_names():
+    assert float(run(amplitude=0, reaction="t < 0.9", dt=0.03, end=1.2).u[-1, 0]) == pytest.approx(
+        0.9
+    )
+
+
+def test_functions_and_positions_keep_their_accuracy_at_any_scale():
+    keys = {"initial": 1e-9, "calculus": "stratonovich"}
+    expected = run(amplitude="1e-9 * sin(1e9 * u)", **keys).u
+    np.testing.assert_allclose(
+        run(amplitude=lambda u: 1e-9 * np.sin(1e9 * u), **keys).u, expected, rtol=1e-7
+    )
+    keys = {"origin": 1e6 + 0.01, "reaction": "sin(2*pi*x) - u"}
+    np.testing.assert_allclose(run(dtype="float32", **keys).u, run(**keys).u, atol=1e-5)
+
+
+def test_a_function_may_return_its_own_array_or_booleans():
+    mask = np.arange(16) < 8
+    assert run(amplitude=lambda t: mask).u.equals(run(amplitude="x < 0.5").u)
+    keys = {"initial": 5, "calculus": "stratonovich"}
+    np.testing.assert_allclose(run(amplitude=lambda u: u > 0, **keys).u, run(**keys).u)

@@ -96,3 +96,13 @@ def test_an_mp4_needs_ffmpeg(cli):
         assert Path("a.mp4").read_bytes()[4:8] == b"ftyp"
     else:
         assert "needs ffmpeg" in cli("animate a.nc -o a.mp4", status=2).stderr
+
+
+def test_parts_of_results_are_drawn_or_refused():
+    data = run()
+    both = heatspde.analyse([data, data])
+    assert heatspde.plot(both.isel(file=0)).axes
+    assert heatspde.plot(heatspde.converge(config(), levels=2).isel(level=0)).axes
+    with pytest.raises(heatspde.InputError, match="whole result"):
+        heatspde.plot(heatspde.analyse(data)[["spectrum"]])
+    assert len(images(heatspde.plot(run(**BOX), time=np.arange(7) * 0.02))) == 7

@@ -246,3 +246,14 @@ def test_an_edited_file_is_not_resumed(edit, options):
     with pytest.raises(heatspde.InputError, match="cannot be resumed"):
         heatspde.resume("a.nc")
     assert Path("a.nc").read_bytes() == before
+
+
+@posix
+def test_a_run_whose_file_is_moved_says_so_and_resumes_there():
+    def move(done):
+        if done > 0.5 and os.path.exists("a.nc"):
+            os.rename("a.nc", "b.nc")
+
+    with pytest.raises(heatspde.RunError, match="moved, replaced or deleted"):
+        heatspde.run(config(), "a.nc", progress=move)
+    assert heatspde.resume("b.nc").identical(run())

@@ -29,6 +29,9 @@ def read(text, encoding="utf-8"):
         '"k","P"\n"0,5","2,25"\n"1","0,001"\n"40","0"\n',
         ",k,P\n0,0.5,2.25\n1,1,0.001\n2,40,0\n",
         "2026 run of the spectrum\n,,\n,0.5,2.25,\n,1,0.001,\n,40,0,\n",
+        "P,k\nm^2,1/m\n2.25,0.5\n0.001,1\n0,40\n",
+        "# power k\n2.25 0.5\n0.001 1\n0 40\n",
+        "2D spectrum, 64 modes\npoints,3\n0.5,2.25\n1,1e-3\n40,0",
         "power,wavenumber\n2.25,0.5\n0.001,1\n0,40\n",
     ],
 )
@@ -52,6 +55,13 @@ def test_a_table_reads_the_same_however_it_was_saved(text, encoding):
         ("0,5;1.000\n2;3", "both a comma and a point"),
         ("1\t1,000\n2\t2,500", "line 1.*decimals or thousands"),
         ("k,P\n1,2", "found 1 rows"),
+        ("k,P\n#N/A,5\n2,3\n3,4", "line 2: '#N/A'"),
+        ("k,P\nn/a,5\n2,3\n3,4", "line 2: 'n/a'"),
+        ("<0.1,5\n2,3\n3,4", "line 1: '<0.1'"),
+        ("0;900\n500;800\n1.200;700", "line 3.*out of order"),
+        ("0,1\n0.3333333333333333,0.5\n2,3", "line 1.*column names"),
+        ("wavelength,power\n1,2\n2,3", "line 1.*not 'wavelength'"),
+        ("k,P,note\n1,2,ok\n2,3,ok", "line 2: expected 2 columns"),
         ("", "found 0 rows"),
     ],
 )
@@ -73,6 +83,6 @@ def test_any_text_gives_a_table_or_our_error(text):
 )
 def test_numbers_survive_every_separator(table, marks):
     text = "\n".join(
-        marks[0].join(repr(v).replace(".", marks[1]) for v in row) for row in table.items()
+        marks[0].join(repr(v).replace(".", marks[1]) for v in row) for row in sorted(table.items())
     )
     assert read(text) == sorted(table.items())
