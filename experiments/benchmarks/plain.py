@@ -45,12 +45,18 @@ def decay(shape):
     return 1 / (1 + DT * DIFFUSIVITY * 4 * np.pi**2 * squared)
 
 
-def mean_square(shape, steps):
-    """E u² of the linear equation after some steps from zero."""
+def roughness(u):
+    """The mean squared difference of neighbours. It has far less sampling error than E u²."""
+    return np.mean(np.diff(u, axis=-1) ** 2, dtype=float)
+
+
+def expected_roughness(shape, steps):
+    """That of the linear equation after some steps from zero."""
     variance, a = 0, decay(shape)
     for _ in range(steps):
         variance = a * a * (variance + DT)
-    return total(variance * power(shape), shape)
+    weights = 4 * np.sin(np.pi * np.fft.rfftfreq(shape[-1])) ** 2
+    return total(variance * power(shape) * weights, shape)
 
 
 def one_fft(shape, threads):
@@ -82,11 +88,9 @@ def fourier_loop(shape, members, steps):
     return solve
 
 
-def spectral_mean_square(shape):
+def spectral_roughness(shape):
     """The statistic for the result of a Fourier loop, whose last transform is not timed."""
-    return lambda spectra: np.mean(
-        scipy.fft.irfftn(np.asarray(spectra), shape, norm="forward") ** 2
-    )
+    return lambda spectra: roughness(scipy.fft.irfftn(spectra, shape, norm="forward"))
 
 
 def textbook_loop(shape, members, steps, multiplicative, threads):

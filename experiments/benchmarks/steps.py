@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from functools import partial
 
 import jax
@@ -52,10 +53,12 @@ def _jax_scan(shape, members, steps, generator):
 def linear(work, shape, members, steps, targets, rounds):
     """Against the Fourier loop, JAX and the textbook loop, which take fewer steps."""
     few = max(4, steps // 100)
-    ours, theirs = plain.mean_square(shape, steps), plain.mean_square(shape, few)
-    fourier = {"units": few, "target": targets[0], "statistic": plain.spectral_mean_square(shape)}
+    ours, theirs = plain.expected_roughness(shape, steps), plain.expected_roughness(shape, few)
+    fourier = {"units": few, "target": targets[0], "statistic": plain.spectral_roughness(shape)}
     contestants = [
-        Contestant("heatspde", _ours(shape, members, steps), ours, units=steps),
+        Contestant(
+            "heatspde", _ours(shape, members, steps), ours, units=steps, statistic=plain.roughness
+        ),
         Contestant(
             "NumPy Fourier loop",
             lambda _: plain.fourier_loop(shape, members, few),
@@ -76,14 +79,15 @@ def linear(work, shape, members, steps, targets, rounds):
             THREADS,
             few,
             targets[1],
+            plain.roughness,
         ),
     ]
     return race(work, contestants, rounds)
 
 
 def multiplicative(work, shape, members, steps, target, rounds):
-    """f = u - u³ and g = u, against the textbook loop. Both must reach the same variance."""
-    common = {"expected": None, "units": steps, "statistic": np.var}
+    """f = u - u³ and g = u, against the textbook loop. Both must end equally rough."""
+    common = {"expected": None, "units": steps, "statistic": plain.roughness}
     contestants = [
         Contestant("heatspde", _ours(shape, members, steps, equation=MULTIPLICATIVE), **common),
         Contestant(
@@ -99,7 +103,11 @@ def multiplicative(work, shape, members, steps, target, rounds):
 
 def precision(n, steps, rounds):
     """float32 against float64."""
-    common = {"expected": plain.mean_square((n, n), steps), "units": steps}
+    common = {
+        "expected": plain.expected_roughness((n, n), steps),
+        "units": steps,
+        "statistic": plain.roughness,
+    }
     contestants = [
         Contestant("heatspde, float32", _ours((n, n), 1, steps, dtype="float32"), **common),
         Contestant("heatspde, float64", _ours((n, n), 1, steps), target=1.4, **common),
@@ -113,8 +121,9 @@ def size(n, steps, rounds):
         Contestant(
             f"heatspde, {m}²",
             _ours((m, m), 1, steps),
-            plain.mean_square((m, m), steps),
+            plain.expected_roughness((m, m), steps),
             units=steps * m * m,
+            statistic=plain.roughness,
             target=target,
         )
         for m, target in [(4 * n, None), (n, 1 / 1.5)]
@@ -154,6 +163,7 @@ def _py_pde(n, _):
 def accuracy(n, rounds):
     """One path whose E u² at t = 1 is biased by less than 1%, with κ = 0.1 and Gaussian noise."""
     # py-pde leaves out the zero mode and rescales the rest to variance 1.
+    warnings.simplefilter("ignore", grf.VarianceWarning)
     variance = 1 / (1 - float(grf.Gaussian(0.1).spectrum(0, 0)))
     noise = {"model": "gaussian", "length_scale": 0.1, "variance": variance, "zero_mean": True}
 

@@ -30,10 +30,8 @@ class Pointwise:
         self._milstein = multiplicative and problem.milstein
         self.needs_state = multiplicative or "u" in equation.reaction.variables
         self.holds_state = self.needs_state and a is b is c
-        #: The caller puts a field of noise here before each `evaluate`.
-        self.kick = None if equation.uniform_amplitude else np.empty_like(u)
         has_drift = self._stratonovich or not equation.steady_reaction
-        merged = self.holds_state or (b is c and self.kick is not None)
+        merged = self.holds_state or (b is c and not equation.uniform_amplitude)
         self._drift = np.empty_like(u) if has_drift and not merged else None
 
         blockwise = equation.reaction.blockwise and equation.amplitude.blockwise
@@ -43,12 +41,15 @@ class Pointwise:
             for index in (_blocks(u.shape) if blockwise else [(slice(None), slice(None))])
         ]
 
-    def evaluate(self, t: float) -> tuple[Array | None, Array | None]:
-        """The fields to transform and multiply by b and by c, where there are any."""
+    def evaluate(self, t: float, noise: Array | None) -> tuple[Array | None, Array | None]:
+        """The fields to transform and multiply by b and by c, where there are any.
+
+        `noise` is needed unless the amplitude is uniform, and is overwritten.
+        """
         for index, values in self._blocks:
             values["t"] = t
-            drift, kick = self._terms(index, values)
-            target = self.u if self.holds_state else self.kick
+            drift, kick = self._terms(index, values, noise)
+            target = self.u if self.holds_state else noise
             if self._drift is not None:
                 self._drift[index], drift = drift, None
             if target is not None:
@@ -57,14 +58,14 @@ class Pointwise:
                     target[index] += total
                 else:
                     target[index] = total
-        return self._drift, None if self.holds_state else self.kick
+        return self._drift, None if self.holds_state else noise
 
-    def _terms(self, index: _Index, values: dict[str, Any]) -> tuple[Any, Any]:
+    def _terms(self, index: _Index, values: dict[str, Any], noise: Array | None) -> tuple[Any, Any]:
         problem, equation = self._problem, self._problem.equation
         drift = None if equation.steady_reaction else problem.dt * equation.reaction(values)
-        if self.kick is None:
+        if noise is None:
             return drift, None
-        increment = self.kick[index]
+        increment = noise[index]
         increment *= problem.root_dt
         if not (self._stratonovich or self._milstein):
             return drift, equation.amplitude(values) * increment

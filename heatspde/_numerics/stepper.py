@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from heatspde._errors import BlowUpError
+from heatspde._numerics import increments
 from heatspde._numerics.functions import Array
 from heatspde._numerics.pointwise import Pointwise
 from heatspde._numerics.problem import Problem
@@ -64,23 +65,16 @@ def _general(
     u_hat = grid.forward(u, threads=threads)
     work = np.empty_like(u_hat)
 
-    def draw(n: int) -> Array:
-        if problem.substeps == 1:
-            return sampler.coefficients(n, members, out=work)
-        work.fill(0)
-        sampler.autoregress(work, 1.0, 1.0, n * problem.substeps, problem.substeps, members)
-        return work
-
     def add(factor: Array, spectrum: Array) -> None:
         floats = spectrum.view(dtype)
         floats *= factor
         np.add(u_hat, spectrum, out=u_hat)
 
-    for n in range(step, step + count):
+    steps = range(step, step + count)
+    noise = increments.fields(problem, members, steps, work)
+    for n in steps:
         t = tidy(n * problem.dt)  # so that a switch such as t < 0.9 comes on time
-        if not equation.uniform_amplitude:
-            grid.inverse(draw(n), out=pointwise.kick, overwrite=True, threads=threads)
-        drift, kick = pointwise.evaluate(t)
+        drift, kick = pointwise.evaluate(t, None if equation.uniform_amplitude else next(noise))
         if pointwise.holds_state:
             grid.forward(u, out=u_hat, threads=threads)
 
@@ -89,7 +83,8 @@ def _general(
         else:
             np.multiply(u_hat.view(dtype), a, out=u_hat.view(dtype))
             if equation.uniform_amplitude:
-                add(c * (problem.root_dt * float(equation.amplitude({"t": t}))), draw(n))
+                scale = problem.root_dt * float(equation.amplitude({"t": t}))
+                add(c * scale, increments.spectrum(problem, members, n, work))
         for factor, values in ((b, drift), (c, kick)):
             if values is not None:
                 add(factor, grid.forward(values, out=work, threads=threads))

@@ -199,7 +199,7 @@ def test_the_stationary_variance_under_white_noise(n, variance):
     "keys", [{}, {"reaction": "u - u^3", "amplitude": "sin(u)", "initial": 0.5}]
 )
 def test_precision_snapshots_and_threads_leave_the_trajectory_alone(keys, eager_threads):
-    keys = keys | {"shape": [160, 128]}
+    keys = keys | {"shape": [260, 256]}
     one, two = (heatspde.run(config(**keys), threads=threads).u for threads in (1, 2))
     assert np.array_equal(one, two)
     np.testing.assert_allclose(run(every=0.2, **keys).u[-1], one[-1], atol=1e-13)
