@@ -23,7 +23,7 @@ def main():
         figure.savefig(options.output / f"{name}.png", dpi=80)
 
     tables = [
-        plane.covariances(save, *((128, 20) if options.quick else (1024, 400))),
+        plane.covariances(save, *((512, 4) if options.quick else (1024, 400))),
         line.convergence(save, int(samples)),
         timing.algorithms(save, 64 if options.quick else 1024),
     ]

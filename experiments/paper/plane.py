@@ -24,9 +24,10 @@ def covariances(save, n, count):
     grid, figure = grf.Grid((n, n), 16), Figure(figsize=(13, 6.4), layout="constrained")
     rows = ["| m, n, k, l | variance | least C / variance | largest sampling error / variance |"]
     rows.append("|---|---|---|---|")
-    near = np.arange(-n // 12, n // 12 + 1)
-    lags = near * grid.spacing[0]
     for column, (m, power, k, l) in enumerate(COVARIANCES):
+        reach = n // (12 if m < 1 else 25)
+        near = np.arange(-reach, reach + 1)
+        lags = near * grid.spacing[0]
         sampler = grf.Sampler(grid, grf.LangPotthoff(m, k, l, power), seed=1)
         exact = sampler.covariance()
         sampled = (
@@ -40,6 +41,7 @@ def covariances(save, n, count):
         above = figure.add_subplot(2, 4, 1 + column, projection="3d")
         above.plot_surface(*np.ix_(lags, lags), sampled[np.ix_(near, near)], cmap="viridis")
         above.set(title=f"m={m}, n={power}, k={k}, l={l}", xlabel="x", ylabel="y")
+        above.locator_params(nbins=3)
         above.set_box_aspect(None, zoom=0.85)
         below = figure.add_subplot(2, 4, 5 + column)
         every = max(1, len(near) // 40)
