@@ -113,6 +113,7 @@ def session(quiet: bool = False) -> Iterator[Terminal]:
             logger.addHandler(terminal)
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # news for developers, not for users
         warnings.showwarning = terminal.warn
         numbers = [signal.SIGINT, signal.SIGTERM]
         # A closed terminal stops the run as well, unless nohup has said otherwise.

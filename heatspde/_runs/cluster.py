@@ -1,10 +1,8 @@
 """Dask distributed as an engine. Tasks carry their inputs, so a lost worker loses nothing."""
 
 import asyncio
-import atexit
 import contextlib
 import logging
-import os
 import pkgutil
 import signal
 import tempfile
@@ -172,10 +170,14 @@ def _start_local(stack: contextlib.ExitStack, workers: int, cores: int) -> Any:
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(local)
+        stack.callback(local.sync, _dismiss, list(local.workers.values()))
         client = stack.enter_context(Client(local, set_as_default=False))
-        # Workers hold nothing of value, and unloading their libraries would take them a second.
-        client.run(atexit.register, os._exit, 0, on_error="ignore")
     return client
+
+
+async def _dismiss(nannies: list[Any]) -> None:
+    """Workers hold nothing of value, so one that is busy is not waited for."""
+    await asyncio.gather(*(nanny.close(timeout=0.4) for nanny in nannies), return_exceptions=True)
 
 
 @contextlib.contextmanager

@@ -31,6 +31,7 @@ from heatspde._runs.resumption import checkpoint_step
 from heatspde._runs.trajectory import (
     continue_trajectory,
     function_attributes,
+    load_kernel,
     new_trajectory,
     work_of,
 )
@@ -267,6 +268,8 @@ def run_sweep(
     tasks = sum(budget.block_count(point.config) for point in todo)
     _validate(todo, compute, tasks, folder)
     work = sum(work_of(p.config, p.config.timeline.steps - (p.step or 0)) for p in todo)
+    if todo and not compute.remote:
+        load_kernel(todo[0].config)
     with compute.engine(tasks) as engine, _sole_use(folder, before), warnings.catch_warnings():
         for said_already in (SetupWarning, grf.VarianceWarning):
             warnings.simplefilter("ignore", said_already)

@@ -44,8 +44,8 @@ def work_of(config: Config, steps: int) -> int:
 
 
 def load_kernel(config: Config) -> None:
-    """Load or compile the noise kernel now, so that a speed that is reported leaves that out."""
-    grf.sample(grf.White(), 2, dtype=config.dtype)
+    """Load or compile the kernels now, where Ctrl-C can reach and no clock is running."""
+    grf.sample(grf.White(), 8, dtype=config.dtype)
 
 
 def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> float:

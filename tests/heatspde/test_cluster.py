@@ -96,3 +96,18 @@ def test_a_local_cluster_stays_on_loopback_and_stops_with_ctrl_c():
     assert child.returncode == 130
     assert "heatspde resume moments.nc" in said
     assert "Traceback" not in said
+
+
+def test_an_interrupted_run_frees_the_workers(client):
+    def busy():
+        return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+    def interrupt(done):
+        if busy():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        heatspde.run(config(**KEYS | {"end": 1e6, "every": 1e6}), client=client, progress=interrupt)
+    while busy():  # left alone, the tasks would run for days, and the test would time out
+        time.sleep(0.05)
+    assert heatspde.run(config(), client=client).identical(run())
