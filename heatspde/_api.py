@@ -116,6 +116,7 @@ def resume(
     reaction: Callable[..., Any] | None = None,
     amplitude: Callable[..., Any] | None = None,
     noise: object = None,
+    initial: object = None,
     threads: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
@@ -123,8 +124,9 @@ def resume(
     """Finish an interrupted trajectory or moments file, with the bits of an uninterrupted one.
 
     `end` extends a trajectory, and `members` grows the ensemble of a moments file. If the run had
-    Python functions for its `reaction`, `amplitude` or `noise`, pass the same ones again. The
-    other arguments are as for `run`.
+    Python functions for its `reaction`, `amplitude` or `noise`, pass the same ones again.
+    `initial` may be passed with them, but is not needed: the file holds the state. The other
+    arguments are as for `run`.
     """
     given = {"reaction": reaction, "amplitude": amplitude, "noise": noise}
     functions = {name: value for name, value in given.items() if value is not None}

@@ -1,6 +1,6 @@
 """Race heatspde and grf against their peers: python -m experiments.benchmarks
 
-It needs the `bench` extra, about ten minutes, 3 GB of disk and an otherwise idle machine.
+It needs the `bench` extra, about a quarter of an hour, 3 GB of disk and an otherwise idle machine.
 """
 
 import argparse
@@ -19,6 +19,7 @@ except ImportError as error:
 RACES = {
     "fields": [
         *(partial(fields.periodic, shape) for shape in [(512, 512), (2048, 2048), (128,) * 3]),
+        partial(fields.other_size, 1000),
         partial(fields.open_field, 512),
     ],
     "linear": [

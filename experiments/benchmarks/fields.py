@@ -115,6 +115,20 @@ def periodic(shape, rounds):
     )
 
 
+def other_size(n, rounds):
+    """A size that is no power of two, where the FFT is SciPy's and NumPy's."""
+    shape = (n, n)
+    whole = plain.total(plain.power(shape), shape)
+    contestants = [
+        Contestant("grf", _ours(shape), whole),
+        Contestant(
+            "powerbox", partial(_powerbox, shape), whole - plain.power(shape).flat[0], THREADS
+        ),
+        Contestant("NumPy one-FFT", lambda t: plain.one_fft(shape, count(t)), whole, THREADS),
+    ]
+    return race(f"field, {n}²", contestants, rounds)
+
+
 def open_field(n, rounds):
     """Against gaussianfft, whose range is where the correlation has fallen to 5%."""
     variogram = gaussianfft.variogram("matern32", 4.744 * 0.05 / np.sqrt(3))

@@ -118,7 +118,7 @@ def memory():
     seconds, most = _measure("analyse big.nc")
     os.remove("big.nc")
     yield _row("analysing it", most / 1e6, "MB", 500)
-    yield _row("analysing it", seconds, "s")
+    yield _row("the same", seconds, "s")
 
 
 def ensembles():

@@ -16,7 +16,7 @@ from heatspde._files import layout
 from heatspde._files.output import PathLike, as_text, check_output
 from heatspde._files.reader import Data, opened
 from heatspde._files.series import Series
-from heatspde._runs.sweeps import sweep_files
+from heatspde._runs.sweep_folder import sweep_files
 
 #: Each result's dimension, if it has one, and its meaning.
 _RESULTS = {

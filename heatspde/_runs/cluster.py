@@ -171,8 +171,7 @@ def _start_local(stack: contextlib.ExitStack, workers: int, cores: int) -> Any:
         )
         stack.enter_context(local)
         stack.callback(local.sync, _dismiss, list(local.workers.values()))
-        client = stack.enter_context(Client(local, set_as_default=False))
-    return client
+        return stack.enter_context(Client(local, set_as_default=False))
 
 
 async def _dismiss(nannies: list[Any]) -> None:

@@ -76,8 +76,6 @@ def _problem(
     """The file's problem, with its Python functions put back and recognised."""
     config = config_of(dataset, path)
     needed = config.python_keys
-    if extra := set(functions) - set(needed):
-        raise InputError(f"{min(extra)}: {path} holds its own, which cannot be changed")
     if set(needed) - set(functions):
         raise InputError(
             f"{path} was made with Python functions, which a file cannot hold. Resume it from "
@@ -85,9 +83,16 @@ def _problem(
             f"{', '.join(f'{name}=...' for name in needed)})"
         )
     given = {"noise" if k == "noise" else f"equation.{k}": v for k, v in functions.items()}
-    options = config.noise.options
-    config = config_of(dataset, path, **given)
-    config = config.model_copy(update={"noise": replace(config.noise, options=options)})
+    stored, config = config, config_of(dataset, path, **given)
+    config = config.model_copy(
+        update={"noise": replace(config.noise, options=stored.noise.options)}
+    )
+    for name in set(functions) - set(needed):
+        old, new = (
+            c.noise if name == "noise" else getattr(c.equation, name) for c in (stored, config)
+        )
+        if old != new:
+            raise InputError(f"{name}: {path} holds its own, which cannot be changed")
     problem = build.checked_problem(config, compute.threads_inside(tasks))
     before = json.loads(dataset.attrs.get("function_values", "{}"))
     now = build.fingerprint(config, problem)

@@ -12,7 +12,7 @@ from heatspde._files.output import PathLike, as_text
 from heatspde._files.reader import config_of
 from heatspde._numerics.terms import AXES
 from heatspde._runs.budget import Budget
-from heatspde._runs.sweeps import label, sweep_files
+from heatspde._runs.sweep_folder import label, sweep_files
 
 
 def _dimension_names(keys: list[str]) -> list[str]:

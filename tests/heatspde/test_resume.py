@@ -86,7 +86,9 @@ def test_python_functions_are_passed_again_and_recognised(cli):
     for wrong in ({"reaction": lambda u: -(u**2)}, {"noise": grf.White()}, {"amplitude": np.sin}):
         with pytest.raises(heatspde.InputError, match=f"^{next(iter(wrong))}"):
             heatspde.resume("a.nc", 0.2, **functions | wrong)
-    assert heatspde.resume("a.nc", 0.2, **functions).u.equals(whole.u)
+    assert heatspde.resume("a.nc", 0.2, amplitude=1, initial=keys["initial"], **functions).u.equals(
+        whole.u
+    )
 
 
 @contextlib.contextmanager
