@@ -10,7 +10,7 @@ from grf._grid import Grid
 from grf._machine import share, useful_threads
 from grf._types import Array
 
-# Pairs of floats per tile of the kernel. Its working set is then 25 kB, inside any L1 cache.
+# Pairs of floats per tile of the kernel. Its working set is then under 30 kB, inside any L1 cache.
 TILE = 256
 
 # What a coefficient is on a plane that holds both halves of its conjugate pairs.

@@ -84,16 +84,22 @@ def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, A
 
 
 @inlined
-def _uniforms(
-    codes: Array, n: int, index: Any, key: Array, radius: Array, exponent: Array, turn: Array
-) -> None:
-    """Two uniforms per code: u = 2^exponent · (1 + radius) in (0, 1), and turn = 1/2 - v."""
+def _bits(codes: Array, n: int, index: Any, key: Array, mantissas: Array) -> None:
+    """Two planes of 52 random bits, one of each for every code."""
     k0, k1 = U(key[0]), U(key[1])
     for j in range(n):
         code = codes[j]
         r0, r1, r2, r3 = philox(code, code >> U(32), index, index >> U(32), k0, k1)
-        u = _reinterpret(_ONE | (r0 << U(20)) | (r1 >> U(12))) - (1 - 2.0**-53)
-        turn[j] = 1.5 - _reinterpret(_ONE | (r2 << U(20)) | (r3 >> U(12)))
+        mantissas[j] = (r0 << U(20)) | (r1 >> U(12))
+        mantissas[TILE + j] = (r2 << U(20)) | (r3 >> U(12))
+
+
+@inlined
+def _uniforms(mantissas: Array, n: int, radius: Array, exponent: Array, turn: Array) -> None:
+    """The uniforms u = 2^exponent · (1 + radius) in (0, 1), and v = 1/2 - turn."""
+    for j in range(n):
+        u = _reinterpret(_ONE | mantissas[j]) - (1 - 2.0**-53)
+        turn[j] = 1.5 - _reinterpret(_ONE | mantissas[TILE + j])
         # Splitting u in float64 keeps log u accurate near u = 1 in float32 as well.
         bits = _reinterpret(u) + (_ONE - _ROOT_HALF)
         exponent[j] = _reinterpret(_TWO_52 | (bits >> U(52))) - (2.0**52 + 1023)
@@ -191,7 +197,7 @@ def autoregress(
     per_pair = amplitude.size // pairs
     width = pairs // rows.shape[0]
     tiles = (pairs + TILE - 1) // TILE
-    codes = np.zeros(TILE, U)
+    codes, mantissas = np.zeros(TILE, U), np.empty(2 * TILE, U)
     radius, exponent = np.empty(TILE, state.dtype), np.empty(TILE, state.dtype)
     turn = np.empty(TILE, state.dtype)
     # Two planes each of state, decay, weight and gain: one for each half of a pair.
@@ -219,7 +225,8 @@ def autoregress(
         lanes = (n + vector - 1) // vector * vector
         # Steps run inside the loop over tiles: a tile stays in L1, and threads meet once a call.
         for step in range(count):
-            _uniforms(codes, lanes, starts[item] + U(step), keys[item], radius, exponent, turn)
+            _bits(codes, lanes, starts[item] + U(step), keys[item], mantissas)
+            _uniforms(mantissas, lanes, radius, exponent, turn)
             _radii(lanes, radius, exponent)
             _update(lanes, radius, turn, tile)
         target = state[item, 2 * begin :]

@@ -36,10 +36,10 @@ def _edges(panel: Panel, axis: str) -> Array:
     return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
 
 
-def _sides(panel: Panel) -> tuple[float, float]:
-    """Its width and height, in any one unit."""
+def _width(panel: Panel) -> float:
+    """Its width over its height."""
     width, height = (float(np.ptp(_edges(panel, axis))) for axis in panel.axes)
-    return (1.0, 0.6) if "t" in panel.axes else (width, height)
+    return 1 / 0.6 if "t" in panel.axes else width / height
 
 
 def _draw_plane(ax: Axes, panel: Panel, colours: Mapping[str, Any]) -> Any:
@@ -62,16 +62,19 @@ def draw_planes(
     """Draw each layer's panels on one colour scale, and return their artists in that order."""
     first = next(iter(layers.values()))
     count, sliced = len(first), len({tuple(panel.axes) for panel in first}) > 1
-    sides = np.array([_sides(panel) for panel in first])
-    aspect = min(max(sides[:, 1].max() / sides[:, 0].mean(), 0.1), 4)
+    shapes = np.array([_width(panel) for panel in first])  # all panels are equally high
+    aspect = min(max(1 / shapes.mean(), 0.1), 4)
     across = 3 if sliced else min(count, 1 if aspect < 0.25 else 2 if aspect < 0.6 else 4)
     down = -(-count // across)
     across = -(-count // down)
     beside = count == 1 and aspect >= 0.6 and len(layers) > 1
     rows, columns = (1, len(layers)) if beside else (len(layers) * down, across)
     width = min(7.5 if aspect < 0.6 else 5.2, 10.4 / columns, 4.8 / aspect)
-    size = (columns * (width + 0.7) + 1.1 * (1 + beside), rows * (width * aspect + 0.85))
-    widths = np.resize(sides[:, 0], columns)
+    size = (
+        columns * (width + 0.7 + 0.5 * sliced) + 1.1 * (1 + beside),
+        rows * (width * aspect + 0.85 + 0.2 * sliced),
+    )
+    widths = np.resize(shapes, columns)
     given = target is not None and not hasattr(target, "subplots")
     slots = count if given else down * across
     axes = canvas.panels(
@@ -83,11 +86,11 @@ def draw_planes(
             axes[position * slots : (position + 1) * slots],
             _colours(label, *scales[label]),
         )
-        for ax, panel, side in zip(own, panels, sides, strict=False):
+        for ax, panel, shape in zip(own, panels, shapes, strict=False):
             artists.append(_draw_plane(ax, panel, colours))
             if target is None:
-                scale = min(width / widths.mean(), width * aspect / sides[:, 1].max())
-                _fit_ticks(ax, *scale * side)
+                height = width * min(1 / shapes.mean(), aspect)
+                _fit_ticks(ax, height * shape, height)
         for spare in own[count:]:
             spare.set_axis_off()
         own[0].figure.colorbar(
@@ -98,14 +101,14 @@ def draw_planes(
 
 def _fit_ticks(ax: Axes, width: float, height: float) -> None:
     """As many ticks as fit in these inches; matplotlib's own choice crowds a narrow panel."""
-    for axis, count in ((ax.xaxis, width / 0.5), (ax.yaxis, height / 0.35)):
+    ax.ticklabel_format(scilimits=(-3, 4))
+    for axis, count in ((ax.xaxis, width / 0.55), (ax.yaxis, height / 0.35)):
         if count < 1.5:  # room for one, at the roundest place
             low, high = axis.get_view_interval()
-            ticks = MaxNLocator(2).tick_values(low, high)
-            axis.set_ticks([tick for tick in ticks if low <= tick <= high][-1:])
+            ticks = [tick for tick in MaxNLocator(2).tick_values(low, high) if low <= tick <= high]
+            axis.set_ticks(ticks[-1:], [f"{tick:g}" for tick in ticks[-1:]])
         else:
             axis.set_major_locator(MaxNLocator(min(8, round(count)), steps=[1, 2, 5, 10]))
-    ax.ticklabel_format(scilimits=(-2, 4))
 
 
 def draw_profiles(view: View, frames: Sequence[int], ax: Axes) -> None:

@@ -116,7 +116,7 @@ class View:
                 for pair in itertools.combinations(self.axes, 2):
                     cuts = {k: len(v) // 2 for k, v in self.axes.items() if k not in pair}
                     plane = field[tuple(cuts.get(name, slice(None)) for name in self.axes)].copy()
-                    place = "".join(f", {k} = {self.axes[k][i]:.3g}" for k, i in cuts.items())
+                    place = "".join(f"\n{k} = {self.axes[k][i]:.3g}" for k, i in cuts.items())
                     panel = Panel(
                         plane,
                         {k: self.axes[k] for k in pair},
