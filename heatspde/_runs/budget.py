@@ -68,11 +68,13 @@ def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     points, ndim = math.prod(config.grid.shape), len(config.grid.shape)
     terms = [build.term(getattr(config.equation, name), ndim) for name in ("reaction", "amplitude")]
     diagonal = not (terms[0].variables & {"u", "t"} or terms[1].variables)
-    per_block = (3.5 if diagonal else 8) + (0 if all(t.blockwise for t in terms) else 8)
+    per_block = (4.5 if diagonal else 8) + (0 if all(t.blockwise for t in terms) else 8)
     per_block += 3 * (config.noise.options["method"] == "two-fft")
     block = field_bytes(config) * min(config.members or 1, block_size(points))
     # Setting up is in float64, and so are the coordinates, which matter on a long line.
-    shared = 8 * points * (2.5 if diagonal else 5.5) + 24 * sum(config.grid.shape)
+    shared = 8 * points * (
+        (2.5 if diagonal else 5.5) + 2 * (config.equation.reaction != 0)
+    ) + 24 * sum(config.grid.shape)
     return float(shared + 12 * (config.members or 1) + per_block * block * compute.slots(tasks))
 
 
