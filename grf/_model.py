@@ -48,6 +48,9 @@ class Model:
     def __add__(self, other: "Model") -> "Sum":
         return Sum((self, other)) if isinstance(other, Model) else NotImplemented
 
+    def __radd__(self, other: int) -> "Model":
+        return self if other == 0 else NotImplemented  # where the built-in sum starts
+
     def __repr__(self) -> str:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
         shown = (f"{name}={_brief(value)}" for name, value in values.items() if value != ())

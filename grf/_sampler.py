@@ -306,4 +306,6 @@ def sample(
     >>> sample(Gaussian(length_scale=0.1), shape=(64, 32), length=(2.0, 1.0), seed=0).shape
     (64, 32)
     """
+    if isinstance(shape, Grid):
+        raise TypeError("sample takes a shape; for a Grid, use Sampler(grid, model).sample()")
     return Sampler(Grid(shape, length, origin, boundary), model, seed, **options).sample()

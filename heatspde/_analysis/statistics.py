@@ -13,7 +13,7 @@ from heatspde._analysis.expectation import (
     steps_of,
     theory_for,
 )
-from heatspde._analysis.replicates import FEWEST_SNAPSHOTS, Plan
+from heatspde._analysis.replicates import Plan
 from heatspde._analysis.spatial import Spatial
 from heatspde._analysis.temporal import measure_over_time
 from heatspde._analysis.verdict import Verdict, bias_wavenumber, relative_bias
@@ -97,12 +97,10 @@ def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict
             "Without the whole grid, the spectrum and covariance are left out."
         )
     if np.isnan(results["mean_stderr"]).all():
-        others = f"; those over the window need {FEWEST_SNAPSHOTS} snapshots" * (
-            not series.is_noise
-        )
+        unit = "sample" if series.is_noise else "member"
         verdict.sentences.append(
-            f"One {'sample' if series.is_noise else 'member'} cannot show its own sampling error, "
-            f"so the standard errors at each time are NaN{others}. Use several to get them."
+            f"One {unit} cannot show the sampling error of its spatial averages, so those "
+            f"standard errors are NaN. Several {unit}s give them."
         )
     return results, verdict
 

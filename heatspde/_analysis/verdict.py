@@ -83,17 +83,17 @@ class Verdict:
         settled = np.ones(len(times), bool)
         for name in ["spatial_variance"] + ["mean_square"] * (not only_mean):
             own, target = results[f"{name}_scheme"], final[name][0]
-            # A run that dies away has settled when little of its largest value is left.
-            scale = target if target > 1e-12 * own.max() else own.max()
-            settled &= np.abs(own - target) <= _SETTLED * scale + 1e-28 * final["mean_square"][0]
+            # A limit of zero is reached when nothing but rounding is left.
+            rounding = 1e-20 * own.max() + 1e-28 * final["mean_square"][0]
+            settled &= np.abs(own - target) <= _SETTLED * target + rounding
             if not settled[-1]:
                 break
         subject = "The run"
         if only_mean:
             subject = "The field about its mean"
             self.sentences.append(
-                "The run can never become stationary: nothing holds its spatial mean, which "
-                "damping would, or zero_mean for the noise's part."
+                "The run can never become stationary: nothing pulls its spatial mean back. More "
+                "damping would, and zero_mean keeps the noise from moving it."
             )
         if settled[-1]:
             since = times[len(times) - np.argmin(np.append(settled[::-1], False))]
@@ -115,7 +115,10 @@ class Verdict:
         middle, quarter = (len(values) - 1) // 2, len(values) // 4
         enough = len(values) > 2 if members > 1 else quarter >= FEWEST_SNAPSHOTS
         if not enough or not values[middle:].all():
-            self.sentences.append("These snapshots are too few to tell whether it is stationary.")
+            self.sentences.append(
+                f"Telling whether it is stationary takes {4 * FEWEST_SNAPSHOTS} snapshots of one "
+                "member, or 3 of several: lower output.every, or set members."
+            )
             return
         # In logarithms, and about the trend, or growth would hide behind the error that it causes.
         if members > 1:

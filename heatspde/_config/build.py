@@ -18,6 +18,8 @@ from heatspde._numerics.terms import Function, Term, positions
 
 # Beyond this many steps, the rounding of float32 can add up to a percent.
 _FLOAT32_STEPS = 100_000
+# The sizes of u and the times at which a Python function is recognised. Files hold the results.
+_PLACES = [(1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4)]
 
 
 def term(value: Any, ndim: int, dynamic: bool = True) -> Term:
@@ -146,13 +148,23 @@ def _try_term(key: str, function: Term, grid: grf.Grid) -> None:
 
 def fingerprint(config: Config, built: Problem) -> dict[str, list[float]]:
     """A few values of each Python function, by which a resumed run recognises it."""
-    prints = {}
-    for name in config.python_keys:
-        if name == "noise":
-            found = built.sampler.mode_variances()
-        else:
-            shape = (1, *built.grid.shape)
-            found = evaluate(name, getattr(built.equation, name), _probe(built.grid, 1), shape)
-        picks = np.linspace(0, found.size - 1, 7).astype(int)
-        prints[name] = [*found.flat[picks].astype(float).tolist(), float(np.abs(found).mean())]
-    return prints
+
+    def summary(found: Array) -> list[float]:
+        picks = np.linspace(0, found.size - 1, 3).astype(int)
+        return [*found.flat[picks].astype(float).tolist(), float(np.abs(found).mean())]
+
+    def at(function: Term, scale: float, t: float) -> list[float]:
+        values = _probe(built.grid, 1)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                moved = values | {"u": scale * values["u"], "t": t}
+                return summary(evaluate("", function, moved, values["u"].shape))
+        except Exception:  # it need only be defined where the run goes
+            return [np.nan] * 4
+
+    return {
+        name: summary(built.sampler.mode_variances())
+        if name == "noise"
+        else [v for place in _PLACES for v in at(getattr(built.equation, name), *place)]
+        for name in config.python_keys
+    }

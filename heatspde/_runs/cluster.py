@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 import pkgutil
 import signal
 import tempfile
@@ -176,7 +177,13 @@ def _start_local(stack: contextlib.ExitStack, workers: int, cores: int) -> Any:
 
 async def _dismiss(nannies: list[Any]) -> None:
     """Workers hold nothing of value, so one that is busy is not waited for."""
-    await asyncio.gather(*(nanny.close(timeout=0.4) for nanny in nannies), return_exceptions=True)
+    # A short timeout on close() would do it too, but can leave a nanny half closed for ever.
+    closing = {asyncio.ensure_future(nanny.close()): nanny for nanny in nannies}
+    for late in (await asyncio.wait(closing, timeout=0.3))[1]:
+        with contextlib.suppress(OSError):
+            if pid := closing[late].pid:
+                os.kill(pid, signal.SIGTERM)
+    await asyncio.gather(*closing, return_exceptions=True)
 
 
 @contextlib.contextmanager

@@ -194,7 +194,7 @@ def test_covariances_add(boundary):
     grid = grf.Grid((6, 5), boundary=boundary)
     terms = [grf.Exponential(0.1), grf.Spherical(0.4, 2.0), grf.White(0.01)]
     expected = sum(matrix(grf.Sampler(grid, term)) for term in terms)
-    assert_matrix(grf.Sampler(grid, terms[0] + terms[1] + terms[2]), expected)
+    assert_matrix(grf.Sampler(grid, sum(terms)), expected)
 
 
 @pytest.mark.parametrize(

@@ -269,6 +269,7 @@ def test_noise_near_the_rounding_of_a_large_mean_is_never_passed_untested():
 def test_growth_is_not_called_stationary_and_a_balanced_source_is():
     growing = run(initial=1, reaction="2*u", amplitude="0.01*u", end=10, every=0.25)
     assert heatspde.analyse(growing).stationary == "no"
+    assert heatspde.analyse(run(damping=3, initial=1, amplitude=1e-6, end=1)).stationary == "no"
     balanced = run(reaction="sin(2*pi*x)", diffusivity=1, noise={"zero_mean": True})
     assert heatspde.analyse(balanced).stationary == "yes"
 

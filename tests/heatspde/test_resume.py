@@ -83,7 +83,12 @@ def test_python_functions_are_passed_again_and_recognised(cli):
         "heatspde.resume('a.nc', noise=..., reaction=...)"
         in cli("resume a.nc --end 0.2", status=2).stderr
     )
-    for wrong in ({"reaction": lambda u: -(u**2)}, {"noise": grf.White()}, {"amplitude": np.sin}):
+    for wrong in (
+        {"reaction": lambda u: -(np.clip(u, -9, 9) ** 3)},
+        {"reaction": lambda u, t: -(u**3) * (t < 1)},
+        {"noise": grf.White()},
+        {"amplitude": np.sin},
+    ):
         with pytest.raises(heatspde.InputError, match=f"^{next(iter(wrong))}"):
             heatspde.resume("a.nc", 0.2, **functions | wrong)
     assert heatspde.resume("a.nc", 0.2, amplitude=1, initial=keys["initial"], **functions).u.equals(
