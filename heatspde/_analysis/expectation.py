@@ -11,6 +11,7 @@ import grf
 from heatspde._analysis.replicates import Plan
 from heatspde._analysis.spatial import Spatial
 from heatspde._config import build
+from heatspde._config.field import Field
 from heatspde._config.schema import InitialRandom
 from heatspde._files.series import Series
 from heatspde._numerics.functions import Array
@@ -42,11 +43,16 @@ class Theory:
         return (self.dynamics.exact if exact else self.dynamics.scheme)(steps)
 
 
-def noise_sampler(series: Series) -> grf.Sampler:
-    """The sampler of a file's noise. Its warnings were given when the file was made."""
+def _quiet_sampler(series: Series, field: Field, key: str) -> grf.Sampler:
+    """Its warnings were given when the file was made."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", grf.VarianceWarning)
-        return build.sampler(series.config, series.config.noise, "noise", 1)
+        return build.sampler(series.config, field, key, 1)
+
+
+def noise_sampler(series: Series) -> grf.Sampler:
+    """The sampler of a file's noise."""
+    return _quiet_sampler(series, series.config.noise, "noise")
 
 
 def steps_of(series: Series) -> list[int]:
@@ -71,9 +77,7 @@ def theory_for(series: Series) -> Theory | str:
         return "the coordinate t was changed, so it no longer counts the run's steps"
     given, variance = config.equation.initial, np.zeros(())
     if isinstance(given, InitialRandom) and not given.field.functions:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", grf.VarianceWarning)
-            variance = build.sampler(config, given.field, "equation.initial", 1).mode_variances()
+        variance = _quiet_sampler(series, given.field, "equation.initial").mode_variances()
         given = given.mean
     if not isinstance(given, float | str):
         return Theory(_first_snapshot(series), steps[0], Dynamics(problem), measured=True)

@@ -1,12 +1,18 @@
 """The commands that simulate. Their docstrings are their help."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import heatspde
 from heatspde._cli import options as o
-from heatspde._cli.terminal import session
+from heatspde._cli.terminal import Terminal, session
+
+
+def _draw(terminal: Terminal, data: Any, picture: str | None, force: bool) -> None:
+    if picture:
+        heatspde.plot(data, picture, force=force)
+        terminal.result(f"drew {picture}")
 
 
 def run(
@@ -46,9 +52,7 @@ def run(
             return
         picture = o.picture_name(path, plot, force)
         terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
-        if picture:
-            heatspde.plot(path, picture, force=force)
-            terminal.result(f"drew {picture}")
+        _draw(terminal, path, picture, force)
 
 
 def init() -> None:
@@ -125,8 +129,7 @@ def noise(
         terminal.result(reports.samples(done))
         if picture:
             with as_dataset(done.path, resolved) as dataset:
-                heatspde.plot(dataset, picture, force=force)
-            terminal.result(f"drew {picture}")
+                _draw(terminal, dataset, picture, force)
 
 
 def converge(
@@ -174,9 +177,7 @@ def converge(
         terminal.result(
             f"{reports.convergence(result)}\nwrote {path} with seed {result.attrs['seed']}"
         )
-        if picture:
-            heatspde.plot(result, picture, force=force)
-            terminal.result(f"drew {picture}")
+        _draw(terminal, result, picture, force)
 
 
 def moments(
@@ -218,9 +219,7 @@ def moments(
             return
         picture = o.picture_name(path, plot, force)
         terminal.result(reports.summary(write_moments(resolved, path, force, compute)))
-        if picture:
-            heatspde.plot(path, picture, force=force)
-            terminal.result(f"drew {picture}")
+        _draw(terminal, path, picture, force)
 
 
 def sweep(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from heatspde._config import values
-from heatspde._config.field import as_table, model_name, parameters
+from heatspde._config.field import as_table, model_name, names_state_file, parameters
 from heatspde._config.text import read_text
 from heatspde._errors import InputError, quoted
 
@@ -127,7 +127,7 @@ def _normalise(
 
 
 def _is_initial_file(keys: tuple[str, ...], value: str) -> bool:
-    return keys[-1:] == ("initial",) and value.lower().endswith((".nc", ".nc4", ".npy"))
+    return keys[-1:] == ("initial",) and names_state_file(value)
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

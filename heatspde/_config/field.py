@@ -236,3 +236,8 @@ def file_name(value: object) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
         raise InputError(f"must be the name of a file, not {quoted(value)}")
     return os.path.expanduser(os.fspath(value))
+
+
+def names_state_file(value: object) -> bool:
+    """Whether an `initial` given as text is a file's name, and not an expression."""
+    return isinstance(value, str) and value.lower().endswith((".nc", ".nc4", ".npy"))

@@ -12,7 +12,16 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
 
 import grf
 from heatspde._config import values
-from heatspde._config.field import Absent, Field, absent, as_table, file_name, read_field, stand_in
+from heatspde._config.field import (
+    Absent,
+    Field,
+    absent,
+    as_table,
+    file_name,
+    names_state_file,
+    read_field,
+    stand_in,
+)
 from heatspde._errors import InputError
 from heatspde._numerics.expression import Expression
 from heatspde._numerics.schemes import SCHEMES
@@ -81,8 +90,7 @@ class InitialRandom:
 def _initial(value: Any, ndim: int | None) -> Any:
     if isinstance(value, np.ndarray) or hasattr(value, "dims"):  # NumPy's or xarray's
         return value
-    suffixed = isinstance(value, str) and value.lower().endswith((".nc", ".nc4", ".npy"))
-    if suffixed or isinstance(value, os.PathLike):
+    if names_state_file(value) or isinstance(value, os.PathLike):
         value = {"file": value}
     if absent(value) or not isinstance(value, Mapping | grf.Model):
         return _term(value, ndim, dynamic=False)

@@ -25,7 +25,7 @@ from heatspde._runs.engine import Compute
 from heatspde._runs.ensemble import CHECKPOINT, Accumulation, moments_budget
 from heatspde._runs.initial import Initial
 from heatspde._runs.status import describe
-from heatspde._runs.trajectory import Summary, continue_trajectory, timed, work_of
+from heatspde._runs.trajectory import Summary, continue_trajectory, python_resume, timed, work_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,6 +70,11 @@ def _edited(path: str, how: str) -> InputError:
     )
 
 
+def _require_classic(path: str) -> None:
+    if not is_classic(path):
+        raise _edited(path, "it was saved again as netCDF-4")
+
+
 def _problem(
     dataset: "xr.Dataset", path: str, functions: Mapping[str, object], compute: Compute, tasks: int
 ) -> tuple[Config, Problem]:
@@ -79,8 +84,7 @@ def _problem(
     if set(needed) - set(functions):
         raise InputError(
             f"{path} was made with Python functions, which a file cannot hold. Resume it from "
-            f"Python and pass them again: heatspde.resume({path!r}, "
-            f"{', '.join(f'{name}=...' for name in needed)})"
+            f"Python and pass them again: {python_resume(path, config)}"
         )
     given = {"noise" if k == "noise" else f"equation.{k}": v for k, v in functions.items()}
     stored, config = config, config_of(dataset, path, **given)
@@ -104,8 +108,7 @@ def _problem(
 
 def checkpoint_step(dataset: "xr.Dataset", path: str, config: Config) -> int:
     """The step of the last snapshot, once the file is known to be laid out as it was written."""
-    if not is_classic(path):
-        raise _edited(path, "it was saved again as netCDF-4")
+    _require_classic(path)
     with open(path, "rb") as file:
         slots = read_header(file).slots
     dimensions, variables = layout.trajectory(config)
@@ -172,8 +175,7 @@ def _resume_moments(
         done, size = int(dataset["members_done"]), int(dataset["block_size"])
         layouts = {(dataset[name].dims, dataset[name].shape) for name in CHECKPOINT}
         snapshots = config.timeline.snapshots if done else 0
-        if not is_classic(path):
-            raise _edited(path, "it was saved again as netCDF-4")
+        _require_classic(path)
         if layouts != {(("t", *AXES[: grid.ndim]), (snapshots, *grid.shape))}:
             raise _edited(path, "its dimensions were changed")
         total = int(dataset["members"])

@@ -58,6 +58,12 @@ def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> 
         return time.perf_counter() - start
 
 
+def python_resume(path: str, config: Config) -> str:
+    """The call that resumes a run made with Python functions."""
+    again = ", ".join(f"{key}=..." for key in config.python_keys)
+    return f"heatspde.resume({path!r}, {again})"
+
+
 @contextlib.contextmanager
 def resume_hint(
     path: str, config: Config, is_ours: Callable[[], bool] = lambda: True
@@ -68,8 +74,7 @@ def resume_hint(
     except BaseException as error:
         command = f"heatspde resume {shlex.quote(f'./{path}' if path.startswith('-') else path)}"
         if config.python_keys:
-            again = ", ".join(f"{key}=..." for key in config.python_keys)
-            command = f"heatspde.resume({path!r}, {again})"
+            command = python_resume(path, config)
         if not is_ours():
             error.add_note(f"The earlier {path} is left as it was")
         elif isinstance(error, BlowUpError):
