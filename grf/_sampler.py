@@ -3,6 +3,7 @@
 import secrets
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Sampler:
       negative eigenvalues, where a field is sampled from its covariance.
     - `max_embedding`: the most points to which an open grid is padded; by default 2²⁵, or four
       times the least padding if that is more.
+    - `warn`: False issues no `VarianceWarning`; `variance_warning` still has its text.
 
     >>> from grf import Matern
     >>> sampler = Sampler(Grid((256, 256)), Matern(nu=1.5, length_scale=0.05), seed=0)
@@ -59,6 +61,7 @@ class Sampler:
         *,
         tolerance: float = 1e-8,
         max_embedding: int | None = None,
+        warn: bool = True,
     ) -> None:
         if not isinstance(grid, Grid) or not isinstance(model, Model):
             raise TypeError(
@@ -100,12 +103,17 @@ class Sampler:
             self._weights = self._addresses.weights(self._deviation, self.dtype)
         self._next = 0
         self._spare: list[Array] = []
+        if flag("warn", warn) and self.variance_warning:
+            warnings.warn(self.variance_warning, VarianceWarning, stacklevel=2)
 
-        embedded = "open" in grid.boundary and all(
-            term._covariance or isinstance(term, White) for term in model._terms
+    @cached_property
+    def variance_warning(self) -> str | None:
+        """Why the fields' variance is not the model's, and what to do; None if all is well."""
+        exact = self.exact or (
+            "open" in self.grid.boundary
+            and all(term._covariance or isinstance(term, White) for term in self.model._terms)
         )
-        if text := diagnose(model, torus, exact or embedded, zero_mean, self.variance):
-            warnings.warn(text, VarianceWarning, stacklevel=2)
+        return diagnose(self.model, self._torus, exact, self.zero_mean, self.variance) or None
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_") and hasattr(self, "_torus"):

@@ -152,3 +152,12 @@ def test_the_fft_kernel_agrees_with_numpy_and_ignores_the_batch(shape, dtype, ea
         found, expected, rtol=tolerance, atol=tolerance * abs(expected).max()
     )
     assert np.array_equal(found[10], grid.inverse(spectra[10]))
+
+
+def test_the_variance_warning_can_be_read_instead_of_issued(recwarn):
+    grid, rough = grf.Grid(16), grf.Matern(nu=0.5, length_scale=0.01)
+    quiet = grf.Sampler(grid, rough, warn=False)
+    assert not recwarn
+    grf.Sampler(grid, rough)
+    assert [str(warning.message) for warning in recwarn] == [quiet.variance_warning]
+    assert grf.Sampler(grid, grf.White()).variance_warning is None
