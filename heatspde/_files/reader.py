@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Union
+from typing import TYPE_CHECKING, Any, Union
 
 from heatspde._config.load import stored
 from heatspde._config.schema import Config
@@ -57,14 +57,15 @@ def is_classic(path: str) -> bool:
     return True
 
 
-def open_netcdf(path: str) -> "xr.Dataset":
-    """Any sound netCDF file, read lazily."""
+def open_netcdf(path: str, **options: Any) -> "xr.Dataset":
+    """Any sound netCDF file, read lazily. Times stay numbers, unless xarray's `options` differ."""
     is_classic(path)
     import xarray as xr
 
+    options = {"decode_times": False, "decode_timedelta": False} | options
     try:
         # An absolute path can never be taken for a URL.
-        return xr.open_dataset(os.path.abspath(path), engine="netcdf4")
+        return xr.open_dataset(os.path.abspath(path), engine="netcdf4", **options)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{path} is truncated or damaged: netCDF says {error}") from None
 
