@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grf import _moments
+from grf._edges import ON_EDGE
 from grf._grid import Grid, real_fields
 from grf._model import squared_norm
 from grf._types import Array, choice, integer
@@ -21,7 +22,8 @@ class Shells:
     """A grid's modes, binned by |p| in cycles per length. Empty bins are dropped.
 
     By default there is a shell around each multiple of the lowest frequency, so the zero mode
-    has one to itself. `bins` is a number of equal bins, or their edges.
+    has one to itself. `bins` is a number of equal bins, or their edges. A mode on an edge, to
+    rounding, belongs to the bin above it; the last edge belongs to the last bin.
 
     >>> shells = Shells(Grid((4, 4)))
     >>> shells.frequency.round(2), shells.modes
@@ -32,11 +34,12 @@ class Shells:
         radius = np.sqrt(squared_norm(np.ix_(*grid.frequencies))).ravel()
         if bins is None:
             lowest = min((p[p > 0][0] for p in grid.frequencies if p.any()), default=1.0)
-            label = np.floor(radius / lowest + 0.5 + 1e-9)
+            label = np.floor(radius / lowest * (1 + ON_EDGE) + 0.5)
         else:
             edges = _edges(bins, float(radius.max()))
-            label = np.minimum(np.searchsorted(edges, radius, "right"), len(edges) - 1.0)
-            label[(radius < edges[0]) | (radius > edges[-1])] = math.inf
+            above, below = radius * (1 + ON_EDGE), radius * (1 - ON_EDGE)
+            label = np.minimum(np.searchsorted(edges, above, "right"), len(edges) - 1.0)
+            label[(above < edges[0]) | (below > edges[-1])] = math.inf
         used = np.unique(label[label < math.inf])
         self._shell, self._grid, self._count = np.searchsorted(used, label), grid, len(used)
         #: The number of modes in each shell, counting k and -k apart.

@@ -12,6 +12,7 @@ import xarray as xr
 from heatspde._files.output import suffix, write_bytes, write_dataset
 
 SUFFIXES = (".nc", ".csv", ".json")
+_ROWS = ("t", "wavenumber", "distance", "distance_x", "distance_y", "distance_z", "lag", "value")
 
 
 def each_file(result: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -58,7 +59,7 @@ def _to_csv(result: xr.Dataset) -> str:
         label = (
             {"file": f"./{name}" if name[0] in "=+-@" else name} if "file" in result.dims else {}
         )
-        for dimension in ("t", "wavenumber", "distance", "lag", "value", None):
+        for dimension in (*_ROWS, None):
             wanted = (dimension,) if dimension else ()
             columns = {
                 k: _plain(v.values.reshape(-1).tolist())

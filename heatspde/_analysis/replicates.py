@@ -58,22 +58,23 @@ class Plan:
             residuals = (sums - sums.sum(0) / weights.sum(0) * weights) / weights.mean(0)
         if self.members > 1:
             return np.asarray(residuals.std(axis=0, ddof=1) / np.sqrt(len(sums)))
-        return correlated_stderr(residuals)
+        if len(sums) < FEWEST_SNAPSHOTS:
+            return np.full(sums.shape[1:], np.nan)
+        error, freedom = autoregressive_error(residuals)
+        # The reader cannot know how few these are, so Student's widening is included.
+        return np.asarray(error * stdtrit(freedom, 0.975) / 1.96)
 
 
-def correlated_stderr(series: Array) -> Array:
-    """The standard error of the mean along axis 0, taking its memory to be that of an AR(1)."""
+def autoregressive_error(series: Array) -> tuple[Array, Array]:
+    """The standard error of the mean along axis 0 and its degrees of freedom, for an AR(1)."""
     n = len(series)
-    if n < FEWEST_SNAPSHOTS:
-        return np.full(series.shape[1:], np.nan)
     deviations = series - series.mean(axis=0)
     squares = (deviations**2).sum(axis=0)
     rho = (deviations[1:] * deviations[:-1]).sum(axis=0) / np.where(squares > 0, squares, 1)
     # The sample autocorrelation is too low by about (1 + 4ρ)/n.
     rho = np.clip(rho + (1 + 4 * rho) / n, 0, 1)
     freedom = np.maximum(n * (1 - rho) / (1 + rho) - 1, 2)
-    # The reader cannot know how few these are, so Student's widening is included.
-    return np.asarray(np.sqrt(squares / n / freedom) * stdtrit(freedom, 0.975) / 1.96)
+    return np.sqrt(squares / n / freedom), freedom
 
 
 def spread_lags(longest: int, count: int = 64) -> Array:

@@ -29,10 +29,16 @@ _RESULTS = {
     "wavenumber": ("wavenumber", "wavenumber in cycles per length"),
     "modes": ("wavenumber", "number of modes in the shell"),
     "spectrum": ("wavenumber", "radial power spectrum"),
-    "distance": ("distance", "distance along the axes"),
-    "covariance": ("distance", "spatial covariance, for a run about each snapshot's mean"),
-    "structure_function": ("distance", "mean squared difference"),
-    "correlation_length": ("", "distance at which the covariance has fallen to 1/e"),
+    **{
+        name + ending: (dimension and dimension + ending, f"{meaning} along {axes}")
+        for ending, axes in [("", "the axes"), ("_x", "x"), ("_y", "y"), ("_z", "z")]
+        for name, dimension, meaning in [
+            ("distance", "distance", "distance"),
+            ("covariance", "distance", "spatial covariance"),
+            ("structure_function", "distance", "mean squared difference"),
+            ("correlation_length", "", "distance at which the covariance has fallen to 1/e"),
+        ]
+    },
     "lag": ("lag", "time lag"),
     "autocorrelation": ("lag", "temporal autocorrelation about the spatial mean"),
     "value": ("value", "centre of the bin"),

@@ -32,6 +32,7 @@ def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
     products, squares = np.zeros((2, plan.groups, len(lags)))
     low, high = np.full(len(window), np.inf), np.full(len(window), -np.inf)
     total: Moments | None = None
+    ends = []
     for members, blocks in plan.paths():
         count = min(plan.points, max(1, _PROBES // (len(window) * len(members))))
         # Golden-ratio steps spread the points over every axis; a fixed stride might not.
@@ -46,15 +47,16 @@ def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
             high[here] = np.maximum(high[here], u.max(axis=(1, 2)))
             if not (usable := np.maximum(high[here], -low[here]) < _LARGEST).all():
                 raise InputError(
-                    f"{series.name}: at t = {times[here][np.argmin(usable)]:g} it holds NaN or "
-                    f"values beyond {_LARGEST:g}; end the window before that, with --to"
+                    f"{series.name}: at t = {times[here][np.argmin(usable)]:g} it has missing "
+                    f"values or ones beyond {_LARGEST:g}; end the window before that, with --to"
                 )
             mean = u.mean(axis=2)
             u = u - mean[..., np.newaxis]
             variance = np.einsum("tmp,tmp->tm", u, u) / plan.points
             values[..., here] = np.transpose([mean, mean**2 + variance, variance], (2, 0, 1))
             probes[here], group_of[here] = u[..., picks], group
-        with np.errstate(all="ignore"):  # the fourth moments may overflow, and are not used
+        ends.append(values[:, ::2, [(len(window) - 1) // 2, -1]])
+        with np.errstate(all="ignore"):  # the fourth moments may overflow
             total = total.merge(Moments.of(values)) if total else Moments.of(values)
         flat = probes[:even].reshape(even, -1)
         power = np.einsum("tp,tp->t", flat, flat) / count
@@ -68,7 +70,9 @@ def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
     with np.errstate(all="ignore"):  # one member has no scatter, and a flat field no correlation
         errors = np.sqrt(total.sums[1] / (total.count * (total.count - 1)))
         autocorrelation = products.sum(0) / squares.sum(0)
-    results = {"t": times, "minimum": low, "maximum": high}
+    # Each member's mean and spatial variance, at the window's middle and at its end.
+    results = {"t": times, "minimum": low, "maximum": high, "ends": np.concatenate(ends)}
+    results["kurtosis"] = np.array(Moments(total.count, total.sums[:, 1]).heavy_tails())
     for name, value, error in zip(OVER_TIME, total.sums[0], errors, strict=True):
         results |= {name: value, f"{name}_stderr": error}
     return results | {

@@ -1,10 +1,12 @@
 """A dataset's fields as (time, member, space), however the user has sliced or transposed it."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from heatspde._errors import InputError
+from heatspde._files.precision import Precision, precision
 from heatspde._files.reader import config_of
 from heatspde._numerics.functions import Array
 from heatspde._numerics.terms import AXES
@@ -37,16 +39,15 @@ class Series:
         self.shape = tuple(len(points) for points in self.axes.values())
         #: Whether the fields cover the whole grid, in its order.
         self.whole = self.shape == self.grid.shape and all(
-            np.allclose(own, points, rtol=1e-6, atol=1e-3 * spacing)
-            for own, points, spacing in zip(
-                self.axes.values(), self.grid.coordinates, self.grid.spacing, strict=True
-            )
+            map(_same_points, self.axes.values(), self.grid.coordinates, self.grid.spacing)
         )
-        precisions = (self.config.dtype, np.result_type(data.dtype, np.float32))
-        #: The relative rounding of the values, and the step if they were packed into integers.
-        self.epsilon = max(float(np.finfo(dtype).eps) for dtype in precisions)
-        self.quantum = float(data.encoding.get("scale_factor", 0))
-        self._variable = data.variable
+        self._data, self._variable = data, data.variable
+
+    @cached_property
+    def precision(self) -> Precision:
+        """How finely the values were stored."""
+        last = len(self.times) - 1
+        return precision(self._data, self.read(range(last, last + 1), range(1)))
 
     def read(self, times: range, members: range) -> Array:
         """The fields at these positions, in float64, with the shape (times, members, *shape)."""
@@ -59,3 +60,11 @@ class Series:
         block = self._variable.isel(where, missing_dims="ignore").compute()
         values = block.set_dims(["t", self._member, *self.axes]).values
         return np.ascontiguousarray(values, np.float64)
+
+
+def _same_points(own: Array, points: Array, spacing: float) -> bool:
+    """Compared in cells, so that neither the origin nor the unit of length matters."""
+    if own.dtype.kind not in "fiu":
+        return False
+    rounded = points.astype(own.dtype) if own.dtype.kind == "f" else points
+    return bool(np.abs(own - rounded).max() <= 1e-3 * spacing)

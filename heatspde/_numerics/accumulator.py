@@ -6,6 +6,10 @@ import numpy as np
 
 from heatspde._numerics.functions import Array
 
+# From this multiple of a Gaussian's kurtosis on, the variance's standard error needs this many
+# samples times the kurtosis squared. With fewer, over 2% of lognormal variances are 4 errors off.
+_NOT_GAUSSIAN, _NEEDED = 1.3, 4
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -55,3 +59,17 @@ class Moments:
             "variance": variance,
             "variance_stderr": np.sqrt(scatter / n),
         }
+
+    def heavy_tails(self) -> float:
+        """The kurtosis, if it is too large for `variance_stderr` to hold; otherwise zero.
+
+        It is averaged over the entries that vary. With rare large values, most samples miss them,
+        and show too small a variance together with too small an error.
+        """
+        _, m2, _, m4 = self.sums
+        with np.errstate(all="ignore"):
+            ratios = (self.count * (m4 / m2) / m2)[m2 > 0]
+        n, known = self.count, ratios[np.isfinite(ratios)]
+        kurtosis, gaussian = float(known.mean()) if known.size else 0.0, 3 * (n - 1) / (n + 1)
+        heavy = kurtosis > _NOT_GAUSSIAN * gaussian and n < _NEEDED * kurtosis**2
+        return kurtosis if heavy else 0.0

@@ -45,6 +45,13 @@ def has_closed_form(equation: Equation) -> bool:
     return steady and not equation.amplitude.variables
 
 
+def root_mean_square(grid: grf.Grid, spectrum: Any) -> float:
+    """That of the field with these coefficients, which may be a plain zero or None."""
+    if not np.ndim(spectrum):
+        return 0.0
+    return math.sqrt(np.sum(grid.multiplicity * np.abs(spectrum) ** 2) / grid.size)
+
+
 def _significant(spectrum: Any) -> Any:
     """The modes that are more than the transform's rounding."""
     return np.abs(spectrum) > 1e-13 * np.abs(spectrum).max()
@@ -59,6 +66,10 @@ class Dynamics:
         _, b, c = SCHEMES[problem.scheme](self.dt * rates)
         self.rates = rates - (equation.reaction.growth_rate or 0.0)
         self._source = problem.reaction_at_zero()
+        #: The factor by which a step can enlarge an error, and the sizes of dt·f's two parts.
+        self.growth = max(1.0, float(np.abs(1 - b * self.dt * self.rates).max()))
+        self.explicit_rate = self.dt * abs(equation.reaction.growth_rate or 0.0)
+        self.source_size = self.dt * root_mean_square(problem.grid, self._source)
         self._forcing = float(equation.amplitude({})) ** 2 * problem.sampler.mode_variances()
         self._step, self._step_variance = b * self.dt, c * c * self.dt * self._forcing
         self.scheme, self.exact = lru_cache(1)(self._scheme), lru_cache(1)(self._exact)
