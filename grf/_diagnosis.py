@@ -1,18 +1,57 @@
 """Why a sampler's variance is not its model's."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from grf import _eigenvalues, _embedding, _moments
 from grf._grid import WALLS, Grid
 from grf._model import Model, Sum
+from grf._user_models import TabulatedSpectrum
 
 
 class VarianceWarning(UserWarning):
-    """The generated variance is more than 5% from the model's."""
+    """The generated variance is more than 5% from the model's, or rests on a guess beyond it."""
 
 
 def diagnose(model: Model, grid: Grid, exact: bool, zero_mean: bool, variance: float) -> str | None:
     """The text of a `VarianceWarning`, if one is due. `grid` is the one drawn on."""
+    notes = [*_rising_ends(model, grid, zero_mean, variance)]
+    notes += filter(None, [_mismatch(model, grid, exact, zero_mean, variance)])
+    return " Also, ".join(notes) or None
+
+
+def _rising_ends(model: Model, grid: Grid, zero_mean: bool, variance: float) -> Iterator[str]:
+    """The ends of tables whose extrapolation climbs far enough to matter on this grid."""
+
+    def variance_of(table: Model) -> float:
+        _, values = _embedding.eigenvalues(table, grid, False, zero_mean, math.inf, None)
+        return _moments.variance(grid, values)
+
+    for term in model._terms:
+        if not isinstance(term, TabulatedSpectrum) or term.outside != "extrapolate":
+            continue
+        k, power = term.wavenumbers, term.power
+        for end, inner, step, side, rows in (
+            (0, 1, 0.5, "below", "first"),
+            (-1, -2, 2, "above", "last"),
+        ):
+            if not (k[end] and power[end] > power[inner]):
+                continue
+            level = replace(term, wavenumbers=(*k, step * k[end]), power=(*power, power[end]))
+            own = variance if term is model else variance_of(term)
+            if (share := (own - variance_of(level)) / (variance or math.inf)) > 0.05:
+                yield (
+                    f"the table is extrapolated upwards {side} the wavenumber {k[end]:g}, since "
+                    f"its {rows} two rows rise towards that end, and the rise makes {share:.0%} of "
+                    f"the generated variance {variance:.4g}. Check those rows, extend the table "
+                    "over the grid's wavenumbers, or set outside to 'zero'."
+                )
+
+
+def _mismatch(
+    model: Model, grid: Grid, exact: bool, zero_mean: bool, variance: float
+) -> str | None:
     targets = [(term, term.point_variance(grid.ndim)) for term in model._terms]
     finite = [(term, own) for term, own in targets if math.isfinite(own)]
     if not (target := sum(own for _, own in finite)) > 0:
@@ -40,23 +79,31 @@ def diagnose(model: Model, grid: Grid, exact: bool, zero_mean: bool, variance: f
     except (ValueError, ArithmeticError):
         pass  # the model need not be defined on those other grids
 
-    small = "The box is too small for the length scale: {}. Increase length, or shorten the scale"
-    has_covariance = all(term._covariance for term in model._terms)
-    effects = {
-        small.format("zero_mean removes a large mode"): variance - with_mean,
-        small.format("the walls reach far inside"): with_mean - unwalled,
-    }
-    if exact or not any(term._spectrum for term in model._terms):
-        effects["The tolerance let negative eigenvalues be clipped"] = unwalled - target
-    elif unwalled > target or _misses_large_scales(model, grid):
-        cause = (
-            "periodic images add to it" if unwalled > target else "its largest modes are missing"
+    def matters(effect: float) -> bool:
+        """Whether an influence is large, and pushes the variance the way that it is off."""
+        return effect * math.copysign(1, variance - target) > 0.015 * target
+
+    walls, causes = "the walls reach far inside", []
+    small = ["zero_mean removes a large mode"] * matters(variance - with_mean)
+    small += [walls] * matters(with_mean - unwalled)
+    if matters(unwalled - target):
+        if exact or not any(term._spectrum for term in model._terms):
+            causes += ["The tolerance let negative eigenvalues be clipped."] * (unwalled > target)
+        elif unwalled > target:
+            small.append("periodic images add to it" if grid._fourier_axes else walls)
+        elif _misses_large_scales(model, grid):
+            small.append("its largest modes are missing")
+        else:
+            or_exact = ", or set exact" * all(term._covariance for term in model._terms)
+            causes.append(
+                "The grid is too coarse: the modes beyond it hold the rest. "
+                f"Increase shape{or_exact}."
+            )
+    if small:
+        causes.append(
+            f"The box is too small for the length scale: {', and '.join(dict.fromkeys(small))}. "
+            "Increase length, or shorten the scale."
         )
-        effects[small.format(cause)] = unwalled - target
-    else:
-        coarse = "The grid is too coarse: the modes beyond it hold the rest. Increase shape"
-        effects[coarse + (", or set exact" if has_covariance else "")] = unwalled - target
-    causes = [f"{text}." for text, size in effects.items() if abs(size) > 0.015 * target]
     return (
         f"the generated variance{'' if whole else f' of {model!r}'} is {variance:.4g}, "
         f"{abs(variance / target - 1):.0%} "

@@ -15,6 +15,9 @@ from grf._model import Model
 from grf._types import Array
 
 _SLAB = 2**15
+# A spectrum found by quadrature dips below zero in its tail. That counts as rounding while no dip
+# is deeper than this share of the peak, and clipping them all adds at most this share of variance.
+_DEEPEST, _ADDED = 1e-4, 1e-2
 
 
 def _tabulate(function: Callable[..., Array], axes: Sequence[Array]) -> Array:
@@ -64,6 +67,14 @@ def _require_symmetry(
             )
 
 
+def _clip_rounding(table: Array) -> Array:
+    """Set negative values to zero, if they are all small enough to be errors of rounding."""
+    dips = -table[table < 0]
+    if dips.size and dips.max() <= _DEEPEST * table.max() and dips.sum() <= _ADDED * table.sum():
+        np.maximum(table, 0, out=table)
+    return table
+
+
 def truncated(model: Model, grid: Grid, zero_mean: bool) -> Array:
     """Eigenvalues from the spectrum at the grid's own frequencies."""
     name = f"the spectrum of {model!r}"
@@ -83,7 +94,7 @@ def truncated(model: Model, grid: Grid, zero_mean: bool) -> Array:
     folded = grid._fourier_axes if model._even else ()
     for axis in folded:
         axes[axis] = axes[axis][: grid.shape[axis] // 2 + 1]
-    table = _tabulate(spectrum, axes)
+    table = _clip_rounding(_tabulate(spectrum, axes))
     if (bad := ~(np.isfinite(table) & (table >= 0))).any():
         index, where = _point(axes, bad)
         only_zero = bad.sum() == 1 and not any(a[i] for a, i in zip(axes, index, strict=True))
@@ -92,14 +103,19 @@ def truncated(model: Model, grid: Grid, zero_mean: bool) -> Array:
             if only_zero
             else "it must be finite and not negative"
         )
+        if -0.01 * table.max() < table.min() < 0 and np.isfinite(table).all():
+            remedy += (
+                ". Its dips are too many or too deep to clip as rounding: compute it more "
+                "accurately, or give the covariance instead"
+            )
         raise ValueError(f"{name} is {table[index]:g} at the frequency {where} (cycles): {remedy}")
     if not model._even:
-        _require_symmetry(spectrum, axes, table, grid, name)
+        _require_symmetry(lambda *p: np.maximum(spectrum(*p), 0), axes, table, grid, name)
         # A Nyquist mode stands for both +N/2 and -N/2, where a rotated spectrum differs.
         for axis in grid._fourier_axes:
             nyquist = 2 * grid.wavenumbers[axis] == grid.shape[axis]
             axes[axis] = np.where(nyquist, -axes[axis], axes[axis])
-        table = (table + _tabulate(spectrum, axes)) / 2
+        table = (table + np.maximum(_tabulate(spectrum, axes), 0)) / 2
     table /= grid.cell_volume
     wavenumbers = enumerate(grid.wavenumbers)
     return _gather(table, [abs(k) if a in folded else np.arange(len(k)) for a, k in wavenumbers])

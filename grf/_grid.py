@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grf import _transforms
+from grf import _labelled, _transforms
 from grf._types import Array, choice, integer, is_sequence, number, per_axis
 
 BOUNDARIES = ("periodic", "neumann", "dirichlet", "open")
@@ -157,12 +158,29 @@ class Grid:
         threads: int = 1,
     ) -> Array:
         """The inverse of `forward`. `overwrite` saves a copy by destroying the coefficients."""
-        values = np.asarray(coefficients)
+        values = _labelled.complete("coefficients", coefficients, self.ndim)
         _require_ending("coefficients", values, self.spectral_shape)
         single = values.dtype in (np.float32, np.complex64)
         dtype = self._spectral_dtype(np.dtype(np.float32 if single else np.float64))
         values = values.astype(dtype, order="C", casting="same_kind", copy=not overwrite)
         return _transforms.inverse(self, values, self.shape, out, threads)
+
+    def align(self, data: Any, dims: Sequence[str] | None = None) -> Any:
+        """An `xarray.DataArray` with the grid's axes last, x first, and rising coordinates.
+
+        The axes are known by the names x, y and z in either case, by lon and lat, or by CF's
+        `axis`, `standard_name` and `units`. Otherwise `dims` names the dimension for each.
+        """
+        return _labelled.align(data, self.ndim, dims)
+
+    @staticmethod
+    def unlabel(data: ArrayLike) -> Array:
+        """A plain array, with NaN wherever a mask or netCDF's conventions mark a missing value.
+
+        >>> Grid.unlabel([np.ma.masked_equal([1, -999], -999)])
+        array([[ 1., nan]])
+        """
+        return _labelled.unlabel(data)
 
     def _spectral_dtype(self, dtype: np.dtype[np.floating]) -> np.dtype[np.inexact]:
         return np.result_type(dtype, np.complex64) if self._fourier_axes else dtype
@@ -176,10 +194,8 @@ def _require_ending(name: str, values: Array, shape: tuple[int, ...]) -> None:
 
 
 def real_fields(name: str, fields: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """`fields` as a float32 or float64 array that ends in `shape`."""
-    if np.ma.is_masked(fields):
-        raise ValueError(f"{name} has masked values; a transform needs every point")
-    values = np.asarray(fields)
+    """`fields` as a float32 or float64 array that ends in `shape`. Names of dimensions count."""
+    values = _labelled.complete(name, fields, len(shape))
     _require_ending(name, values, shape)
     if values.dtype.kind not in "fiub":
         raise ValueError(f"{name} must be real numbers, not {values.dtype}")

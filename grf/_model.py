@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grf._labelled import unlabel
 from grf._types import Array, integer
 
 
@@ -68,7 +69,7 @@ class Model:
             raise ValueError("give one array of components per axis")
         # Whoever asked sees the infinities; the sampler reports them with their position.
         with np.errstate(all="ignore"):
-            return method(tuple(np.asarray(part, np.float64) for part in components))
+            return method(tuple(np.asarray(_plain(part), np.float64) for part in components))
 
     @property
     def _terms(self) -> tuple["Model", ...]:
@@ -81,6 +82,10 @@ class Model:
 
     def _set(self, **values: object) -> None:
         vars(self).update(values)
+
+
+def _plain(part: ArrayLike) -> ArrayLike:
+    return part if type(part) is np.ndarray else unlabel(part)
 
 
 def _brief(value: object) -> str:

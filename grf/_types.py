@@ -18,7 +18,7 @@ def number(
     name: str, value: object, *, above: float = -math.inf, least: float = -math.inf
 ) -> float:
     """`value` as a finite float, greater than `above` and at least `least`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
@@ -50,7 +50,11 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> str:
     """`value` if it is one of `allowed`."""
     if isinstance(value, str) and value in allowed:
         return value
-    close = difflib.get_close_matches(str(value).lower(), allowed, n=1)
+    typed = str(value).lower()
+    # "aperiodic" and "float16" are no slips of the hand: they ask for something else.
+    alike = [word for word in allowed if word[0] == typed[:1] and abs(len(word) - len(typed)) < 3]
+    alike = [word for word in alike if word == typed or not any(map(str.isdigit, word))]
+    close = difflib.get_close_matches(typed, alike, n=1, cutoff=0.75)
     hint = f"; did you mean {close[0]!r}?" if close else ""
     raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}{hint}")
 

@@ -9,22 +9,46 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from grf._labelled import unlabel
 from grf._model import Model, squared_norm
 from grf._types import Array, choice, flag
 
 CONVENTIONS = ("cycles", "angular", "cosmology")
+_MODEL_CONVENTIONS = (*CONVENTIONS, "shell")
+# A negative row of a table is rounding error up to this share of the largest.
+_ROUNDING = 1e-12
 
 
 def conversion(convention: str, ndim: int) -> tuple[float, float]:
-    """(a, b) such that γ(p) = b · f(a·p) for a spectrum f in this convention."""
+    """(a, b) such that γ(p) = b · f(a·p) for a spectrum f in this convention.
+
+    In the shell convention, f must first be divided by `shell_area`.
+    """
     return (
         1.0 if convention == "cycles" else math.tau,
-        math.tau**ndim if convention == "angular" else 1.0,
+        math.tau**ndim if convention in ("angular", "shell") else 1.0,
     )
 
 
 def _sphere(ndim: int) -> float:
     return float(2 * math.pi ** (ndim / 2) / math.gamma(ndim / 2))
+
+
+def shell_area(k: Array, ndim: int) -> Array:
+    """The area of the sphere of radius k. On a line that is its two points."""
+    return np.asarray(_sphere(ndim) * k ** (ndim - 1))
+
+
+def _per_mode(shell: Callable[[Array], Array], k: Array, ndim: int) -> Array:
+    """The angular density of a spectrum that is summed over shells."""
+    total = shell(k)
+    density = total / shell_area(k, ndim)
+    if ndim > 1 and (empty := (k == 0) & (total == 0)).any():
+        # 0/0 takes its limit. Where there is none, the zero mode keeps the power given: none.
+        small = np.array([1e-30, 1e-40])
+        near, nearer = shell(small) / shell_area(small, ndim)
+        density = np.where(empty, nearer if math.isclose(near, nearer) else 0.0, density)
+    return np.asarray(density)
 
 
 class _Function(Model):
@@ -45,7 +69,7 @@ class _Function(Model):
             components = [np.sqrt(squared_norm(components))]
         arguments = np.broadcast_arrays(*components)
         # Flat copies suit every function, including those that index or overwrite their input.
-        values = np.asarray(self.func(*(argument.flatten() for argument in arguments)))
+        values = unlabel(self.func(*(argument.flatten() for argument in arguments)))
         if values.dtype.kind not in "fiub" or values.shape not in {(), (arguments[0].size,)}:
             raise ValueError(
                 f"func must return one real number per point: for {arguments[0].size} points it "
@@ -63,6 +87,7 @@ class Spectrum(_Function):
     - "cycles": C(r) = ∫ f(p) exp(2πi p·r) dp
     - "angular": C(r) = ∫ f(k) exp(i k·r) dk, as in GSTools
     - "cosmology": C(r) = (2π)^-d ∫ f(k) exp(i k·r) dk, as in powerbox
+    - "shell": C(0) = ∫₀^∞ f(k) dk with k angular: an energy spectrum, or a one-sided PSD
 
     >>> round(Spectrum(lambda k: 1 / (1 + k**2), convention="angular").point_variance(1), 5)
     3.14159
@@ -75,10 +100,15 @@ class Spectrum(_Function):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("convention", self.convention, CONVENTIONS)
+        choice("convention", self.convention, _MODEL_CONVENTIONS)
+        if self.convention == "shell" and not self.isotropic:
+            raise ValueError("convention 'shell' sums over directions: func must take the radius")
 
     def _spectrum(self, p: Sequence[Array]) -> Array:
         stretch, factor = conversion(self.convention, len(p))
+        if self.convention == "shell":
+            radius = stretch * np.sqrt(squared_norm(p))
+            return factor * _per_mode(lambda k: self._call([k]), radius, len(p))
         return factor * self._call([stretch * part for part in p])
 
     def _variance(self, ndim: int) -> float:
@@ -142,9 +172,12 @@ class TabulatedSpectrum(Model):
     outside: str = "error"
 
     def __post_init__(self) -> None:
-        choice("convention", self.convention, CONVENTIONS)
+        choice("convention", self.convention, _MODEL_CONVENTIONS)
         choice("outside", self.outside, ("error", "zero", "extrapolate"))
-        k, power = _column("wavenumbers", self.wavenumbers), _column("power", self.power)
+        k, power = (
+            _column("wavenumbers", self.wavenumbers, 0),
+            _column("power", self.power, _ROUNDING),
+        )
         if len(k) != len(power):
             raise ValueError(f"power has {len(power)} values for {len(k)} wavenumbers")
         order = np.argsort(k)
@@ -167,11 +200,16 @@ class TabulatedSpectrum(Model):
     def _spectrum(self, p: Sequence[Array]) -> Array:
         stretch, factor = conversion(self.convention, len(p))
         k = stretch * np.sqrt(squared_norm(p))
+        if self.convention == "shell":
+            return factor * _per_mode(self._power, k, len(p))
+        return factor * self._power(k)
+
+    def _power(self, k: Array) -> Array:
         low, high = self.wavenumbers[0], self.wavenumbers[-1]
         # An end row that was saved to six digits still covers the mode it was meant for.
         beyond = (k < low * (1 - 1e-5)) | (k > high * (1 + 1e-5))
         if self.outside == "extrapolate":
-            return np.asarray(factor * self._interpolate(k))
+            return self._interpolate(k)
         if self.outside == "error" and (missing := k[beyond & (k > 0)]).size:
             raise ValueError(
                 f"wavenumbers covers {low:g} to {high:g}, but the grid needs "
@@ -180,32 +218,32 @@ class TabulatedSpectrum(Model):
             )
         # Only the zero mode can be left to fill, and `zero_mean` may yet remove it.
         fill = 0.0 if self.outside == "zero" else math.nan
-        return factor * np.where(beyond, fill, self._interpolate(k))
+        return np.where(beyond, fill, self._interpolate(k))
 
     def _variance(self, ndim: int) -> float:
         edges = np.array(self.wavenumbers)
         edges[0] = edges[0] or 1e-6 * edges[1]
-        extended = self.outside == "extrapolate"
+        extended, shell = self.outside == "extrapolate", self.convention == "shell"
         if extended:
             edges = np.concatenate([[edges[0] * 1e-12], edges, [edges[-1] * 1e12]])
         nodes, weights = np.polynomial.legendre.leggauss(64)
         half = np.diff(np.log(edges))[:, np.newaxis] / 2
         k = edges[:-1, np.newaxis] * np.exp(half * (1 + nodes))
         with np.errstate(all="ignore"):
-            density = self._interpolate(k) * k**ndim
+            density = self._interpolate(k) * k ** (1 if shell else ndim)
             total = float((density * half * weights).sum())
         if extended and not max(density[0, 0], density[-1, -1]) <= 1e-4 * total:
             return math.inf
         stretch, factor = conversion(self.convention, ndim)
-        return _sphere(ndim) * total * factor / stretch**ndim
+        return total if shell else _sphere(ndim) * total * factor / stretch**ndim
 
 
-def _column(name: str, values: ArrayLike) -> Array:
-    column = np.asarray(values)
+def _column(name: str, values: ArrayLike, rounding: float) -> Array:
+    column = unlabel(values)
     if column.ndim != 1 or column.size < 2 or column.dtype.kind not in "fiu":
         raise ValueError(f"{name} must be a list of two or more numbers")
-    if (bad := np.flatnonzero(~(np.isfinite(column) & (column >= 0)))).size:
-        raise ValueError(
-            f"{name} must be finite and not negative, but row {bad[0] + 1} is {column[bad[0]]}"
-        )
-    return column.astype(np.float64)
+    finite = np.isfinite(column)
+    if (bad := np.flatnonzero(~finite | (column < -rounding * column[finite].max(initial=0)))).size:
+        found = "missing (NaN)" if np.isnan(column[bad[0]]) else column[bad[0]]
+        raise ValueError(f"{name} must be finite and not negative, but row {bad[0] + 1} is {found}")
+    return np.maximum(column.astype(np.float64), 0)

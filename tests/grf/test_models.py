@@ -5,6 +5,7 @@ import gstools
 import numpy as np
 import pytest
 import reference
+import scipy.stats
 
 import grf
 
@@ -231,3 +232,64 @@ def test_a_variance_within_five_percent_or_without_a_target_is_no_warning():
     assert 0.95 < grf.Sampler(grid, grf.Exponential(0.05)).variance < 0.98
     assert grf.Sampler(grid, grf.Exponential(0.002), exact=True).variance == pytest.approx(1)
     assert grf.Sampler(grid, grf.Spectrum(lambda p: 1 / (1 + p**2))).variance > 20
+
+
+@quiet
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_a_shell_spectrum_integrates_to_the_variance(ndim):
+    def energy(k):  # that of Gaussian(0.1), whose |k| has the χ distribution
+        return scipy.stats.chi(ndim, scale=10).pdf(k)
+
+    grid, k = grf.Grid((24,) * ndim), np.linspace(0, 140, 14001)
+    expected = grf.Sampler(grid, grf.Gaussian(0.1)).mode_variances()
+    function, table = grf.Spectrum(energy, "shell"), grf.TabulatedSpectrum(k, energy(k), "shell")
+    np.testing.assert_allclose(grf.Sampler(grid, function).mode_variances(), expected, rtol=1e-9)
+    found = grf.Sampler(grid, table).mode_variances()
+    np.testing.assert_allclose(found.flat[1:], expected.flat[1:], rtol=1e-4)
+    for model in function, table:
+        assert model.point_variance(ndim) == pytest.approx(1, rel=1e-5)
+
+
+def test_a_shell_spectrum_with_power_at_zero_is_singular_in_a_plane():
+    with pytest.raises(ValueError, match="set zero_mean"):
+        grf.Sampler(GRID, grf.Spectrum(lambda k: np.exp(-k), "shell"))
+    with pytest.raises(ValueError, match="must take the radius"):
+        grf.Spectrum(np.hypot, "shell", isotropic=False)
+
+
+@quiet
+def test_negative_rounding_errors_are_clipped_and_negative_lobes_are_not():
+    def dipping(depth):
+        return grf.Spectrum(lambda p: np.exp(-(p**2)) - depth * (p > 6))
+
+    clipped = grf.Sampler(GRID, dipping(1e-7))
+    assert clipped.variance == pytest.approx(grf.Sampler(GRID, dipping(0)).variance, rel=1e-12)
+    for depth in (9e-5, 1e-2):  # too many, and too deep
+        with pytest.raises(ValueError, match="not negative"):
+            grf.Sampler(grf.Grid((64, 64)), dipping(depth))
+    assert grf.TabulatedSpectrum([1, 2], [1, -1e-17]).power == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("wavenumbers", "power", "message"),
+    [
+        ([1, 2, 4, 4.1], [1, 0.25, 0.05, 0.06], "upwards above the wavenumber 4.1"),
+        ([4, 4.1, 8, 50], [1.2, 1, 0.5, 1e-4], "upwards below the wavenumber 4,"),
+        ([1, 2, 50, 51], [1, 0.25, 1e-4, 2e-4], None),
+        ([1, 2, 4], [1, 0.25, 0.05], None),
+    ],
+)
+def test_a_rising_extrapolation_warns_where_the_grid_reaches_it(wavenumbers, power, message):
+    table = grf.TabulatedSpectrum(wavenumbers, power, outside="extrapolate")
+    text = grf.Sampler(grf.Grid((32, 32)), table, zero_mean=True, warn=False).variance_warning
+    assert message in text if message else "upwards" not in (text or "")
+
+
+def test_the_warning_names_only_what_pushes_the_right_way_and_advises_once():
+    rod = grf.Sampler(grf.Grid(64, boundary="dirichlet"), grf.Gaussian(100.0), warn=False)
+    ring = grf.Sampler(grf.Grid(64), grf.Gaussian(1.0), zero_mean=True, warn=False)
+    box = grf.Sampler(grf.Grid((16, 16), boundary="neumann"), grf.Matern(1.5, 1.0), warn=False)
+    for sampler, cause in (rod, "walls"), (ring, "zero_mean"), (box, "walls"):
+        assert cause in sampler.variance_warning
+        assert "images" not in sampler.variance_warning
+        assert sampler.variance_warning.count("Increase length") == 1
