@@ -1,6 +1,7 @@
 """What can go wrong, by whose turn it is to act."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -39,8 +40,21 @@ class SetupWarning(UserWarning):
 
 
 def suggestion(word: str, allowed: Iterable[str]) -> str:
-    """The nearest allowed word as a question to append to a message, or nothing."""
-    close = difflib.get_close_matches(word[:100], list(allowed), n=1)
+    """The allowed word of which this is a misspelling, as a question to append, or nothing.
+
+    Another first letter, number or ending asks for something else, as in aperiodic, float16 and
+    exponential-rk2. So does any change to a word of one or two letters.
+    """
+    alike = [
+        other
+        for other in allowed
+        if other != word
+        and other[0] == word[:1]
+        and abs(len(other) - len(word)) < 3 <= min(len(other), len(word))
+        and re.sub(r"\D", "", other) == re.sub(r"\D", "", word)
+    ]
+    close = difflib.get_close_matches(word, alike, n=1, cutoff=0.75)
+    close = close or [other for other in alike if sorted(other) == sorted(word)]
     return f" (did you mean {close[0]}?)" if close else ""
 
 

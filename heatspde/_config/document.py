@@ -5,6 +5,7 @@ import json
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,12 +13,16 @@ from typing import Any
 from heatspde._config import values
 from heatspde._config.field import as_table, model_name, names_state_file, parameters
 from heatspde._config.text import read_text
-from heatspde._errors import InputError, quoted
+from heatspde._errors import InputError, SetupWarning, quoted
+from heatspde._numerics.expression import DASHES
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 _MAX_NESTING = 8
 _BOOLEAN = re.compile(r"^([\w\-. \t]+=[ \t]*)(true|false)(?=[ \t]*(#|$))", re.I | re.M)
+_TEXT_OR_SIGN = re.compile(
+    r""""{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*|([^\0-~])""", re.S
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,9 @@ class Document:
             name = os.path.expanduser(source)
             text = read_text(name)
             source = parse_toml(text, name)
+            if not source:
+                note = f"{name} is empty: it sets no key, so the defaults are used. Was it saved?"
+                warnings.warn(note, SetupWarning, stacklevel=2)
         elif not isinstance(source, Mapping | None):
             raise InputError(f"a config is a path or a dict, not {quoted(source)}")
         problems: list[values.Problem] = []
@@ -116,6 +124,8 @@ def _normalise(
         except InputError as error:
             problems += values.problems_of(error, *keys)
             entries = {values.key(name): entry for name, entry in value.items()}
+        if keys[-1:] != ("select",):  # whose keys are a file's own names
+            _nest_dotted(entries, keys, problems)
         return {k: _normalise(v, (*keys, k), folder, problems) for k, v in entries.items()}
     if (
         isinstance(value, str)
@@ -126,12 +136,27 @@ def _normalise(
     return value
 
 
+def _nest_dotted(
+    entries: dict[str, Any], keys: tuple[str, ...], problems: list[values.Problem]
+) -> None:
+    """Turn {"grid.shape": 64} into {"grid": {"shape": 64}}, as TOML does."""
+    for dotted in [name for name in entries if "." in name.strip(".")]:
+        (name, rest), value = dotted.split(".", 1), entries.pop(dotted)
+        given = entries.get(name, {})
+        inner = _copy_of_table(name, given)
+        if rest in inner or not (inner or (isinstance(given, Mapping) and not given)):
+            problems.append(((*keys, dotted), f"is also set by {name}: keep one of them"))
+        else:
+            entries[name] = inner | {rest: value}
+
+
 def _is_initial_file(keys: tuple[str, ...], value: str) -> bool:
     return keys[-1:] == ("initial",) and names_state_file(value)
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
-    """The tables in a TOML text, where True and FALSE and no-break spaces are fine too."""
+    """The tables in a TOML text, where True, FALSE, no-break spaces and dashes are fine too."""
+    text = _plain_dashes(text)
     text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), text.replace("\xa0", " "))
     try:
         return tomllib.loads(text)
@@ -144,6 +169,11 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         raise InputError(
             f"{name}, line {number}: not valid TOML ({cause}): {quoted(line)}. {_hint(line, cause)}"
         ) from None
+
+
+def _plain_dashes(text: str) -> str:
+    """With "-" for each dash outside quotes. Those inside may be part of a file's name."""
+    return _TEXT_OR_SIGN.sub(lambda found: (found[1] or "").translate(DASHES) or found[0], text)
 
 
 def _hint(line: str, cause: str) -> str:
@@ -162,7 +192,7 @@ def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML if it is that, and otherwise text."""
     with contextlib.suppress(ValueError, RecursionError):
         if not re.search(r"[#\n]|^\s*0x", text):  # 0x8 is a shape, not hexadecimal
-            value = tomllib.loads(f"value = {text}")["value"]
+            value = tomllib.loads(f"value = {_plain_dashes(text)}")["value"]
             json.dumps(value, default=_refuse)  # a date is better taken as the text it was
             return value
     if re.fullmatch(r"\[[^\[\]]*\]", text.strip()):  # a list whose quotes the shell took
@@ -209,7 +239,10 @@ def to_toml(tables: Mapping[str, Any]) -> str:
         return json.dumps(value, ensure_ascii=False)
 
     def pairs(entries: Mapping[str, Any]) -> list[str]:
-        return [f"{name} = {literal(v)}" for name, v in entries.items() if v is not None]
+        return [f"{bare(name)} = {literal(v)}" for name, v in entries.items() if v is not None]
+
+    def bare(name: str) -> str:
+        return name if re.fullmatch(r"\w+", name, re.ASCII) else literal(name)
 
     lines = pairs({name: v for name, v in tables.items() if not isinstance(v, Mapping)})
     for name, entries in tables.items():

@@ -12,7 +12,7 @@ import numpy as np
 
 import grf
 from heatspde._config import values
-from heatspde._config.table import read_table
+from heatspde._config.table import from_log10, read_table
 from heatspde._errors import InputError, quoted
 from heatspde._numerics.expression import Expression
 from heatspde._numerics.functions import Array
@@ -33,6 +33,8 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any]] = {
     "tolerance": (partial(values.number, above=0), 1e-8),
     "max_embedding": (lambda value: value if value is None else values.integer(value, 1), None),
 }
+# These say how to read a table. A stored config holds the values that came of it instead.
+_READING = ("file", "columns", "log10")
 _VARIABLES = {"spectrum": ("k", "kx", "ky", "kz"), "covariance": ("r", "x", "y", "z")}
 
 
@@ -102,7 +104,7 @@ class Field:
 def parameters(model: str) -> list[str]:
     """The keys of a model's table."""
     names = [field.name for field in dataclasses.fields(MODELS[model])]
-    return [*names, "file"] if "wavenumbers" in names else names
+    return [*names, *_READING] if "wavenumbers" in names else names
 
 
 def model_name(value: object) -> str:
@@ -116,7 +118,7 @@ def _describe(model: grf.Model, stored: bool) -> dict[str, Any]:
     name = next((name for name, kind in MODELS.items() if isinstance(model, kind)), None)
     if name is None:
         raise InputError(f"{type(model).__name__} is not one of grf's models")
-    entries = {key: getattr(model, key) for key in parameters(name) if key != "file"}
+    entries = {key: getattr(model, key) for key in parameters(name) if key not in _READING}
     if "terms" in entries:
         entries["terms"] = [_describe(term, stored) for term in entries["terms"]]
     if stored and (func := entries.get("func")):
@@ -167,10 +169,22 @@ def _read_model(entries: dict[str, Any], ndim: int | None, options: list[str]) -
             arguments[key] = _read_parameter(name, key, entry, ndim, nested=not options)
         except InputError as error:
             problems += values.problems_of(error, key)
-    if "file" in arguments:
-        if {"wavenumbers", "power"} & set(entries):
-            problems.append((("file",), "give a file, or wavenumbers and power, but not both"))
-        arguments["wavenumbers"], arguments["power"] = arguments.pop("file")
+    reading = {key: arguments.pop(key) for key in _READING if key in arguments}
+    if "file" in reading and {"wavenumbers", "power"} & set(entries):
+        problems.append((("file",), "give a file, or wavenumbers and power, but not both"))
+    if "columns" in reading and "file" not in entries:
+        problems.append((("columns",), "chooses from a file, but none is given"))
+    try:
+        # With a wrong columns or log10, the file would only be blamed for it.
+        if "file" in reading and all(key in reading for key in _READING if key in entries):
+            arguments["wavenumbers"], arguments["power"] = read_table(
+                reading.pop("file"), **reading
+            )
+        elif reading.get("log10"):
+            for key in {"wavenumbers", "power"} & set(arguments):
+                arguments[key] = [from_log10(value) for value in np.ravel(arguments[key])]
+    except InputError as error:
+        problems += values.problems_of(error, "file" if "file" in entries else "log10")
     if isinstance(arguments.get("func"), _Formula):
         arguments["isotropic"] = arguments["func"].isotropic
     needed = [f.name for f in dataclasses.fields(MODELS[name]) if f.default is dataclasses.MISSING]
@@ -198,13 +212,15 @@ def _read_parameter(model: str, key: str, value: Any, ndim: int | None, nested: 
         case "angles" | "wavenumbers" | "power":
             return values.one_or_each(value, values.number, None)
         case "convention":
-            return values.choice(value, ("cycles", "angular", "cosmology"))
+            return values.choice(value, ("cycles", "angular", "cosmology", "shell"))
         case "outside":
             return values.choice(value, ("error", "zero", "extrapolate"))
-        case "isotropic":
+        case "isotropic" | "log10":
             return values.flag(value)
         case "file":
-            return read_table(file_name(value))
+            return file_name(value)
+        case "columns":
+            return _columns(value)
         case "func" if isinstance(value, str):
             names = _VARIABLES[model][: 1 + (ndim or 3)]
             return _Formula(value, Expression.parse(value, names), names)
@@ -217,6 +233,16 @@ def _read_parameter(model: str, key: str, value: Any, ndim: int | None, nested: 
                 raise InputError("must be one flat list of tables, each with a model")
             return _read_terms(value, ndim)
     return values.number(value)
+
+
+def _columns(value: Any) -> list[int | str]:
+    given = value.split(",") if isinstance(value, str) else value
+    if not values.is_list(given) or len(given) != 2:
+        raise InputError(
+            "must be two columns, wavenumber and power, as numbers from 1 or names in the header: "
+            f'[1, 3] or ["k", "P"], not {quoted(value)}'
+        )
+    return [c.strip() if isinstance(c, str) else values.integer(c, least=1) for c in given]
 
 
 def _read_terms(tables: list[object], ndim: int | None) -> list[grf.Model]:

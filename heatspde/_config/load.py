@@ -10,10 +10,21 @@ from pydantic import ValidationError
 
 from heatspde._config import values
 from heatspde._config.document import Document, Source
-from heatspde._config.field import MODELS, parameters
 from heatspde._config.schema import SECTIONS, Config, GridSection
-from heatspde._errors import InputError, SetupWarning, quoted, suggestion
+from heatspde._errors import InputError, SetupWarning, quoted
 from heatspde._numerics.timeline import MAX_STEPS, tidy, whole
+
+# Where each key belongs. Most parameters of the noise (n, alpha, file, method) are left out: in
+# another section they are far more likely to stand for something else.
+_HOMES = (
+    {name: f"noise.{name}" for name in ("length_scale", "zero_mean", "max_embedding")}
+    | {name: f"{s}.{name}" for s, kind in SECTIONS.items() for name in kind.model_fields}
+    | {name: f"{name}, above the first [section]" for name in ("seed", "members", "dtype")}
+)
+_OTHER_MEANING = {
+    "output": ("dt", "end", "shape", "length"),
+    "time": ("length", "origin", "initial"),
+}
 
 
 def load(source: Source, overrides: Mapping[str, object] | None = None) -> Config:
@@ -90,14 +101,12 @@ def _explain(keys: tuple[str, ...], entry: Mapping[str, Any]) -> list[values.Pro
     if entry["type"] != "extra_forbidden":
         return [(keys, f"must be a table, as in [{keys[0]}], not {quoted(entry['input'])}")]
     allowed = list(SECTIONS.get(keys[0], Config).model_fields)
-    homes = {name: f"noise.{name}" for model in MODELS for name in parameters(model)}
-    homes |= {name: f"noise.{name}" for name in ("model", "zero_mean", "exact", "method")}
-    homes |= {name: f"{s}.{name}" for s, kind in SECTIONS.items() for name in kind.model_fields}
-    homes |= {name: f"{name}, above the first [section]" for name in ("seed", "members", "dtype")}
+    homes = {k: v for k, v in _HOMES.items() if k not in _OTHER_MEANING.get(keys[0], ())}
+    if len(keys) == 1:
+        homes |= {name: f"noise.{name}" for name in ("model", "variance", "exact")}
     if keys[-1] in homes:
         return [(keys, f"unknown key here; it belongs at {homes[keys[-1]]}")]
-    hint = suggestion(keys[-1], allowed) or suggestion(keys[-1], homes.values())
-    return [(keys, f"unknown key{hint}; allowed: {', '.join(allowed)}")]
+    return [(keys, values.unknown_key(keys[-1], allowed))]
 
 
 def _conflicts(config: Config) -> Iterator[values.Problem]:

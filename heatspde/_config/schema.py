@@ -22,7 +22,7 @@ from heatspde._config.field import (
     read_field,
     stand_in,
 )
-from heatspde._errors import InputError
+from heatspde._errors import InputError, quoted
 from heatspde._numerics.expression import Expression
 from heatspde._numerics.schemes import SCHEMES
 from heatspde._numerics.terms import AXES, Function
@@ -75,8 +75,10 @@ class InitialFile:
 
     file: str
     variable: str | None = None
-    time: float | None = None
+    time: float | str | None = None
     member: int | None = None
+    select: Mapping[str, float | str] | None = None
+    dims: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,26 @@ class InitialRandom:
 
     field: Field
     mean: Any
+
+
+def _labels(value: object) -> dict[str, float | str]:
+    """A label for each of some dimensions. Only the file can tell what a text stands for."""
+    return {
+        name: label if isinstance(label, str) else values.named(name, values.moment, label)
+        for name, label in values.table(value).items()
+    }
+
+
+def _dims(value: Any, ndim: int | None) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else value
+    if values.is_list(names) and all(isinstance(name, str) for name in names):
+        names = tuple(name.strip() for name in names)
+        if len(set(names)) == len(names) == (ndim or len(names)):
+            return names
+    raise InputError(
+        f"must name one dimension of the file for each of {', '.join(AXES[: ndim or 3])}, in that "
+        f"order, not {quoted(value)}"
+    )
 
 
 def _initial(value: Any, ndim: int | None) -> Any:
@@ -104,8 +126,10 @@ def _initial(value: Any, ndim: int | None) -> Any:
     readers: dict[str, Callable[[Any], Any]] = {
         "file": file_name,
         "variable": str,
-        "time": values.number,
+        "time": values.moment,
         "member": values.integer,
+        "select": _labels,
+        "dims": partial(_dims, ndim=ndim),
     }
     problems: list[values.Problem] = []
     for name, entry in entries.items():

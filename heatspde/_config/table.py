@@ -1,68 +1,87 @@
-"""Reading two columns of (wavenumber, power), as spreadsheets and scripts write them."""
+"""Reading wavenumbers and powers from a table, as spreadsheets and scripts write them."""
 
-import csv
 import itertools
 import math
 import re
+from collections.abc import Sequence
 
+from heatspde._config import header
+from heatspde._config.header import LineError, cells_of
 from heatspde._config.text import read_text
 from heatspde._errors import InputError, quoted
+from heatspde._numerics.expression import DASHES
 
 MAX_ROWS = 100_000
-_MAX_LINE = 2000
+_MAX_LINE = 20_000
+# A negative power is rounding error up to this share of the largest.
+_ROUNDING = 1e-12
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _STARTS_NUMERIC = re.compile(r"""[\s"';,|]*[+-]?[.,]?\d""")
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
 _COMMENT = re.compile(r"(^|\s)(#(?!N/A|DIV/0|NUM!|REF!|VALUE!|NAME\?)|%|//|!).*")
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
-_POWER = re.compile(
-    r"\W*(power|psd|spectr|gamma|γ|energy|[pse]_?k\b|[pse]\s*\(\s*[kpfq]\s*\))", re.I
-)
-_WAVENUMBER = re.compile(r"\W*(wave\s*_?number|freq|[kfq](\b|_))", re.I)
-_OTHER_QUANTITY = re.compile(r"\W*(wave\s*_?length|period|log|ln\b)", re.I)
 
 _Row = tuple[int, list[str]]
 
 
-def read_table(path: str) -> tuple[list[float], list[float]]:
-    """The wavenumbers and the powers in a file."""
+def read_table(
+    path: str, columns: Sequence[int | str] | None = None, log10: bool = False
+) -> tuple[list[float], list[float]]:
+    """The wavenumbers and the powers in a file, in the order of its rows."""
     try:
-        return parse_table(read_text(path))
-    except _LineError as error:
+        return _parse(read_text(path).translate(DASHES), columns, log10)
+    except LineError as error:
         line, message = error.args
         raise InputError(f"{path}{f', line {line}' if line else ''}: {message}") from None
 
 
-class _LineError(InputError):
-    """Its arguments are a line number, or 0, and a message."""
+def from_log10(value: float) -> float:
+    """The number with this logarithm."""
+    if not abs(value) <= 308:  # a mark such as -999 must not pass for no power
+        raise InputError(f"{value:g} is not the log10 of a number that can be stored")
+    return float(10.0**value)
 
 
-def parse_table(text: str) -> tuple[list[float], list[float]]:
-    """The wavenumbers and the powers in a text, in the order of its rows."""
+def _parse(
+    text: str, columns: Sequence[int | str] | None, log10: bool
+) -> tuple[list[float], list[float]]:
     lines = []
-    for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         line = _COMMENT.sub("", line[: _MAX_LINE + 1])
         if len(line) > _MAX_LINE:
-            raise _LineError(number, "this line is too long; put each wavenumber on its own line")
+            raise LineError(number, "this line is too long; put each wavenumber on its own line")
         if line.strip(" \t\xa0,;|\"'"):
             lines.append((number, line))
-    delimiter = _delimiter([line for _, line in lines if _STARTS_NUMERIC.match(line)])
-    header, rows = _split_header([(number, _cells(line, delimiter)) for number, line in lines])
+    numeric = [line for _, line in lines if _STARTS_NUMERIC.match(line)]
+    delimiter = _delimiter(numeric or [line for _, line in lines])
+    rows = [(number, cells_of(line, delimiter)) for number, line in lines]
+    first = next((i for i, (_, row) in enumerate(rows) if _is_data(row, bool(columns))), len(rows))
+    heading, rows = rows[first - 1][1] if first else [], rows[first:]
     if not 2 <= len(rows) <= MAX_ROWS:
-        raise _LineError(
+        raise LineError(
             0, f"found {len(rows)} rows of wavenumber and power; a table needs 2 to {MAX_ROWS}"
         )
-    rows = _two_columns(header, rows)
-    if _power_comes_first(text.split("\n")[: rows[0][0] - 1], delimiter):
-        rows = [(number, cells[::-1]) for number, cells in rows]
+    above = [line[:_MAX_LINE] for line in text.split("\n")[: rows[0][0] - 1]]
+    if columns:
+        width = _width(heading, rows, delimiter)
+        chosen = header.choose(above, delimiter, width, columns, log10)
+        rows = [(number, [(cells + [""] * width)[i] for i in chosen]) for number, cells in rows]
+    else:
+        rows = _two_columns(heading, rows)
+        if header.power_comes_first(above, delimiter, log10):
+            rows = [(number, cells[::-1]) for number, cells in rows]
     _require_one_decimal_mark(rows, delimiter)
+    least = -_ROUNDING * max((_value(row[1]) for _, row in rows if _is_number(row[1])), default=0)
     table: dict[float, tuple[float, int]] = {}
     for number, cells in rows:
-        wavenumber, power = (_number(number, cell) for cell in cells)
+        wavenumber, power = (
+            _number(number, cells[0], log10),
+            _number(number, cells[1], log10, least),
+        )
         earlier, line_of_earlier = table.setdefault(wavenumber, (power, number))
         if earlier != power:
-            raise _LineError(
+            raise LineError(
                 number, f"the wavenumber {cells[0]} has another power on line {line_of_earlier}"
             )
     _require_order([(wavenumber, line) for wavenumber, (_, line) in table.items()])
@@ -72,85 +91,67 @@ def parse_table(text: str) -> tuple[list[float], list[float]]:
 def _delimiter(lines: list[str]) -> str | None:
     """The separator that gives most lines two or more numbers. None stands for spaces."""
 
-    def score(delimiter: str | None) -> int:
-        rows = ([cell for cell in _cells(line, delimiter) if cell] for line in lines[:200])
-        return sum(len(row) > 1 and all(map(_is_number, row[:2])) for row in rows)
+    def score(delimiter: str | None) -> tuple[int, int]:
+        rows = [list(map(_is_number, filter(None, cells_of(v, delimiter)))) for v in lines[:200]]
+        leading = sum(row[:2] == [True, True] for row in rows)
+        return leading, 0 if leading else sum(sum(row) > 1 for row in rows)
 
     # "1, 2" is two numbers at a comma, though "1," and "2" would pass as numbers too.
     return max([";", "\t", "|", ",", None], key=score)
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    try:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if delimiter
-            else line.split()
-        )
-    except csv.Error:
-        cells = [line]
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """The last line above the data, and the data."""
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
-    return rows[first - 1][1] if first else [], rows[first:]
-
-
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], wide: bool) -> bool:
     """Whether a row is meant as data. A damaged first row must not pass for a title."""
     filled = [cell for cell in cells if cell]
     numeric = [_is_number(cell) or cell.lower() in ("nan", "inf") for cell in filled]
+    if wide and sum(numeric) >= max(2, len(filled) / 2):  # some columns may hold labels
+        return not header.is_wavenumber(filled[0])
     if len(filled) == 2 and numeric[1] and not numeric[0]:  # unless it is a setting: "points;128"
         return not re.fullmatch(r"(?!(?i:na|null|none)$)[^\W\d][^\d/]*", filled[0])
     return bool(filled) and numeric[0] and (len(filled) < 3 or numeric[1])
 
 
-def _two_columns(header: list[str], rows: list[_Row]) -> list[_Row]:
+def _width(heading: list[str], rows: list[_Row], delimiter: str | None) -> int:
+    """The number of columns. A row with a cell too many or too few would shift them."""
+    width = max(len(heading), len(rows[0][1])) if delimiter else len(rows[0][1])
+    if delimiter == "," and len(heading) > 1 and not header.is_title(heading):
+        width = len(heading)
+    elif delimiter not in (None, ","):
+        width = max(width, *(len(cells) for _, cells in rows))
+    for number, cells in rows:
+        if len(cells) > width or (len(cells) < width and not delimiter):
+            raise LineError(
+                number,
+                f"expected {width} columns, as above, but found {len(cells)}: {quoted(cells)}. "
+                "Fill every cell, and with decimal commas separate the columns by semicolons",
+            )
+    return width
+
+
+def _two_columns(heading: list[str], rows: list[_Row]) -> list[_Row]:
     """Drop empty columns, and an unnamed index, at the left."""
-    indexed = len(header) == 3 and not header[0]
+    indexed = len(heading) == 3 and not heading[0]
     skip = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
     skip = 1 if indexed else skip
-    header, rows = header[skip:], [(number, cells[skip:]) for number, cells in rows]
+    heading, rows = heading[skip:], [(number, cells[skip:]) for number, cells in rows]
     for number, cells in rows:
         if len(cells) != 2:
-            raise _LineError(
+            raise LineError(
                 number,
                 f"expected 2 columns, wavenumber and power, but found {len(cells)}: "
-                f"{quoted(cells)}. Keep those two, start notes with #, and with decimal commas "
-                "separate the columns by semicolons",
+                f"{quoted(cells)}. Choose two with columns, as in columns = [1, 2]; start notes "
+                "with #, and with decimal commas separate the columns by semicolons",
             )
-    if rows[0][1] == ["0", "1"] and not header and len(max(rows[1][1], key=len)) > 12:
-        raise _LineError(
+    if rows[0][1] == ["0", "1"] and not heading and len(max(rows[1][1], key=len)) > 12:
+        raise LineError(
             rows[0][0],
             "0 and 1 may be a row, or pandas' column names: delete them, or write 0.0 and 1.0",
         )
     return rows
-
-
-def _power_comes_first(above: list[str], delimiter: str | None) -> bool:
-    """What the nearest line that names the columns says, be it a header or a comment."""
-    for number, line in reversed(list(enumerate(above, 1))):
-        names = [cell for cell in _cells(line[:_MAX_LINE].lstrip("#%/! "), delimiter) if cell]
-        if len(names) != 2:
-            continue
-        if other := next(filter(_OTHER_QUANTITY.match, names), None):
-            raise _LineError(
-                number, f"the columns must be wavenumber and power themselves, not {quoted(other)}"
-            )
-        if _WAVENUMBER.match(names[0]) or _POWER.match(names[1]):
-            return False
-        if _WAVENUMBER.match(names[1]):
-            return True
-    return False
 
 
 def _require_order(rows: list[tuple[float, int]]) -> None:
@@ -158,7 +159,7 @@ def _require_order(rows: list[tuple[float, int]]) -> None:
     rising = rows[-1][0] > rows[0][0]
     for (before, _), (wavenumber, line) in itertools.pairwise(rows):
         if (wavenumber > before) != rising:
-            raise _LineError(
+            raise LineError(
                 line,
                 f"the wavenumber {wavenumber:g} is out of order after {before:g}: check both, put "
                 "the wavenumber in the first column, and sort the rows by it",
@@ -171,25 +172,32 @@ def _require_one_decimal_mark(rows: list[_Row], delimiter: str | None) -> None:
     points = [(number, cell) for number, cell in cells if "." in cell]
     if commas and points:
         (number, cell), (other_line, other) = sorted([commas[0], points[0]], reverse=True)
-        raise _LineError(
+        raise LineError(
             number,
             f"{cell} and {other} (line {other_line}) use both a comma and a point; use one "
             "decimal mark and no thousands separator",
         )
     if commas and delimiter != ";" and all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        raise _LineError(
+        raise LineError(
             commas[0][0],
             f"the comma in {commas[0][1]} may mark decimals or thousands; write decimals with a "
             "point and no thousands separator",
         )
 
 
-def _number(line: int, cell: str) -> float:
-    value = (
-        float(cell.lower().replace(",", ".").replace("d", "e")) if _is_number(cell) else math.nan
-    )
-    if not 0 <= value < math.inf:
-        raise _LineError(
-            line, f"{quoted(cell)} must be a finite number that is not negative, such as 1.5e-3"
-        )
-    return value
+def _value(cell: str) -> float:
+    return float(cell.lower().replace(",", ".").replace("d", "e")) if _is_number(cell) else math.nan
+
+
+def _number(line: int, cell: str, log10: bool, least: float = 0.0) -> float:
+    value = _value(cell)
+    if log10 and math.isfinite(value):
+        try:
+            return from_log10(value)
+        except InputError as error:
+            raise LineError(line, str(error)) from None
+    if not (math.isfinite(value) and value >= min(least, 0)):
+        rule = "" if log10 else " that is not negative"
+        hint = ". If both columns are logarithms, set log10 = true" if value < 0 and rule else ""
+        raise LineError(line, f"{quoted(cell)} must be a finite number{rule}, such as 1.5e-3{hint}")
+    return max(value, 0.0)

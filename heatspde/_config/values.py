@@ -1,5 +1,7 @@
 """Readers for single values. Each returns the clean value or raises InputError with the remedy."""
 
+import contextlib
+import datetime
 import math
 import numbers
 import re
@@ -9,9 +11,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from heatspde._errors import InputError, quoted, suggestion
-from heatspde._numerics.expression import Expression
+from heatspde._numerics.expression import DASHES, Expression
 
 T = TypeVar("T")
+
+#: Year and month, then perhaps the day, the time of day and its zone, in any calendar.
+DATE = re.compile(
+    r"(\d{4})-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)?"
+    r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d))?)?)?",
+    re.ASCII,
+)
 
 #: A problem in a table: the keys that lead to it, and the message.
 Problem = tuple[tuple[str, ...], str]
@@ -41,7 +50,7 @@ def named(name: str, reader: Callable[..., T], value: object, /, **options: Any)
 
 def key(name: object) -> str:
     """A key in its one spelling."""
-    return re.sub(r"[-\s]", "_", str(name).strip().lower())
+    return re.sub(r"[-\s]", "_", str(name).translate(DASHES).strip().lower())
 
 
 def unknown_key(name: str, allowed: Collection[str]) -> str:
@@ -96,6 +105,21 @@ def integer(value: object, least: int = 0, most: int = 2**256) -> int:
     return result
 
 
+def moment(value: Any) -> float | str:
+    """A number, or a date as text that matches `DATE`."""
+    if isinstance(value, datetime.date | np.datetime64) or hasattr(value, "calendar"):
+        value = str(value)
+    if isinstance(value, str) and DATE.fullmatch(text := value.translate(DASHES).strip()):
+        return text
+    with contextlib.suppress(InputError):
+        # 2000/1/2 and 1-2-2000 are formulae too, but nobody means them so.
+        if not (isinstance(value, str) and re.fullmatch(r"\s*\d+([/-])\d+\1\d+\s*", value)):
+            return number(value)
+    raise InputError(
+        f'must be a finite number, or a date such as "2000-01-31 18:00", not {quoted(value)}'
+    )
+
+
 def flag(value: object) -> bool:
     """True or false."""
     if isinstance(value, bool | np.bool_):
@@ -110,7 +134,7 @@ def choice(value: object, allowed: Collection[str]) -> str:
     """One of some words, whatever its case and its dashes."""
 
     def bare(word: str) -> str:
-        return re.sub("[_–]", "", key(word)).translate(str.maketrans("éō", "eo"))
+        return key(word).replace("_", "").translate(str.maketrans("éō", "eo"))
 
     for word in allowed:
         if isinstance(value, str) and bare(value) == bare(word):

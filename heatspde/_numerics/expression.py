@@ -1,8 +1,9 @@
 """Formulae typed by users. They are parsed into a tree of known operations, never run as Python."""
 
 import ast
+import contextlib
 import math
-import warnings
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,8 +32,13 @@ _SYMBOLS: dict[type, str] = {
     ast.Eq: "==",
     ast.NotEq: "!=",
 }
+#: For `str.translate`: the dashes and minus signs that word processors and PDFs put for "-".
+DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d"), "-")
 # The caret is replaced before parsing, so that it binds like ** and not like Python's xor.
-_SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*"})
+_SPELLINGS = DASHES | str.maketrans({"^": "**", "÷": "/"} | dict.fromkeys("×·\u22c5\u2217", "*"))
+# Python's parser would print a warning of its own for these. No formula holds them.
+_WARNED_OF = re.compile(r"\\|\b\d[\w.]*?(and|else|i[fns]|not|or)")
+_LONGHAND = {"sine": "sin", "cosine": "cos", "tangent": "tan", "power": "pow", "sgn": "sign"}
 
 
 @dataclass(frozen=True)
@@ -93,15 +99,13 @@ class Expression:
 def _syntax(text: str) -> ast.expr:
     if "#" in text:  # Python would drop the rest in silence
         raise InputError("holds a #: put comments outside the quotes")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+    if not _WARNED_OF.search(text):
+        with contextlib.suppress(SyntaxError, ValueError, RecursionError, MemoryError):
             return ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            f"is not a number or a formula: check the brackets, nest them at most {MAX_DEPTH} "
-            "deep, write decimals with a point, and write products with *, as in 0.5*pi"
-        ) from None
+    raise InputError(
+        f"is not a number or a formula: check the brackets, nest them at most {MAX_DEPTH} "
+        "deep, write decimals with a point, and write products with *, as in 0.5*pi"
+    )
 
 
 class _Reader:
@@ -148,19 +152,22 @@ class _Reader:
             return name
         if (constant := name.lower() if len(name) > 1 else name) in CONSTANTS:
             return CONSTANTS[constant]
-        known = [*self.names, "pi", "e"]
+        # Any other name is another quantity: ux is not x, and T is more often a temperature.
+        meant = name.lower() in self.names and name != "T"
         raise InputError(
-            f"uses the unknown name {name}{suggestion(name.lower(), known)}; "
-            f"allowed here: numbers, {', '.join(known)}"
+            f"uses the unknown name {name}{f' (did you mean {name.lower()}?)' * meant}; "
+            f"allowed here: numbers, {', '.join([*self.names, 'pi', 'e'])}"
         )
 
 
 def _function(typed: str, count: int) -> str:
     name = ALIASES.get(typed.lower(), typed.lower())
     if name not in FUNCTIONS:
+        # One more letter makes another function (sinc, erfc); swapped or doubled ones do not.
+        hint = suggestion(name, [f for f in FUNCTIONS if set(f) == set(name) or len(f) > 5])
+        hint = f" (did you mean {_LONGHAND[name]}?)" if name in _LONGHAND else hint
         raise InputError(
-            f"calls the unknown function {typed}{suggestion(name, FUNCTIONS)}; "
-            f"allowed: {', '.join(FUNCTIONS)}"
+            f"calls the unknown function {typed}{hint}; allowed: {', '.join(FUNCTIONS)}"
         )
     if count != (expected := len(FUNCTIONS[name].partials)):
         raise InputError(f"gives {name} {count} argument(s), but it takes {expected}")

@@ -13,6 +13,7 @@ from runs import config, files, load, run
 
 import grf
 import heatspde
+from heatspde._config.document import to_toml
 from heatspde._config.field import MODELS, parameters
 from heatspde._config.load import load as load_config
 from heatspde._config.load import stored
@@ -284,3 +285,69 @@ def test_overrides_apply_to_a_table_before_its_keys():
     )
     found = resolved(None, **{"equation.initial.time": 1, "equation.initial": "a.nc"})
     assert found["equation"]["initial"] == {"file": str(Path("a.nc").absolute()), "time": 1}
+
+
+def test_dotted_keys_in_a_dict_are_nested():
+    dotted = {"seed": 1, "grid.shape": 8, "grid": {"length": 2}, "noise": "white"}
+    dotted |= {"noise.intensity": 3, "equation": {"initial.file": "a.nc"}}
+    nested = {"seed": 1, "grid": {"shape": 8, "length": 2}, "equation": {"initial": "a.nc"}}
+    assert load_config(dotted) == load_config(nested | {"noise": grf.White(3)})
+    with pytest.raises(heatspde.InputError, match="is also set by grid"):
+        load_config({"grid.shape": 8, "grid": {"shape": 4}})
+
+
+@pytest.mark.parametrize("text", ["", "\ufeff \n", "# seed = 1\n"])
+def test_an_empty_file_is_said_to_be_so(text):
+    Path("c.toml").write_text(text, encoding="utf-8")
+    with pytest.warns(heatspde.SetupWarning, match="c.toml is empty"):
+        assert load_config("c.toml").grid.shape == (256, 256)
+
+
+def test_dashes_are_minus_signs_except_in_the_names_of_files():
+    text = (
+        '[grid] # it\'s\norigin = [\u22121, \u20132e\u22121]\n[equation]\ninitial = "a\u2013b.nc"'
+    )
+    Path("c.toml").write_text(text, encoding="utf-8")
+    loaded = load_config("c.toml")
+    assert (loaded.grid.origin, loaded.equation.initial.file) == ((-1, -0.2), "a\u2013b.nc")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"output.noise": True},
+        {"output.times": [1]},
+        {"output.dt": 0.1},
+        {"output.file": "a.nc"},
+        {"time.method": "euler"},
+        {"equation.alpha": 1},
+        {"dtype": "float16"},
+        {"grid.boundary": "aperiodic"},
+        {"time.scheme": "exponential-rk4"},
+        {"noise.mu": 1},
+    ],
+)
+def test_what_is_no_typo_gets_no_suggestion(change):
+    with pytest.raises(heatspde.InputError) as caught:
+        load_config({}, change)
+    assert "did you mean" not in str(caught.value)
+    assert "belongs" not in str(caught.value)
+
+
+def test_the_keys_for_outside_data_read_back_from_a_stored_config():
+    Path("p.txt").write_text("# log_k other log_E\n-1 5 2\n2 5 -4\n")
+    Path("c.toml").write_text(
+        '[equation]\ninitial = { file = "a.nc", time = 2000-10-12, dims = ["Lon", "Lat"], '
+        'select = { level = 500, "run.name" = "b", day = 2001-02-03T04:05:06Z } }\n'
+        '[noise]\nmodel = "table"\nfile = "p.txt"\ncolumns = [1, "log_E"]\nlog10 = true\n'
+        'convention = "shell"'
+    )
+    loaded = load_config("c.toml")
+    again = stored(loaded.to_json(), "out.nc")
+    assert again.noise.model == grf.TabulatedSpectrum([0.1, 100], [100, 1e-4], "shell")
+    assert vars(again.equation.initial) == vars(loaded.equation.initial) | {
+        "file": str(Path("a.nc").absolute()),
+        "time": "2000-10-12",
+        "dims": ("Lon", "Lat"),
+    }
+    assert load_config(tomllib.loads(to_toml(again.to_dict()))) == again

@@ -126,3 +126,30 @@ def test_any_text_gives_a_real_value_or_our_error(text):
         expression = Expression.parse(text, NAMES)
         assert all(np.asarray(v).dtype.kind in "fi" for v in expression.with_slope(values))
         assert expression.growth_rate is None or isinstance(expression.growth_rate, float)
+
+
+@pytest.mark.parametrize("dash", "\u2010\u2011\u2012\u2013\u2014\u2212\uff0d")
+def test_a_typed_dash_is_a_minus(dash):
+    assert Expression.parse(f"{dash}u {dash} 5e{dash}1", NAMES)({"u": 2.0}) == -2.5
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [("sqtr(u)", "sqrt"), ("heavyside(u)", "heaviside"), ("X", "x")]
+    + [
+        (text, None)
+        for text in ("ux", "dt", "T", "phi", "sinc(u)", "erfc(u)", "asinh(u)", "cot(u)")
+    ],
+)
+def test_only_a_slip_of_the_hand_gets_a_suggestion(text, meant):
+    with pytest.raises(InputError) as caught:
+        Expression.parse(text, NAMES)
+    assert (f"did you mean {meant}?" in str(caught.value)) == bool(meant)
+    assert ("did you mean" in str(caught.value)) == bool(meant)
+
+
+@pytest.mark.parametrize("text", ["1if u else 2", "1.or u", "0x1for u", "1e-3in u", r"'\d'"])
+def test_pythons_parser_prints_no_warning(text, recwarn):
+    with pytest.raises(InputError):
+        Expression.parse(text, NAMES)
+    assert not recwarn

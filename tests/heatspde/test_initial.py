@@ -22,8 +22,6 @@ def test_a_run_starts_from_a_snapshot_of_an_earlier_one():
     assert np.array_equal(start(2, time=0.1), earlier.sel(t=0.1)[:2])
     assert np.array_equal(start(), earlier[-1, 0])
     assert np.array_equal(start(2, member=1), earlier[-1, [1, 1]])
-    with pytest.warns(heatspde.SetupWarning, match="same seed"):
-        run(initial={"file": "a.nc"}, shape=[6, 6])
     with pytest.warns(heatspde.SetupWarning, match="is not the grid's"):
         run(initial={"file": "a.nc"}, length=2, **SQUARE)
 
@@ -48,7 +46,7 @@ def test_dimensions_are_matched_by_name_and_direction():
         ({"file": "objects.npy"}, "not a whole .npy file of numbers"),
         ({"file": "two.npy"}, "a leading axis needs the run's 3 member"),
         ({"file": "two.npy", "member": 2}, "no member 2"),
-        ({"file": "other.nc"}, r"\(lat, lon\), but the grid has \(x, y\)"),
+        ({"file": "other.nc"}, r"\(row, col\), but the grid has \(x, y\).*Set dims"),
         ({"file": "other.nc", "variable": "v"}, "one of its fields: u"),
         ({"file": "a.nc", "time": 0.05}, "no snapshot at t = 0.05"),
         ({"file": "text.nc"}, "not a netCDF file"),
@@ -61,7 +59,7 @@ def test_an_unusable_state_says_why(initial, message):
     np.save("two.npy", np.ones((2, 6, 6)))
     np.save("hole.npy", np.where(np.arange(36).reshape(6, 6) == 18, np.nan, 0))
     np.save("objects.npy", np.array([{}]))
-    xr.Dataset({"u": (("lat", "lon"), np.ones((6, 6)))}).to_netcdf("other.nc")
+    xr.Dataset({"u": (("row", "col"), np.ones((6, 6)))}).to_netcdf("other.nc")
     Path("text.nc").write_text("hello")
     run("a.nc", shape=[6, 6])
     before = files()

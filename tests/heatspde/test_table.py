@@ -11,9 +11,9 @@ from heatspde._config.table import read_table
 ROWS = [(0.5, 2.25), (1.0, 1e-3), (40.0, 0.0)]
 
 
-def read(text, encoding="utf-8"):
+def read(text, encoding="utf-8", **options):
     Path("p.csv").write_bytes(text.encode(encoding, "replace"))
-    return sorted(zip(*read_table("p.csv"), strict=True))
+    return sorted(zip(*read_table("p.csv", **options), strict=True))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -86,3 +86,73 @@ def test_numbers_survive_every_separator(table, marks):
         marks[0].join(repr(v).replace(".", marks[1]) for v in row) for row in sorted(table.items())
     )
     assert read(text) == sorted(table.items())
+
+
+@pytest.mark.parametrize(
+    ("header", "separator", "swapped"),
+    [
+        ("# P(k) [Mpc/h]^3   k [h/Mpc]", " ", True),
+        ("# P(k) (nm^3) k (1/nm)", " ", True),
+        ("# Power density (m^2 s)\tSpatial frequency (1/m)", " ", True),
+        ("PSD,Spatial frequency", ",", True),
+        ('"Energy (m3/s2)" "Wave number (rad/m)"', " ", True),
+        ("# k [h/Mpc] P(k) [Mpc/h]^3", " ", False),
+        ("# power as a function of k", " ", False),
+        ("# Energy spectrum, k in 1/m", " ", False),
+        ("# Power spectrum P(k)", " ", False),
+        ("# Run 3, high frequency", ",", False),
+        ("# Data log, day 3", ",", False),
+    ],
+)
+def test_a_header_with_units_tells_the_order_and_a_remark_does_not(header, separator, swapped):
+    rows = [separator.join(map(str, row[::-1] if swapped else row)) for row in ROWS]
+    assert read("\n".join([header, *rows])) == ROWS
+
+
+WIDE = "0.5 7 2.25\n1 \u20138 1e\u22123\n40 nan 0\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (WIDE, [1, 3]),
+        ("#    k/h    CDM    total\n" + WIDE, ["k/h", "Total"]),
+        ("# at z=0\n# 1:k (h/Mpc)  2:d_b  3:P (Mpc/h)^3\n" + WIDE, ["k", "P (Mpc/h)^3"]),
+        ("k [1/m] err [%] P(k) [m^2]\n" + WIDE, ["k", "P(k)"]),
+        ("k err P\n1/m m m\n" + WIDE, [1, "P"]),
+        ("run;P;k;note\na;2,25;0,5\nb;0,001;1;ok\nc;0;40\n", ["k", "P"]),
+        ("k,0.5,1.0\n0.5,1,2.25\n1,1,0.001\n40,1,0\n", [1, "1.0"]),
+        (",k,P,e\n0,0.5,2.25,1\n1,1,0.001,1\n2,40,-1e-17,1\n", [2, 3]),
+    ],
+)
+def test_columns_are_chosen_by_number_or_name(text, columns):
+    assert read(text, columns=columns) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (WIDE, {}, r"columns = \[1, 2\]"),
+        (WIDE, {"columns": [1, 4]}, "the columns are 1 to 3"),
+        (WIDE, {"columns": [1, 1]}, "for both"),
+        ("k a b\n" + WIDE, {"columns": ["k", "P"]}, "named k, a, b"),
+        ("k P P\n" + WIDE, {"columns": ["k", "P"]}, "several columns"),
+        ("1 2 3\n2 3\n3 4 5", {"columns": [1, 2]}, "line 2: expected 3 columns"),
+        ("k,P\n0,5,2,25\n1,5,2,5", {"columns": [1, 2]}, "semicolons"),
+        ("period a P\n" + WIDE, {"columns": [1, 3]}, "not 'period'"),
+        ("# wavelength (um)   PSD (nm^3)\n1 2\n2 3", {}, "not 'wavelength"),
+        ("# Spatial wavelength PSD\n1 2\n2 3", {}, "not 'wavelength"),
+        ("# PSD spatial frequency\n1 2\n2 3", {}, r"columns = \[2, 1\]"),
+        ("# log10(k [1/m])   log10(P [m^3])\n1 2\n2 3", {}, "log10 = true"),
+        ("# ln(k) ln(P)\n1 2\n2 3", {"log10": True}, "convert it"),
+        ("# k log10(P)\n1 2\n2 3", {"log10": True}, "convert it"),
+        ("1 2\n2 -999", {"log10": True}, "line 2: -999"),
+    ],
+)
+def test_columns_that_would_be_misread_are_refused(text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
+
+
+def test_logarithms_are_undone_in_the_order_of_the_header():
+    assert read("log10(P) log10(k)\n2 -1\n-3 1", log10=True) == [(0.1, 100), (10, 1e-3)]
