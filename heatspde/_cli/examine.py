@@ -22,7 +22,8 @@ def info(file: o.File, as_json: o.Json = False) -> None:
         from heatspde._cli import reports
 
         facts = heatspde.info(file)
-        print(json.dumps(facts) if as_json else reports.info(facts))
+        status = ": ".join(facts[key] for key in ("status", "reason") if key in facts)
+        print(json.dumps(facts) if as_json else reports.info(facts | {"status": status}))
 
 
 def analyse(
@@ -90,7 +91,7 @@ def plot(
     force: o.Force = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Draw any file that heatspde wrote.
+    """Draw a netCDF file that heatspde wrote.
 
     \b
     Example:

@@ -15,6 +15,15 @@ def _draw(terminal: Terminal, data: Any, picture: str | None, force: bool) -> No
         terminal.result(f"drew {picture}")
 
 
+def _picture_of_run(path: str, kind: str, config: Any, plot: bool, force: bool) -> str | None:
+    """The run's file is checked first: --force for the picture's sake would discard its work."""
+    from heatspde._files.output import NETCDF, check_output
+
+    if plot:
+        check_output(path, force, NETCDF, (kind, config))
+    return o.picture_name(path, plot, force)
+
+
 def run(
     config: o.Config = None,
     output: o.Output = None,
@@ -50,7 +59,7 @@ def run(
         if dry_run:
             print(reports.estimates(resolved, dry_run_trajectory(resolved, path, compute)))
             return
-        picture = o.picture_name(path, plot, force)
+        picture = _picture_of_run(path, "trajectory", resolved, plot, force)
         terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
         _draw(terminal, path, picture, force)
 
@@ -217,7 +226,7 @@ def moments(
         if dry_run:
             print(reports.estimates(*plan_moments(resolved, path, compute)[:2]))
             return
-        picture = o.picture_name(path, plot, force)
+        picture = _picture_of_run(path, "moments", resolved, plot, force)
         terminal.result(reports.summary(write_moments(resolved, path, force, compute)))
         _draw(terminal, path, picture, force)
 

@@ -34,6 +34,8 @@ class Header:
     count_bytes: int
     records: int
     slots: dict[str, Slot]
+    #: The global attributes, read as text.
+    attributes: dict[str, str]
 
     @property
     def record_size(self) -> int:
@@ -79,23 +81,21 @@ def read_header(file: BinaryIO) -> Header:
             raise ValueError("unknown type")
         return np.dtype(">" + _TYPES[code])
 
-    def skip_attributes() -> None:
-        for _ in entries():
-            padded(count())
-            padded(dtype().itemsize * count())
+    def attributes() -> dict[str, str]:
+        pairs = [(padded(count()), padded(dtype().itemsize * count())) for _ in entries()]
+        return {k.decode(): v.decode(errors="replace").replace("\0", "") for k, v in pairs}
 
     records = count()
     lengths = [(padded(count()), count())[1] for _ in entries()]
-    skip_attributes()
-    slots = {}
+    texts, slots = attributes(), {}
     for _ in entries():
         name = padded(count()).decode()
         dimensions = [count() for _ in range(count())]
         if max(dimensions, default=-1) >= len(lengths):
             raise ValueError("unknown dimension")
         shape = [lengths[dimension] for dimension in dimensions]
-        skip_attributes()
+        attributes()
         kind, _, begin = dtype(), count(), count(4 if version == 1 else 8)
         per_record = shape[:1] == [0]
         slots[name] = Slot(begin, kind, tuple(shape[per_record:]), per_record)
-    return Header(width, records, slots)
+    return Header(width, records, slots, texts)

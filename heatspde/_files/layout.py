@@ -10,7 +10,7 @@ from heatspde._files.records import Variable
 from heatspde._numerics.terms import AXES
 from heatspde._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TITLES = {
     "trajectory": "Trajectory of the stochastic heat equation",
@@ -18,8 +18,19 @@ _TITLES = {
     "noise": "Samples of a Gaussian random field",
     "convergence": "Same-path errors of the stochastic heat equation",
     "analysis": "Statistics of heatspde output",
+    "sweep": "Sweep of the stochastic heat equation",
 }
 KINDS = tuple(_TITLES)
+
+STATISTICS = {
+    "mean": "ensemble mean",
+    "mean_stderr": "standard error of the mean",
+    "variance": "unbiased ensemble variance",
+    "variance_stderr": "standard error of the variance",
+}
+CHECKPOINT = ("checkpoint_mean", "checkpoint_m2", "checkpoint_m3", "checkpoint_m4")
+
+Layout = tuple[dict[str, int | None], dict[str, Variable]]
 
 
 def attributes(kind: str, config: Config | None) -> dict[str, str]:
@@ -41,6 +52,11 @@ def described(long_name: str) -> dict[str, str]:
     return {"long_name": long_name, "units": "1"}
 
 
+def field(long_name: str, seed: int | None) -> dict[str, str]:
+    """The attributes of a random field. The seed stays with it when it leaves its dataset."""
+    return described(long_name) | ({} if seed is None else {"seed": str(seed)})
+
+
 def counter(dimensions: tuple[str, ...], long_name: str, values: Any = None) -> Variable:
     """A variable of whole numbers."""
     return Variable(dimensions, "i4", {"long_name": long_name}, values)
@@ -49,7 +65,7 @@ def counter(dimensions: tuple[str, ...], long_name: str, values: Any = None) -> 
 TIME = Variable(("t",), "f8", described("time"))
 
 
-def space(grid: grf.Grid) -> tuple[dict[str, int | None], dict[str, Variable]]:
+def space(grid: grf.Grid) -> Layout:
     """The spatial dimensions and their coordinates."""
     axes = dict(zip(AXES, grid.coordinates, strict=False))
     return (
@@ -61,7 +77,7 @@ def space(grid: grf.Grid) -> tuple[dict[str, int | None], dict[str, Variable]]:
     )
 
 
-def trajectory(config: Config) -> tuple[dict[str, int | None], dict[str, Variable]]:
+def trajectory(config: Config) -> Layout:
     """The dimensions and variables of a trajectory."""
     dimensions, variables = space(config.grid.build())
     if config.members:
@@ -71,6 +87,37 @@ def trajectory(config: Config) -> tuple[dict[str, int | None], dict[str, Variabl
         "end": Variable((), "f8", described("time at which the run ends"), config.time.end),
         "blew_up": counter((), "1 if the run stopped because it was no longer finite", 0),
         "t": TIME,
-        "u": Variable(("t", *dimensions), config.dtype, described("solution")),
+        "u": Variable(("t", *dimensions), config.dtype, field("solution", config.seed)),
+        "checksum": counter(("t",), "checksum of the snapshot, its time and the config"),
     }
     return {"t": None, **dimensions}, variables
+
+
+def moments(config: Config) -> Layout:
+    """The dimensions and variables of a moments file."""
+    dimensions, variables = space(config.grid.build())
+    variables |= {
+        "members": counter((), "members asked for"),
+        "members_done": counter((), "members averaged"),
+        "block_size": counter((), "members merged at a time"),
+        "blew_up": counter((), "1 if a member was no longer finite"),
+        "checksum": counter((), "checksum of the results, the checkpoint and the config"),
+        "initial": Variable(tuple(dimensions), "f8", described("initial mean")),
+        "t": TIME,
+    }
+    texts = {name: field(text, config.seed) for name, text in STATISTICS.items()}
+    texts |= dict.fromkeys(CHECKPOINT, described("central sum over the whole blocks"))
+    variables |= {name: Variable(("t", *dimensions), "f8", text) for name, text in texts.items()}
+    return {"t": None, **dimensions}, variables
+
+
+def noise(config: Config) -> Layout:
+    """The dimensions and variables of a file of samples."""
+    dimensions, variables = space(config.grid.build())
+    variables |= {
+        "sample": counter(("sample",), "number of the field in its stream"),
+        "field": Variable(
+            ("sample", *dimensions), config.dtype, field("random field", config.seed)
+        ),
+    }
+    return {"sample": None, **dimensions}, variables

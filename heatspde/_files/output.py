@@ -3,33 +3,39 @@
 import contextlib
 import errno
 import os
+import stat
+import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from heatspde._config.schema import Config
 from heatspde._errors import InputError, RunError
 from heatspde._files import lock
+from heatspde._files.facts import way_on
+from heatspde._files.paths import PathLike as PathLike
+from heatspde._files.paths import as_text as as_text
+from heatspde._files.paths import suffix as suffix
 
 if TYPE_CHECKING:
     import xarray as xr
-
-PathLike = str | os.PathLike[str]
 
 #: The endings of a netCDF output. Any other would suggest a format that it does not have.
 NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", "")
 
 _OUT_OF_SPACE = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)}
+_ACL = "system.posix_acl_access"
+# Seconds to wait for a reader. On Windows, a file that is open cannot be replaced.
+_PATIENCE = 10.0
 
 
-def as_text(path: PathLike) -> str:
-    """A path as it was typed, but for a leading ~."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
-        raise InputError(f"expected the name of a file, not {path!r}")
-    return os.path.expanduser(os.fspath(path))
+def check_output(
+    path: PathLike, force: bool, suffixes: Collection[str], wanted: tuple[str, Config] | None = None
+) -> str:
+    """The path as text, once it is known that a new file may go there.
 
-
-def check_output(path: PathLike, force: bool, suffixes: Collection[str]) -> str:
-    """The path as text, once it is known that a new file may go there."""
+    `wanted` is the kind and config of a run, which the file that is there may be the start of.
+    """
     name = as_text(path)
     folder = os.path.dirname(name) or "."
     if any("\ud800" <= letter <= "\udfff" for letter in os.path.abspath(name)):
@@ -44,20 +50,37 @@ def check_output(path: PathLike, force: bool, suffixes: Collection[str]) -> str:
         raise InputError(f"{name} is a folder or a device; give the name of a file")
     if lock.is_locked(name):
         raise lock.busy(name)
-    _refuse_existing(name, force)
+    _refuse_existing(name, force, wanted)
     return name
 
 
-def suffix(name: str) -> str:
-    """The ending of a file's name, with its dot, in lower case."""
-    return os.path.splitext(name)[1].lower()
+def _refuse_existing(name: str, force: bool, wanted: tuple[str, Config] | None = None) -> None:
+    if force or not os.path.exists(name):
+        return
+    if advice := way_on(name, wanted):
+        raise InputError(f"{name} exists, and {advice}. For a new run, choose another output")
+    raise InputError(
+        f"{name} exists: choose another output, or replace it with --force (force=True)"
+    )
 
 
-def _refuse_existing(name: str, force: bool) -> None:
-    if os.path.exists(name) and not force:
-        raise InputError(
-            f"{name} exists: choose another output, or replace it with --force (force=True)"
-        )
+def _copy_access(old: str, new: str) -> None:
+    """Give `new` the owner, group and permissions of `old`, and never wider ones."""
+    status = os.stat(old)
+    mode = stat.S_IMODE(status.st_mode)
+    if hasattr(os, "chown"):
+        for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.chown(new, *owner)
+    if os.stat(new).st_gid != status.st_gid:  # this group gets only what everybody had
+        mode &= ~0o070 | (mode & 0o007) << 3
+    elif hasattr(os, "getxattr"):
+        with contextlib.suppress(OSError):  # one from the folder's default
+            os.removexattr(new, _ACL)
+        with contextlib.suppress(OSError):
+            os.setxattr(new, _ACL, os.getxattr(old, _ACL))
+    with contextlib.suppress(OSError):  # not every file system has modes
+        os.chmod(new, mode)
 
 
 @dataclass(frozen=True)
@@ -67,11 +90,26 @@ class Claim:
     path: str
     temporary: str
 
-    def publish(self) -> None:
+    def opener(self, name: str, flags: int) -> int:
+        """For `open`: a file that will replace another is private until it has that one's mode."""
+        return os.open(name, flags, 0o600 if os.path.exists(self.path) else 0o666)
+
+    def publish(self, patient: bool = True) -> None:
         """Put the temporary file in place. Whoever has the old one open keeps the old one."""
         with open(self.temporary, "r+b") as file:
             os.fsync(file.fileno())
-        os.replace(self.temporary, os.path.realpath(self.path))
+        with contextlib.suppress(FileNotFoundError):
+            _copy_access(self.path, self.temporary)
+        deadline = time.monotonic() + _PATIENCE * patient
+        while True:
+            try:
+                os.replace(self.temporary, os.path.realpath(self.path))
+                break
+            except PermissionError as error:
+                if time.monotonic() >= deadline:
+                    text = f"{error.strerror}. If another program has it open, close it there"
+                    raise PermissionError(error.errno, text, self.path) from None
+                time.sleep(0.05)
         with contextlib.suppress(OSError):  # not every system can sync a folder
             folder = os.open(os.path.dirname(self.temporary), os.O_RDONLY)
             try:
@@ -120,7 +158,7 @@ def claim(path: str, force: bool) -> Iterator[Claim]:
 def write_bytes(path: str, data: bytes | memoryview, force: bool) -> None:
     """Write a small file atomically."""
     with claim(path, force) as held:
-        with open(held.temporary, "xb") as file:
+        with open(held.temporary, "xb", opener=held.opener) as file:
             file.write(data)
         held.publish()
 

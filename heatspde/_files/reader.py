@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Union
 
 from heatspde._config.load import stored
 from heatspde._config.schema import Config
-from heatspde._errors import InputError, quoted
+from heatspde._errors import InputError
+from heatspde._files import other_outputs, points
 from heatspde._files.classic import read_header
 from heatspde._files.layout import FORMAT_VERSION, KINDS
-from heatspde._files.output import PathLike, as_text
+from heatspde._files.paths import PathLike, as_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +25,7 @@ _NEEDED = {
     "moments": ("mean", "variance", "t"),
     "convergence": ("strong_error",),
     "analysis": (),
+    "sweep": ("u",),
 }
 
 
@@ -38,7 +40,7 @@ def is_classic(path: str) -> bool:
             if magic == b"\x89HDF":
                 return False
             if not any(known.startswith(magic) for known in _CLASSIC):
-                raise InputError(f"{path} is not a netCDF file, so not one that heatspde wrote")
+                raise InputError(f"{path} is not a netCDF file")
             header = read_header(file)
             size, needed = file.seek(0, 2), header.size(header.records)
     except InputError:
@@ -60,18 +62,17 @@ def is_classic(path: str) -> bool:
 def open_netcdf(path: str, **options: Any) -> "xr.Dataset":
     """Any sound netCDF file, read lazily. Times stay numbers, unless xarray's `options` differ."""
     is_classic(path)
-    import xarray as xr
+    from heatspde._files.library import lazy_dataset
 
     options = {"decode_times": False, "decode_timedelta": False} | options
     try:
         # An absolute path can never be taken for a URL.
-        return xr.open_dataset(os.path.abspath(path), engine="netcdf4", **options)
+        return lazy_dataset(os.path.realpath(path), **options)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{path} is truncated or damaged: netCDF says {error}") from None
 
 
-def kind_of(dataset: "xr.Dataset", name: str, kinds: Collection[str] = KINDS) -> str:
-    """Which of our kinds of file a dataset is. It must be one of `kinds`."""
+def _kind_of(dataset: "xr.Dataset", name: str) -> str:
     version, kind = str(dataset.attrs.get("format_version", "")), str(dataset.attrs.get("kind"))
     ours = "heatspde_version" in dataset.attrs and version.isdecimal()
     if ours and int(version[:9]) > FORMAT_VERSION:
@@ -80,12 +81,14 @@ def kind_of(dataset: "xr.Dataset", name: str, kinds: Collection[str] = KINDS) ->
             f"{FORMAT_VERSION}: upgrade heatspde"
         )
     if not ours or kind not in KINDS:
-        raise InputError(
-            f"{name} is not a heatspde file: it lacks the attributes that heatspde writes. "
-            "Some xarray operations drop them; copy .attrs over from the original"
+        marked = "heatspde_version" in dataset.attrs or any(
+            {"seed", "long_name"} <= set(variable.attrs) for variable in dataset.data_vars.values()
         )
-    if kind not in kinds:
-        raise InputError(f"{name} is of the kind {kind}, but this takes {' or '.join(kinds)}")
+        what = "was made from heatspde's output, but" if marked else "is not a heatspde file, or"
+        raise InputError(
+            f"{name} {what} has lost the attributes that say what it holds. Some xarray "
+            "operations drop them; copy .attrs over from the original"
+        )
     if missing := [variable for variable in _NEEDED[kind] if variable not in dataset.variables]:
         raise InputError(f"{name} has lost its variable {missing[0]}")
     return kind
@@ -98,12 +101,25 @@ def config_of(dataset: "xr.Dataset", name: str, **overrides: object) -> Config:
 
 @contextlib.contextmanager
 def opened(data: Data, kinds: Collection[str] = KINDS) -> Iterator[tuple["xr.Dataset", str, str]]:
-    """One of our datasets, its name for messages and its kind, from a path or as given."""
-    if isinstance(data, str | os.PathLike):
-        name = as_text(data)
-        with open_netcdf(name) as dataset:
-            yield dataset, name, kind_of(dataset, name, kinds)
-    elif hasattr(data, "data_vars"):
-        yield data, "the dataset", kind_of(data, "the dataset", kinds)
-    else:
-        raise InputError(f"expected a path or a whole xarray.Dataset, not {quoted(type(data))}")
+    """One of our datasets, its name for messages and its kind, from a path or as given.
+
+    The kind must be one of `kinds`. One point of a sweep's dataset comes as a trajectory.
+    """
+    with contextlib.ExitStack() as stack:
+        if isinstance(data, str | os.PathLike):
+            if other := other_outputs.about_path(name := as_text(data)):
+                raise InputError(f"{name} is {other}")
+            dataset = stack.enter_context(open_netcdf(name))
+        elif hasattr(data, "data_vars"):
+            dataset, name = data, "the dataset"
+        else:
+            raise InputError(other_outputs.about_object(data))
+        kind = _kind_of(dataset, name)
+        if kind == "sweep" and not points.varied(dataset, name):
+            (dataset, name), kind = points.as_trajectory(dataset, name), "trajectory"
+        if kind not in kinds:
+            raise InputError(
+                f"{name} is of the kind {kind}, but this takes {' or '.join(kinds)}. It holds "
+                f"{other_outputs.USES[kind]}"
+            )
+        yield dataset, name, kind

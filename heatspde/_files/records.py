@@ -8,7 +8,7 @@ reader never sees part of a record, and a full disk is an OSError instead of a c
 import contextlib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Self
 
@@ -41,24 +41,29 @@ def _empty_file(
 ) -> memoryview:
     import netCDF4
 
+    from heatspde._files.library_lock import LOCK
+
     largest = max(
         np.dtype(v.dtype).itemsize * math.prod(dimensions[name] or 1 for name in v.dimensions)
         for v in variables.values()
     )
     wide = largest > 2**32 - 4
-    dataset = netCDF4.Dataset(
-        "header.nc", "w", format="NETCDF3_64BIT_DATA" if wide else "NETCDF3_64BIT_OFFSET", memory=1
-    )
-    dataset.setncatts(dict(attrs))
-    for name, length in dimensions.items():
-        dataset.createDimension(name, length)
-    for name, variable in variables.items():
-        made = dataset.createVariable(name, variable.dtype, variable.dimensions)
-        made.setncatts(dict(variable.attributes))
-    for name, variable in variables.items():
-        if variable.values is not None:
-            dataset[name][...] = variable.values
-    return dataset.close()
+    form: Any = "NETCDF3_64BIT_DATA" if wide else "NETCDF3_64BIT_OFFSET"
+    with LOCK:
+        dataset = netCDF4.Dataset("header.nc", "w", format=form, memory=1)
+        try:
+            dataset.setncatts(dict(attrs))
+            for name, length in dimensions.items():
+                dataset.createDimension(name, length)
+            for name, variable in variables.items():
+                made = dataset.createVariable(name, variable.dtype, variable.dimensions)
+                made.setncatts(dict(variable.attributes))
+            for name, variable in variables.items():
+                if variable.values is not None:
+                    dataset[name][...] = variable.values
+        finally:  # here, and not later by the garbage collector without the lock
+            image = dataset.close()
+    return image
 
 
 def _write_all(file: BinaryIO, data: Any) -> None:
@@ -83,10 +88,11 @@ class RecordFile:
         dimensions: Mapping[str, int | None],
         variables: Mapping[str, Variable],
         attrs: Mapping[str, str],
+        opener: Callable[[str, int], int] | None = None,
     ) -> Self:
         """A new file without records. The dimension of length None counts them."""
         image = _empty_file(dimensions, variables, attrs)
-        with open(path, "xb", buffering=0) as file:
+        with open(path, "xb", buffering=0, opener=opener) as file:
             _write_all(file, image)
         return cls(path)
 

@@ -129,13 +129,13 @@ def animate(
     Frames are the snapshots, evenly thinned to 300 for a GIF and 5000 for an MP4. `member` and
     `ax` are as for `plot`, and so is the result, which shows the last frame.
     """
-    path = check_output(output, force, _MOST_FRAMES)
     rate = values.named("fps", values.number, fps, least=0.1)
     if rate > 50:
         raise InputError(f"fps: must be at most 50, not {rate:g}")
-    if suffix(path) == ".mp4" and not FFMpegWriter.isAvailable():
-        raise InputError(f"{path}: MP4 needs ffmpeg on the PATH; install it, or write a .gif")
     with opened(data, ("trajectory", "moments", "noise")) as (dataset, name, kind):
+        path = check_output(output, force, _MOST_FRAMES)
+        if suffix(path) == ".mp4" and not FFMpegWriter.isAvailable():
+            raise InputError(f"{path}: MP4 needs ffmpeg on the PATH; install it, or write a .gif")
         view = View(dataset, name, kind, member)
         frames = evenly(len(view.frames), _MOST_FRAMES[suffix(path)])
         if len(frames) < len(view.frames):

@@ -11,6 +11,8 @@ from heatspde._plots.charts import plot_convergence, plot_report
 from heatspde._plots.fields import plot_fields
 from heatspde._plots.view import View
 
+_KINDS = ("trajectory", "moments", "noise", "convergence", "analysis")
+
 
 def plot(
     data: Data,
@@ -35,8 +37,8 @@ def plot(
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('x', 't')
     """
-    path = None if output is None else check_output(output, force, canvas.SUFFIXES)
-    with opened(data) as (dataset, name, kind):
+    with opened(data, _KINDS) as (dataset, name, kind):
+        path = None if output is None else check_output(output, force, canvas.SUFFIXES)
         if kind in ("convergence", "analysis"):
             if time is not None or member is not None:
                 raise InputError(f"{name} holds results, with no time or member to choose")

@@ -3,8 +3,9 @@
 import contextlib
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, InputError
 from heatspde._files import layout
+from heatspde._files.checksum import Checksum
 from heatspde._files.output import NETCDF, Claim, check_output, claim
-from heatspde._files.records import RecordFile, Variable
+from heatspde._files.records import RecordFile
 from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import Tick, advance
 from heatspde._runs import budget
@@ -30,14 +33,7 @@ from heatspde._runs.trajectory import (
 )
 
 DEFAULT_MEMBERS = 100
-CHECKPOINT = ("checkpoint_mean", "checkpoint_m2", "checkpoint_m3", "checkpoint_m4")
 
-_STATISTICS = {
-    "mean": "ensemble mean",
-    "mean_stderr": "standard error of the mean",
-    "variance": "unbiased ensemble variance",
-    "variance_stderr": "standard error of the variance",
-}
 # Saves are this many seconds apart, or this many times as long as one takes if that is more.
 _SAVE_INTERVAL, _SAVE_RATIO = 2.0, 10
 
@@ -72,7 +68,7 @@ def plan_moments(
 
 def write_moments(config: Config, output: str, force: bool, compute: Compute) -> Summary:
     """Check an ensemble, and accumulate its moments."""
-    path = check_output(output, force, NETCDF)
+    path = check_output(output, force, NETCDF, ("moments", config))
     config, _, problem, initial = plan_moments(config, path, compute)
     tasks = budget.block_count(config)
 
@@ -167,46 +163,50 @@ class Accumulation:
         total = checkpoint.merge(block) if checkpoint else block
         self._state = (total if block.count == self._size else checkpoint, total)
         if time.monotonic() > self._due:
-            self._save()
+            try:
+                self._save(patient=False)
+            except PermissionError:  # a reader holds the file, and the next save will do as well
+                self._held.discard()
+                self._due = time.monotonic() + _SAVE_INTERVAL
 
-    def _save(self, blew_up: bool = False) -> None:
+    def _save(self, blew_up: bool = False, patient: bool = True) -> None:
         if self.done < self._least or (self._saved == self.done and not blew_up):
             return
         start, (checkpoint, total) = time.monotonic(), self._state
         if self.done < 2:
             checkpoint = total = None
-        dimensions, variables = layout.space(self._initial.grid)
-        everywhere = np.broadcast_to(self._initial.values, self._initial.grid.shape)
-        fields = _STATISTICS | dict.fromkeys(CHECKPOINT, "central sum over the whole blocks")
-        variables |= {
-            "members": layout.counter((), "members asked for", self._members),
-            "members_done": layout.counter((), "members averaged", total.count if total else 0),
-            "block_size": layout.counter((), "members merged at a time", self._size),
-            "blew_up": layout.counter((), "1 if a member was no longer finite", int(blew_up)),
-            "initial": Variable(
-                tuple(dimensions), "f8", layout.described("initial mean"), everywhere.astype(float)
-            ),
-            "t": layout.TIME,
+        state: dict[str, Any] = {
+            "members_done": total.count if total else 0,
+            "block_size": self._size,
+            "initial": np.broadcast_to(self._initial.values, self._initial.grid.shape),
         }
-        for name, text in fields.items():
-            variables[name] = Variable(("t", *dimensions), "f8", layout.described(text))
-        dimensions = {"t": None, **dimensions}
+        held, checksum = self._held, Checksum(self._attributes)
         with RecordFile.create(
-            self._held.temporary, dimensions, variables, self._attributes
+            held.temporary, *layout.moments(self._config), self._attributes, held.opener
         ) as file:
-            if total:
-                self._write_records(file, checkpoint, total)
-        self._held.publish()
+            file.write("members", self._members)
+            file.write("blew_up", int(blew_up))
+            for name, values in state.items():
+                file.write(name, values)
+                checksum.add(name, values)
+            for records in self._records(checkpoint, total) if total else ():
+                file.append(records)
+                for name, values in records.items():
+                    checksum.add(name, values)
+            file.write("checksum", checksum.value)
+        held.publish(patient)
         self._saved = self.done
         self._due = time.monotonic() + max(_SAVE_INTERVAL, _SAVE_RATIO * (time.monotonic() - start))
 
-    def _write_records(self, file: RecordFile, checkpoint: Moments | None, total: Moments) -> None:
+    def _records(self, checkpoint: Moments | None, total: Moments) -> Iterator[dict[str, Array]]:
         timeline = self._config.timeline
         times = np.array([timeline.time(step) for step in timeline.snapshot_steps()])
         for batch in blocks(0, len(times), block_size(self._initial.grid.size)):
             part = np.s_[:, batch.start : batch.stop]
             sums = checkpoint.sums[part] if checkpoint else np.zeros_like(total.sums[part])
             statistics = Moments(total.count, total.sums[part]).statistics()
-            file.append(
-                {"t": times[part[1]], **statistics, **dict(zip(CHECKPOINT, sums, strict=True))}
-            )
+            yield {
+                "t": times[part[1]],
+                **statistics,
+                **dict(zip(layout.CHECKPOINT, sums, strict=True)),
+            }

@@ -10,9 +10,9 @@ import grf
 from heatspde._config import build, values
 from heatspde._config.schema import Config
 from heatspde._files import layout
-from heatspde._files.output import NETCDF, check_output, claim, suffix
+from heatspde._files.output import NETCDF, Claim, check_output, claim, suffix
 from heatspde._files.reader import open_netcdf
-from heatspde._files.records import MAX_RECORDS, RecordFile, Variable
+from heatspde._files.records import MAX_RECORDS, RecordFile
 from heatspde._numerics.functions import Array
 from heatspde._runs.budget import Budget, field_bytes
 from heatspde._runs.engine import Compute, blocks
@@ -47,9 +47,9 @@ def write_samples(
 
     with claim(path, force) as held:
         if suffix(path) == ".npy":
-            _write_npy(held.temporary, sampler, count, batches())
+            _write_npy(held, sampler, count, batches())
         else:
-            _write_netcdf(held.temporary, config, batches())
+            _write_netcdf(held, config, batches())
         held.publish()
     return Summary(path, config, count, count * sampler.grid.size, time.perf_counter() - start)
 
@@ -63,30 +63,24 @@ def as_dataset(path: str, config: Config) -> "xr.Dataset":
     axes = {
         name: variable.values for name, variable in layout.space(config.grid.build())[1].items()
     }
-    return xr.Dataset(
-        {"field": (("sample", *axes), np.load(path, "r"))}, axes, layout.attributes("noise", config)
-    )
+    field = (("sample", *axes), np.load(path, "r"), layout.field("random field", config.seed))
+    return xr.Dataset({"field": field}, axes, layout.attributes("noise", config))
 
 
-def _write_npy(path: str, sampler: grf.Sampler, count: int, batches: Iterator[Array]) -> None:
+def _write_npy(held: Claim, sampler: grf.Sampler, count: int, batches: Iterator[Array]) -> None:
     header = {
         "descr": sampler.dtype.str,
         "fortran_order": False,
         "shape": (count, *sampler.grid.shape),
     }
-    with open(path, "xb") as file:
+    with open(held.temporary, "xb", opener=held.opener) as file:
         np.lib.format.write_array_header_1_0(file, header)
         for batch in batches:
             file.write(batch.data)
 
 
-def _write_netcdf(path: str, config: Config, batches: Iterator[Array]) -> None:
-    dimensions, variables = layout.space(config.grid.build())
-    variables["sample"] = layout.counter(("sample",), "number of the field in its stream")
-    variables["field"] = Variable(
-        ("sample", *dimensions), config.dtype, layout.described("random field")
-    )
+def _write_netcdf(held: Claim, config: Config, batches: Iterator[Array]) -> None:
     attributes = layout.attributes("noise", config)
-    with RecordFile.create(path, {"sample": None, **dimensions}, variables, attributes) as file:
+    with RecordFile.create(held.temporary, *layout.noise(config), attributes, held.opener) as file:
         for batch in batches:
             file.append({"sample": file.records + np.arange(len(batch)), "field": batch})

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from heatspde._errors import InputError
-from heatspde._files.output import PathLike, as_text
-from heatspde._files.reader import config_of
+from heatspde._files import layout, other_outputs
+from heatspde._files.paths import PathLike, as_text
+from heatspde._files.reader import config_of, opened
 from heatspde._numerics.terms import AXES
 from heatspde._runs.budget import Budget
 from heatspde._runs.sweep_folder import label, sweep_files
@@ -29,11 +30,19 @@ def open_sweep(folder: PathLike) -> xr.Dataset:
 
     Each varied key is a dimension named after its last part, such as `diffusivity` or `nu`, with
     its values in order. Snapshots that a point lacks are NaN. The grids must agree.
+    `analyse` takes the result, and `plot` and `animate` one point that is selected from it.
     """
     name = as_text(folder)
     if not os.path.isdir(name):
-        raise InputError(f"{name} is not a folder")
-    points, axes, attributes = {}, {}, {}
+        if not os.path.exists(name):
+            raise InputError(f"{name} is not a folder: there is no such name")
+        with opened(name) as (dataset, _, kind):
+            if kind == "sweep":  # the result of this function, saved
+                return dataset.load()
+            home = os.path.dirname(name) or "."
+            hint = f". Its sweep is {home}" if "sweep" in dataset.attrs else ""
+        raise InputError(f"{name} is not a folder: it holds {other_outputs.USES[kind]}{hint}")
+    points, axes, configs, seeds = {}, {}, {}, set()
     for path, dataset in sweep_files(name):
         points[path] = json.loads(dataset.attrs.get("sweep", "{}"))
         if "time.dt" in points[path]:  # it may have been shortened
@@ -41,12 +50,16 @@ def open_sweep(folder: PathLike) -> xr.Dataset:
         axes[path] = {
             str(dimension): dataset[dimension].variable for dimension in dataset["u"].dims
         }
-        attributes, dtype = dict(dataset.attrs), dataset["u"].dtype
+        configs[path], dtype = str(dataset.attrs.get("config")), dataset["u"].dtype
+        seeds.add(config_of(dataset, path).seed)
     first = next(iter(points), None)
     if first is None or any(
         not point or set(point) != set(points[first]) for point in points.values()
     ):
-        raise InputError(f"{name} does not hold the trajectories of exactly one sweep")
+        raise InputError(
+            f"{name} does not hold the trajectories of exactly one sweep; "
+            "open its files one by one, or analyse the folder"
+        )
     for path, own in axes.items():
         if list(own) != list(axes[first]) or not all(
             own[a].equals(axes[first][a]) for a in AXES if a in own
@@ -79,9 +92,14 @@ def open_sweep(folder: PathLike) -> xr.Dataset:
                 np.searchsorted(coordinates[d].values, v.values) for d, v in axes[path].items()
             ]
             u[point][np.ix_(*where)] = dataset["u"][: len(where[0])].values
-    kept = ["Conventions", "history", "heatspde_version", *["seed"] * ("seed" not in keys)]
+    seed = seeds.pop() if len(seeds) == 1 and "seed" not in keys else None
+    listed = [
+        {"at": dict(zip(coordinates, labels[path], strict=False)), "config": configs[path]}
+        for path in labels
+    ]
+    attributes = layout.attributes("sweep", None) | {"points": json.dumps(listed)}
     return xr.Dataset(
-        {"u": (list(coordinates), u, {"long_name": "solution", "units": "1"})},
+        {"u": (list(coordinates), u, layout.field("solution", seed))},
         coordinates,
-        {key: attributes[key] for key in kept} | {"title": "Sweep of the stochastic heat equation"},
+        attributes | ({} if seed is None else {"seed": str(seed)}),
     )

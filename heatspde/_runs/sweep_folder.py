@@ -7,7 +7,7 @@ import os
 import re
 import secrets
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,12 +18,15 @@ from heatspde._config.document import Document
 from heatspde._config.load import resolve
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, SetupWarning, quoted
-from heatspde._files import lock
+from heatspde._files import edits, lock
 from heatspde._files.output import claim
-from heatspde._files.reader import config_of, open_netcdf, opened
+from heatspde._files.paths import as_text
+from heatspde._files.points import each_point
+from heatspde._files.reader import Data, config_of, open_netcdf, opened
+from heatspde._runs import replay
 from heatspde._runs.engine import block_size, blocks
 from heatspde._runs.initial import initial_state
-from heatspde._runs.resumption import checkpoint_step
+from heatspde._runs.resumption import require_checkpoint
 from heatspde._runs.trajectory import (
     function_attributes,
 )
@@ -81,6 +84,30 @@ def sweep_files(folder: str) -> Iterator[tuple[str, "xr.Dataset"]]:
                         yield path, dataset
 
 
+def sources(data: Data | Sequence[Data]) -> tuple[list[Data], bool]:
+    """The single runs in a list, a sweep's folder or dataset, and whether it is one of those."""
+    several = isinstance(data, list | tuple)
+    found: list[Data] = []
+    given: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    for source in given:
+        if isinstance(source, dict) and "path" in source:  # as `sweep` returns them
+            source = source["path"]
+        if isinstance(source, str | os.PathLike) and os.path.isdir(name := as_text(source)):
+            inside: list[Data] = [path for path, _ in sweep_files(name)]
+        else:
+            with opened(source) as (dataset, name, kind):
+                if kind != "sweep":
+                    found.append(source)
+                    continue
+                inside = list(each_point(dataset, name))
+        if not inside:
+            raise InputError(f"{name} holds no trajectories")
+        found, several = found + inside, True
+    if not found:
+        raise InputError("there is nothing to analyse")
+    return found, several
+
+
 def _foreign(path: str, why: str) -> InputError:
     return InputError(f"{path} came from another config: {why}. Choose another folder, or empty it")
 
@@ -118,15 +145,22 @@ def adopt(document: Document, points: list[Point], folder: str) -> None:
             expected = resolve(document.override(own))
         if why := "; ".join(_differences(config.to_dict(), expected.to_dict())):
             raise _foreign(path, why)
-        step = checkpoint_step(dataset, path, config)
-        if not _same_start(dataset, expected):
-            raise _foreign(path, "its initial state was another")
+        require_checkpoint(dataset, path, config)
         if expected.python_keys:
             prints = function_attributes(expected, build.problem(expected, 1))
             if prints["function_values"] != dataset.attrs.get("function_values"):
                 raise _foreign(path, "its Python functions were others")
+        if not edits.has_checksum(dataset) and (
+            reason := replay.trajectory(dataset, config, build.problem(expected, 1))
+        ):
+            raise edits.refusal(path, reason)
+        steps = edits.snapshot_steps(dataset, config)
+        if steps[0]:
+            raise edits.refusal(path, "its first snapshots were cut")
+        if not _same_start(dataset, expected):
+            raise _foreign(path, "its initial state was another")
         if point := wanted.get(file_name(dict(sorted(own.items())))):
-            point.path, point.step = path, step
+            point.path, point.step = path, steps[-1]
     for point in points:
         if point.step is None and os.path.exists(point.path):
             raise _foreign(point.path, "it is not this point's trajectory")

@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import os
-import shlex
+import stat
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError
 from heatspde._files import layout
+from heatspde._files.checksum import Checksum
+from heatspde._files.facts import resume_command
 from heatspde._files.output import NETCDF, Claim, check_output, claim
 from heatspde._files.records import RecordFile
 from heatspde._numerics.functions import Array
@@ -58,12 +60,6 @@ def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> 
         return time.perf_counter() - start
 
 
-def python_resume(path: str, config: Config) -> str:
-    """The call that resumes a run made with Python functions."""
-    again = ", ".join(f"{key}=..." for key in config.python_keys)
-    return f"heatspde.resume({path!r}, {again})"
-
-
 @contextlib.contextmanager
 def resume_hint(
     path: str, config: Config, is_ours: Callable[[], bool] = lambda: True
@@ -72,9 +68,7 @@ def resume_hint(
     try:
         yield
     except BaseException as error:
-        command = f"heatspde resume {shlex.quote(f'./{path}' if path.startswith('-') else path)}"
-        if config.python_keys:
-            command = python_resume(path, config)
+        command = resume_command(path, config)
         if not is_ours():
             error.add_note(f"The earlier {path} is left as it was")
         elif isinstance(error, BlowUpError):
@@ -114,7 +108,7 @@ def dry_run_trajectory(config: Config, path: str, compute: Compute) -> budget.Bu
 def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> Summary:
     """Check a run, and make it."""
     path, timeline, tasks = (
-        check_output(output, force, NETCDF),
+        check_output(output, force, NETCDF, ("trajectory", config)),
         config.timeline,
         budget.block_count(config),
     )
@@ -142,16 +136,31 @@ def new_trajectory(
             extra = {**function_attributes(config, problem), **(attributes or {})}
             _create(held, config, initial, extra)
         del initial
+        # It has the mode of the file that it replaced, which may have been read-only.
+        if read_only := not (mode := stat.S_IMODE(os.stat(path).st_mode)) & stat.S_IWUSR:
+            os.chmod(path, mode | stat.S_IWUSR)
         yield from continue_trajectory(config, problem, path, config.timeline, compute)
+        if read_only:
+            os.chmod(path, mode)
+
+
+def _commit(file: RecordFile, checksum: Checksum, time: float) -> None:
+    file.write("t", time)
+    if "checksum" in file.header.slots:  # a file of format 1 goes on without
+        file.write("checksum", checksum.add("t", time).value)
+    file.commit()
 
 
 def _create(held: Claim, config: Config, initial: Initial, extra: Mapping[str, str]) -> None:
     attributes = layout.attributes("trajectory", config) | dict(extra)
-    with RecordFile.create(held.temporary, *layout.trajectory(config), attributes) as file:
+    checksum = Checksum(attributes)
+    with RecordFile.create(
+        held.temporary, *layout.trajectory(config), attributes, held.opener
+    ) as file:
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
-            file.write("u", initial.fields(members), members.start)
-        file.write("t", 0.0)
-        file.commit()
+            file.write("u", u := initial.fields(members), members.start)
+            checksum.add("u", u, config.dtype)
+        _commit(file, checksum, 0.0)
     held.publish()
 
 
@@ -172,11 +181,12 @@ def continue_trajectory(
         step = round(float(file.read_last("t", (1,))[0]) / timeline.dt)
         file.write("end", timeline.end)
         file.write("blew_up", 0)
-        written = 0
+        written, checksum = 0, Checksum({})
 
         def store(members: range, u: Array) -> None:
             nonlocal written
             file.write("u", u, members.start)
+            checksum.add("u", u, config.dtype)
             written += len(members)
 
         def task(members: range, count: int) -> Task:
@@ -187,13 +197,13 @@ def continue_trajectory(
         try:
             while step < timeline.steps:
                 count, written = timeline.following(step) - step, 0
+                checksum = Checksum(file.header.attributes)
                 for members in blocks(0, total, size):
                     yield task(members, count)
                 while written < total:
                     yield None
                 step += count
-                file.write("t", timeline.time(step))
-                file.commit()
+                _commit(file, checksum, timeline.time(step))
                 if not file.is_at(path):
                     raise RunError(
                         f"{path} was moved, replaced or deleted during the run. If it was moved, "

@@ -25,7 +25,7 @@ def test_the_file_has_the_documented_layout():
         assert data.identical(heatspde.run(json.loads(data.config)))
         assert data.u.dims == ("t", "member", "x", "y")
         assert data.encoding["unlimited_dims"] == {"t"}
-        assert (data.format_version, data.seed) == ("1", str(2**70))
+        assert (data.format_version, data.seed) == ("2", str(2**70))
         assert data.x.values.tolist() == [-1, -0.5, 0, 0.5, 1, 1.5]
     assert Path("a.nc").read_bytes()[:4] == b"CDF\x02"
 
@@ -58,7 +58,7 @@ def test_a_record_beyond_4_gib_takes_the_wider_format():
 def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
     data = run("a.nc")
     whole = Path("a.nc").read_bytes()
-    data.assign_attrs(format_version="2").to_netcdf("newer.nc")
+    data.assign_attrs(format_version="3").to_netcdf("newer.nc")
     data.drop_attrs().to_netcdf("foreign.nc")
     data.assign_attrs(config="{").to_netcdf("mangled.nc")
     spy = json.dumps({"noise": {"model": "table", "file": "text.nc"}})
@@ -79,7 +79,7 @@ def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
         "cut4.nc": "is truncated or damaged",
         "text.nc": "is not a netCDF file",
         "foreign.nc": "is not a heatspde file",
-        "newer.nc": "has the newer format version 2",
+        "newer.nc": "has the newer format version 3",
         "mangled.nc": "its config attribute cannot be used",
         "spy.nc": "not one that heatspde wrote",
         "gone.nc": "no such file",

@@ -1,0 +1,70 @@
+"""What to say of something that heatspde made, where it is not what a command takes."""
+
+import os
+
+from heatspde._errors import quoted
+from heatspde._files.paths import suffix
+
+#: What each kind of dataset holds, and what can be done with it.
+USES = {
+    "trajectory": "a trajectory, which resume, analyse, plot and animate take",
+    "noise": "samples of noise, which analyse, plot and animate take. To get more, draw them "
+    "again with the same seed and a larger --samples",
+    "moments": "an ensemble's moments, without its members' fields. Draw them with plot or "
+    "animate, or read mean and variance with xarray; `heatspde run --members` keeps the fields",
+    "convergence": "the errors of a convergence study, without its fields. Draw them with plot",
+    "analysis": "the results of an analysis, without the fields. Draw them with plot",
+    "sweep": "several runs of a sweep. analyse takes them together; for plot and animate, select "
+    "one point with .sel. To continue them, run the same sweep again",
+}
+
+_ARRAY = (
+    "a bare array, without the grid and config that this needs. Write noise to a .nc file "
+    "instead, which with the same seed has the same fields"
+)
+_PICTURES = (".png", ".pdf", ".svg", ".gif", ".mp4")
+
+
+def about_path(path: str) -> str | None:
+    """What a folder, or a file that is not netCDF, is and what to use instead, if that is known."""
+    try:
+        if os.path.isdir(path):
+            inside = sorted(name for name in os.listdir(path) if name.endswith(".nc"))
+            return (
+                f"a folder: give one of its files, such as {os.path.join(path, inside[0])}. "
+                "analyse and open_sweep take a whole sweep, and running it again continues it"
+                if inside
+                else None
+            )
+        if not os.path.isfile(path):
+            return None
+        with open(path, "rb") as file:
+            line = file.readline(1000)
+    except OSError:
+        return None
+    if line.startswith((b"CDF", b"\x89HDF")):
+        return None
+    if line.startswith(b"\x93NUMPY"):
+        return _ARRAY
+    if line.startswith((b'{"file": ', b'[{"file": ')) or b",mean_square," in line:
+        return (
+            "an analysis as text, for other programs to read. To draw or describe one, write it "
+            "with `heatspde analyse -o FILE.nc`"
+        )
+    if suffix(path) in _PICTURES:
+        return "a picture; give the netCDF file that it was drawn from"
+    return "a config; run it, and give the file that it writes" if suffix(path) == ".toml" else None
+
+
+def about_object(data: object) -> str:
+    """Why something that is neither a path nor a dataset will not do."""
+    if hasattr(data, "dims"):
+        return (
+            "this is a single variable, and the config is with the whole dataset. Pass that, and "
+            "select on it: run.isel(t=-1), not run.u.isel(t=-1)"
+        )
+    if hasattr(data, "shape"):
+        return f"this is {_ARRAY}"
+    if isinstance(data, list | tuple):
+        return "this takes one path or dataset at a time, such as the path of a sweep's point"
+    return f"expected a path or a whole xarray.Dataset, not {quoted(type(data))}"
