@@ -11,16 +11,17 @@ import numpy as np
 from heatspde._config import values
 from heatspde._config.document import Document, Source
 from heatspde._config.load import load
-from heatspde._errors import BlowUpError
+from heatspde._config.schema import Config
+from heatspde._errors import BlowUpError, RunError
 from heatspde._files.output import NETCDF, PathLike, as_text, check_output, suffix, write_dataset
-from heatspde._files.reader import open_netcdf
+from heatspde._files.reader import config_of, open_netcdf
 from heatspde._runs import budget
 from heatspde._runs.engine import Compute, Progress
 from heatspde._runs.ensemble import write_moments
 from heatspde._runs.resumption import resume_file
 from heatspde._runs.samples import samples_budget, write_samples
 from heatspde._runs.sweeps import run_sweep
-from heatspde._runs.trajectory import write_trajectory
+from heatspde._runs.trajectory import Summary, write_trajectory
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,11 +29,26 @@ if TYPE_CHECKING:
 Overrides = Mapping[str, object] | None
 
 
-def _through_file(write: Callable[[str], object], output: PathLike | None) -> "xr.Dataset":
+def _is_of(dataset: "xr.Dataset", name: str, config: Config) -> bool:
+    if dataset.attrs.get("config") == config.to_json():
+        return True
+    # After a resume the text may differ, by a later end or by being another version's.
+    own = config_of(dataset, name).to_dict()
+    if config.python_keys:
+        return bool(own["seed"] == config.seed)
+    return own == config.replace("time", end=own["time"]["end"]).to_dict()
+
+
+def _through_file(write: Callable[[str], Summary], output: PathLike | None) -> "xr.Dataset":
     """The dataset of the file that `write` makes: lazy at `output`, or else loaded and removed."""
     if output is not None:
-        write(as_text(output))
-        return open_netcdf(as_text(output))
+        place = os.path.realpath(name := as_text(output))  # the working folder may change
+        made = write(name).config
+        dataset = open_netcdf(place)
+        if not _is_of(dataset, name, made):
+            dataset.close()
+            raise RunError(f"{name} was replaced by another run as soon as it was written")
+        return dataset
     with tempfile.TemporaryDirectory(prefix="heatspde-") as folder:
         path = os.path.join(folder, "run.nc")
 
@@ -179,7 +195,9 @@ def noise(
         count = values.named("samples", values.integer, samples, least=1)
         _require_room_to_load(samples_budget(resolved, count))
     elif suffix(as_text(output)) == ".npy":
-        return np.load(write_samples(resolved, as_text(output), samples, force, compute).path, "r")
+        place = os.path.realpath(as_text(output))
+        write_samples(resolved, as_text(output), samples, force, compute)
+        return np.load(place, "r")
     return _through_file(
         lambda path: write_samples(resolved, path, samples, force, compute), output
     )

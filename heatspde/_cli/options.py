@@ -75,9 +75,13 @@ def output_name(output: str | None, config: str | None, command: str, ending: st
     return stem + ("" if command == "run" else f"-{command}") + ending
 
 
-def picture_name(output: str, wanted: bool, force: bool, tag: str = "") -> str | None:
+def picture_name(
+    output: str, wanted: bool, force: bool, tag: str = "", run: Any = None
+) -> str | None:
     """The PNG beside an output. It is checked now, so that a long run does not end in a refusal."""
-    from heatspde._files.output import check_output
+    from heatspde._files.output import as_text, check_output, refuse_existing
 
+    if wanted and not tag:  # first, since --force for the picture's sake would discard its work
+        refuse_existing(as_text(output), force, run)
     name = os.path.splitext(output)[0] + tag + ".png"
     return check_output(name, force, [".png"]) if wanted else None

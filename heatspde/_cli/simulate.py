@@ -15,15 +15,6 @@ def _draw(terminal: Terminal, data: Any, picture: str | None, force: bool) -> No
         terminal.result(f"drew {picture}")
 
 
-def _picture_of_run(path: str, kind: str, config: Any, plot: bool, force: bool) -> str | None:
-    """The run's file is checked first: --force for the picture's sake would discard its work."""
-    from heatspde._files.output import NETCDF, check_output
-
-    if plot:
-        check_output(path, force, NETCDF, (kind, config))
-    return o.picture_name(path, plot, force)
-
-
 def run(
     config: o.Config = None,
     output: o.Output = None,
@@ -59,7 +50,7 @@ def run(
         if dry_run:
             print(reports.estimates(resolved, dry_run_trajectory(resolved, path, compute)))
             return
-        picture = _picture_of_run(path, "trajectory", resolved, plot, force)
+        picture = o.picture_name(path, plot, force, run=("trajectory", resolved))
         terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
         _draw(terminal, path, picture, force)
 
@@ -226,7 +217,7 @@ def moments(
         if dry_run:
             print(reports.estimates(*plan_moments(resolved, path, compute)[:2]))
             return
-        picture = _picture_of_run(path, "moments", resolved, plot, force)
+        picture = o.picture_name(path, plot, force, run=("moments", resolved))
         terminal.result(reports.summary(write_moments(resolved, path, force, compute)))
         _draw(terminal, path, picture, force)
 

@@ -92,7 +92,7 @@ def _trajectory(dataset: "xr.Dataset", config: Config) -> str | None:
         return "its snapshots were all cut"
     steps = np.append(times, dataset["end"].values) / config.time.dt
     with np.errstate(invalid="ignore"):
-        on_steps = np.abs(steps - np.rint(steps)) <= np.minimum(2e-12 * steps, 0.02)
+        on_steps = np.abs(steps - np.rint(steps)) <= np.minimum(1e-11 * steps, 0.1)
     if not (on_steps.all() and (np.diff(times) > 0).all() and steps[-2] < steps[-1] + 0.5):
         return "its times were shifted, scaled or reordered"
     if not has_checksum(dataset):

@@ -50,11 +50,12 @@ def check_output(
         raise InputError(f"{name} is a folder or a device; give the name of a file")
     if lock.is_locked(name):
         raise lock.busy(name)
-    _refuse_existing(name, force, wanted)
+    refuse_existing(name, force, wanted)
     return name
 
 
-def _refuse_existing(name: str, force: bool, wanted: tuple[str, Config] | None = None) -> None:
+def refuse_existing(name: str, force: bool, wanted: tuple[str, Config] | None = None) -> None:
+    """Refuse to replace a file unasked. --force is advised only where it would lose no work."""
     if force or not os.path.exists(name):
         return
     if advice := way_on(name, wanted):
@@ -89,21 +90,23 @@ class Claim:
 
     path: str
     temporary: str
+    #: Where `path` led at the start, whatever becomes of the working folder.
+    target: str
 
     def opener(self, name: str, flags: int) -> int:
         """For `open`: a file that will replace another is private until it has that one's mode."""
-        return os.open(name, flags, 0o600 if os.path.exists(self.path) else 0o666)
+        return os.open(name, flags, 0o600 if os.path.exists(self.target) else 0o666)
 
     def publish(self, patient: bool = True) -> None:
         """Put the temporary file in place. Whoever has the old one open keeps the old one."""
         with open(self.temporary, "r+b") as file:
             os.fsync(file.fileno())
         with contextlib.suppress(FileNotFoundError):
-            _copy_access(self.path, self.temporary)
+            _copy_access(self.target, self.temporary)
         deadline = time.monotonic() + _PATIENCE * patient
         while True:
             try:
-                os.replace(self.temporary, os.path.realpath(self.path))
+                os.replace(self.temporary, self.target)
                 break
             except PermissionError as error:
                 if time.monotonic() >= deadline:
@@ -126,11 +129,11 @@ class Claim:
 @contextlib.contextmanager
 def claim(path: str, force: bool) -> Iterator[Claim]:
     """Hold a `Claim`, and turn the system's complaints into ours."""
-    held = Claim(path, lock.beside(path, "tmp"))
+    held = Claim(path, lock.beside(path, "tmp"), os.path.realpath(path))
     started = False
     try:
         with lock.locked(path):
-            _refuse_existing(path, force)
+            refuse_existing(path, force)
             held.discard()  # left by a run that was killed
             started = True
             try:

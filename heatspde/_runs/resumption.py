@@ -40,10 +40,7 @@ def resume_file(
                 f"{path} is a {kind} file: --end extends a trajectory, and --members grows moments"
             )
         config = config_of(dataset, path)
-        # Saying that a run is finished takes no right to write, nor its Python functions.
-        if end is None and members is None and _says_finished(dataset):
-            _refuse(path, edits.in_contents(dataset, config))
-            return Summary(path, config, 0, 0, 0.0)
+        finished = end is None and members is None and _is_finished(dataset, config)
     try:
         with claim(path, force=True) as held:
             if kind == "moments":
@@ -51,17 +48,19 @@ def resume_file(
             return _resume_trajectory(path, end, functions, compute)
     except _Finished:
         return Summary(path, config, 0, 0, 0.0)
+    except InputError:
+        # Saying that a run is finished takes no right to write, nor its Python functions.
+        if finished:
+            return Summary(path, config, 0, 0, 0.0)
+        raise
 
 
 class _Finished(Exception):
     """There is nothing left to do."""
 
 
-def _says_finished(dataset: "xr.Dataset") -> bool:
-    try:
-        return bool(progress(dataset)["status"] == "finished")
-    except (LookupError, TypeError, ValueError):  # it was edited, and is about to be refused
-        return False
+def _is_finished(dataset: "xr.Dataset", config: Config) -> bool:
+    return not edits.in_contents(dataset, config) and progress(dataset)["status"] == "finished"
 
 
 def _refuse(path: str, reason: str | None) -> None:

@@ -137,11 +137,11 @@ def new_trajectory(
             _create(held, config, initial, extra)
         del initial
         # It has the mode of the file that it replaced, which may have been read-only.
-        if read_only := not (mode := stat.S_IMODE(os.stat(path).st_mode)) & stat.S_IWUSR:
-            os.chmod(path, mode | stat.S_IWUSR)
+        if read_only := not (mode := stat.S_IMODE(os.stat(held.target).st_mode)) & stat.S_IWUSR:
+            os.chmod(held.target, mode | stat.S_IWUSR)
         yield from continue_trajectory(config, problem, path, config.timeline, compute)
         if read_only:
-            os.chmod(path, mode)
+            os.chmod(held.target, mode)
 
 
 def _commit(file: RecordFile, checksum: Checksum, time: float) -> None:
@@ -177,7 +177,8 @@ def continue_trajectory(
     slots = compute.slots(budget.block_count(config))
     rounds = -(-budget.block_count(config) // slots)
     size = -(-total // (rounds * slots))
-    with resume_hint(path, config), RecordFile(path) as file:
+    place = os.path.abspath(path)  # the working folder may change
+    with resume_hint(path, config), RecordFile(place) as file:
         step = round(float(file.read_last("t", (1,))[0]) / timeline.dt)
         file.write("end", timeline.end)
         file.write("blew_up", 0)
@@ -204,7 +205,7 @@ def continue_trajectory(
                     yield None
                 step += count
                 _commit(file, checksum, timeline.time(step))
-                if not file.is_at(path):
+                if not file.is_at(place):
                     raise RunError(
                         f"{path} was moved, replaced or deleted during the run. If it was moved, "
                         "resume it under its new name"

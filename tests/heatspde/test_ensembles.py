@@ -8,6 +8,8 @@ import pytest
 from runs import MULTIPLICATIVE, config, files, load, run
 
 import heatspde
+from heatspde._files.reader import opened
+from heatspde._runs.sweep_folder import sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 KEYS = MULTIPLICATIVE | {"shape": 1024, "members": 300, "end": 0.06, "every": 0.02}
@@ -168,3 +170,28 @@ def test_a_folder_takes_one_sweep_at_a_time_and_labels_the_fitted_step():
     with pytest.warns(heatspde.SetupWarning, match="shortened"):
         heatspde.sweep(config(), "s", {"time.dt": [0.15, 0.05]}, threads=1, progress=second)
     assert heatspde.open_sweep("s")["dt"].values.tolist() == [0.05, 0.1]
+
+
+def test_a_point_of_a_sweeps_dataset_is_its_trajectory_again():
+    vary = {"output.every": [0.04, 0.1], "members": [2, 3], "equation.reaction": [0, "-u"]}
+    paths = [point["path"] for point in heatspde.sweep(config(), "s", vary)]
+    study = heatspde.open_sweep("s")
+    study.to_netcdf("saved.nc")
+    for whole in (study, "saved.nc"):
+        found = {}
+        for source in sources(whole)[0]:
+            with opened(source, ["trajectory"]) as (point, _, _):
+                found[point.config] = point.u
+        assert len(found) == 8
+        assert all(found[own.config].identical(own.u) for own in map(load, paths))
+    one = study.sel(every=0.1, members=[2], reaction="-u")
+    alone = run(every=0.1, members=2, reaction="-u")
+    assert heatspde.analyse(one).equals(heatspde.analyse(alone))
+    assert heatspde.plot(one.isel(t=-1)).axes
+    for data, message in [
+        (study, "select one point"),
+        (study.mean("every", keep_attrs=True), "lost the coordinate every"),
+        (one.sel(t=0.04), "no snapshot there"),
+    ]:
+        with pytest.raises(heatspde.InputError, match=message):
+            heatspde.plot(data)

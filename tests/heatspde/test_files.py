@@ -13,7 +13,7 @@ import heatspde
 from heatspde._files.records import RecordFile, Variable
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
-FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
+FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def test_the_file_has_the_documented_layout():
@@ -90,8 +90,12 @@ def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
     assert files() == before
 
 
-def test_files_of_format_1_open_whole_and_continue():
-    shutil.copytree(FIXTURES, ".", dirs_exist_ok=True)
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_each_format_open_whole_and_continue(version):
+    shutil.copytree(FIXTURES / f"format-{version}", ".", dirs_exist_ok=True)
+    for name in ("trajectory.nc", "moments.nc", "noise.nc"):
+        facts = heatspde.info(name)
+        assert (facts["format_version"], facts["status"]) == (version, "finished")
     fresh = heatspde.run("config.toml", overrides={"time.end": 0.2})
     old = load("trajectory.nc")
     np.testing.assert_allclose(old.u, fresh.u[: old.t.size], atol=1e-13)
@@ -130,3 +134,45 @@ def test_a_run_without_a_file_must_fit_in_memory(monkeypatch):
     with pytest.raises(heatspde.InputError, match="only 1 MB of memory"):
         run(shape=1024, end=2, every=0.01)
     assert run("a.nc", shape=1024, end=2, every=0.01).t.size == 201
+
+
+def test_every_random_field_carries_its_seed():
+    keys = config(seed=2**70, members=2)
+    heatspde.sweep(keys, "s", {"noise.nu": [1]})
+    heatspde.sweep(keys, "seeds", {"seed": [1, 2]})
+    fields = [heatspde.run(keys).u, heatspde.noise(keys).field, heatspde.open_sweep("s").u]
+    moments = heatspde.moments(keys)
+    fields += [moments[name + end] for name in ("mean", "variance") for end in ("", "_stderr")]
+    assert {field.attrs["seed"] for field in fields} == {str(2**70)}
+    assert "seed" not in heatspde.open_sweep("seeds").u.attrs
+
+
+def test_our_other_outputs_are_named_with_what_to_use_instead(cli):
+    data = run("a.nc")
+    heatspde.noise(config(), "n.npy")
+    heatspde.moments(config(), "m.nc").close()
+    heatspde.sweep(config(), "s", {"noise.nu": [1, 2]})
+    for name in ("one.csv", "one.json", "one.nc"):
+        heatspde.analyse("a.nc", name)
+    for name in ("all.csv", "all.json", "all.nc"):
+        heatspde.analyse("s", name)
+    assert heatspde.info("all.nc")["kind"] == "analysis"
+    Path("one.png").write_bytes(b"\x89PNG")
+    for name, message in {
+        "n.npy": "Write noise to a .nc file",
+        "one.png": "a picture",
+        "s": "such as s/noise.nu=1.nc",
+        **dict.fromkeys(["one.csv", "one.json", "all.csv", "all.json"], "analyse -o FILE.nc"),
+    }.items():
+        for command in ("info", "resume", "plot", "animate"):
+            assert message in cli(f"{command} {name}", status=2).stderr
+    assert "Draw them with plot" in cli("animate all.nc", status=2).stderr
+    for call, message in [
+        (lambda: heatspde.plot(data.u), "whole dataset"),
+        (lambda: heatspde.plot(np.load("n.npy")), "bare array"),
+        (lambda: heatspde.plot(data.u.to_dataset()), "made from heatspde's output"),
+        (lambda: heatspde.resume(data), "give the path"),
+        (lambda: heatspde.open_sweep("s/noise.nu=1.nc"), "Its sweep is s"),
+    ]:
+        with pytest.raises(heatspde.InputError, match=message):
+            call()

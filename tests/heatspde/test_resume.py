@@ -155,6 +155,9 @@ def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command):
             part = load("killed/a.nc")
             progress.append(part.t.size if "u" in part else int(part.members_done))
             assert "u" not in part or part.u.equals(whole.u[: part.t.size])
+            # The checksum is in place whenever its snapshot is counted.
+            assert heatspde.info("killed/a.nc")["status"] in ("interrupted", "finished")
+            assert "u" not in part or part.checksum.equals(whole.checksum[: part.t.size])
             heatspde.resume("killed/a.nc").close()
         assert same_bytes("killed/a.nc", "work/a.nc")
         assert os.listdir("killed") == ["a.nc"]
@@ -235,26 +238,6 @@ def test_force_spares_the_old_file_until_the_new_run_starts_and_spares_its_reade
     assert files() == ["run.nc"]
 
 
-@pytest.mark.parametrize(
-    ("edit", "options"),
-    [
-        (lambda data: data, {"format": "NETCDF4"}),
-        (lambda data: data.isel(x=slice(3)), {}),
-        (lambda data: data.transpose("t", "y", "x"), {}),
-        (lambda data: data.isel(y=slice(None, None, -1)), {}),
-        (lambda data: data.assign(v=data.u), {}),
-    ],
-)
-def test_an_edited_file_is_not_resumed(edit, options):
-    edit(run(shape=[6, 6]).isel(t=slice(3))).to_netcdf(
-        "a.nc", **{"format": "NETCDF3_64BIT"} | options
-    )
-    before = Path("a.nc").read_bytes()
-    with pytest.raises(heatspde.InputError, match="cannot be resumed"):
-        heatspde.resume("a.nc")
-    assert Path("a.nc").read_bytes() == before
-
-
 @posix
 def test_a_run_whose_file_is_moved_says_so_and_resumes_there():
     def move(done):
@@ -264,3 +247,24 @@ def test_a_run_whose_file_is_moved_says_so_and_resumes_there():
     with pytest.raises(heatspde.RunError, match="moved, replaced or deleted"):
         heatspde.run(config(), "a.nc", progress=move)
     assert heatspde.resume("b.nc").identical(run())
+
+
+@pytest.mark.parametrize("command", ["run", "moments"])
+def test_an_output_that_resume_would_save_is_never_to_be_forced(cli, command):
+    keys = config(members=2000, shape=64)
+    with pytest.raises(KeyboardInterrupt):
+        getattr(heatspde, command)(keys, "a b.nc", threads=1, progress=stop_at(0.6))
+    Path("a b.png").touch()
+    for line in (command, f"{command} --plot", "noise"):
+        said = cli(f"{line} -o 'a b.nc'", status=2).stderr
+        assert "heatspde resume 'a b.nc'" in said
+        assert "force" not in said
+    cli("resume 'a b.nc'")
+    larger, flag = {
+        "run": ({"time.end": 0.4}, "--end 0.4"),
+        "moments": ({"members": 3000}, "--members 3000"),
+    }[command]
+    with pytest.raises(heatspde.InputError, match=f"^(?!.*force).*resume 'a b.nc' {flag}"):
+        getattr(heatspde, command)(keys, "a b.nc", overrides=larger)
+    with pytest.raises(heatspde.InputError, match="--force"):
+        getattr(heatspde, command)(keys, "a b.nc", overrides=larger | {"equation.damping": 1})
