@@ -64,11 +64,13 @@ def resume_command(path: str, config: Config, **more: object) -> str:
     return f"heatspde resume {as_argument(path)}{flags}"
 
 
-def _apart_from_size(config: Config, kind: str) -> dict[str, Any]:
-    tables = config.to_dict()
+def is_start_of(old: Config, new: Config, kind: str) -> bool:
+    """Whether `new` only adds members to the moments of `old`, or time to its trajectory."""
     if kind == "moments":
-        return tables | {"members": None}
-    return tables | {"time": tables["time"] | {"end": None}, "output": None}
+        return new.model_copy(update={"members": old.members}).to_dict() == old.to_dict()
+    # Unless it is given, the spacing of snapshots follows the end.
+    cut = new.replace("time", end=old.time.end).replace("output", every=old.output.every)
+    return new.time.end > old.time.end and cut.to_dict() == old.to_dict()
 
 
 def way_on(path: str, wanted: tuple[str, Config] | None) -> str | None:
@@ -84,7 +86,7 @@ def way_on(path: str, wanted: tuple[str, Config] | None) -> str | None:
     if wanted and wanted[0] == kind and facts["status"] != "blown up":
         new = wanted[1].model_copy(update={"seed": config.seed})
         key, size = ("members", new.members or 0) if kind == "moments" else ("end", new.time.end)
-        if size > facts[key] and _apart_from_size(new, kind) == _apart_from_size(config, kind):
+        if size > facts[key] and is_start_of(config, new, kind):
             seed = "" if wanted[1].seed == config.seed else f", with the seed {config.seed}"
             command = resume_command(path, config, **{key: size})
             return f"holds a smaller run of this equation{seed}: extend it with `{command}`"

@@ -19,6 +19,7 @@ from heatspde._config.load import resolve
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, SetupWarning, quoted
 from heatspde._files import edits, lock
+from heatspde._files.facts import is_start_of, resume_command
 from heatspde._files.output import claim
 from heatspde._files.paths import as_text
 from heatspde._files.points import each_point
@@ -144,6 +145,12 @@ def adopt(document: Document, points: list[Point], folder: str) -> None:
             warnings.simplefilter("ignore", SetupWarning)
             expected = resolve(document.override(own))
         if why := "; ".join(_differences(config.to_dict(), expected.to_dict())):
+            if is_start_of(config, expected, "trajectory"):
+                command = resume_command(path, config, end=expected.time.end)
+                raise InputError(
+                    f"{path} came from a shorter sweep: {why}. Extend each file, as in "
+                    f"`{command}`, or choose another folder"
+                )
             raise _foreign(path, why)
         require_checkpoint(dataset, path, config)
         if expected.python_keys:

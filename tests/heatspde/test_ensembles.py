@@ -131,6 +131,7 @@ def test_a_folder_from_another_config_is_refused(cli):
         "equation.damping is 0.0 there and 1.0 here"
         in cli(f"{line} --set equation.damping=1", status=2).stderr
     )
+    assert "--end 2.0`" in cli(f"{line} --end 2", status=2).stderr
     assert "seed is" in cli(f"{line} --seed 1", status=2).stderr
     assert "it varies grid.shape" in cli("sweep --vary noise.nu=1,2 -o s", status=2).stderr
     assert len(os.listdir("s")) == 2

@@ -83,9 +83,11 @@ def test_the_library_is_used_only_under_xarrays_lock(monkeypatch):
             calls.append(NETCDF4_PYTHON_LOCK.locked())
             self.file = real(*arguments, **options)
 
+        def close(self):
+            calls.append(NETCDF4_PYTHON_LOCK.locked())
+            return self.file.close()
+
         def __getattr__(self, name):
-            if name == "close":
-                calls.append(NETCDF4_PYTHON_LOCK.locked())
             return getattr(self.file, name)
 
         def __getitem__(self, name):
