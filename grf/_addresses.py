@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grf._grid import Grid
-from grf._machine import share, useful_threads
+from grf._machine import useful_threads
+from grf._threads import exclusive, share
 from grf._types import Array
 
 # Pairs of floats per tile of the kernel. Its working set is then under 30 kB, inside any L1 cache.
@@ -70,7 +71,8 @@ class Addresses:
         recursion: tuple[Array, Array, int] | None = None,
     ) -> None:
         """Draw into `state`, one item per key; or, given (decay, gain, count), advance it."""
-        from grf import _noise_kernel  # loading numba is slow, and estimates never draw
+        with exclusive:  # loading numba is slow, and estimates never draw
+            from grf import _noise_kernel
 
         if not state.size:
             return

@@ -1,12 +1,12 @@
-"""What this process may use: cores, memory and one shared pool of threads."""
+"""What this process may use: cores and memory."""
 
 import contextlib
 import functools
 import math
 import os
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import re
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -44,11 +44,31 @@ def _control_groups(controller: str) -> Iterator[Path]:
 def available_threads() -> int:
     """The number of cores this process may use, given its affinity and its container's quota.
 
+    It is no more than `OMP_NUM_THREADS`, nor than the CPUs that SLURM gave the task.
+
     >>> available_threads() >= 1
     True
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _cpu_quota())
+    slurm = _count(os.getenv("SLURM_CPUS_PER_TASK")) or _count(os.getenv("SLURM_CPUS_ON_NODE"))
+    return min(filter(None, (cores or 1, _cpu_quota(), slurm, _count(_openmp_threads()))))
+
+
+def _count(text: str | None) -> int:
+    """The first number of a list such as "4,2", or 0 if there is none."""
+    found = re.fullmatch(r"\s*\+?([0-9]{1,9})\s*(,.*)?", text or "")
+    return int(found[1]) if found else 0
+
+
+def _openmp_threads() -> str | None:
+    value = os.getenv("OMP_NUM_THREADS")
+    # Dask sets both of these for its workers, and leaves them set in the process that starts them.
+    if value == "1" and "distributed" in sys.modules and "MALLOC_TRIM_THRESHOLD_" in os.environ:
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            value = psutil.Process().environ().get("OMP_NUM_THREADS")  # as it was at the start
+    return value
 
 
 @functools.cache
@@ -62,8 +82,13 @@ def _cpu_quota() -> int:
     return min(quotas)
 
 
+def useful_threads(threads: int, values: int) -> int:
+    """How many of `threads` are worth waking for work on this many values."""
+    return max(1, min(threads, values // _GRAIN))
+
+
 def available_memory() -> float:
-    """The bytes this process can still allocate, or infinity where the system does not say.
+    """The bytes this process can still allocate.
 
     It is the least of the machine's available memory, the room under a container's limit, and
     the room under `ulimit -v`.
@@ -71,24 +96,30 @@ def available_memory() -> float:
     >>> available_memory() > 0
     True
     """
-    limits = [math.inf]
+    limits: list[float] = []
     if (kilobytes := _entry(_PROC / "meminfo", "MemAvailable:")) is not None:
         limits.append(1024 * kilobytes)
     else:
-        with contextlib.suppress(AttributeError, ValueError, OSError):
-            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        import psutil  # late, since Linux does without it
+
+        limits.append(psutil.virtual_memory().available)
     for group in _control_groups("memory"):
         limit = (_read(group / "memory.max") or _read(group / "memory.limit_in_bytes")).strip()
         if limit.isdigit():
-            # The page cache counts as use too, but the kernel gives it back when asked.
-            stat = group / "memory.stat"
-            limits.append(int(limit) - (_entry(stat, "anon") or _entry(stat, "total_rss") or 0))
+            limits.append(int(limit) - _held(group / "memory.stat"))
     with contextlib.suppress(ImportError):
         import resource
 
         if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             limits.append(space - 1024 * (_entry(_PROC / "self/status", "VmSize:") or 0))
     return max(0, min(limits))
+
+
+def _held(stat: Path) -> int:
+    """The bytes that a cgroup cannot give back. Of the page cache, that is only its shmem."""
+    version_1 = _entry(stat, "total_rss") is not None
+    names = ("total_rss", "total_shmem") if version_1 else ("anon", "shmem")
+    return sum(_entry(stat, name) or 0 for name in names)
 
 
 def require_memory(size: float, what: str) -> None:
@@ -98,49 +129,3 @@ def require_memory(size: float, what: str) -> None:
             f"{what} needs about {size / 1e9:,.1f} GB of memory, and {room / 1e9:,.1f} GB is "
             "available: use a smaller shape, fewer fields at a time, or dtype float32"
         )
-
-
-@functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(4, os.cpu_count() or 1), thread_name_prefix="grf")
-
-
-if hasattr(os, "register_at_fork"):  # a forked child has the pool but none of its threads
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-def useful_threads(threads: int, values: int) -> int:
-    """How many of `threads` are worth waking for work on this many values."""
-    return max(1, min(threads, values // _GRAIN))
-
-
-def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
-    """Call work(first, last) on parts that cover range(total), on the caller's thread and others.
-
-    Threads take parts as they come, so one that is slow to wake or to run holds nobody up.
-    """
-    if min(threads, total) <= 1:
-        work(0, total)
-        return
-    parts, first = deque[tuple[int, int]](), 0
-    while first < total:  # ever smaller, so that the threads finish together
-        size = max(1, (total - first) // (2 * threads), total // (8 * threads))
-        parts.append((first, min(first + size, total)))
-        first += size
-
-    def take() -> None:
-        while True:
-            try:
-                part = parts.popleft()
-            except IndexError:
-                return
-            work(*part)
-
-    helpers = [_pool().submit(take) for _ in range(min(threads, total) - 1)]
-    try:
-        take()
-    finally:
-        parts.clear()
-        errors = [helper.exception() for helper in helpers if not helper.cancel()]
-    for error in filter(None, errors):
-        raise error

@@ -13,9 +13,10 @@ from grf import _algorithms, _embedding, _moments, _transforms
 from grf._addresses import Addresses, keys
 from grf._diagnosis import VarianceWarning, diagnose
 from grf._grid import Grid, real_fields
-from grf._machine import available_threads, require_memory, share, useful_threads
+from grf._machine import available_threads, require_memory, useful_threads
 from grf._model import Model
 from grf._spectral_models import White
+from grf._threads import exclusive, share
 from grf._types import Array, choice, flag, integer, number
 
 _INDICES = 2**64
@@ -28,13 +29,14 @@ class Sampler:
     """Draws Gaussian random fields with zero expectation and a model's covariance.
 
     Field number i is a function of (seed, stream, i) alone. It does not depend on threads or on
-    what was drawn before, and different streams are independent.
+    what was drawn before, and different streams are independent. Threads may share a sampler;
+    a copy, pickled or forked, draws the same fields as its original.
 
     - `seed`: a whole number; None picks one and exposes it as `sampler.seed`.
     - `method`: "one-fft", "two-fft" or "recursive". They are equal in law.
     - `exact`: match the covariance at the grid's lags, instead of truncating the spectrum.
     - `zero_mean`: leave out the constant mode, so that each field sums to zero.
-    - `threads`: None for all the cores that the process may use.
+    - `threads`: None for `available_threads()`.
     - `tolerance`: the covariance error, as a share of the variance, accepted from clipping
       negative eigenvalues, where a field is sampled from its covariance.
     - `max_embedding`: the most points to which an open grid is padded; by default 2²⁵, or four
@@ -130,8 +132,9 @@ class Sampler:
     def sample(self, n: int | None = None, *, out: Array | None = None) -> Array:
         """The next field, of shape `grid.shape`; or the next n, of shape (n, *grid.shape)."""
         out = self._output(n, out)
-        first = self._next
-        self._next += 1 if n is None else len(out)
+        with exclusive:
+            first = self._next
+            self._next += 1 if n is None else len(out)
         self._fields(first, out[np.newaxis] if n is None else out)
         return out
 

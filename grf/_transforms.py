@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grf._machine import share, useful_threads
+from grf._machine import useful_threads
+from grf._threads import exclusive, share
 from grf._types import Array
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def output(
 
 def _kernel_pass(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
     """Transform along `axis`, which must be the last if either array is real."""
-    from grf import _fft_kernel as fft  # loading numba is slow, and estimates never transform
+    with exclusive:  # loading numba is slow, and estimates never transform
+        from grf import _fft_kernel as fft
 
     real, kinds = source.real.dtype, source.dtype.kind + target.dtype.kind
     mode = {"cc": fft.COMPLEX, "cf": fft.TO_REAL, "fc": fft.FROM_REAL}[kinds]
@@ -74,7 +76,8 @@ def _in_place(values: Array, kind: str, axis: int, sign: int, threads: int) -> N
     if kind not in _FORWARD and values.shape[axis] in _KERNEL_LENGTHS:
         _kernel_pass(values, values, values.shape[axis], axis, sign, threads)
         return
-    import scipy.fft
+    with exclusive:
+        import scipy.fft
 
     threads = useful_threads(threads, _LIBRARY_COST * values.size)
     transform = getattr(scipy.fft, "i" * (sign > 0) + _FORWARD.get(kind, "fft"))
@@ -89,7 +92,8 @@ def _real_pass(source: Array, target: Array, n: int, axis: int, sign: int, threa
         _kernel_pass(source, target, n, axis, sign, threads)
         return
     # NumPy's FFT can write into `target`, which SciPy's cannot.
-    transform: Callable[..., Array] = np.fft.irfft if sign > 0 else np.fft.rfft
+    with exclusive:  # NumPy imports it on first use
+        transform: Callable[..., Array] = np.fft.irfft if sign > 0 else np.fft.rfft
     source, target = (np.moveaxis(a[np.newaxis], axis, -1) for a in (source, target))
     split = max(range(source.ndim - 1), key=lambda other: min(source.shape[other], 64))
     source, target = source.swapaxes(0, split), target.swapaxes(0, split)

@@ -3,7 +3,10 @@
 Each command has a function here. They load on first use, which keeps `heatspde --help` quick.
 """
 
+import contextlib
 import importlib
+import os
+import threading
 from typing import TYPE_CHECKING
 
 from heatspde._errors import BlowUpError, InputError, RunError, SetupWarning
@@ -50,12 +53,25 @@ __all__ = [
     "sweep",
 ]
 
+# Libraries that load later import these, which fails once the main thread has ended.
+with contextlib.suppress(RuntimeError):
+    importlib.import_module("concurrent.futures.thread")
+    importlib.import_module("concurrent.futures.process")
+
+# Neither a second thread nor a forked child may find the libraries half imported.
+_loading = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(f"heatspde.{home}"), name)
+                with _loading:
+                    return getattr(importlib.import_module(f"heatspde.{home}"), name)
         raise AttributeError(f"module 'heatspde' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

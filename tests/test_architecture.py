@@ -34,8 +34,8 @@ def imports(path):
 
 
 @sources("grf")
-def test_grf_needs_only_numpy_scipy_and_numba(path):
-    assert {name[0] for name in imports(path)} <= NUMERICAL | {"numba", "llvmlite"}
+def test_grf_needs_only_numpy_scipy_numba_and_psutil(path):
+    assert {name[0] for name in imports(path)} <= NUMERICAL | {"numba", "llvmlite", "psutil"}
 
 
 @sources("heatspde")
@@ -44,7 +44,7 @@ def test_heatspde_imports_downwards_and_only_the_public_names_of_grf(path):
     for top, *rest in imports(path):
         if top == "heatspde" and rest:
             assert LAYERS.index(rest[0]) <= LAYERS.index(layer)
-        assert top != "grf" or not rest
+        assert top != "grf" or rest[:1] in ([], ["_threads"])  # one way to run threads, for both
         assert layer != "_numerics" or top in NUMERICAL | {"heatspde"}
     for node in nodes(path):
         if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):

@@ -9,6 +9,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -19,11 +20,10 @@ import typer
 from heatspde._errors import InputError, RunError
 
 
-class Terminal(logging.Handler):
+class Terminal:
     """Prints the library's notices and warnings, each once, and shows its progress."""
 
     def __init__(self, quiet: bool) -> None:
-        super().__init__(logging.WARNING if quiet else logging.INFO)
         self.quiet = quiet
         self.signal: int | None = None
         self._said: set[str] = set()
@@ -35,14 +35,6 @@ class Terminal(logging.Handler):
         if text not in self._said:
             self._said.add(text)
             print(text, file=sys.stderr, flush=True)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        """Print a notice."""
-        self.say(f"note: {record.getMessage()}")
-
-    def warn(self, message: object, *_: object, **__: object) -> None:
-        """Print a warning, without the line of code that gave it."""
-        self.say(f"warning: {message}")
 
     def result(self, text: str) -> None:
         """Print what a command did to stdout."""
@@ -87,6 +79,72 @@ class Terminal(logging.Handler):
             self._bar = None
 
 
+class _Notices(logging.Handler):
+    """Sends notices and warnings to the terminal of their thread, or else to the newest.
+
+    Python has one set of hooks for all threads, so the first command sets them, and the last
+    puts them back.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._open: list[tuple[int, Terminal]] = []
+        self._hooks, self._changing = contextlib.ExitStack(), threading.Lock()
+
+    @contextlib.contextmanager
+    def shown_on(self, terminal: Terminal) -> Iterator[None]:
+        entry = (threading.get_ident(), terminal)
+        with self._changing:
+            if not self._open:
+                self._set_hooks()
+            self._open.append(entry)
+        try:
+            yield
+        finally:
+            with self._changing:
+                self._open.remove(entry)
+                if not self._open:
+                    self._hooks.close()
+
+    def _set_hooks(self) -> None:
+        for logger in map(logging.getLogger, ("heatspde", "grf")):
+            self._hooks.callback(logger.setLevel, logger.level)
+            self._hooks.callback(logger.removeHandler, self)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(self)
+        for name in ("filters", "showwarning"):
+            self._hooks.callback(setattr, warnings, name, getattr(warnings, name))
+        warnings.filters, warnings.showwarning = list(warnings.filters), self._warn
+        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # news for developers, not for users
+
+    def _terminal(self) -> Terminal:
+        terminals = dict(self._open) or {0: Terminal(quiet=False)}
+        return terminals.get(threading.get_ident(), [*terminals.values()][-1])
+
+    def emit(self, record: logging.LogRecord) -> None:
+        terminal = self._terminal()
+        if record.levelno >= (logging.WARNING if terminal.quiet else logging.INFO):
+            terminal.say(f"note: {record.getMessage()}")
+
+    def _warn(self, message: object, *_: object, **__: object) -> None:
+        self._terminal().say(f"warning: {message}")
+
+
+_NOTICES = _Notices()
+
+
+def _stop_signals() -> list[signal.Signals]:
+    if threading.current_thread() is not threading.main_thread():
+        return []  # signals are the business of whoever runs the main thread
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # A closed terminal stops the run as well, unless nohup has said otherwise.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        numbers.append(signal.SIGHUP)
+    # A handler that was not set from Python could not be put back.
+    return [number for number in numbers if signal.getsignal(number) is not None]
+
+
 def _outcome(error: BaseException, stopped_by: int | None) -> tuple[str, int] | None:
     if stopped_by or isinstance(error, KeyboardInterrupt):
         number = stopped_by or signal.SIGINT
@@ -106,20 +164,8 @@ def session(quiet: bool = False) -> Iterator[Terminal]:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        for logger in map(logging.getLogger, ("heatspde", "grf")):
-            stack.callback(logger.setLevel, logger.level)
-            stack.callback(logger.removeHandler, terminal)
-            logger.setLevel(logging.INFO)
-            logger.addHandler(terminal)
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", DeprecationWarning)  # news for developers, not for users
-        warnings.showwarning = terminal.warn
-        numbers = [signal.SIGINT, signal.SIGTERM]
-        # A closed terminal stops the run as well, unless nohup has said otherwise.
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-            numbers.append(signal.SIGHUP)
-        for number in numbers:
+        stack.enter_context(_NOTICES.shown_on(terminal))
+        for number in _stop_signals():
             stack.callback(signal.signal, number, signal.signal(number, terminal.stop))
         try:
             try:

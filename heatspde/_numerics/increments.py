@@ -1,10 +1,11 @@
 """The noise of each step, as a spectrum or as a field."""
 
+import contextlib
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from grf._threads import Pool
 from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
 
@@ -41,7 +42,7 @@ def fields(
         return
     # Noise does not depend on the state, so another thread can make the next step's meanwhile.
     work, spare = np.empty_like(work), np.empty_like(now)
-    with ThreadPoolExecutor(1, thread_name_prefix="heatspde-noise") as helper:
+    with contextlib.closing(Pool(1, "heatspde-noise")) as helper:
         coming = helper.submit(draw, steps.start, now)
         for step in steps:
             now = coming.result()

@@ -9,26 +9,20 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import grf
+from grf._threads import Pool
 from heatspde._config import values
 from heatspde._numerics.stepper import Tick
+from heatspde._runs.task import Task as Task
 
 Progress = Callable[[float], object]
 
 # Values per block of members: with its few work arrays, a block stays in the L2 cache.
 _BLOCK = 2**16
-
-
-class Task(NamedTuple):
-    """A pure function, the values × steps that it takes, and who gets its result."""
-
-    function: Callable[[Tick], Any]
-    work: int
-    receive: Callable[[Any], object]
 
 
 Job = Generator[Task | None, None, None]
@@ -68,8 +62,8 @@ class _Inline:
 
 
 class _Threads:
-    def __init__(self, slots: int) -> None:
-        self.slots, self._pool = slots, ThreadPoolExecutor(slots, thread_name_prefix="heatspde")
+    def __init__(self, slots: int, pool: Pool) -> None:
+        self.slots, self._pool = slots, pool
         self._stop = threading.Event()
         self._done: deque[int] = deque()
 
@@ -79,7 +73,11 @@ class _Threads:
         self._done.append(work)
 
     def submit(self, task: Task, tick: Tick) -> Future[Any]:
-        return self._pool.submit(task.function, self._tick)
+        return self._pool.submit(self._perform, task)
+
+    def _perform(self, task: Task) -> Any:
+        self._tick(0)  # one that was still queued at the close never starts
+        return task.function(self._tick)
 
     def result(self, handle: Future[Any], task: Task, tick: Tick) -> Any:
         while True:
@@ -90,7 +88,7 @@ class _Threads:
 
     def close(self) -> None:
         self._stop.set()
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.close()
 
 
 @dataclass(frozen=True)
@@ -131,10 +129,10 @@ class Compute:
 
             with cluster(self.client, self.workers, self.scheduler, self.cores) as engine:
                 yield engine
-        elif self.slots(tasks) == 1:
+        elif self.slots(tasks) == 1 or not (pool := Pool(self.cores, "heatspde")).grow():
             yield _Inline()
         else:
-            with contextlib.closing(_Threads(self.cores)) as threads:
+            with contextlib.closing(_Threads(self.cores, pool)) as threads:
                 yield threads
 
     def ticker(self, total: float) -> Tick:
@@ -148,6 +146,19 @@ class Compute:
                 self.progress(min(1.0, done / total) if total else 1.0)
 
         return tick
+
+
+def _throw(job: Job, error: Exception) -> None:
+    """Raise an error inside a job, and here too unless the job deals with it."""
+    try:
+        job.throw(error)
+    except StopIteration:
+        pass
+    except RuntimeError as escaped:
+        # A generator turns a StopIteration that passes through it into a RuntimeError.
+        if isinstance(error, StopIteration) and escaped.__cause__ is error:
+            raise error from None
+        raise
 
 
 def drive(jobs: Iterable[Job], engine: Engine, tick: Tick) -> None:
@@ -188,8 +199,7 @@ def drive(jobs: Iterable[Job], engine: Engine, tick: Tick) -> None:
                     task.receive(engine.result(handle, task, tick))
                 except Exception as error:
                     active.remove(job)
-                    with contextlib.suppress(StopIteration):
-                        job.throw(error)
+                    _throw(job, error)
     except BaseException as error:
         for job in active:
             with contextlib.suppress(BaseException):

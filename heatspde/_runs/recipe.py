@@ -1,11 +1,12 @@
 """A problem in the form that travels to workers: its config, built once wherever it is needed."""
 
+import os
 import threading
 import uuid
 from collections import OrderedDict
 from typing import Any
 
-import heatspde
+from heatspde import _version
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import RunError
@@ -16,13 +17,22 @@ _BUILDING = threading.Lock()
 _KEPT = 4
 
 
+def _unlock() -> None:
+    global _BUILDING
+    _BUILDING = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):  # the thread that holds the lock is not in the child
+    os.register_at_fork(after_in_child=_unlock)
+
+
 class Recipe:
     """Holds a problem here, and rebuilds it on one thread after pickling."""
 
     def __init__(self, config: Config, problem: Problem) -> None:
         self._config = config.replace("equation", initial=0.0)
         self._problem: Problem | None = problem
-        self._token, self._version = uuid.uuid4().hex, heatspde.__version__
+        self._token, self._version = uuid.uuid4().hex, _version.__version__
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_problem": None}
@@ -32,9 +42,9 @@ class Recipe:
         """The problem."""
         if self._problem is not None:
             return self._problem
-        if self._version != heatspde.__version__:  # a worker that joined after the first check
+        if self._version != _version.__version__:  # a worker that joined after the first check
             raise RunError(
-                f"a worker has heatspde {heatspde.__version__}, but the client has "
+                f"a worker has heatspde {_version.__version__}, but the client has "
                 f"{self._version}: install the same version everywhere"
             )
         with _BUILDING:

@@ -110,6 +110,14 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     ("membership", "files"),
     [
         ("0::/job/step", {"job/memory.max": "1000", "job/memory.stat": "anon 300\nfile 600"}),
+        ("0::/", {"memory.max": "1000", "memory.stat": "anon 0\nfile 600\nshmem 300"}),
+        (
+            "4:memory:/",
+            {
+                "memory/memory.limit_in_bytes": "1000",
+                "memory/memory.stat": "rss 1\nshmem 2\ntotal_rss 100\ntotal_shmem 200",
+            },
+        ),
         ("4:memory:/docker/a", {"memory/memory.limit_in_bytes": "700"}),
     ],
 )

@@ -1,16 +1,20 @@
 """Ensembles on a real Dask scheduler with two worker processes, all on loopback."""
 
+import asyncio
+import contextlib
 import os
 import signal
 import socket
 import sys
+import threading
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 from runs import MULTIPLICATIVE, config, files, load, process, run, wait_until
 
 import heatspde
@@ -63,7 +67,7 @@ def test_resumes_sweeps_functions_and_blow_ups_work_on_a_scheduler(client, cli):
 
 
 def test_workers_with_another_version_are_refused(client, monkeypatch):
-    monkeypatch.setattr(heatspde, "__version__", "99.0")
+    monkeypatch.setattr("heatspde._version.__version__", "99.0")
     with pytest.raises(heatspde.InputError, match=r"the worker .* but this is heatspde 99\.0"):
         heatspde.run(config(members=2), "a.nc", client=client)
     assert files() == []
@@ -111,3 +115,106 @@ def test_an_interrupted_run_frees_the_workers(client):
     while busy():  # left alone, the tasks would run for days, and the test would time out
         time.sleep(0.05)
     assert heatspde.run(config(), client=client).identical(run())
+
+
+def test_a_tasks_error_is_raised_as_it_is(client):
+    class Awkward(Exception):
+        def __init__(self, table, row):
+            super().__init__(f"no row {row} in {table}")
+            self.row, self.lock = row, threading.Lock()
+
+    def failing(kind, *arguments):
+        def reaction(u):
+            with contextlib.suppress(ValueError):  # there is no worker where the config is checked
+                get_worker()
+                raise kind(*arguments)
+            return -u
+
+        return config(reaction=reaction)
+
+    for kind, *arguments in [
+        (FileNotFoundError, 2, "No such file", "table.npy"),
+        *((kind, "mine") for kind in (TimeoutError, asyncio.CancelledError, StopIteration)),
+        (SystemExit, 3),
+        (Awkward, "table", 7),
+    ]:
+        with pytest.raises(kind) as caught:
+            heatspde.run(failing(kind, *arguments), client=client)
+        assert str(caught.value) == str(kind(*arguments))
+    assert caught.value.row == 7
+    assert "in reaction" in str(caught.value.__cause__)
+
+
+class Relay:
+    """A link to a scheduler on which, as in a tunnel, all replies share one narrow channel."""
+
+    def __init__(self, address):
+        self.rate, self.moved, self.open = float("inf"), 0, threading.Event()
+        self.open.set()
+        self._port = int(address.rpartition(":")[2])
+        self._sockets = [socket.create_server(("127.0.0.1", 0))]
+        self._channel = threading.Lock()
+        self.address = f"tcp://127.0.0.1:{self._sockets[0].getsockname()[1]}"
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near = self._sockets[0].accept()[0]
+                far = socket.create_connection(("127.0.0.1", self._port))
+                self._sockets += [near, far]
+                for ends in ((near, far, False), (far, near, True)):
+                    threading.Thread(target=self._pump, args=ends, daemon=True).start()
+
+    def _pump(self, source, target, reply):
+        with contextlib.suppress(OSError):
+            while (data := source.recv(2**22)) and self.open.wait():
+                with self._channel if reply else contextlib.nullcontext():
+                    for start in range(0, len(data), 2**14):
+                        target.sendall(part := data[start : start + 2**14])
+                        time.sleep(reply * len(part) / self.rate)
+                    self.moved += reply * len(data)
+
+    def close(self):
+        self.open.set()
+        for each in self._sockets:
+            with contextlib.suppress(OSError), each:
+                each.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.fixture
+def relay(client, monkeypatch):
+    monkeypatch.setattr("heatspde._runs.remote._PATIENCE_KEY", "patience")
+    with (
+        contextlib.closing(Relay(client.scheduler.address)) as made,
+        dask.config.set({"patience": "1s"}),
+    ):
+        yield made
+
+
+def test_a_large_result_crosses_a_slow_link_once(relay):
+    keys, relay.rate, calls = config(shape=[1280, 1280], end=0.01), 7e6, []
+    with Client(relay.address, set_as_default=False) as far:
+        found = heatspde.run(keys, client=far, progress=calls.append)
+    assert found.identical(heatspde.run(keys))
+    assert 1 < relay.moved / found.u[-1].nbytes < 1.1
+    assert len(calls) > 5
+
+
+def test_a_frozen_scheduler_is_an_error_but_a_long_task_is_not(relay, cli, monkeypatch):
+    polls = []
+
+    def freeze_late(self, share):
+        polls.append(share)
+        if len(polls) == 15:  # half as long again as the patience
+            relay.open.clear()
+
+    async def inside_an_event_loop():
+        line = f"run --shape 64 --end 1e7 --set output.every=1e7 --dt 0.001 --scheduler {relay.address}"
+        return cli(f"{line} -o a.nc", status=1).stderr
+
+    monkeypatch.setattr("heatspde._cli.terminal.Terminal.progress", freeze_late)
+    said = asyncio.run(inside_an_event_loop())
+    assert len(polls) > 15
+    assert "it has not answered for 1 s" in said
+    assert "heatspde resume a.nc" in said

@@ -1,0 +1,131 @@
+"""Threads that work at any time in a process's life: at its first use, after a fork, at its end."""
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+#: Held for what neither another thread nor a forked child may find half done: an import, a
+#: compilation, the move of a counter. A fork waits for it, so never wait for a thread under it.
+exclusive = threading.RLock()
+
+
+class Pool:
+    """Up to `size` threads, started as work comes. If the system gives none, the caller works.
+
+    ThreadPoolExecutor refuses work once the main thread has ended, which is when exit handlers
+    run, and when a script's other threads may have only just begun.
+    """
+
+    def __init__(self, size: int, name: str) -> None:
+        self._size, self._name = size, name
+        self._threads: list[threading.Thread] = []
+        self._queue = SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
+
+    def grow(self) -> bool:
+        """Start one more thread if that is allowed, and say whether there are any."""
+        if len(self._threads) < self._size:
+            thread = threading.Thread(target=self._serve, name=self._name, daemon=True)
+            with contextlib.suppress(RuntimeError):
+                thread.start()
+                self._threads.append(thread)
+        return bool(self._threads)
+
+    def submit(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
+        """Start a call."""
+        future, call = Future[Result](), functools.partial(function, *arguments)
+        if self.grow():
+            self._queue.put((future, call))
+        else:
+            future.set_result(call())
+        return future
+
+    def close(self) -> None:
+        """Wait for the calls that were not cancelled, and end the threads."""
+        self._queue.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        while item := self._queue.get():
+            _fulfil(*item)
+            del item  # an idle thread must not keep its last arrays alive
+        self._queue.put(None)
+
+
+def _fulfil(future: Future[Result], call: Callable[[], Result]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+
+@functools.cache
+def _shared() -> Pool:
+    return Pool(max(4, os.cpu_count() or 1), "grf")
+
+
+def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
+    """Call work(first, last) on parts that cover range(total), on the caller's thread and others.
+
+    Threads take parts as they come, so one that is slow to wake or to run holds nobody up.
+    """
+    if min(threads, total) <= 1:
+        work(0, total)
+        return
+    parts, first = deque[tuple[int, int]](), 0
+    while first < total:  # ever smaller, so that the threads finish together
+        size = max(1, (total - first) // (2 * threads), total // (8 * threads))
+        parts.append((first, min(first + size, total)))
+        first += size
+
+    def take() -> None:
+        while True:
+            try:
+                part = parts.popleft()
+            except IndexError:
+                return
+            work(*part)
+
+    helpers = [_shared().submit(take) for _ in range(min(threads, total) - 1)]
+    try:
+        take()
+    finally:
+        parts.clear()
+        errors = [helper.exception() for helper in helpers if not helper.cancel()]
+    for error in filter(None, errors):
+        raise error
+
+
+def _after_fork() -> None:
+    with contextlib.suppress(RuntimeError):  # the fork began before this module was loaded
+        exclusive.release()
+
+
+def _in_child() -> None:
+    """A forked child has the pool and the locks of its parent's threads, but not the threads."""
+    _after_fork()
+    _shared.cache_clear()
+    if sys.version_info < (3, 12):  # where each cached_property has one lock for all instances
+        ours = [m for name, m in sys.modules.items() if name.startswith(("grf.", "heatspde."))]
+        for owner in {c for m in ours if m for c in vars(m).values() if isinstance(c, type)}:
+            for member in vars(owner).values():
+                if isinstance(member, functools.cached_property):
+                    vars(member)["lock"] = threading.RLock()
+
+
+# A fork takes the locks in the reverse order of these calls. That of logging, which
+# concurrent.futures has imported, must come after ours, since a compilation logs.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=exclusive.acquire, after_in_parent=_after_fork, after_in_child=_in_child
+    )
