@@ -60,9 +60,9 @@ def _connect(stack: contextlib.ExitStack, address: str) -> Any:
     from distributed import Client
 
     # Our own message about a lost scheduler says it all; Dask would add its tracebacks.
-    noisy = logging.getLogger("distributed")
-    stack.callback(noisy.setLevel, noisy.level)
-    noisy.setLevel(logging.CRITICAL)
+    for noisy in map(logging.getLogger, ("distributed", "distributed.client")):
+        stack.callback(noisy.setLevel, noisy.level)
+        noisy.setLevel(logging.CRITICAL)
     try:
         # The caller's thread may be running an event loop already.
         with contextlib.closing(Pool(1, "heatspde-knock")) as helper:

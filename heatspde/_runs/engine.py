@@ -41,8 +41,9 @@ def blocks(start: int, stop: int, size: int) -> Iterator[range]:
 class Engine(Protocol):
     """Where tasks run."""
 
-    #: The number of tasks that run at once.
-    slots: int
+    @property
+    def slots(self) -> int:
+        """The number of tasks that run at once."""
 
     def submit(self, task: Task, tick: Tick) -> Any:
         """Start a task, and return a handle on it."""
@@ -91,6 +92,46 @@ class _Threads:
         self._pool.close()
 
 
+class _Faithful:
+    """An engine whose `with` block ends with a task's own error, whatever was made of it inside.
+
+    On its way out an OSError is taken for the output's, and a generator renames a StopIteration.
+    """
+
+    def __init__(self, opening: contextlib.AbstractContextManager[Engine]) -> None:
+        self._opening = opening
+        self._error: BaseException | None = None
+
+    def __enter__(self) -> Engine:
+        self._engine = self._opening.__enter__()
+        return self
+
+    def __exit__(self, kind: Any, escaped: BaseException | None, trace: Any) -> None:
+        self._opening.__exit__(kind, escaped, trace)
+        if (
+            self._error is not None
+            and isinstance(escaped, Exception)
+            and escaped is not self._error
+        ):
+            if notes := getattr(escaped, "__notes__", None):
+                self._error.__notes__ = notes
+            raise self._error from self._error.__cause__
+
+    @property
+    def slots(self) -> int:
+        return self._engine.slots
+
+    def submit(self, task: Task, tick: Tick) -> Any:
+        return self._engine.submit(task, tick)
+
+    def result(self, handle: Any, task: Task, tick: Tick) -> Any:
+        try:
+            return self._engine.result(handle, task, tick)
+        except (OSError, StopIteration) as error:
+            self._error = error
+            raise
+
+
 @dataclass(frozen=True)
 class Compute:
     """What the user gave a run to compute on, and whom to tell of its progress."""
@@ -121,9 +162,12 @@ class Compute:
         """The threads within each task: they go across the tasks, or inside them, never both."""
         return self.cores // self.slots(tasks)
 
-    @contextlib.contextmanager
-    def engine(self, tasks: int) -> Iterator[Engine]:
+    def engine(self, tasks: int) -> contextlib.AbstractContextManager[Engine]:
         """An engine for work that splits into `tasks` independent parts."""
+        return _Faithful(self._engine(tasks))
+
+    @contextlib.contextmanager
+    def _engine(self, tasks: int) -> Iterator[Engine]:
         if self.remote:
             from heatspde._runs.cluster import cluster
 
@@ -146,19 +190,6 @@ class Compute:
                 self.progress(min(1.0, done / total) if total else 1.0)
 
         return tick
-
-
-def _throw(job: Job, error: Exception) -> None:
-    """Raise an error inside a job, and here too unless the job deals with it."""
-    try:
-        job.throw(error)
-    except StopIteration:
-        pass
-    except RuntimeError as escaped:
-        # A generator turns a StopIteration that passes through it into a RuntimeError.
-        if isinstance(error, StopIteration) and escaped.__cause__ is error:
-            raise error from None
-        raise
 
 
 def drive(jobs: Iterable[Job], engine: Engine, tick: Tick) -> None:
@@ -199,7 +230,8 @@ def drive(jobs: Iterable[Job], engine: Engine, tick: Tick) -> None:
                     task.receive(engine.result(handle, task, tick))
                 except Exception as error:
                     active.remove(job)
-                    _throw(job, error)
+                    with contextlib.suppress(StopIteration):
+                        job.throw(error)
     except BaseException as error:
         for job in active:
             with contextlib.suppress(BaseException):

@@ -90,6 +90,13 @@ def _traffic(client: Any) -> set[tuple[int, int, int]]:
     }
 
 
+def _detached(call: Coroutine[Any, Any, Any]) -> asyncio.Future[Any]:
+    """Start a call whose failure is not logged if nobody asks for it."""
+    started = asyncio.ensure_future(call)
+    started.add_done_callback(lambda done: done.cancelled() or done.exception())
+    return started
+
+
 class Dask:
     """An engine on a client. It waits for anything as long as the scheduler shows signs of life."""
 
@@ -166,7 +173,10 @@ class Dask:
         return await self._client.run(pkgutil.resolve_name, name, on_error="return")
 
     async def _fetch(self, handle: Any) -> Any:
-        return await self._client.gather(handle, asynchronous=True)
+        # Dask may join this fetch with another thread's, so it is left to end, never cancelled.
+        fetch = _detached(self._client.gather(handle, asynchronous=True))
+        await asyncio.wait([fetch])
+        return fetch.result()
 
     async def _watch(self) -> None:
         """Keep counting the workers, which come and go. Each answer is a sign of life.
@@ -175,7 +185,7 @@ class Dask:
         """
         while True:
             await asyncio.sleep(min(1, self._patience / 10))
-            answer = asyncio.ensure_future(self._count_slots())
+            answer = _detached(self._count_slots())
             try:
                 while not answer.done():
                     before = _traffic(self._client)
@@ -183,8 +193,7 @@ class Dask:
                     if _traffic(self._client) - before:
                         self._silence = 0.0
             finally:
-                if not answer.cancel() and not answer.cancelled():
-                    answer.exception()  # a failure is just more silence
+                answer.cancel()
 
     def _start(self, call: Coroutine[Any, Any, Any]) -> Future[Any]:
         with self._lost():
@@ -226,6 +235,7 @@ class Dask:
             own = any(f.status == "error" for f in self._futures)
             broken = isinstance(error, CancelledError | OSError) and not own
             if broken or self._client.status != "running":
-                reason = str(error) or "the tasks were cancelled"
+                gone = isinstance(error, CancelledError)
+                reason = "it went away, or cancelled the tasks" if gone else error
                 raise RunError(f"the Dask scheduler was lost: {reason}") from None
             raise

@@ -210,8 +210,8 @@ def test_a_frozen_scheduler_is_an_error_but_a_long_task_is_not(relay, cli, monke
             relay.open.clear()
 
     async def inside_an_event_loop():
-        line = f"run --shape 64 --end 1e7 --set output.every=1e7 --dt 0.001 --scheduler {relay.address}"
-        return cli(f"{line} -o a.nc", status=1).stderr
+        line = "run --shape 64 --end 1e7 --set output.every=1e7 --dt 0.001 -o a.nc"
+        return cli(f"{line} --scheduler {relay.address}", status=1).stderr
 
     monkeypatch.setattr("heatspde._cli.terminal.Terminal.progress", freeze_late)
     said = asyncio.run(inside_an_event_loop())

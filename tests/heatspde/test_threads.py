@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from runs import config, load
@@ -68,14 +69,21 @@ os.wait()
 
 @pytest.mark.parametrize("kind", [TimeoutError, StopIteration, CancelledError, InterruptedError])
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_tasks_error_is_raised_as_it_is(kind, threads):
-    def reaction(u):
-        if u.max() > 5:
-            raise kind("mine")
-        return 1000 + 0 * u
+@pytest.mark.parametrize(
+    "command",
+    [heatspde.run, heatspde.moments, partial(heatspde.sweep, vary={"equation.damping": [1, 2]})],
+)
+def test_a_tasks_error_is_raised_as_it_is(command, kind, threads):
+    error = kind(5, "mine")
 
-    with pytest.raises(kind, match="mine"):
-        heatspde.run(config(shape=1024, members=128, reaction=reaction), threads=threads)
+    def reaction(u):
+        if u.max() > 500:
+            raise error
+        return 1e5 + 0 * u
+
+    with pytest.raises(kind) as caught:
+        command(config(shape=1024, members=128, reaction=reaction), output="a.nc", threads=threads)
+    assert caught.value is error
 
 
 def test_a_command_runs_off_the_main_thread(cli):
