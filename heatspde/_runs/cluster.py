@@ -14,7 +14,7 @@ from typing import Any
 from grf._threads import Pool
 from heatspde._config import values
 from heatspde._errors import InputError
-from heatspde._runs.remote import Dask, connections
+from heatspde._runs.remote import Dask, streams
 
 _PATIENCE = 5  # seconds
 _log = logging.getLogger("heatspde")
@@ -80,12 +80,12 @@ def _connect(stack: contextlib.ExitStack, address: str) -> Any:
 def _hang_up(client: Any) -> None:
     """Close a client. Left to itself, it waits to send all that a frozen scheduler never reads."""
 
-    def cut() -> None:
-        for connection in connections(client):
-            connection.abort()
+    def cut_soon() -> None:
+        for stream in streams(client):
+            client.loop.call_later(1, stream.close)
 
     with contextlib.suppress(Exception):
-        client.loop.add_callback(client.loop.call_later, 1, cut)
+        client.loop.add_callback(cut_soon)
         client.close(timeout=_PATIENCE)
 
 

@@ -72,19 +72,19 @@ def _perform(function: Callable[[Tick], Any], key: str) -> Any:
         return _Failure(error)
 
 
-def connections(client: Any) -> list[Any]:
-    """The connections on which a client may be waiting. Call it on the client's loop."""
+def streams(client: Any) -> list[Any]:
+    """The TCP streams on which a client may be waiting. Call it on the client's loop."""
     busy = [comm for comms in client.rpc.occupied.values() for comm in comms]
-    return [comm for comm in [*busy, getattr(client.scheduler_comm, "comm", None)] if comm]
+    busy.append(getattr(client.scheduler_comm, "comm", None))
+    return [stream for comm in busy if (stream := getattr(comm, "stream", None))]
 
 
 def _traffic(client: Any) -> set[tuple[int, int, int]]:
     """How far each message that is under way has come. Only tornado's buffers know."""
-    streams = [s for comm in connections(client) if (s := getattr(comm, "stream", None))]
     # Short writes prove nothing: the system accepts them on behalf of a frozen process.
     return {
         (id(s), getattr(s, "_read_buffer_size", 0), sent)
-        for s in streams
+        for s in streams(client)
         for sent in [getattr(s, "_total_write_done_index", 0) if s.writing() else 0]
         if sent or getattr(s, "_read_buffer_size", 0)
     }
