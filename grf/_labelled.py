@@ -141,9 +141,15 @@ def _unpacked(data: Any, values: Array) -> Array:
     return np.asarray(values * np.float64(scale) + offset)
 
 
+def _nested(data: Any) -> bool:
+    """Whether this is a list of more than plain numbers. NumPy would drop the masks within it."""
+    plain = int | float | np.generic
+    return isinstance(data, list | tuple) and not all(isinstance(part, plain) for part in data)
+
+
 def _split(data: Any) -> tuple[Array, Array]:
     """The numbers, and where they are missing."""
-    if isinstance(data, list | tuple) and not all(isinstance(v, int | float) for v in data):
+    if _nested(data):
         values, missing = zip(*map(_split, data), strict=True)
         return np.array(values), np.array(missing)
     given = np.asanyarray(data)
@@ -166,13 +172,14 @@ def complete(name: str, data: Any, ndim: int) -> Array:
         return data
     if hasattr(data, "dims") and hasattr(data, "coords"):
         data = _in_order(name, data, ndim)
-    elif isinstance(data, list | tuple) and not all(isinstance(v, int | float) for v in data):
+    elif _nested(data):
         return np.array([complete(name, part, ndim) for part in data])
     values, missing = _split(data)
     # xarray turns a mask into NaN.
     if missing.any() or (hasattr(data, "isnull") and np.any(data.isnull())):
         raise ValueError(
             f"{name} has masked or missing values (NaN, a fill value, missing_value, or outside "
-            "the valid range of its attributes); a transform needs every point, so fill them in"
+            "the valid range of its attributes); a transform needs every point, so fill them in. "
+            "If arithmetic has outdated those attributes, use .drop_attrs()"
         )
     return values

@@ -148,7 +148,12 @@ def choose(
         raise LineError(0, f"columns names column {chosen[0] + 1} for both wavenumber and power")
     for number, names in headers[:1]:
         pair = [names[i] for i in chosen]
-        _check(number, pair, [_kind(name, qualified=True) for name in pair], log10)
+        kinds = [_kind(name, qualified=True) for name in pair]
+        _check(number, pair, kinds, log10)
+        if kinds == ["power", "wavenumber"]:
+            raise LineError(
+                number, f"columns takes the wavenumber first, but chooses {quoted(pair)}: swap them"
+            )
     return chosen
 
 

@@ -134,6 +134,7 @@ def test_columns_are_chosen_by_number_or_name(text, columns):
     [
         (WIDE, {}, r"columns = \[1, 2\]"),
         (WIDE, {"columns": [1, 4]}, "the columns are 1 to 3"),
+        ("P(k) a k\n" + WIDE, {"columns": [1, 3]}, "swap them"),
         (WIDE, {"columns": [1, 1]}, "for both"),
         ("k a b\n" + WIDE, {"columns": ["k", "P"]}, "named k, a, b"),
         ("k P P\n" + WIDE, {"columns": ["k", "P"]}, "several columns"),
