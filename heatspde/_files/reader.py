@@ -90,7 +90,10 @@ def _kind_of(dataset: "xr.Dataset", name: str) -> str:
             "operations drop them; copy .attrs over from the original"
         )
     if missing := [variable for variable in _NEEDED[kind] if variable not in dataset.variables]:
-        raise InputError(f"{name} has lost its variable {missing[0]}")
+        raise InputError(
+            f"{name} has lost its variable {missing[0]}, so it was edited. Use the original; a "
+            "field that is left can start a new run, with initial = { file = ... }"
+        )
     return kind
 
 
