@@ -51,8 +51,9 @@ class Pool:
     def close(self) -> None:
         """Wait for the calls that were not cancelled, and end the threads."""
         self._queue.put(None)
-        for thread in self._threads:
-            thread.join()
+        if not sys.is_finalizing():  # by then they are stopped, and would never be seen to end
+            for thread in self._threads:
+                thread.join()
 
     def _serve(self) -> None:
         while item := self._queue.get():
