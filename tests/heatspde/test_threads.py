@@ -16,14 +16,11 @@ from heatspde._cli.terminal import session
 # Between them they share a transform, draw noise ahead, and run blocks side by side.
 WORK = """
 import grf, heatspde, os, threading
-one_at_a_time = threading.Lock()
 def work():
     field = grf.sample(grf.White(), (1024, 1024), seed=1, threads=2)
     base = {"seed": 1, "time": {"end": 0.02, "dt": 0.01}, "equation": {"amplitude": "1 + u"}}
     runs = [base | {"grid": {"shape": [256, 256]}, "members": members} for members in (1, 2)]
-    run = heatspde.run
-    with one_at_a_time:
-        sums = [float(run(each, threads=2).u.sum()) for each in runs]
+    sums = [float(heatspde.run(each, threads=2).u.sum()) for each in runs]
     os.write(1, f"{field.sum()} {sums}\\n".encode())
 """
 
