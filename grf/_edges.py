@@ -26,7 +26,9 @@ class _Lenient(np.ndarray[Any, Any]):
         if "out" in options:
             options["out"] = tuple(np.asarray(array) for array in options["out"])
         if method == "__call__" and ufunc in _BY_DIFFERENCE:
-            plain[0] = np.where(np.isclose(*plain, 100 * ON_EDGE, 0), plain[1], plain[0])
+            plain[0] = np.where(
+                np.isclose(plain[0], plain[1], 100 * ON_EDGE, 0), plain[1], plain[0]
+            )
         result = getattr(ufunc, method)(*plain, **options)
         return result.view(_Lenient) if isinstance(result, np.ndarray) else result
 

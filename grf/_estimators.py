@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from grf._edges import ON_EDGE
 from grf._grid import Grid, real_fields
 from grf._model import squared_norm
 from grf._types import Array, choice, integer
-from grf._user_models import CONVENTIONS, conversion
+from grf._user_models import CONVENTIONS, conversion, shell_area
 
 # From this many fields on, their scatter is a better standard error than the Gaussian formula.
 _MANY = 100
@@ -122,9 +123,12 @@ def power_spectrum(
         taper = taper[..., np.newaxis] * window
         complex_mode = complex_mode | (axis in grid._fourier_axes) & (2 * k % n != 0)
 
+    scale: Any = grid.cell_volume / factor
+    if convention == "shell":
+        scale *= shell_area(stretch * np.sqrt(squared_norm(np.ix_(*grid.frequencies))), grid.ndim)
     count, total, squares = 0, np.zeros(grid.spectral_shape), np.zeros(len(shells.modes))
     for block in _blocks(fields, grid):
-        power = _power(grid, block * taper) * (grid.cell_volume / factor)
+        power = _power(grid, block * taper) * scale
         count += len(block)
         total += power.sum(axis=0)
         squares += (shells.average(power) ** 2).sum(axis=0)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from grf import _edges
 from grf._labelled import unlabel
 from grf._model import Model, squared_norm
 from grf._types import Array, choice, flag
 
-CONVENTIONS = ("cycles", "angular", "cosmology")
-_MODEL_CONVENTIONS = (*CONVENTIONS, "shell")
+CONVENTIONS = ("cycles", "angular", "cosmology", "shell")
 # A negative row of a table is rounding error up to this share of the largest.
 _ROUNDING = 1e-12
 
@@ -69,13 +69,17 @@ class _Function(Model):
             components = [np.sqrt(squared_norm(components))]
         arguments = np.broadcast_arrays(*components)
         # Flat copies suit every function, including those that index or overwrite their input.
-        values = unlabel(self.func(*(argument.flatten() for argument in arguments)))
-        if values.dtype.kind not in "fiub" or values.shape not in {(), (arguments[0].size,)}:
+        flat = [argument.ravel() for argument in arguments]
+        return _edges.evaluate(self._flat, flat).reshape(arguments[0].shape)
+
+    def _flat(self, arguments: Sequence[Array]) -> Array:
+        values, size = unlabel(self.func(*arguments)), arguments[0].size
+        if values.dtype.kind not in "fiub" or values.shape not in {(), (size,)}:
             raise ValueError(
-                f"func must return one real number per point: for {arguments[0].size} points it "
-                f"gave shape {values.shape} and dtype {values.dtype}"
+                f"func must return one real number per point: for {size} points it gave shape "
+                f"{values.shape} and dtype {values.dtype}"
             )
-        return np.full(arguments[0].size, values, np.float64).reshape(arguments[0].shape)
+        return np.full(size, values, np.float64)
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,7 +104,7 @@ class Spectrum(_Function):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("convention", self.convention, _MODEL_CONVENTIONS)
+        choice("convention", self.convention, CONVENTIONS)
         if self.convention == "shell" and not self.isotropic:
             raise ValueError("convention 'shell' sums over directions: func must take the radius")
 
@@ -172,7 +176,7 @@ class TabulatedSpectrum(Model):
     outside: str = "error"
 
     def __post_init__(self) -> None:
-        choice("convention", self.convention, _MODEL_CONVENTIONS)
+        choice("convention", self.convention, CONVENTIONS)
         choice("outside", self.outside, ("error", "zero", "extrapolate"))
         k, power = (
             _column("wavenumbers", self.wavenumbers, 0),

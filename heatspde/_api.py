@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from heatspde._checks.commands import load_for
 from heatspde._config import values
 from heatspde._config.document import Document, Source
 from heatspde._config.load import load
@@ -190,7 +191,7 @@ def noise(
     >>> noise({"seed": 1, "grid": {"shape": 128}}, samples=3).field.shape
     (3, 128)
     """
-    resolved, compute = load(config, overrides), Compute(threads, progress=progress)
+    resolved, compute = load_for("noise", config, overrides), Compute(threads, progress=progress)
     if output is None:
         count = values.named("samples", values.integer, samples, least=1)
         _require_room_to_load(samples_budget(resolved, count))
@@ -226,7 +227,7 @@ def converge(
     """
     from heatspde._runs.convergence import study
 
-    resolved = load(config, overrides)
+    resolved = load_for("converge", config, overrides)
     path = None if output is None else check_output(output, force, NETCDF)
     result = study(resolved, refine, levels, Compute(threads, progress=progress))
     if path:

@@ -1,8 +1,11 @@
 """What can go wrong, by whose turn it is to act."""
 
+import contextlib
 import difflib
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -37,6 +40,25 @@ class BlowUpError(RunError):
 
 class SetupWarning(UserWarning):
     """The run goes ahead, but it may not be the one that was meant."""
+
+
+_SILENT = ContextVar("silent", default=False)
+
+
+def warn(*notes: str, category: type[Warning] = SetupWarning) -> None:
+    """Give each note as a warning, unless it has been `said_already`."""
+    for note in () if _SILENT.get() else notes:
+        warnings.warn(note, category, stacklevel=3)
+
+
+@contextlib.contextmanager
+def said_already() -> Iterator[None]:
+    """Hold back our warnings on this thread. Python's own filters would act on all threads."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
 
 
 def suggestion(word: str, allowed: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ from runs import ROOT
 import grf
 
 # Each part of heatspde may import those before it.
-LAYERS = ["_version", "_errors", "_template", "_numerics", "_config", "_files", "_runs"]
+LAYERS = ["_version", "_errors", "_template", "_numerics", "_config", "_checks", "_files", "_runs"]
 LAYERS += ["_analysis", "_plots", "_api", "_cli", "__init__", "__main__"]
 NUMERICAL = {"numpy", "scipy", "grf", *sys.stdlib_module_names}
 

@@ -19,6 +19,7 @@ def test_each_experiment_runs_without_a_warning(path):
         if full["output"]["every"] < 0.1
         else 20 * full["time"]["dt"]
     }
+    reduced["output.every"] = reduced["time.end"] / 5
     reduced["grid.shape"] = [n // 2 for n in full["grid"]["shape"]]
     data = heatspde.run(path, overrides=reduced)
     assert float(data.u[-1].std()) > 0

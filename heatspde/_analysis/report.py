@@ -1,9 +1,7 @@
 """`analyse`: the statistics of one or several files, as a dataset."""
 
 import math
-import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,10 +11,10 @@ from heatspde._analysis.statistics import statistics
 from heatspde._config import values
 from heatspde._errors import InputError
 from heatspde._files import layout
-from heatspde._files.output import PathLike, as_text, check_output
+from heatspde._files.output import PathLike, check_output
 from heatspde._files.reader import Data, opened
 from heatspde._files.series import Series
-from heatspde._runs.sweep_folder import sweep_files
+from heatspde._runs import sweep_folder
 
 #: Each result's dimension, if it has one, and its meaning.
 _RESULTS = {
@@ -79,18 +77,7 @@ def analyse(
     path = None if output is None else check_output(output, force, SUFFIXES)
     low = -math.inf if start is None else values.named("the window's start", values.number, start)
     high = math.inf if stop is None else values.named("the window's end", values.number, stop)
-    several = isinstance(data, list | tuple)
-    sources: list[Any] = []
-    for source in data if isinstance(data, list | tuple) else [data]:
-        if isinstance(source, str | os.PathLike) and os.path.isdir(folder := as_text(source)):
-            inside, several = [name for name, _ in sweep_files(folder)], True
-            if not inside:
-                raise InputError(f"{folder} holds no trajectories")
-            sources += inside
-        else:
-            sources.append(source)
-    if not sources:
-        raise InputError("there is nothing to analyse")
+    sources, several = sweep_folder.sources(data)
     for source in sources[1:]:  # a bad name should not wait for the files before it
         with opened(source, ("trajectory", "noise")):
             pass

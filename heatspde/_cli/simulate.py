@@ -42,13 +42,13 @@ def run(
         from heatspde._cli import reports
         from heatspde._config.load import load
         from heatspde._runs.engine import Compute
-        from heatspde._runs.trajectory import dry_run_trajectory, write_trajectory
+        from heatspde._runs.trajectory import plan_trajectory, write_trajectory
 
         changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         resolved, path = load(config, changes), o.output_name(output, config, "run")
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
         if dry_run:
-            print(reports.estimates(resolved, dry_run_trajectory(resolved, path, compute)))
+            print(reports.estimates(resolved, plan_trajectory(resolved, path, compute)[0]))
             return
         picture = o.picture_name(path, plot, force, run=("trajectory", resolved))
         terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
@@ -115,12 +115,12 @@ def noise(
       heatspde noise --samples 100 --set grid.boundary=open -o fields.nc --plot
     """
     with session(quiet) as terminal:
+        from heatspde._checks.commands import load_for
         from heatspde._cli import reports
-        from heatspde._config.load import load
         from heatspde._runs.engine import Compute
         from heatspde._runs.samples import as_dataset, write_samples
 
-        resolved = load(config, o.overrides(assignments, shape=shape, seed=seed))
+        resolved = load_for("noise", config, o.overrides(assignments, shape=shape, seed=seed))
         path = o.output_name(output, config, "noise")
         picture = o.picture_name(path, plot, force)
         done = write_samples(

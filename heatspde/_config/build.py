@@ -1,6 +1,5 @@
 """From a config to the numerical objects, with their own complaints put in its terms."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +8,12 @@ import numpy as np
 import grf
 from heatspde._config.field import Field
 from heatspde._config.schema import Config, variables
-from heatspde._errors import InputError, SetupWarning
+from heatspde._errors import InputError
 from heatspde._numerics.expression import Expression
 from heatspde._numerics.functions import Array
-from heatspde._numerics.limits import missing_limits
 from heatspde._numerics.problem import Equation, Problem
 from heatspde._numerics.terms import Function, Term, positions
 
-# Beyond this many steps, the rounding of float32 can add up to a percent.
-_FLOAT32_STEPS = 100_000
 # The sizes of u and the times at which a Python function is recognised. Files hold the results.
 _PLACES = [(1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4)]
 
@@ -32,33 +28,23 @@ def term(value: Any, ndim: int, dynamic: bool = True) -> Term:
 
 
 def sampler(config: Config, field: Field, key: str, threads: int) -> grf.Sampler:
-    """The sampler of a field. Its errors and warnings name `key`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", grf.VarianceWarning)
-        try:
-            result = grf.Sampler(
-                config.grid.build(),
-                field.model,
-                config.seed,
-                dtype=config.dtype,
-                threads=threads,
-                **field.options,
-            )
-        except ValueError as error:
-            raise InputError(f"{key}: {error}") from None
-    for warning in caught:
-        warnings.warn(f"{key}: {warning.message}", warning.category, stacklevel=2)
-    return result
+    """The sampler of a field. Its errors name `key`, and its warning is left to the checks."""
+    try:
+        return grf.Sampler(
+            config.grid.build(),
+            field.model,
+            config.seed,
+            dtype=config.dtype,
+            threads=threads,
+            warn=False,
+            **field.options,
+        )
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def problem(config: Config, threads: int) -> Problem:
-    """The problem that a config describes, without a word of warning."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", grf.VarianceWarning)
-        return _problem(config, threads)
-
-
-def _problem(config: Config, threads: int) -> Problem:
+    """The problem that a config describes, unchecked."""
     given, ndim = config.equation, len(config.grid.shape)
     amplitude = term(given.amplitude, ndim)
     if isinstance(amplitude, Function) and amplitude.variables <= {"t"}:
@@ -73,32 +59,6 @@ def _problem(config: Config, threads: int) -> Problem:
     )
     noise = sampler(config, config.noise, "noise", threads)
     return Problem(noise, equation, config.time.scheme, config.time.dt, config.time.milstein)
-
-
-def checked_problem(config: Config, threads: int) -> Problem:
-    """The problem, once its terms have been tried and its user has been warned."""
-    if "open" in config.grid.build().boundary:
-        raise InputError(
-            "grid.boundary: open is for `heatspde noise` alone; the solver takes periodic, "
-            "neumann or dirichlet"
-        )
-    if missing := [name for name, at_hand in config.python_keys.items() if not at_hand]:
-        raise InputError(f"{', '.join(missing)}: a file holds only the name of a Python function")
-    result = (_problem if config.equation.amplitude != 0 else problem)(config, threads)
-    for name in ("reaction", "amplitude"):
-        _try_term(f"equation.{name}", getattr(result.equation, name), result.grid)
-    with np.errstate(all="ignore"):
-        if not result.dt * result.equation.rates(result.grid).max() < 1e300:
-            raise InputError("equation.diffusivity: with this grid and time.dt, it overflows")
-    notes = list(missing_limits(result))
-    if config.dtype == "float32" and config.timeline.steps > _FLOAT32_STEPS:
-        notes.append(
-            f"over {config.timeline.steps:,} steps, float32 rounding can bias slow modes by "
-            f"{config.timeline.steps * 1e-7:.0%} or so: use dtype = 'float64'"
-        )
-    for note in notes:
-        warnings.warn(note, SetupWarning, stacklevel=2)
-    return result
 
 
 def evaluate(key: str, function: Term, values: dict[str, Any], shape: tuple[int, ...]) -> Array:
@@ -128,22 +88,10 @@ def require_finite(key: str, values: Array, grid: grf.Grid) -> None:
     raise InputError(f"{key}: must be finite everywhere, but is {kind} at {place}")
 
 
-def _probe(grid: grf.Grid, members: int) -> dict[str, Any]:
+def probe(grid: grf.Grid, members: int) -> dict[str, Any]:
+    """Values of the variables at which to try a function."""
     u = np.linspace(0.1, 0.9, 2 * grid.size).reshape(2, *grid.shape)
     return {**positions(grid), "u": u[:members], "t": 0.25}
-
-
-def _try_term(key: str, function: Term, grid: grf.Grid) -> None:
-    if not function.variables & {"u", "t"}:
-        if function.variables or isinstance(function, Function):
-            require_finite(key, evaluate(key, function, positions(grid), grid.shape), grid)
-    elif isinstance(function, Function):
-        alone, paired = (evaluate(key, function, _probe(grid, n), (n, *grid.shape)) for n in (1, 2))
-        if not np.allclose(alone[0], paired[0], rtol=1e-9, atol=0, equal_nan=True):
-            raise InputError(
-                f"{key}: the function's value for one member depends on the others, or on chance. "
-                "u has the members on its first axis: reduce over the later axes only"
-            )
 
 
 def fingerprint(config: Config, built: Problem) -> dict[str, list[float]]:
@@ -154,9 +102,9 @@ def fingerprint(config: Config, built: Problem) -> dict[str, list[float]]:
         return [*found.flat[picks].astype(float).tolist(), float(np.abs(found).mean())]
 
     def at(function: Term, scale: float, t: float) -> list[float]:
-        values = _probe(built.grid, 1)
+        values = probe(built.grid, 1)
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 moved = values | {"u": scale * values["u"], "t": t}
                 return summary(evaluate("", function, moved, values["u"].shape))
         except Exception:  # it need only be defined where the run goes

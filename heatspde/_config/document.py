@@ -5,7 +5,6 @@ import json
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 from heatspde._config import values
 from heatspde._config.field import as_table, model_name, names_state_file, parameters
 from heatspde._config.text import read_text
-from heatspde._errors import InputError, SetupWarning, quoted
+from heatspde._errors import InputError, quoted, warn
 from heatspde._numerics.expression import DASHES
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -45,7 +44,7 @@ class Document:
             source = parse_toml(text, name)
             if not source:
                 note = f"{name} is empty: it sets no key, so the defaults are used. Was it saved?"
-                warnings.warn(note, SetupWarning, stacklevel=2)
+                warn(note)
         elif not isinstance(source, Mapping | None):
             raise InputError(f"a config is a path or a dict, not {quoted(source)}")
         problems: list[values.Problem] = []

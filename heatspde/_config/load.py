@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from pydantic import ValidationError
 from heatspde._config import values
 from heatspde._config.document import Document, Source
 from heatspde._config.schema import SECTIONS, Config, GridSection
-from heatspde._errors import InputError, SetupWarning, quoted
+from heatspde._errors import InputError, quoted, warn
 from heatspde._numerics.timeline import MAX_STEPS, tidy, whole
 
 # Where each key belongs. Most parameters of the noise (n, alpha, file, method) are left out: in
@@ -40,12 +39,17 @@ def resolve(document: Document) -> Config:
     timeline, asked = config.timeline, config.output.every
     every = tidy(timeline.stride * timeline.dt)
     if timeline.dt != config.time.dt:
-        _warn(
+        warn(
             f"time.dt = {config.time.dt:g} is shortened to {timeline.dt:.10g}, so that whole "
             "steps reach time.end and the snapshots"
         )
-    if asked and asked < timeline.end and not whole(asked / timeline.dt):
-        _warn(f"output.every = {asked:g} is rounded to {every:.10g}, a whole number of steps")
+    if asked and asked > timeline.end * (1 + 1e-12):
+        warn(
+            f"output.every = {asked:g} is longer than the run, so it becomes {every:.10g}, also "
+            "if the run is extended later. Lower it, or set the final time.end now"
+        )
+    elif asked and not whole(asked / timeline.dt):
+        warn(f"output.every = {asked:g} is rounded to {every:.10g}, a whole number of steps")
     return config.replace("time", dt=timeline.dt).replace("output", every=every)
 
 
@@ -66,10 +70,6 @@ def _names_a_table_file(value: object) -> bool:
             return True
         value = list(value.values())
     return isinstance(value, list) and any(map(_names_a_table_file, value))
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, SetupWarning, stacklevel=4)
 
 
 def _check(document: Document) -> Config:

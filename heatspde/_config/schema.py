@@ -176,6 +176,12 @@ class EquationSection(Section):
     calculus: Annotated[str, _plain(values.choice, allowed=("ito", "stratonovich"))] = "ito"
     initial: Annotated[Any, _spatial(_initial)] = 0.0
 
+    @property
+    def starts_from_data(self) -> bool:
+        """Whether the initial state is a file, an array or a function, and so could be anything."""
+        given = self.initial.mean if isinstance(self.initial, InitialRandom) else self.initial
+        return not isinstance(given, float | str)
+
 
 class TimeSection(Section):
     end: Annotated[float, _plain(values.number, above=0)] = 1.0

@@ -1,6 +1,5 @@
 """One field out of any netCDF file or xarray object, whoever wrote it."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import grf
 from heatspde._config import values
 from heatspde._config.schema import InitialFile
-from heatspde._errors import InputError, SetupWarning, quoted
+from heatspde._errors import InputError, quoted, warn
 from heatspde._files import labels
 from heatspde._numerics.terms import AXES
 
@@ -128,10 +127,8 @@ def _compare_coordinates(field: Any, grid: grf.Grid, key: str) -> None:
         with np.errstate(over="ignore"):
             same = (np.abs(own - points) <= slack).all() or (own == points.astype("f4")).all()
         if not same:
-            warnings.warn(
+            warn(
                 f"{key}: its {dim} is not the grid's; the values are taken point by point. It runs "
                 f"from {own[0]:.10g} to {own[-1]:.10g}, and the grid evenly from {points[0]:.10g} "
-                f"to {points[-1]:.10g}: set grid.origin and grid.length to keep its scale",
-                SetupWarning,
-                stacklevel=2,
+                f"to {points[-1]:.10g}: set grid.origin and grid.length to keep its scale"
             )

@@ -32,6 +32,8 @@ class _Lock:
         return had
 
     def release(self) -> None:
+        if not self.depth:  # a fork began before this module was loaded
+            return
         if self.depth == 1:
             NETCDF4_PYTHON_LOCK.release()
         self.depth -= 1

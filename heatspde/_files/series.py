@@ -14,6 +14,9 @@ from heatspde._numerics.terms import AXES
 if TYPE_CHECKING:
     import xarray as xr
 
+_RANGES = {"valid_range", "valid_min", "valid_max", "_FillValue", "missing_value"}
+_BELOW_FILL = 9.9e36
+
 
 class Series:
     """Reads blocks of one variable. Samples of noise are members at a single time."""
@@ -58,7 +61,13 @@ class Series:
             self._member: slice(members.start, members.stop),
         }
         block = self._variable.isel(where, missing_dims="ignore").compute()
-        values = block.set_dims(["t", self._member, *self.axes]).values
+        block = block.set_dims(["t", self._member, *self.axes])
+        values = block.values
+        # xarray leaves netCDF's default fill as it is, and what lies outside a valid range.
+        packed = "scale_factor" in block.attrs or "scale_factor" in self._data.encoding
+        if packed or _RANGES & set(block.attrs) or not values.max() < _BELOW_FILL:
+            block.encoding = self._data.encoding
+            values = self.grid.unlabel(block)
         return np.ascontiguousarray(values, np.float64)
 
 

@@ -29,6 +29,11 @@ class Equation:
         return np.asarray(sum(squares, self.damping))
 
     @property
+    def noisy(self) -> bool:
+        """Whether the amplitude is anything but a plain zero."""
+        return bool(self.amplitude.variables or self.amplitude({}))
+
+    @property
     def steady_reaction(self) -> bool:
         """Whether the reaction is a fixed source, whose transform can be taken once."""
         return not self.reaction.variables & {"u", "t"}

@@ -27,11 +27,12 @@ def interpolate(fields: Array, coarse: grf.Grid, fine: grf.Grid) -> Array:
     return fields
 
 
-def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid]) -> Array:
+def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid], echo: Array) -> Array:
     """Four rows for each member, over all levels but the last, which is the reference.
 
     They are the mean squared distance to the reference, the same to the next level, the
-    difference of the mean square from the reference's, and the reference's.
+    difference of the mean square from the reference's, and the squared size that rounding is
+    relative to. That counts the `echo`, which is what the start's size has become.
     """
 
     def mean_square(fields: Array) -> Array:
@@ -48,7 +49,7 @@ def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid]) -> Array:
             distance(level, -1),
             distance(level, level + 1),
             mean_square(solutions[level]) - reference,
-            reference,
+            reference + mean_square(echo),
         ]
         for level in range(len(solutions) - 1)
     ]

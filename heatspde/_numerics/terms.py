@@ -61,9 +61,14 @@ class Function:
         return cls(function, tuple(names[: len(needed)]), ())
 
     @property
+    def takes(self) -> tuple[str, ...]:
+        """The variables that it is passed."""
+        return self.positional + self.keywords
+
+    @property
     def variables(self) -> frozenset[str]:
-        """The variables that it takes."""
-        return frozenset(self.positional + self.keywords + ("x",) * self.spatial)
+        """The variables that it depends on."""
+        return frozenset(self.takes + ("x",) * self.spatial)
 
     @property
     def growth_rate(self) -> float | None:
@@ -76,7 +81,7 @@ class Function:
         result = self.function(
             *map(given.get, self.positional), **{k: given[k] for k in self.keywords}
         )
-        result = np.asarray(result)
+        result = result if type(result) is np.ndarray else grf.Grid.unlabel(result)
         return result.astype(float) if result.dtype.kind in "biu" else result
 
     def with_slope(self, values: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -1,7 +1,5 @@
 """A convergence study: the config's run and finer ones, on one Brownian path per member."""
 
-import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,10 +7,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from heatspde._checks.limits import misleading_space_study
+from heatspde._checks.review import review
 from heatspde._config import build, values
 from heatspde._config.field import Field
 from heatspde._config.schema import Config, InitialFile, InitialRandom
-from heatspde._errors import InputError, SetupWarning
+from heatspde._errors import InputError, said_already, warn
 from heatspde._files import layout
 from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
@@ -38,9 +38,7 @@ _NAMES = {
 def _nested(field: Field) -> Field:
     if field.options["method"] != "two-fft":
         return field
-    logging.getLogger("heatspde").info(
-        "grids share no modes with two-fft: using one-fft, its equal in law"
-    )
+    warn("grids share no modes with method = two-fft: using one-fft, its equal in law")
     return replace(field, options={**field.options, "method": "one-fft"})
 
 
@@ -60,7 +58,18 @@ def _solve(
     levels = zip(problems, starts, steps, strict=True)
     solutions = [advance(problem, u, members, 0, count, tick) for problem, u, count in levels]
     with np.errstate(all="ignore"):
-        return compare(solutions, [problem.grid for problem in problems])
+        # Early rounding grows or decays as any small change of the start does.
+        size = np.abs(starts[0]).max(axis=tuple(range(1, starts[0].ndim)), keepdims=True)
+        share = 1000 * float(np.finfo(starts[0].dtype).eps)
+        pattern = np.random.default_rng(0).exponential(size=starts[0].shape[1:])
+        nudged = (starts[0] + share * size * pattern).astype(starts[0].dtype)
+        moved = (
+            advance(problems[0], nudged, members, 0, steps[0], lambda _: tick(0))
+            if size.any()
+            else solutions[0]
+        )
+        echo = (moved - solutions[0]) / share
+        return compare(solutions, [problem.grid for problem in problems], echo)
 
 
 def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
@@ -86,9 +95,13 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
     budget.Budget(memory, 0).require(None)
 
     threads = compute.threads_inside(tasks)
-    problems = [build.checked_problem(config, threads)]
-    problems += [build.problem(finer, threads) for finer in configs[1:]]
-    if refine == "time":
+    problems = [build.problem(level, threads) for level in configs]
+    with initial_state(config) as initial:
+        # The most steps are the hardest on float32, and the coarsest grid on the noise.
+        review(configs[-1] if refine == "time" else config, initial, threads)
+    if refine == "space":
+        warn(*misleading_space_study(problems, steps[-1]))
+    else:
         problems = [
             replace(p, substeps=steps[-1] // n) for p, n in zip(problems, steps, strict=True)
         ]
@@ -108,7 +121,8 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
             while len(results) * size < total:
                 yield None
 
-    timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
+    with said_already():
+        timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
     rounding = float(np.finfo(config.dtype).eps) * (10 + steps[-1] / 2)
     return _dataset(errors(np.concatenate(results), rounding), configs[:-1], refine)
 
@@ -118,16 +132,13 @@ def _refined(finer: Config, config: Config) -> Initial | None:
     given = config.equation.initial
     if finer.grid == config.grid or isinstance(given, InitialFile) or hasattr(given, "__array__"):
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with initial_state(finer) as initial:
-            return initial
+    with initial_state(finer) as initial:
+        return initial
 
 
 def _dataset(results: dict[str, Array], configs: Sequence[Config], refine: str) -> xr.Dataset:
     if not np.isfinite(results["order"]):
-        text = "the levels agree to rounding, so there is no order to fit: start from a coarser one"
-        warnings.warn(text, SetupWarning, stacklevel=2)
+        warn("the levels agree to rounding, so there is no order to fit: start from a coarser one")
     variables = {}
     for name, found in results.items():
         text = _NAMES.get(name, f"standard error of {name.removesuffix('_stderr')}")

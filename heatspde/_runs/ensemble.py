@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from heatspde._config import build
+from heatspde._checks.review import review
 from heatspde._config.schema import Config
-from heatspde._errors import BlowUpError, InputError
+from heatspde._errors import BlowUpError, InputError, warn
 from heatspde._files import layout
 from heatspde._files.checksum import Checksum
 from heatspde._files.output import NETCDF, Claim, check_output, claim
@@ -20,6 +20,7 @@ from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import Tick, advance
+from heatspde._numerics.theory import has_closed_form
 from heatspde._runs import budget
 from heatspde._runs.engine import Compute, Job, Task, block_size, blocks
 from heatspde._runs.initial import Initial, initial_state
@@ -56,13 +57,13 @@ def plan_moments(
         raise InputError("members: a variance needs at least 2")
     need = moments_budget(config, compute)
     need.require(path)
-    problem = build.checked_problem(config, compute.threads_inside(budget.block_count(config)))
     with initial_state(config) as initial:
         if initial.per_member:
             raise InputError(
                 "equation.initial: moments cannot store a state for each member; pick one with "
                 "member = 0, or use a random field"
             )
+        problem = review(config, initial, compute.threads_inside(budget.block_count(config)))
     return config, need, problem, initial
 
 
@@ -85,6 +86,16 @@ def write_moments(config: Config, output: str, force: bool, compute: Compute) ->
     return Summary(
         path, config, config.timeline.steps, work, timed(job(), config, tasks, compute, work)
     )
+
+
+def _warn_of_heavy_tails(total: Moments) -> None:
+    snapshots = (Moments(total.count, sums) for sums in total.sums.swapaxes(0, 1))
+    if kurtosis := max(snapshot.heavy_tails() for snapshot in snapshots):
+        warn(
+            f"u has heavy tails (kurtosis {kurtosis:.3g} or more), and {total.count:,} members "
+            "miss most of its rare large values: variance and variance_stderr are likely to be too "
+            f"small. Use at least {max(2 * total.count, round(8 * kurtosis**2, -2)):,.0f} members"
+        )
 
 
 def _block(
@@ -154,6 +165,8 @@ class Accumulation:
                     self._save(blew_up=isinstance(error, BlowUpError))
                 raise
             self._save()
+        if (total := self._state[1]) and not has_closed_form(problem.equation):
+            _warn_of_heavy_tails(total)
 
     def _is_ours(self) -> bool:
         return self._resumed or self._saved is not None

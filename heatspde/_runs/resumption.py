@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from heatspde._checks.review import review
 from heatspde._config import build, values
 from heatspde._config.schema import MAX_MEMBERS, Config, InitialRandom
 from heatspde._errors import InputError
@@ -73,10 +74,8 @@ def require_checkpoint(dataset: "xr.Dataset", path: str, config: Config) -> None
     _refuse(path, edits.in_contents(dataset, config) or edits.in_storage(dataset, path, config))
 
 
-def _problem(
-    dataset: "xr.Dataset", path: str, functions: Mapping[str, object], compute: Compute, tasks: int
-) -> tuple[Config, Problem]:
-    """The file's problem, with its Python functions put back and recognised."""
+def _with_functions(dataset: "xr.Dataset", path: str, functions: Mapping[str, object]) -> Config:
+    """The file's config, with its Python functions put back."""
     config = config_of(dataset, path)
     needed = config.python_keys
     if set(needed) - set(functions):
@@ -95,13 +94,15 @@ def _problem(
         )
         if old != new:
             raise InputError(f"{name}: {path} holds its own, which cannot be changed")
-    problem = build.checked_problem(config, compute.threads_inside(tasks))
+    return config
+
+
+def _recognise(dataset: "xr.Dataset", path: str, config: Config, problem: Problem) -> None:
     before = json.loads(dataset.attrs.get("function_values", "{}"))
     now = build.fingerprint(config, problem)
     for name, expected in before.items():
         if name not in now or not np.allclose(now[name], expected, 1e-6, 0, equal_nan=True):
             raise InputError(f"{name}: this is not the function that {path} was made with")
-    return config, problem
 
 
 def _extended(timeline: Timeline, end: object, step: int) -> Timeline:
@@ -133,7 +134,16 @@ def _resume_trajectory(
         snapshots = timeline.snapshots_after(step)
         budget.trajectory_budget(config, compute, snapshots).require(path)
         budget.require_countable(dataset.sizes["t"] + snapshots, "--end")
-        config, problem = _problem(dataset, path, functions, compute, tasks)
+        config = _with_functions(dataset, path, functions)
+        last = dataset["u"].variable.isel(t=-1, member=0, missing_dims="ignore").values
+        problem = review(
+            config.replace("time", end=timeline.end),
+            Initial(config.grid.build(), config.dtype, last),
+            compute.threads_inside(tasks),
+            resumed=True,
+        )
+        del last
+        _recognise(dataset, path, config, problem)
         if not edits.has_checksum(dataset):
             _refuse(path, replay.trajectory(dataset, config, problem))
     config, work = config.replace("time", end=timeline.end), work_of(config, timeline.steps - step)
@@ -163,7 +173,7 @@ def _resume_moments(
         rest = config.model_copy(update={"members": total - kept})
         moments_budget(rest, compute).require(path)
         tasks = budget.block_count(rest)
-        config, problem = _problem(dataset, path, functions, compute, tasks)
+        config = _with_functions(dataset, path, functions)
         checkpoint = (
             Moments(kept, np.stack([dataset[n].values for n in layout.CHECKPOINT]))
             if kept
@@ -174,6 +184,8 @@ def _resume_moments(
         if isinstance(random, InitialRandom):
             sampler = build.sampler(config, random.field, "equation.initial", 1)
         initial = Initial(grid, config.dtype, dataset["initial"].values, sampler)
+        problem = review(config, initial, compute.threads_inside(tasks), resumed=True)
+        _recognise(dataset, path, config, problem)
         if not edits.has_checksum(dataset):
             _refuse(path, replay.moments(dataset, config, problem, initial))
         config = config.model_copy(update={"members": total})

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import grf
+from heatspde._checks.review import warn_of_variance
 from heatspde._config import build, values
 from heatspde._config.schema import Config
 from heatspde._files import layout
@@ -37,6 +38,7 @@ def write_samples(
     path = check_output(output, force, (*NETCDF, ".npy"))
     samples_budget(config, count).require(path)
     sampler = build.sampler(config, config.noise, "noise", compute.cores)
+    warn_of_variance("noise", sampler)
     load_kernel(config)
     start, tick = time.perf_counter(), compute.ticker(count)
 

@@ -6,7 +6,6 @@ import json
 import os
 import re
 import secrets
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from heatspde._config import build, values
 from heatspde._config.document import Document
 from heatspde._config.load import resolve
 from heatspde._config.schema import Config
-from heatspde._errors import InputError, SetupWarning, quoted
+from heatspde._errors import InputError, quoted, said_already
 from heatspde._files import edits, lock
 from heatspde._files.facts import is_start_of, resume_command
 from heatspde._files.output import claim
@@ -123,7 +122,7 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
 
 def _same_start(dataset: "xr.Dataset", config: Config) -> bool:
     stored = dataset["u"].isel(t=0)
-    with warnings.catch_warnings(action="ignore"), initial_state(config) as initial:
+    with said_already(), initial_state(config) as initial:
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
             found = stored.isel(
                 member=slice(members.start, members.stop), missing_dims="ignore"
@@ -141,8 +140,7 @@ def adopt(document: Document, points: list[Point], folder: str) -> None:
         if set(own) != set(points[0].values):
             raise _foreign(path, f"it varies {', '.join(own) or 'nothing'}")
         config = config_of(dataset, path)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SetupWarning)
+        with said_already():
             expected = resolve(document.override(own))
         if why := "; ".join(_differences(config.to_dict(), expected.to_dict())):
             if is_start_of(config, expected, "trajectory"):

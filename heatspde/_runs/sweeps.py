@@ -4,15 +4,15 @@ import itertools
 import json
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import grf
+from heatspde._checks.commands import set_and_varied
+from heatspde._checks.review import review
 from heatspde._config import build, values
 from heatspde._config.document import Document
 from heatspde._config.load import resolve
-from heatspde._errors import BlowUpError, InputError, SetupWarning, quoted
+from heatspde._errors import BlowUpError, InputError, quoted, said_already, warn
 from heatspde._files.output import PathLike, as_text, claim
 from heatspde._runs import budget
 from heatspde._runs.engine import Compute, Job, drive
@@ -81,10 +81,8 @@ def _validate(points: list[Point], compute: Compute, tasks: int, folder: str) ->
     for point in points:
         try:
             budget.require_countable(point.config.timeline.snapshots, "output.every")
-            build.checked_problem(point.config, 1)
-            if point.step is None:
-                with initial_state(point.config):
-                    pass
+            with initial_state(point.config) as initial:
+                review(point.config, initial, 1)
         except InputError as error:
             raise InputError(f"at {file_name(point.values).removesuffix('.nc')}: {error}") from None
 
@@ -113,6 +111,7 @@ def run_sweep(
     parent = os.path.dirname(os.path.abspath(folder))
     if not os.path.isdir(parent) or (os.path.exists(folder) and not os.path.isdir(folder)):
         raise InputError(f"{folder}: the output must be a folder, within one that exists")
+    warn(*set_and_varied(document, axes))
     before, document = listing(folder), common_seed(document, folder)
     points = _points(document, axes, folder)
     if os.path.isdir(folder):
@@ -123,9 +122,7 @@ def run_sweep(
     work = sum(work_of(p.config, p.config.timeline.steps - (p.step or 0)) for p in todo)
     if todo and not compute.remote:
         load_kernel(todo[0].config)
-    with compute.engine(tasks) as engine, sole_use(folder, before), warnings.catch_warnings():
-        for said_already in (SetupWarning, grf.VarianceWarning):
-            warnings.simplefilter("ignore", said_already)
+    with compute.engine(tasks) as engine, sole_use(folder, before), said_already():
         drive((_job(point, compute, tasks) for point in todo), engine, compute.ticker(work))
     return [
         {

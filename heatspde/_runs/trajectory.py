@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import grf
+from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.schema import Config
-from heatspde._errors import BlowUpError, RunError
+from heatspde._errors import BlowUpError, RunError, said_already
 from heatspde._files import layout
 from heatspde._files.checksum import Checksum
 from heatspde._files.facts import resume_command
@@ -91,18 +92,13 @@ def _try_first_step(path: str, config: Config, problem: Problem, initial: Initia
             advance(problem, initial.fields(range(1)), range(1), 0, 1)
 
 
-def _plan(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
+def plan_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
+    """Make a run's checks."""
     need = budget.trajectory_budget(config, compute, config.timeline.snapshots)
     need.require(path)
     budget.require_countable(config.timeline.snapshots, "output.every")
-    return need, build.checked_problem(config, compute.threads_inside(budget.block_count(config)))
-
-
-def dry_run_trajectory(config: Config, path: str, compute: Compute) -> budget.Budget:
-    """Make a run's checks, and return its needs."""
-    need, _ = _plan(config, path, compute)
-    with initial_state(config):
-        return need
+    with initial_state(config) as initial:
+        return need, review(config, initial, compute.threads_inside(budget.block_count(config)))
 
 
 def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> Summary:
@@ -112,7 +108,7 @@ def write_trajectory(config: Config, output: str, force: bool, compute: Compute)
         config.timeline,
         budget.block_count(config),
     )
-    _, problem = _plan(config, path, compute)
+    _, problem = plan_trajectory(config, path, compute)
     work = work_of(config, timeline.steps)
     seconds = timed(
         new_trajectory(config, problem, path, force, compute), config, tasks, compute, work
@@ -130,7 +126,7 @@ def new_trajectory(
 ) -> Job:
     """The job that creates a file and fills it."""
     with contextlib.ExitStack() as stack:
-        with initial_state(config) as initial:
+        with said_already(), initial_state(config) as initial:
             held = stack.enter_context(claim(path, force))
             _try_first_step(path, config, problem, initial)
             extra = {**function_attributes(config, problem), **(attributes or {})}

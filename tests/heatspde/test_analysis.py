@@ -263,7 +263,8 @@ def test_noise_near_the_rounding_of_a_large_mean_is_never_passed_untested():
     data = run(amplitude=0.01, **keys)
     assert heatspde.analyse(data).agrees == "yes"
     assert heatspde.analyse(data.assign(u=300 + 3 * (data.u - 300))).agrees == "no"
-    assert heatspde.analyse(run(amplitude=1e-5, **keys)).agrees == "unknown"
+    with pytest.warns(heatspde.SetupWarning, match="float32"):
+        assert heatspde.analyse(run(amplitude=1e-5, **keys)).agrees == "unknown"
 
 
 def test_growth_is_not_called_stationary_and_a_balanced_source_is():

@@ -131,3 +131,18 @@ def test_no_result_depends_on_the_unit_of_length(unit):
     powers = {"spectrum": 2, "wavenumber": -1, "correlation_length": 1, "distance": 1}
     for name in ("modes", "covariance", "structure_function_y", "p_value", *powers):
         np.testing.assert_allclose(theirs[name], ours[name] * unit ** powers.get(name, 0), 1e-9)
+
+
+def test_missing_values_are_never_analysed_as_data():
+    data = run()
+    holed = data.u.where(data.x != 0.5, 9.969209968386869e36)
+    for u in (holed, data.u.assign_attrs(valid_range=[0.0, 9.0])):
+        data.assign(u=u).to_netcdf("holed.nc")
+        with pytest.raises(heatspde.InputError, match="missing values"):
+            heatspde.analyse("holed.nc")
+
+
+def test_a_sweeps_dataset_is_analysed_like_its_folder():
+    heatspde.sweep(config(), "study", {"equation.damping": [1, 2]})
+    ours, theirs = heatspde.analyse(heatspde.open_sweep("study")), heatspde.analyse("study")
+    np.testing.assert_array_equal(ours.mean_square_scheme, theirs.mean_square_scheme)

@@ -12,7 +12,7 @@ from runs import ROOT, config, files, load, run
 import heatspde
 from heatspde._files.records import RecordFile, Variable
 
-pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:members = 2 has no")
 FIXTURES = ROOT / "tests" / "fixtures"
 
 

@@ -1,0 +1,33 @@
+"""Settings that a command would pass over."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from heatspde._config.document import Document, Source
+from heatspde._config.load import resolve
+from heatspde._config.schema import Config
+from heatspde._errors import warn
+
+# A config may serve several commands, but an override is meant for this one.
+_UNUSED = {"noise": ("equation", "time", "output"), "converge": ("output",)}
+
+
+def load_for(command: str, source: Source, overrides: Mapping[str, object] | None) -> Config:
+    """The config of a command that does not use all of it."""
+    document = Document.read(source).override(overrides)
+    config = resolve(document)
+    if command == "noise" and (config.members or 1) > 1:
+        warn(
+            f"members = {config.members} has no effect on `noise`, which draws the fields of "
+            "member 0: remove it, and set the number of samples instead"
+        )
+    for keys in sorted(document.overridden):
+        if keys[0] in _UNUSED[command]:
+            warn(f"{'.'.join(keys)} has no effect, since `{command}` does not use [{keys[0]}]")
+    return config
+
+
+def set_and_varied(document: Document, varied: Iterable[str]) -> Iterator[str]:
+    """Overrides that a sweep overrides again."""
+    for key in varied:
+        if tuple(key.split(".")) in document.overridden:
+            yield f"{key} is both set and varied, so the value that is set has no effect"

@@ -1,0 +1,82 @@
+"""Terms that cannot be evaluated, and Python functions that would be misread."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import grf
+from heatspde._config.build import evaluate, probe, require_finite
+from heatspde._errors import InputError
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.terms import Function, positions
+
+_TERMS = ("reaction", "amplitude")
+
+
+def try_terms(problem: Problem) -> None:
+    """Refuse a fixed term that is not finite, and a function that mixes the members."""
+    grid = problem.grid
+    for name in _TERMS:
+        key, term = f"equation.{name}", getattr(problem.equation, name)
+        if not term.variables & {"u", "t"}:
+            if term.variables or isinstance(term, Function):
+                require_finite(key, evaluate(key, term, positions(grid), grid.shape), grid)
+        elif isinstance(term, Function):
+            alone, paired = (evaluate(key, term, probe(grid, n), (n, *grid.shape)) for n in (1, 2))
+            if not np.allclose(alone[0], paired[0], rtol=1e-9, atol=0, equal_nan=True):
+                raise InputError(
+                    f"{key}: the function's value for one member depends on the others, or on "
+                    "chance. u has the members on its first axis: reduce over the later axes only"
+                )
+
+
+def _from_a_library(function: Any) -> bool:
+    """Whether somebody else named its parameters."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    function = inspect.unwrap(getattr(function, "pyfunc", function))
+    module = sys.modules.get(getattr(function, "__module__", None) or "")
+    return "-packages" in (getattr(module, "__file__", None) or "")
+
+
+def _is_local(function: Function, grid: grf.Grid) -> bool:
+    """Whether its value at a point ignores u elsewhere, as far as moving half the points shows."""
+    values = probe(grid, 1)
+    shape = values["u"].shape
+    before = evaluate("equation.amplitude", function, values, shape)
+    some = np.random.default_rng(0).permutation(grid.size).reshape(shape) % 2 == 0
+    for moved in (some, ~some):
+        after = evaluate("", function, values | {"u": values["u"] + 0.9 * moved}, shape)
+        if not np.allclose(after[~moved], before[~moved], rtol=1e-9, atol=0, equal_nan=True):
+            return False
+    return True
+
+
+def misread(problem: Problem) -> Iterator[str]:
+    """Functions that are not given what they expect, or not differentiated as they should be."""
+    equation = problem.equation
+    for name in _TERMS:
+        term = getattr(equation, name)
+        if isinstance(term, Function) and term.takes == ("x",) and _from_a_library(term.function):
+            yield (
+                f"equation.{name}: this library's function calls its argument x, so it is given "
+                "the position, not u. Say which you mean: lambda u: f(u), or lambda x: f(x)"
+            )
+    g = equation.amplitude
+    corrected = equation.stratonovich or problem.milstein
+    if (
+        corrected
+        and isinstance(g, Function)
+        and "u" in g.variables
+        and not _is_local(g, problem.grid)
+    ):
+        yield (
+            "equation.amplitude: the function depends on u at other points, but the "
+            f"{'Stratonovich' if equation.stratonovich else 'Milstein'} term is right only for a "
+            "pointwise one, so the result will be wrong. Use calculus = 'ito' without milstein, "
+            "and put any correction into the reaction"
+        )
