@@ -5,16 +5,18 @@
 (128, 128)
 """
 
-from grf._covariance_models import Exponential, Gaussian, Matern, Spherical, Stable
-from grf._diagnosis import VarianceWarning
-from grf._embedding import EmbeddingError
-from grf._estimators import PowerSpectrum, Shells, empirical_covariance, power_spectrum
-from grf._grid import Grid
-from grf._machine import available_memory, available_threads
-from grf._model import Model, Sum
-from grf._sampler import Sampler, sample
-from grf._spectral_models import LangPotthoff, PowerLaw, White
-from grf._user_models import Covariance, Spectrum, TabulatedSpectrum
+from grf._estimators.covariance import empirical_covariance
+from grf._estimators.shells import Shells
+from grf._estimators.spectrum import PowerSpectrum, power_spectrum
+from grf._kernels.machine import available_memory, available_threads
+from grf._models.covariances import Exponential, Gaussian, Matern, Spherical, Stable
+from grf._models.custom import Covariance, Spectrum, TabulatedSpectrum
+from grf._models.model import Model, Sum
+from grf._models.spectra import LangPotthoff, PowerLaw, White
+from grf._sampling.diagnosis import VarianceWarning
+from grf._sampling.embedding import EmbeddingError
+from grf._sampling.sampler import Sampler, sample
+from grf._space.grid import Grid
 
 __all__ = [
     "Covariance",
@@ -42,3 +44,8 @@ __all__ = [
     "power_spectrum",
     "sample",
 ]
+
+# Help, tracebacks and pickles then name no private path.
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type):
+        _public.__module__ = __name__

@@ -15,20 +15,20 @@ from heatspde._version import __version__
 if TYPE_CHECKING:
     from heatspde._analysis.report import analyse, analyze
     from heatspde._api import converge, estimate, moments, noise, resume, run, sweep
+    from heatspde._config.template import init
     from heatspde._plots.animation import animate
     from heatspde._plots.dispatch import plot
     from heatspde._runs.status import info
-    from heatspde._runs.sweep_dataset import open_sweep
-    from heatspde._template import init
+    from heatspde._runs.sweep.dataset import open_sweep
 
 _HOMES = {
     "_analysis.report": ("analyse", "analyze"),
     "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
-    "_template": ("init",),
+    "_config.template": ("init",),
     "_plots.animation": ("animate",),
     "_plots.dispatch": ("plot",),
     "_runs.status": ("info",),
-    "_runs.sweep_dataset": ("open_sweep",),
+    "_runs.sweep.dataset": ("open_sweep",),
 }
 
 __all__ = [
@@ -52,6 +52,10 @@ __all__ = [
     "run",
     "sweep",
 ]
+
+# Help, tracebacks and pickles then name no private path.
+for _public in (BlowUpError, InputError, RunError, SetupWarning):
+    _public.__module__ = __name__
 
 # Libraries that load later import these, which fails once the main thread has ended.
 with contextlib.suppress(RuntimeError):

@@ -14,15 +14,16 @@ from heatspde._config.document import Document, Source
 from heatspde._config.load import load
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute, Progress
+from heatspde._execution.timing import Summary
 from heatspde._files.output import NETCDF, PathLike, as_text, check_output, suffix, write_dataset
 from heatspde._files.reader import config_of, open_netcdf
-from heatspde._runs import budget
-from heatspde._runs.engine import Compute, Progress
 from heatspde._runs.ensemble import write_moments
 from heatspde._runs.resumption import resume_file
 from heatspde._runs.samples import samples_budget, write_samples
-from heatspde._runs.sweeps import run_sweep
-from heatspde._runs.trajectory import Summary, write_trajectory
+from heatspde._runs.sweep.run import run_sweep
+from heatspde._runs.trajectory import write_trajectory
 
 if TYPE_CHECKING:
     import xarray as xr

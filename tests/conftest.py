@@ -25,7 +25,7 @@ def _own_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Share even small arrays among threads."""
-    monkeypatch.setattr("grf._machine._GRAIN", 64)
+    monkeypatch.setattr("grf._kernels.machine._GRAIN", 64)
 
 
 @pytest.fixture

@@ -1,54 +1,41 @@
-"""Imports point against the flow of data."""
+"""What import-linter cannot see. The layers themselves are its contracts, in pyproject.toml."""
 
 import ast
+import doctest
+import pickle
 import sys
 
 import pytest
 from runs import ROOT
 
 import grf
+import heatspde
 
-# Each part of heatspde may import those before it.
-LAYERS = ["_version", "_errors", "_template", "_numerics", "_config", "_checks", "_files", "_runs"]
-LAYERS += ["_analysis", "_plots", "_api", "_cli", "__init__", "__main__"]
-NUMERICAL = {"numpy", "scipy", "grf", *sys.stdlib_module_names}
-
-
-def sources(package):
-    return pytest.mark.parametrize(
-        "path", sorted((ROOT / package).rglob("*.py")), ids=lambda path: path.stem
-    )
+PUBLIC = [getattr(package, name) for package in (grf, heatspde) for name in package.__all__]
+CLASSES = [kind for kind in PUBLIC if isinstance(kind, type)]
 
 
-def nodes(path):
-    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+def nodes(package):
+    for path in (ROOT / package).rglob("*.py"):
+        yield from ast.walk(ast.parse(path.read_text(encoding="utf-8")))
 
 
-def imports(path):
-    for node in nodes(path):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+def test_no_text_is_ever_run_as_python():
+    calls = [node.func for node in nodes("heatspde") if isinstance(node, ast.Call)]
+    assert not {"eval", "exec"} & {func.id for func in calls if isinstance(func, ast.Name)}
 
 
-@sources("grf")
-def test_grf_needs_only_numpy_scipy_numba_and_psutil(path):
-    assert {name[0] for name in imports(path)} <= NUMERICAL | {"numba", "llvmlite", "psutil"}
-
-
-@sources("heatspde")
-def test_heatspde_imports_downwards_and_only_the_public_names_of_grf(path):
-    layer = path.relative_to(ROOT / "heatspde").parts[0].removesuffix(".py")
-    for top, *rest in imports(path):
-        if top == "heatspde" and rest:
-            assert LAYERS.index(rest[0]) <= LAYERS.index(layer)
-        assert top != "grf" or rest[:1] in ([], ["_threads"])  # one way to run threads, for both
-        assert layer != "_numerics" or top in NUMERICAL | {"heatspde"}
-    for node in nodes(path):
-        if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
-            assert node.value.id != "grf" or node.attr in [*grf.__all__, "__all__"]
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            assert node.func.id not in ("eval", "exec")
-            assert node.func.id != "print" or layer == "_cli"
+@pytest.mark.parametrize("kind", CLASSES, ids=lambda kind: kind.__name__)
+def test_a_public_class_names_no_private_path_and_its_examples_run(kind):
+    assert kind.__module__ in ("grf", "heatspde")
+    assert pickle.loads(pickle.dumps(kind)) is kind
+    # Pytest looks for examples by module, and so passes over these classes.
+    homes = [
+        m for name, m in sys.modules.items() if "._" in name and name.startswith(("grf", "heat"))
+    ]
+    names = {
+        name: v for m in homes if vars(m).get(kind.__name__) is kind for name, v in vars(m).items()
+    }
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(kind, module=False, globs=names):
+        assert not runner.run(test).failed

@@ -1,1 +1,4 @@
-"""Statistics of stored fields, with their errors and what theory expects of them."""
+"""Streaming statistics of stored fields, with their errors.
+
+It may import `_runs` and what that imports.
+"""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 _BLOCK = 2**19  # values read at a time
 _MEMBER_GROUPS = 128

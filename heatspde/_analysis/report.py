@@ -14,7 +14,7 @@ from heatspde._files import layout
 from heatspde._files.output import PathLike, check_output
 from heatspde._files.reader import Data, opened
 from heatspde._files.series import Series
-from heatspde._runs import sweep_folder
+from heatspde._runs.sweep.folder import sources
 
 #: Each result's dimension, if it has one, and its meaning.
 _RESULTS = {
@@ -77,11 +77,11 @@ def analyse(
     path = None if output is None else check_output(output, force, SUFFIXES)
     low = -math.inf if start is None else values.named("the window's start", values.number, start)
     high = math.inf if stop is None else values.named("the window's end", values.number, stop)
-    sources, several = sweep_folder.sources(data)
-    for source in sources[1:]:  # a bad name should not wait for the files before it
+    runs, several = sources(data)
+    for source in runs[1:]:  # a bad name should not wait for the files before it
         with opened(source, ("trajectory", "noise")):
             pass
-    results = [_analyse_one(source, low, high) for source in sources]
+    results = [_analyse_one(source, low, high) for source in runs]
     result = _side_by_side(results) if several else results[0]
     if path:
         export(result, path, force)

@@ -9,8 +9,7 @@ import scipy.fft
 
 import grf
 from heatspde._analysis.replicates import spread_lags
-from heatspde._numerics.functions import Array
-from heatspde._numerics.terms import AXES
+from heatspde._types import AXES, Array
 
 #: The standard error of Σ weight·covariance, for each row of weights over the distances.
 CovarianceError = Callable[[Array], Array]

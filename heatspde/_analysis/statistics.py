@@ -5,18 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from heatspde._analysis.departures import departures, rounding_allowances
-from heatspde._analysis.expectation import Theory, expect, noise_sampler, steps_of, theory_for
-from heatspde._analysis.innovations import Innovations
-from heatspde._analysis.open_noise import energies, judge_open_noise
+from heatspde._analysis.judging.departures import departures, rounding_allowances
+from heatspde._analysis.judging.expectation import (
+    Theory,
+    expect,
+    noise_sampler,
+    steps_of,
+    theory_for,
+)
+from heatspde._analysis.judging.innovations import Innovations
+from heatspde._analysis.judging.open_noise import energies, judge_open_noise
+from heatspde._analysis.judging.stationarity import drift, settling
+from heatspde._analysis.judging.verdict import Verdict
 from heatspde._analysis.replicates import Plan
 from heatspde._analysis.spatial import Spatial
-from heatspde._analysis.stationarity import drift, settling
 from heatspde._analysis.temporal import measure_over_time
-from heatspde._analysis.verdict import Verdict
 from heatspde._files.series import Series
-from heatspde._numerics.functions import Array
 from heatspde._numerics.theory import root_mean_square
+from heatspde._types import Array
 
 _BINS = 50
 

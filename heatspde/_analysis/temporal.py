@@ -6,7 +6,7 @@ from heatspde._analysis.replicates import Plan, spread_lags
 from heatspde._errors import InputError
 from heatspde._files.series import Series
 from heatspde._numerics.accumulator import Moments
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 OVER_TIME = ("mean", "mean_square", "spatial_variance")
 

@@ -11,8 +11,8 @@ import numpy as np
 import grf
 from heatspde._config.build import evaluate, probe, require_finite
 from heatspde._errors import InputError
+from heatspde._expressions.terms import Function, positions
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.terms import Function, positions
 
 _TERMS = ("reaction", "amplitude")
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatspde._numerics.functions import Array
+from heatspde._expressions.terms import positions
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.terms import positions
 from heatspde._numerics.theory import root_mean_square
 from heatspde._numerics.timeline import Timeline
+from heatspde._types import Array
 
 _EPSILON = float(np.finfo(np.float32).eps)
 # Beyond this many steps, the rounding can add up to a percent.

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
+from heatspde._types import Array
 
 # Unmarked data are compared with this many of the first fields, and with their sum.
 _FIELDS = 4

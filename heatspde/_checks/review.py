@@ -9,8 +9,8 @@ from heatspde._checks import functions, limits, precision, replay
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
+from heatspde._types import Array
 
 
 class Start(Protocol):

@@ -1,4 +1,7 @@
-"""The command line. Commands import the library when they run, so that --help is quick."""
+"""The command line. Commands import the library when they run, so that --help is quick.
+
+Only this folder prints. It may import all the rest.
+"""
 
 from typing import Annotated
 

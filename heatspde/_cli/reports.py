@@ -9,8 +9,8 @@ import numpy as np
 
 from heatspde._config.document import to_toml
 from heatspde._config.schema import Config
-from heatspde._runs.budget import Budget, size_text
-from heatspde._runs.trajectory import Summary
+from heatspde._execution.budget import Budget, size_text
+from heatspde._execution.timing import Summary
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -41,7 +41,7 @@ def run(
     with session(quiet) as terminal:
         from heatspde._cli import reports
         from heatspde._config.load import load
-        from heatspde._runs.engine import Compute
+        from heatspde._execution.compute import Compute
         from heatspde._runs.trajectory import plan_trajectory, write_trajectory
 
         changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
@@ -87,8 +87,8 @@ def resume(
     """
     with session(quiet) as terminal:
         from heatspde._cli import reports
+        from heatspde._execution.compute import Compute
         from heatspde._files.output import as_text
-        from heatspde._runs.engine import Compute
         from heatspde._runs.resumption import resume_file
 
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
@@ -117,7 +117,7 @@ def noise(
     with session(quiet) as terminal:
         from heatspde._checks.commands import load_for
         from heatspde._cli import reports
-        from heatspde._runs.engine import Compute
+        from heatspde._execution.compute import Compute
         from heatspde._runs.samples import as_dataset, write_samples
 
         resolved = load_for("noise", config, o.overrides(assignments, shape=shape, seed=seed))
@@ -208,7 +208,7 @@ def moments(
     with session(quiet) as terminal:
         from heatspde._cli import reports
         from heatspde._config.load import load
-        from heatspde._runs.engine import Compute
+        from heatspde._execution.compute import Compute
         from heatspde._runs.ensemble import plan_moments, write_moments
 
         changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
@@ -253,8 +253,8 @@ def sweep(
     with session(quiet) as terminal:
         from heatspde._cli import reports
         from heatspde._config.document import Document, split_assignment, split_values
-        from heatspde._runs.engine import Compute
-        from heatspde._runs.sweeps import run_sweep
+        from heatspde._execution.compute import Compute
+        from heatspde._runs.sweep.run import run_sweep
 
         pairs = [split_assignment(text, "--vary") for text in vary]
         if len(axes := {key: split_values(text) for key, text in pairs}) < len(pairs):

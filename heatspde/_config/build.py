@@ -9,10 +9,10 @@ import grf
 from heatspde._config.field import Field
 from heatspde._config.schema import Config, variables
 from heatspde._errors import InputError
-from heatspde._numerics.expression import Expression
-from heatspde._numerics.functions import Array
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.terms import Function, Term, positions
 from heatspde._numerics.problem import Equation, Problem
-from heatspde._numerics.terms import Function, Term, positions
+from heatspde._types import Array
 
 # The sizes of u and the times at which a Python function is recognised. Files hold the results.
 _PLACES = [(1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4)]

@@ -13,7 +13,7 @@ from heatspde._config import values
 from heatspde._config.field import as_table, model_name, names_state_file, parameters
 from heatspde._config.text import read_text
 from heatspde._errors import InputError, quoted, warn
-from heatspde._numerics.expression import DASHES
+from heatspde._expressions.expression import DASHES
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 

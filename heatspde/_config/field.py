@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,8 @@ import grf
 from heatspde._config import values
 from heatspde._config.table import from_log10, read_table
 from heatspde._errors import InputError, quoted
-from heatspde._numerics.expression import Expression
-from heatspde._numerics.functions import Array
+from heatspde._expressions.expression import Expression
+from heatspde._types import Array
 
 #: Every model that grf exports, by its name in kebab case.
 MODELS: dict[str, Any] = {
@@ -26,12 +26,25 @@ MODELS: dict[str, Any] = {
     and issubclass(kind, grf.Model)
 }
 
-_OPTIONS: dict[str, tuple[Callable[[Any], Any], Any]] = {
-    "zero_mean": (values.flag, False),
-    "method": (partial(values.choice, allowed=("one-fft", "two-fft", "recursive")), "one-fft"),
-    "exact": (values.flag, False),
-    "tolerance": (partial(values.number, above=0), 1e-8),
-    "max_embedding": (lambda value: value if value is None else values.integer(value, 1), None),
+
+class Option(NamedTuple):
+    """A key that goes to the sampler. `heatspde init` shows those with a note."""
+
+    reader: Callable[[Any], Any]
+    default: Any
+    note: str = ""
+
+
+OPTIONS = {
+    "zero_mean": Option(values.flag, False, "true keeps the noise from moving the spatial mean"),
+    "method": Option(
+        partial(values.choice, allowed=("one-fft", "two-fft", "recursive")), "one-fft"
+    ),
+    "exact": Option(values.flag, False),
+    "tolerance": Option(partial(values.number, above=0), 1e-8),
+    "max_embedding": Option(
+        lambda value: None if value is None else values.integer(value, 1), None
+    ),
 }
 # These say how to read a table. A stored config holds the values that came of it instead.
 _READING = ("file", "columns", "log10")
@@ -140,13 +153,13 @@ def read_field(value: object, ndim: int | None) -> Field:
     """Read a model with its options."""
     entries = as_table(value)
     options, problems = {}, []
-    for name, (reader, default) in _OPTIONS.items():
+    for name, (reader, default, _) in OPTIONS.items():
         try:
             options[name] = reader(entries.pop(name, default))
         except InputError as error:
             problems += values.problems_of(error, name)
     try:
-        model = _read_model(entries, ndim, list(_OPTIONS))
+        model = _read_model(entries, ndim, list(OPTIONS))
     except InputError as error:
         problems += values.problems_of(error)
     if problems:

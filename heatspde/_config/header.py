@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from heatspde._errors import InputError, quoted
-from heatspde._numerics.expression import DASHES
+from heatspde._expressions.expression import DASHES
 
 _KINDS = {
     "length": r"wave[\s_]*length|period|lambda\b|λ",

@@ -23,10 +23,11 @@ from heatspde._config.field import (
     stand_in,
 )
 from heatspde._errors import InputError, quoted
-from heatspde._numerics.expression import Expression
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.terms import Function
 from heatspde._numerics.schemes import SCHEMES
-from heatspde._numerics.terms import AXES, Function
 from heatspde._numerics.timeline import Timeline
+from heatspde._types import AXES
 
 MAX_MEMBERS = 10**9
 
@@ -155,12 +156,29 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
+@dataclass(frozen=True)
+class Note:
+    """A key's comment in `heatspde init`. With an `example`, the key is shown commented out."""
+
+    text: str
+    example: object = None
+
+
 class GridSection(Section):
-    shape: Annotated[tuple[int, ...], _plain(values.shape)] = (256, 256)
-    length: Annotated[Any, _per_axis(values.number, above=0)] = 1.0
+    shape: Annotated[tuple[int, ...], _plain(values.shape), Note("1 to 3 axes: x, y, z")] = (
+        256,
+        256,
+    )
+    length: Annotated[
+        Any,
+        _per_axis(values.number, above=0),
+        Note('one value, or one per axis; formulae such as "2*pi" work too'),
+    ] = 1.0
     origin: Annotated[Any, _per_axis(values.number)] = 0.0
     boundary: Annotated[
-        Any, _per_axis(values.choice, allowed=("periodic", "neumann", "dirichlet", "open"))
+        Any,
+        _per_axis(values.choice, allowed=("periodic", "neumann", "dirichlet", "open")),
+        Note('or "neumann", "dirichlet"; one, or one per axis'),
     ] = "periodic"
 
     def build(self) -> grf.Grid:
@@ -171,10 +189,21 @@ class GridSection(Section):
 class EquationSection(Section):
     diffusivity: Annotated[float, _plain(values.number, least=0)] = 0.01
     damping: Annotated[float, _plain(values.number, least=0)] = 0.0
-    reaction: Annotated[Any, _spatial(_term)] = 0.0
-    amplitude: Annotated[Any, _spatial(_term)] = 1.0
-    calculus: Annotated[str, _plain(values.choice, allowed=("ito", "stratonovich"))] = "ito"
-    initial: Annotated[Any, _spatial(_initial)] = 0.0
+    reaction: Annotated[
+        Any, _spatial(_term), Note('a number, or an expression in u, x, y, z, t: "u - u^3"')
+    ] = 0.0
+    amplitude: Annotated[Any, _spatial(_term), Note('likewise: "0.5 * u"')] = 1.0
+    calculus: Annotated[
+        str, _plain(values.choice, allowed=("ito", "stratonovich")), Note('or "stratonovich"')
+    ] = "ito"
+    initial: Annotated[
+        Any,
+        _spatial(_initial),
+        Note(
+            'a number, an expression in x, y, z, { file = "earlier.nc" }, or a random field: '
+            '{ model = "gaussian", length_scale = 0.1 }'
+        ),
+    ] = 0.0
 
     @property
     def starts_from_data(self) -> bool:
@@ -186,20 +215,38 @@ class EquationSection(Section):
 class TimeSection(Section):
     end: Annotated[float, _plain(values.number, above=0)] = 1.0
     dt: Annotated[float, _plain(values.number, above=0)] = 0.001
-    scheme: Annotated[str, _plain(values.choice, allowed=SCHEMES)] = "semi-implicit"
-    milstein: Annotated[bool, _plain(values.flag)] = False
+    scheme: Annotated[
+        str,
+        _plain(values.choice, allowed=SCHEMES),
+        Note("or " + ", ".join(f'"{name}"' for name in list(SCHEMES)[1:])),
+    ] = "semi-implicit"
+    milstein: Annotated[
+        bool,
+        _plain(values.flag),
+        Note("true raises the strong order to 1 when the amplitude depends on u"),
+    ] = False
 
 
 class OutputSection(Section):
-    every: Annotated[float | None, _optional(values.number, above=0)] = None
+    every: Annotated[
+        float | None,
+        _optional(values.number, above=0),
+        Note("time between snapshots; by default a tenth of the run", 0.1),
+    ] = None
 
 
 class Config(Section):
     """A whole config. Once loaded, it has a seed, and its `dt` and `every` fit."""
 
-    seed: Annotated[int, _optional(values.integer)] = 0
-    members: Annotated[int | None, _optional(values.integer, least=1, most=MAX_MEMBERS)] = None
-    dtype: Annotated[str, _plain(_dtype)] = "float64"
+    seed: Annotated[
+        int, _optional(values.integer), Note("without one, a seed is drawn, printed and stored", 1)
+    ] = 0
+    members: Annotated[
+        int | None,
+        _optional(values.integer, least=1, most=MAX_MEMBERS),
+        Note("an ensemble; adds the member dimension", 8),
+    ] = None
+    dtype: Annotated[str, _plain(_dtype), Note('or "float32"')] = "float64"
     grid: GridSection = GridSection()
     equation: EquationSection = EquationSection()
     noise: Annotated[Any, _spatial(read_field)] = read_field({}, None)
@@ -247,8 +294,7 @@ def _jsonable(value: object) -> object:
 
 
 SECTIONS: dict[str, type[Section]] = {
-    "grid": GridSection,
-    "equation": EquationSection,
-    "time": TimeSection,
-    "output": OutputSection,
+    name: type(field.default)
+    for name, field in Config.model_fields.items()
+    if isinstance(field.default, Section)
 }

@@ -9,7 +9,7 @@ from heatspde._config import header
 from heatspde._config.header import LineError, cells_of
 from heatspde._config.text import read_text
 from heatspde._errors import InputError, quoted
-from heatspde._numerics.expression import DASHES
+from heatspde._expressions.expression import DASHES
 
 MAX_ROWS = 100_000
 _MAX_LINE = 20_000

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from heatspde._errors import InputError, quoted, suggestion
-from heatspde._numerics.expression import DASHES, Expression
+from heatspde._expressions.expression import DASHES, Expression
 
 T = TypeVar("T")
 

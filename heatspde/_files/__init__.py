@@ -1,1 +1,4 @@
-"""netCDF files that survive kills, full disks, readers and second writers."""
+"""What our files hold, how they are claimed and read, and how other people's are read.
+
+It may import `_config` and what that imports.
+"""

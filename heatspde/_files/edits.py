@@ -12,12 +12,12 @@ import numpy as np
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._files import layout
-from heatspde._files.checksum import Checksum
-from heatspde._files.classic import read_header
+from heatspde._files.disk.checksum import Checksum
+from heatspde._files.disk.classic import read_header
+from heatspde._files.disk.records import Variable
 from heatspde._files.reader import is_classic
-from heatspde._files.records import Variable
 from heatspde._numerics.accumulator import Moments
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,7 +10,7 @@ from heatspde._config import values
 from heatspde._config.schema import InitialFile
 from heatspde._errors import InputError, quoted, warn
 from heatspde._files import labels
-from heatspde._numerics.terms import AXES
+from heatspde._types import AXES
 
 
 def pick_field(data: Any, given: InitialFile, grid: grf.Grid, key: str) -> tuple[Any, str | None]:

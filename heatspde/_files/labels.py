@@ -10,7 +10,7 @@ import numpy as np
 import grf
 from heatspde._config import values
 from heatspde._errors import InputError, quoted
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 _MONTHS = re.compile(r"\s*(month|year)s?\s+since\s+(\d+)-(\d+)(?:-(\d+))?", re.I)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import grf
 from heatspde._config.schema import Config
-from heatspde._files.records import Variable
-from heatspde._numerics.terms import AXES
+from heatspde._files.disk.records import Variable
+from heatspde._types import AXES
 from heatspde._version import __version__
 
 FORMAT_VERSION = 2

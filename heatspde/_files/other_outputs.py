@@ -3,7 +3,7 @@
 import os
 
 from heatspde._errors import quoted
-from heatspde._files.paths import suffix
+from heatspde._files.disk.paths import suffix
 
 #: What each kind of dataset holds, and what can be done with it.
 USES = {

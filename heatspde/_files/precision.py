@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,9 +9,9 @@ from heatspde._config.load import stored
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._files import other_outputs, points
-from heatspde._files.classic import read_header
+from heatspde._files.disk.classic import read_header
+from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.layout import FORMAT_VERSION, KINDS
-from heatspde._files.paths import PathLike, as_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,7 +62,7 @@ def is_classic(path: str) -> bool:
 def open_netcdf(path: str, **options: Any) -> "xr.Dataset":
     """Any sound netCDF file, read lazily. Times stay numbers, unless xarray's `options` differ."""
     is_classic(path)
-    from heatspde._files.library import lazy_dataset
+    from heatspde._files.disk.library import lazy_dataset
 
     options = {"decode_times": False, "decode_timedelta": False} | options
     try:

@@ -8,8 +8,7 @@ import numpy as np
 from heatspde._errors import InputError
 from heatspde._files.precision import Precision, precision
 from heatspde._files.reader import config_of
-from heatspde._numerics.functions import Array
-from heatspde._numerics.terms import AXES
+from heatspde._types import AXES, Array
 
 if TYPE_CHECKING:
     import xarray as xr

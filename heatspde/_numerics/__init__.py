@@ -1,1 +1,4 @@
-"""The equation and its solution. Nothing here knows of files, configs or the terminal."""
+"""The equation, its schemes, the one time loop, and theory.
+
+Nothing here knows of files, configs or the terminal. It may import `_expressions`.
+"""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 # From this multiple of a Gaussian's kurtosis on, the variance's standard error needs this many
 # samples times the kurtosis squared. With fewer, over 2% of lognormal variances are 4 errors off.

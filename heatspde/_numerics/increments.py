@@ -5,9 +5,9 @@ from collections.abc import Generator
 
 import numpy as np
 
-from grf._threads import Pool
-from heatspde._numerics.functions import Array
+from grf._kernels.threads import Pool
 from heatspde._numerics.problem import Problem
+from heatspde._types import Array
 
 # At these sizes one transform is too short to share among threads, but a whole field is not.
 _AHEAD = range(2**16, 2**19)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from heatspde._numerics.functions import Array
+from heatspde._expressions.terms import positions
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.terms import positions
+from heatspde._types import Array
 
 # Values per block: the temporaries of an expression then stay in cache.
 _BLOCK = 2**14

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 import grf
-from heatspde._numerics.functions import Array
+from heatspde._expressions.terms import Term, positions
 from heatspde._numerics.schemes import SCHEMES
-from heatspde._numerics.terms import Term, positions
+from heatspde._types import Array
 
 
 @dataclass(frozen=True)

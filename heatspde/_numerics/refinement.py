@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import grf
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 
 def interpolate(fields: Array, coarse: grf.Grid, fine: grf.Grid) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from heatspde._numerics.functions import Array
+from heatspde._types import Array
 
 
 class Coefficients(NamedTuple):

@@ -1,19 +1,14 @@
 """The one time loop. Runs, resumes, ensembles, convergence studies and workers all call it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from heatspde._errors import BlowUpError
 from heatspde._numerics import increments
-from heatspde._numerics.functions import Array
 from heatspde._numerics.pointwise import Pointwise
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.schemes import geometric_sum
 from heatspde._numerics.timeline import tidy
-
-#: Told how many values have been advanced by a step since it was last called. It may raise.
-Tick = Callable[[int], None]
+from heatspde._types import Array, Tick
 
 # Values times steps per call of the fused kernel: about a tenth of a second.
 _CHUNK = 2**26

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import exprel
 
 import grf
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Equation, Problem
 from heatspde._numerics.schemes import SCHEMES, geometric_sum
+from heatspde._types import Array
 
 
 class Law(NamedTuple):

@@ -1,1 +1,4 @@
-"""Pictures. They use no pyplot, so they need no display and keep no global state."""
+"""Pictures. They use no pyplot, so they need no display and keep no global state.
+
+It may import `_analysis` and what that imports.
+"""

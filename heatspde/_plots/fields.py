@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from heatspde._numerics.functions import Array
 from heatspde._plots import canvas
 from heatspde._plots.view import SPREAD, Panel, View, evenly
+from heatspde._types import Array
 
 Limits = tuple[float, float]
 

@@ -10,11 +10,10 @@ import xarray as xr
 
 from heatspde._config import values
 from heatspde._errors import InputError
+from heatspde._execution.task import blocks
 from heatspde._files.series import Series
 from heatspde._numerics.accumulator import Moments
-from heatspde._numerics.functions import Array
-from heatspde._numerics.terms import AXES
-from heatspde._runs.engine import blocks
+from heatspde._types import AXES, Array
 
 SPREAD = "standard deviation"
 # More points along an axis than a picture has pixels are skipped.

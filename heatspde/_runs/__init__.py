@@ -1,1 +1,4 @@
-"""What the commands do: each joins a config, the numerics and a file."""
+"""One file or folder for each kind of run. Each joins a config, the numerics and a file.
+
+It may import `_execution`, `_checks` and what they import.
+"""

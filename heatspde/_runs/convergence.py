@@ -13,16 +13,17 @@ from heatspde._config import build, values
 from heatspde._config.field import Field
 from heatspde._config.schema import Config, InitialFile, InitialRandom
 from heatspde._errors import InputError, said_already, warn
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute
+from heatspde._execution.task import Job, Task, block_size, blocks
+from heatspde._execution.timing import timed, work_of
 from heatspde._files import layout
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.refinement import compare, errors, interpolate
-from heatspde._numerics.stepper import Tick, advance
+from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import MAX_STEPS
-from heatspde._runs import budget
-from heatspde._runs.engine import Compute, Job, Task, block_size, blocks
 from heatspde._runs.initial import Initial, initial_state
-from heatspde._runs.trajectory import timed, work_of
+from heatspde._types import Array, Tick
 
 DEFAULT_MEMBERS = 32
 DEFAULT_LEVELS = {"time": 4, "space": 3}

@@ -12,26 +12,22 @@ import numpy as np
 from heatspde._checks.review import review
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, InputError, warn
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute
+from heatspde._execution.recipe import Recipe
+from heatspde._execution.task import Job, Task, block_size, blocks
+from heatspde._execution.timing import Summary, timed, work_of
 from heatspde._files import layout
-from heatspde._files.checksum import Checksum
+from heatspde._files.disk.checksum import Checksum
+from heatspde._files.disk.records import RecordFile
 from heatspde._files.output import NETCDF, Claim, check_output, claim
-from heatspde._files.records import RecordFile
 from heatspde._numerics.accumulator import Moments
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.stepper import Tick, advance
+from heatspde._numerics.stepper import advance
 from heatspde._numerics.theory import has_closed_form
-from heatspde._runs import budget
-from heatspde._runs.engine import Compute, Job, Task, block_size, blocks
 from heatspde._runs.initial import Initial, initial_state
-from heatspde._runs.recipe import Recipe
-from heatspde._runs.trajectory import (
-    Summary,
-    function_attributes,
-    resume_hint,
-    timed,
-    work_of,
-)
+from heatspde._runs.trajectory import function_attributes, resume_hint
+from heatspde._types import Array, Tick
 
 DEFAULT_MEMBERS = 100
 

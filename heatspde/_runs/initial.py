@@ -13,11 +13,11 @@ from heatspde._config import build
 from heatspde._config.field import Absent
 from heatspde._config.schema import Config, InitialFile, InitialRandom
 from heatspde._errors import InputError
+from heatspde._expressions.terms import positions
 from heatspde._files.foreign import pick_field
 from heatspde._files.output import suffix
 from heatspde._files.reader import open_netcdf
-from heatspde._numerics.functions import Array
-from heatspde._numerics.terms import positions
+from heatspde._types import Array
 
 _KEY = "equation.initial"
 _MISSING = (

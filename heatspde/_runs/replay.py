@@ -9,13 +9,13 @@ import numpy as np
 
 from heatspde._config.schema import Config, InitialFile
 from heatspde._errors import BlowUpError, InputError
+from heatspde._execution.task import block_size, blocks
 from heatspde._files import edits, layout
 from heatspde._numerics.accumulator import Moments
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
-from heatspde._runs.engine import block_size, blocks
 from heatspde._runs.initial import Initial, initial_state
+from heatspde._types import Array
 
 if TYPE_CHECKING:
     import xarray as xr

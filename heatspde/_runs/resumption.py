@@ -11,19 +11,21 @@ from heatspde._checks.review import review
 from heatspde._config import build, values
 from heatspde._config.schema import MAX_MEMBERS, Config, InitialRandom
 from heatspde._errors import InputError
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute
+from heatspde._execution.timing import Summary, timed, work_of
 from heatspde._files import edits, layout
+from heatspde._files.disk.records import RecordFile
 from heatspde._files.facts import progress, resume_command
 from heatspde._files.output import Claim, claim
 from heatspde._files.reader import config_of, opened
-from heatspde._files.records import RecordFile
 from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.timeline import MAX_STEPS, Timeline, tidy, whole
-from heatspde._runs import budget, replay
-from heatspde._runs.engine import Compute
+from heatspde._runs import replay
 from heatspde._runs.ensemble import Accumulation, moments_budget
 from heatspde._runs.initial import Initial
-from heatspde._runs.trajectory import Summary, continue_trajectory, timed, work_of
+from heatspde._runs.trajectory import continue_trajectory
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,14 +10,15 @@ import grf
 from heatspde._checks.review import warn_of_variance
 from heatspde._config import build, values
 from heatspde._config.schema import Config
+from heatspde._execution.budget import Budget, field_bytes
+from heatspde._execution.compute import Compute
+from heatspde._execution.task import blocks
+from heatspde._execution.timing import Summary, load_kernel
 from heatspde._files import layout
+from heatspde._files.disk.records import MAX_RECORDS, RecordFile
 from heatspde._files.output import NETCDF, Claim, check_output, claim, suffix
 from heatspde._files.reader import open_netcdf
-from heatspde._files.records import MAX_RECORDS, RecordFile
-from heatspde._numerics.functions import Array
-from heatspde._runs.budget import Budget, field_bytes
-from heatspde._runs.engine import Compute, blocks
-from heatspde._runs.trajectory import Summary, load_kernel
+from heatspde._types import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
+from heatspde._files.disk.lock import is_locked
+from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.facts import describe
-from heatspde._files.lock import is_locked
-from heatspde._files.paths import PathLike, as_text
 from heatspde._files.reader import opened
 
 

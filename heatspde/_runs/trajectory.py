@@ -2,63 +2,30 @@
 
 import contextlib
 import json
-import math
 import os
 import stat
-import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 
-import grf
 from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError, said_already
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute
+from heatspde._execution.recipe import Recipe
+from heatspde._execution.task import Job, Task, block_size, blocks
+from heatspde._execution.timing import Summary, timed, work_of
 from heatspde._files import layout
-from heatspde._files.checksum import Checksum
+from heatspde._files.disk.checksum import Checksum
+from heatspde._files.disk.records import RecordFile
 from heatspde._files.facts import resume_command
 from heatspde._files.output import NETCDF, Claim, check_output, claim
-from heatspde._files.records import RecordFile
-from heatspde._numerics.functions import Array
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.stepper import Tick, advance
+from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import Timeline
-from heatspde._runs import budget
-from heatspde._runs.engine import Compute, Job, Task, block_size, blocks, drive
 from heatspde._runs.initial import Initial, initial_state
-from heatspde._runs.recipe import Recipe
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What a command did: `work` values × steps, over `steps` steps, in `seconds`."""
-
-    path: str
-    config: Config
-    steps: int
-    work: int
-    seconds: float
-
-
-def work_of(config: Config, steps: int) -> int:
-    """Values × steps."""
-    return math.prod(config.grid.shape) * (config.members or 1) * steps
-
-
-def load_kernel(config: Config) -> None:
-    """Load or compile the kernels now, where Ctrl-C can reach and no clock is running."""
-    grf.sample(grf.White(), 8, dtype=config.dtype)
-
-
-def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> float:
-    """Run one job that splits into `tasks` parts, and return the seconds that it took."""
-    with compute.engine(tasks) as engine:
-        if not compute.remote:
-            load_kernel(config)
-        start = time.perf_counter()
-        drive([job], engine, compute.ticker(work))
-        return time.perf_counter() - start
+from heatspde._types import Array, Tick
 
 
 @contextlib.contextmanager

@@ -1,0 +1,34 @@
+"""An estimate of the covariance from fields."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grf._estimators.batches import blocks, mode_power
+from grf._inputs.values import Array
+from grf._space import moments
+from grf._space.grid import Grid
+
+
+def empirical_covariance(fields: ArrayLike, grid: Grid) -> Array:
+    """Estimate the covariance of each point with the first, from one field or a batch.
+
+    It is unbiased for `Sampler.covariance()` with every boundary, and uses all pairs of points,
+    not only those with the first. The expectation is taken to be zero: subtract any other.
+
+    >>> empirical_covariance([1.0, -1.0, 1.0, -1.0], Grid(4))
+    array([ 1., -1.,  1., -1.])
+    """
+    # Padding with zeros keeps pairs from wrapping around an open axis.
+    margins = [
+        n if kind == "open" else 0 for n, kind in zip(grid.shape, grid.boundary, strict=True)
+    ]
+    padded = Grid(np.add(grid.shape, margins).tolist(), boundary=grid.boundary)
+    count, total = 0, np.zeros(padded.spectral_shape)
+    for block in blocks(fields, grid):
+        count += len(block)
+        total += mode_power(padded, np.pad(block, [(0, 0), *((0, m) for m in margins)])).sum(axis=0)
+    result = moments.covariance(padded, total / count)[tuple(map(slice, grid.shape))]
+    for lag, n in zip(np.ix_(*map(np.arange, grid.shape)), margins, strict=True):
+        if n:
+            result = result * (2 * n / (n - lag))
+    return result

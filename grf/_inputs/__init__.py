@@ -1,0 +1,1 @@
+"""The checks that numbers and labelled arrays pass on their way in. It imports nothing of ours."""

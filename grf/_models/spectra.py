@@ -1,0 +1,87 @@
+"""Built-in models that are defined by their spectrum."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grf._inputs.values import Array, integer, number
+from grf._models.model import Model, squared_norm
+
+
+@dataclass(frozen=True, repr=False)
+class White(Model):
+    """γ = intensity: independent values of variance intensity / (cell volume)."""
+
+    intensity: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(intensity=number("intensity", self.intensity, least=0))
+
+    def _spectrum(self, p: Sequence[Array]) -> Array:
+        return np.full(np.broadcast(*p).shape, self.intensity)
+
+    def _variance(self, ndim: int) -> float:
+        return math.inf if self.intensity else 0.0
+
+
+@dataclass(frozen=True, repr=False)
+class LangPotthoff(Model):
+    """γ = (m^(kl) + (Σ p_i^(2k))^l)^(-n), the family of Lang and Potthoff's examples.
+
+    k is a whole number. The variance is finite if 2kln exceeds the dimension.
+
+    >>> round(LangPotthoff(m=10, k=1, l=2, n=1).point_variance(2), 4)
+    0.4935
+    """
+
+    m: float = 1.0
+    k: int = 1
+    l: float = 1.0
+    n: float = 2.0
+
+    def __post_init__(self) -> None:
+        whole = isinstance(self.k, float) and float(self.k).is_integer()
+        self._set(
+            m=number("m", self.m, above=0),
+            k=integer("k", int(self.k) if whole else self.k, least=1, below=101),
+            l=number("l", self.l, above=0),
+            n=number("n", self.n, above=0),
+        )
+
+    def _spectrum(self, p: Sequence[Array]) -> Array:
+        radial = squared_norm([part**self.k for part in p])
+        return np.asarray((np.float64(self.m) ** (self.k * self.l) + radial**self.l) ** -self.n)
+
+    def _variance(self, ndim: int) -> float:
+        # Integrate over the level sets of Σ p^(2k); what remains is a beta function.
+        power = ndim / (2 * self.k * self.l)
+        if power >= self.n:
+            return math.inf
+        ball = ndim * math.log(2 * math.gamma(1 + 0.5 / self.k)) - math.lgamma(1 + power * self.l)
+        beta = math.lgamma(1 + power) + math.lgamma(self.n - power) - math.lgamma(self.n)
+        return math.exp(
+            min(700, ball + beta + self.k * self.l * (power - self.n) * math.log(self.m))
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class PowerLaw(Model):
+    """γ = amplitude · |p|^(-exponent), with p in cycles per length and no zero mode."""
+
+    exponent: float = 2.0
+    amplitude: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(
+            exponent=number("exponent", self.exponent),
+            amplitude=number("amplitude", self.amplitude, least=0),
+        )
+
+    def _spectrum(self, p: Sequence[Array]) -> Array:
+        squared = squared_norm(p)
+        return np.where(squared > 0, self.amplitude * squared ** (-self.exponent / 2), 0.0)
+
+    def _variance(self, ndim: int) -> float:
+        return math.inf if self.amplitude else 0.0

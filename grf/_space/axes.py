@@ -1,0 +1,25 @@
+"""What a boundary means for an axis and its modes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+BOUNDARIES = ("periodic", "neumann", "dirichlet", "open")
+WALLS = ("neumann", "dirichlet")
+
+
+def fourier_axes(boundary: Sequence[str]) -> tuple[int, ...]:
+    """The axes without walls. Only half the modes of the last one are stored."""
+    return tuple(axis for axis, kind in enumerate(boundary) if kind not in WALLS)
+
+
+def spectral_shape(shape: Sequence[int], boundary: Sequence[str]) -> tuple[int, ...]:
+    """The shape of a field's coefficients."""
+    halved = fourier_axes(boundary)[-1:]
+    return tuple(n // 2 + 1 if axis in halved else n for axis, n in enumerate(shape))
+
+
+def spectral_dtype(dtype: np.dtype[Any], boundary: Sequence[str]) -> np.dtype[Any]:
+    """Their type, which is real if every axis has walls."""
+    return np.result_type(dtype, np.complex64) if fourier_axes(boundary) else dtype

@@ -1,0 +1,195 @@
+"""The grid: its points, its frequencies and its orthonormal transform."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grf._inputs import labelled
+from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis
+from grf._space import transforms
+from grf._space.axes import BOUNDARIES, WALLS, fourier_axes, spectral_dtype, spectral_shape
+
+MAX_DIMENSIONS = 16
+
+
+def longest_axis(ndim: int) -> int:
+    """The most points on one axis: the axes share 64 bits of the generator's counter."""
+    return 1 << min(64 // ndim, 40)
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """A box of evenly spaced points, with a boundary condition on each axis.
+
+    Periodic and open axes have the points origin + j·length/N, without the right end. Neumann
+    and Dirichlet axes have the cell centres origin + (j + ½)·length/N. `length`, `origin` and
+    `boundary` are one value or one per axis. Axis 0 of a field is x.
+
+    >>> grid = Grid((4, 2), length=(2.0, 1.0), boundary=("periodic", "dirichlet"))
+    >>> grid.coordinates
+    (array([0. , 0.5, 1. , 1.5]), array([0.25, 0.75]))
+    """
+
+    shape: tuple[int, ...]
+    length: tuple[float, ...]
+    origin: tuple[float, ...]
+    boundary: tuple[str, ...]
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        length: float | Sequence[float] = 1.0,
+        origin: float | Sequence[float] = 0.0,
+        boundary: str | Sequence[str] = "periodic",
+    ) -> None:
+        ndim = len(shape) if is_sequence(shape) else 1  # type: ignore[arg-type]
+        if not 1 <= ndim <= MAX_DIMENSIONS:
+            raise ValueError(f"shape must have 1 to {MAX_DIMENSIONS} axes, not {ndim}")
+        sizes = partial(integer, least=1, below=longest_axis(ndim) + 1)
+        vars(self).update(
+            shape=per_axis("shape", shape, ndim, sizes),
+            length=per_axis("length", length, ndim, partial(number, above=0)),
+            origin=per_axis("origin", origin, ndim, number),
+            boundary=per_axis("boundary", boundary, ndim, partial(choice, allowed=BOUNDARIES)),
+        )
+        if not all(1e-100 < size < 1e100 for size in (*self.spacing, self.cell_volume)):
+            raise ValueError(
+                f"length {self.length} gives cells whose sides or volume are outside 1e-100 to "
+                "1e100: choose other units"
+            )
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return math.prod(self.shape)
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The distance between neighbours along each axis."""
+        return tuple(side / n for side, n in zip(self.length, self.shape, strict=True))
+
+    @property
+    def cell_volume(self) -> float:
+        """The box's volume per point."""
+        return math.prod(self.spacing)
+
+    @property
+    def coordinates(self) -> tuple[Array, ...]:
+        """The positions along each axis; `np.ix_(*grid.coordinates)` broadcasts them."""
+        return tuple(
+            start + (np.arange(n) + (0.5 if kind in WALLS else 0.0)) * side / n
+            for n, side, start, kind in zip(
+                self.shape, self.length, self.origin, self.boundary, strict=True
+            )
+        )
+
+    @cached_property
+    def spectral_shape(self) -> tuple[int, ...]:
+        """The shape of `forward`'s result: the last axis without walls has N//2 + 1 modes."""
+        return spectral_shape(self.shape, self.boundary)
+
+    @property
+    def wavenumbers(self) -> tuple[Array, ...]:
+        """The integers k that number the modes along each axis.
+
+        They are in FFT order without walls, with the Nyquist mode counted as +N/2; 0 … N-1
+        between Neumann walls; and 1 … N between Dirichlet walls.
+        """
+        result = []
+        for n, stored, kind in zip(self.shape, self.spectral_shape, self.boundary, strict=True):
+            k = np.arange(stored) + (kind == "dirichlet")
+            if kind not in WALLS:
+                k[n // 2 + 1 :] -= n
+            result.append(k)
+        return tuple(result)
+
+    @property
+    def frequencies(self) -> tuple[Array, ...]:
+        """The frequencies along each axis in cycles per length: k/l, or k/2l between walls."""
+        return tuple(
+            k / (2 * side if kind in WALLS else side)
+            for k, side, kind in zip(self.wavenumbers, self.length, self.boundary, strict=True)
+        )
+
+    @property
+    def multiplicity(self) -> Array:
+        """How many modes each stored coefficient stands for: 2 if its conjugate is left out.
+
+        It broadcasts to `spectral_shape`, and Σ multiplicity·|forward(u)|² = Σ u².
+        """
+        weights = np.ones((1,) * self.ndim)
+        for axis in fourier_axes(self.boundary)[-1:]:
+            k = np.ix_(*self.wavenumbers)[axis]
+            weights = np.where(2 * k % self.shape[axis] == 0, 1.0, 2.0)
+        return weights
+
+    def forward(self, fields: ArrayLike, *, out: Array | None = None, threads: int = 1) -> Array:
+        """The orthonormal transform of the last `ndim` axes: FFT, or DCT-II and DST-II at walls.
+
+        The result ends in `spectral_shape`, and is real if every axis has walls.
+
+        >>> Grid(4).forward([1.0, 1.0, 1.0, 1.0]).real
+        array([2., 0., 0.])
+        """
+        return transforms.forward(
+            self.boundary, real_fields("fields", fields, self.shape), out, threads
+        )
+
+    def inverse(
+        self,
+        coefficients: ArrayLike,
+        *,
+        out: Array | None = None,
+        overwrite: bool = False,
+        threads: int = 1,
+    ) -> Array:
+        """The inverse of `forward`. `overwrite` saves a copy by destroying the coefficients."""
+        values = labelled.complete("coefficients", coefficients, self.ndim)
+        _require_ending("coefficients", values, self.spectral_shape)
+        single = values.dtype in (np.float32, np.complex64)
+        dtype = spectral_dtype(np.dtype(np.float32 if single else np.float64), self.boundary)
+        values = values.astype(dtype, order="C", casting="same_kind", copy=not overwrite)
+        return transforms.inverse(self.shape, self.boundary, values, self.shape, out, threads)
+
+    def align(self, data: Any, dims: Sequence[str] | None = None) -> Any:
+        """An `xarray.DataArray` with the grid's axes last, x first, and rising coordinates.
+
+        The axes are known by the names x, y and z in either case, by lon and lat, or by CF's
+        `axis`, `standard_name` and `units`. Otherwise `dims` names the dimension for each.
+        """
+        return labelled.align(data, self.ndim, dims)
+
+    @staticmethod
+    def unlabel(data: ArrayLike) -> Array:
+        """A plain array, with NaN wherever a mask or netCDF's conventions mark a missing value.
+
+        >>> Grid.unlabel([np.ma.masked_equal([1, -999], -999)])
+        array([[ 1., nan]])
+        """
+        return labelled.unlabel(data)
+
+
+def _require_ending(name: str, values: Array, shape: tuple[int, ...]) -> None:
+    if values.shape[-len(shape) :] != shape:
+        raise ValueError(
+            f"{name} must have the shape {shape}, after any batch axes, not {values.shape}"
+        )
+
+
+def real_fields(name: str, fields: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """`fields` as a float32 or float64 array that ends in `shape`. Names of dimensions count."""
+    values = labelled.complete(name, fields, len(shape))
+    _require_ending(name, values, shape)
+    if values.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must be real numbers, not {values.dtype}")
+    return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)

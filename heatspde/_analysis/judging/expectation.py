@@ -1,0 +1,143 @@
+"""What theory expects of a stored run or of stored noise."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import grf
+from heatspde._analysis.replicates import Plan
+from heatspde._analysis.spatial import Spatial
+from heatspde._config import build
+from heatspde._config.schema import InitialRandom
+from heatspde._files.series import Series
+from heatspde._numerics.theory import (
+    Averages,
+    Dynamics,
+    Law,
+    PowerAverage,
+    Transition,
+    has_closed_form,
+)
+from heatspde._runs.initial import formula
+from heatspde._types import Array
+
+
+@dataclass(frozen=True)
+class Theory:
+    """The law at step `origin`, and the dynamics after it. Noise has none."""
+
+    start: Law
+    origin: int = 0
+    dynamics: Dynamics | None = None
+    #: Whether `start` was taken from the data, which therefore cannot test it.
+    measured: bool = False
+
+    def transition(self, steps: int, exact: bool = False) -> Transition:
+        """What happens over some steps."""
+        if self.dynamics is None:
+            return Transition(1.0, Law(0.0, 0.0))
+        return (self.dynamics.exact if exact else self.dynamics.scheme)(steps)
+
+    def laws(self, steps: Iterable[int], exact: bool = False) -> Iterator[tuple[Law, Any]]:
+        """The law at each of `steps`, and the factor by which it carries on the one before."""
+        law, at = self.start, self.origin
+        for step in steps:
+            transition = self.transition(step - at, exact)
+            law, at = transition(law), step
+            yield law, transition.factor
+
+
+def noise_sampler(series: Series) -> grf.Sampler:
+    """The sampler of a file's noise."""
+    return build.sampler(series.config, series.config.noise, "noise", 1)
+
+
+def steps_of(series: Series) -> list[int]:
+    """The step of each snapshot."""
+    return [round(time / series.config.time.dt) for time in series.times.tolist()]
+
+
+def theory_for(series: Series) -> Theory | str:
+    """The theory of a dataset, or the reason why it has none."""
+    config, grid = series.config, series.grid
+    if not series.whole:
+        return "the dataset is cut in space, or has lost the grid's coordinates or their order"
+    if "open" in grid.boundary:
+        return "an open grid has no modes of its own"
+    if "noise" in config.python_keys or (config.python_keys and not series.is_noise):
+        return "the run was made with Python functions, which the file does not hold"
+    if series.is_noise:
+        return Theory(Law(0.0, noise_sampler(series).mode_variances()))
+    problem = build.problem(config, 1)
+    if not has_closed_form(problem.equation):
+        return "that needs a reaction that is linear in u and free of t, and a constant amplitude"
+    steps = steps_of(series)
+    if steps[0] < 0 or not np.allclose(np.multiply(steps, problem.dt), series.times, 1e-6, 0):
+        return "the coordinate t was changed, so it no longer counts the run's steps"
+    given, variance = config.equation.initial, np.zeros(())
+    if isinstance(given, InitialRandom) and not given.field.functions:
+        variance = build.sampler(config, given.field, "equation.initial", 1).mode_variances()
+        given = given.mean
+    if not isinstance(given, float | str):
+        return Theory(_first_snapshot(series), steps[0], Dynamics(problem), measured=True)
+    values = formula(given, grid)
+    mean = grid.forward(np.broadcast_to(values, grid.shape)) if values.any() else 0.0
+    return Theory(Law(mean, variance), 0, Dynamics(problem))
+
+
+def _first_snapshot(series: Series) -> Law:
+    grid, count = series.grid, len(series.members)
+    first = grid.forward(series.read(range(1), range(1))[0, 0])
+    total, squares = np.zeros_like(first), np.zeros(first.shape)
+    for members, _ in Plan(range(1), count, grid.size).paths():
+        offsets = grid.forward(series.read(range(1), members)[0]) - first
+        total += offsets.sum(axis=0)
+        squares += (np.abs(offsets) ** 2).sum(axis=0)
+    return Law(first + total / count, np.maximum(squares / count - np.abs(total / count) ** 2, 0))
+
+
+def _linked_means(series: Series, theory: Theory, averages: Averages, factors: Array) -> Array:
+    """What a measured start adds to the variance of the spatial mean by its modes' correlation.
+
+    Between Dirichlet walls the mean is a sum of many modes, which a `Law` takes as independent.
+    """
+    grid, count, (where, ones) = series.grid, len(series.members), averages.constant
+    weights, total = factors * ones / grid.size, np.zeros(len(factors))
+    for members, _ in Plan(range(1), count, grid.size).paths():
+        offsets = grid.forward(series.read(range(1), members)[0]) - theory.start.mean
+        total += ((offsets[:, *where] @ weights.T).real ** 2).sum(axis=0)
+    return np.asarray(total / count - np.abs(weights) ** 2 @ theory.start.variance[where])
+
+
+def expect(
+    theory: Theory, series: Series, window: range, spatial: Spatial
+) -> tuple[dict[str, Array], Array, Array]:
+    """The `_scheme`, `_exact` and `_stderr` columns, the scatter of each mode's mean power, and
+    the largest variance of any mode at each time.
+    """
+    averages, shape = Averages.on(spatial.grid), spatial.grid.spectral_shape
+    steps, members = steps_of(series)[window.start : window.stop], len(series.members)
+    linked = theory.measured and members > 1 and "dirichlet" in series.grid.boundary
+    results: dict[str, Array] = {}
+    for column in ("exact", "scheme"):
+        power, rows, largest, factors = PowerAverage(with_scatter=column == "scheme"), [], [], []
+        for law, factor in theory.laws(steps, column == "exact"):
+            rows.append(averages(law))
+            power.add(law, factor)
+            largest.append(np.max(law.variance))
+            factors += [factor[averages.constant[0]]] if linked else []
+        for name in rows[0]:
+            results[f"{name}_{column}"] = np.array([row[name][0] for row in rows])
+            results[f"{name}_stderr"] = np.sqrt([row[name][1] / members for row in rows])
+        if linked:
+            since_start = np.cumprod(factors, axis=0)
+            results[f"spatial_variance_{column}"] -= _linked_means(
+                series, theory, averages, since_start
+            )
+        for name, values in spatial.of_power(np.broadcast_to(power.power, shape)).items():
+            results[f"{name}_{column}"] = values
+    scatter = np.broadcast_to(power.scatter / members, shape)
+    results["spectrum_stderr"] = spatial.spectrum_error(scatter)
+    return results, scatter, np.array(largest)

@@ -1,0 +1,95 @@
+"""What a run will need, and its refusal if that is not there."""
+
+import math
+import os
+import shutil
+from dataclasses import dataclass
+
+import numpy as np
+
+import grf
+from heatspde._config import build
+from heatspde._config.schema import Config
+from heatspde._errors import InputError
+from heatspde._execution.compute import Compute
+from heatspde._execution.task import block_size
+from heatspde._files.disk.records import MAX_RECORDS
+
+
+def size_text(size: float) -> str:
+    """Bytes as people read them.
+
+    >>> size_text(5.8e6), size_text(12)
+    ('5.8 MB', '12 B')
+    """
+    power = min(int(math.log10(max(size, 1)) // 3), 6)
+    unit = ["B", "kB", "MB", "GB", "TB", "PB", "EB"][power]
+    return f"{size / 1000**power:.{4 if size >= 999.5 * 1000**power else 3}g} {unit}"
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Bytes of memory, beyond Python's own, and of disk."""
+
+    memory: float
+    disk: float
+    #: What is being stored, for the message.
+    contents: str = ""
+
+    def require(self, path: str | None) -> None:
+        """Refuse a run that cannot fit, before it has allocated anything."""
+        needs = f"this needs about {size_text(self.memory)} of memory"
+        needs += f" and {size_text(self.disk)} of disk ({self.contents})" if self.disk else ""
+        if self.memory > (room := grf.available_memory()):
+            raise InputError(
+                f"{needs}, but only {size_text(room)} of memory is available: reduce grid.shape, "
+                "the snapshots held in memory or --threads, or use dtype = 'float32'"
+            )
+        folder = os.path.dirname(os.path.realpath(path)) if path else ""
+        if os.path.isdir(folder) and self.disk > (free := shutil.disk_usage(folder).free):
+            raise InputError(
+                f"{needs}, but only {size_text(free)} of disk is free for {path}: raise "
+                "output.every, reduce grid.shape or the members, or keep only their statistics "
+                "with `heatspde moments`"
+            )
+
+
+def field_bytes(config: Config) -> int:
+    """The size of one member's state."""
+    return math.prod(config.grid.shape) * np.dtype(config.dtype).itemsize
+
+
+def block_count(config: Config) -> int:
+    """The number of blocks of members."""
+    return -(-(config.members or 1) // block_size(math.prod(config.grid.shape)))
+
+
+def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
+    """The peak memory of the stepper, with as many blocks as run at once."""
+    points, ndim = math.prod(config.grid.shape), len(config.grid.shape)
+    terms = [build.term(getattr(config.equation, name), ndim) for name in ("reaction", "amplitude")]
+    diagonal = not (terms[0].variables & {"u", "t"} or terms[1].variables)
+    per_block = (4.5 if diagonal else 8) + (0 if all(t.blockwise for t in terms) else 8)
+    per_block += 3 * (config.noise.options["method"] == "two-fft")
+    block = field_bytes(config) * min(config.members or 1, block_size(points))
+    # Setting up is in float64, and so are the coordinates, which matter on a long line.
+    shared = 8 * points * (
+        (2.5 if diagonal else 5.5) + 2 * (config.equation.reaction != 0)
+    ) + 24 * sum(config.grid.shape)
+    return float(shared + 12 * (config.members or 1) + per_block * block * compute.slots(tasks))
+
+
+def trajectory_budget(config: Config, compute: Compute, snapshots: int) -> Budget:
+    """The needs of a run that has `snapshots` still to write."""
+    members, shape = config.members or 1, " × ".join(map(str, config.grid.shape))
+    return Budget(
+        stepping_memory(config, compute, block_count(config)),
+        snapshots * (members * field_bytes(config) + 8),
+        f"{snapshots:,} snapshots of {members:,} × {shape} values",
+    )
+
+
+def require_countable(records: int, key: str) -> None:
+    """Refuse more records than a netCDF-3 file can count."""
+    if records > MAX_RECORDS:
+        raise InputError(f"{key}: this gives {records:,} records, and a file holds {MAX_RECORDS:,}")

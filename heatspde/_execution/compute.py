@@ -1,0 +1,74 @@
+"""What a run may compute on, and the engine that suits it."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import grf
+from grf._kernels.threads import Pool
+from heatspde._config import values
+from heatspde._execution.engine import Engine, Faithful, Inline, Threads
+from heatspde._types import Tick
+
+Progress = Callable[[float], object]
+
+
+@dataclass(frozen=True)
+class Compute:
+    """What the user gave a run to compute on, and whom to tell of its progress."""
+
+    threads: int | None = None
+    client: Any = None
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    @property
+    def remote(self) -> bool:
+        """Whether tasks go to Dask."""
+        return any(choice is not None for choice in (self.client, self.workers, self.scheduler))
+
+    @property
+    def cores(self) -> int:
+        """The threads that may be busy on this machine."""
+        if self.threads is None:
+            return grf.available_threads()
+        return values.named("threads", values.integer, self.threads, least=1, most=4096)
+
+    def slots(self, tasks: int) -> int:
+        """How many of `tasks` independent tasks run at once on this machine."""
+        return self.cores if tasks >= self.cores or self.remote else 1
+
+    def threads_inside(self, tasks: int) -> int:
+        """The threads within each task: they go across the tasks, or inside them, never both."""
+        return self.cores // self.slots(tasks)
+
+    def engine(self, tasks: int) -> contextlib.AbstractContextManager[Engine]:
+        """An engine for work that splits into `tasks` independent parts."""
+        return Faithful(self._engine(tasks))
+
+    @contextlib.contextmanager
+    def _engine(self, tasks: int) -> Iterator[Engine]:
+        if self.remote:
+            from heatspde._execution.cluster import cluster
+
+            with cluster(self.client, self.workers, self.scheduler, self.cores) as engine:
+                yield engine
+        elif self.slots(tasks) == 1 or not (pool := Pool(self.cores, "heatspde")).grow():
+            yield Inline()
+        else:
+            with contextlib.closing(Threads(self.cores, pool)) as threads:
+                yield threads
+
+    def ticker(self, total: float) -> Tick:
+        """Turns amounts of work into the share of `total` that is done."""
+        done = 0
+
+        def tick(work: int) -> None:
+            nonlocal done
+            done += work
+            if self.progress:
+                self.progress(min(1.0, done / total) if total else 1.0)
+
+        return tick

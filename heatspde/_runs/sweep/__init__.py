@@ -1,0 +1,1 @@
+"""A sweep: running it, its folder, and that folder as a dataset. It may import other runs."""

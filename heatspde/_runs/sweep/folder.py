@@ -1,0 +1,208 @@
+"""A sweep's folder: how its files are named, and whether they belong to this sweep."""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from heatspde._config import build, values
+from heatspde._config.document import Document
+from heatspde._config.load import resolve
+from heatspde._config.schema import Config
+from heatspde._errors import InputError, quoted, said_already
+from heatspde._execution.task import block_size, blocks
+from heatspde._files import edits
+from heatspde._files.disk import lock
+from heatspde._files.disk.paths import as_text
+from heatspde._files.facts import is_start_of, resume_command
+from heatspde._files.output import claim
+from heatspde._files.points import each_point
+from heatspde._files.reader import Data, config_of, open_netcdf, opened
+from heatspde._runs import replay
+from heatspde._runs.initial import initial_state
+from heatspde._runs.resumption import require_checkpoint
+from heatspde._runs.trajectory import (
+    function_attributes,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass
+class Point:
+    """One combination of the varied values."""
+
+    values: dict[str, Any]
+    config: Config
+    path: str
+    #: The step that its file has reached, or None if it has no file.
+    step: int | None = None
+    outcome: str = "skipped"
+    message: str = ""
+
+
+def label(value: object) -> Any:
+    """A varied value as a coordinate: a number if it is one, and otherwise text."""
+    if isinstance(value, str):
+        with contextlib.suppress(InputError):
+            return values.number(value)
+        return value
+    if isinstance(value, list):
+        return "x".join(str(label(entry)) for entry in value)
+    return json.dumps(value) if isinstance(value, bool | dict) else value
+
+
+def file_name(point: Mapping[str, Any]) -> str:
+    """A readable name, with a hash if that alone would not be safe or unique."""
+
+    def part(key: str, value: object) -> str:
+        return f"{key}={f'{value:.15g}' if isinstance(value, float) else value}"
+
+    text = ",".join(part(key, label(value)) for key, value in point.items())
+    safe = re.sub(r"[^a-z0-9.,=+_-]", "_", text)[:150]
+    return (
+        f"{safe}.nc"
+        if safe == text
+        else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}.nc"
+    )
+
+
+def sweep_files(folder: str) -> Iterator[tuple[str, "xr.Dataset"]]:
+    """The trajectories in a folder, each open for its turn. Other files are passed over."""
+    for name in sorted(os.listdir(folder)):
+        if name.endswith(".nc") and not name.startswith("."):
+            with open_netcdf(path := os.path.join(folder, name)) as dataset:
+                if dataset.attrs.get("kind") == "trajectory":
+                    with opened(dataset):
+                        yield path, dataset
+
+
+def sources(data: Data | Sequence[Data]) -> tuple[list[Data], bool]:
+    """The single runs in a list, a sweep's folder or dataset, and whether it is one of those."""
+    several = isinstance(data, list | tuple)
+    found: list[Data] = []
+    given: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    for source in given:
+        if isinstance(source, dict) and "path" in source:  # as `sweep` returns them
+            source = source["path"]
+        if isinstance(source, str | os.PathLike) and os.path.isdir(name := as_text(source)):
+            inside: list[Data] = [path for path, _ in sweep_files(name)]
+        else:
+            with opened(source) as (dataset, name, kind):
+                if kind != "sweep":
+                    found.append(source)
+                    continue
+                inside = list(each_point(dataset, name))
+        if not inside:
+            raise InputError(f"{name} holds no trajectories")
+        found, several = found + inside, True
+    if not found:
+        raise InputError("there is nothing to analyse")
+    return found, several
+
+
+def _foreign(path: str, why: str) -> InputError:
+    return InputError(f"{path} came from another config: {why}. Choose another folder, or empty it")
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**old, **new}:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new and key != "equation.initial.file":  # its values count, not its place
+        yield f"{key} is {quoted(old)} there and {quoted(new)} here"
+
+
+def _same_start(dataset: "xr.Dataset", config: Config) -> bool:
+    stored = dataset["u"].isel(t=0)
+    with said_already(), initial_state(config) as initial:
+        for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
+            found = stored.isel(
+                member=slice(members.start, members.stop), missing_dims="ignore"
+            ).values
+            if not np.allclose(found, initial.fields(members), 0, 1e-6 * np.abs(found).max()):
+                return False
+    return True
+
+
+def adopt(document: Document, points: list[Point], folder: str) -> None:
+    """Match the folder's files to points. Each must come from this config with its own values."""
+    wanted = {file_name(dict(sorted(point.values.items()))): point for point in points}
+    for path, dataset in sweep_files(folder):
+        own = json.loads(dataset.attrs.get("sweep", "{}"))
+        if set(own) != set(points[0].values):
+            raise _foreign(path, f"it varies {', '.join(own) or 'nothing'}")
+        config = config_of(dataset, path)
+        with said_already():
+            expected = resolve(document.override(own))
+        if why := "; ".join(_differences(config.to_dict(), expected.to_dict())):
+            if is_start_of(config, expected, "trajectory"):
+                command = resume_command(path, config, end=expected.time.end)
+                raise InputError(
+                    f"{path} came from a shorter sweep: {why}. Extend each file, as in "
+                    f"`{command}`, or choose another folder"
+                )
+            raise _foreign(path, why)
+        require_checkpoint(dataset, path, config)
+        if expected.python_keys:
+            prints = function_attributes(expected, build.problem(expected, 1))
+            if prints["function_values"] != dataset.attrs.get("function_values"):
+                raise _foreign(path, "its Python functions were others")
+        if not edits.has_checksum(dataset) and (
+            reason := replay.trajectory(dataset, config, build.problem(expected, 1))
+        ):
+            raise edits.refusal(path, reason)
+        steps = edits.snapshot_steps(dataset, config)
+        if steps[0]:
+            raise edits.refusal(path, "its first snapshots were cut")
+        if not _same_start(dataset, expected):
+            raise _foreign(path, "its initial state was another")
+        if point := wanted.get(file_name(dict(sorted(own.items())))):
+            point.path, point.step = path, steps[-1]
+    for point in points:
+        if point.step is None and os.path.exists(point.path):
+            raise _foreign(point.path, "it is not this point's trajectory")
+        if lock.is_locked(point.path):
+            raise lock.busy(point.path)
+
+
+def listing(folder: str) -> set[str]:
+    """The netCDF files that are there now."""
+    return (
+        {name for name in os.listdir(folder) if name.endswith(".nc")}
+        if os.path.isdir(folder)
+        else set()
+    )
+
+
+@contextlib.contextmanager
+def sole_use(folder: str, before: set[str]) -> Iterator[None]:
+    """Two sweeps at once could each draw a seed, so one holds the whole folder."""
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be created: {error.strerror}") from None
+    with claim(os.path.join(folder, "sweep"), force=True):
+        if listing(folder) != before:
+            raise lock.busy(folder)
+        try:
+            yield
+        except BaseException as error:
+            error.__notes__ = ["What was finished is saved. Run the same sweep again to continue."]
+            raise
+
+
+def common_seed(document: Document, folder: str) -> Document:
+    """The document with a seed: its own, the one that the folder was begun with, or a new one."""
+    if document.tables.get("seed") is not None:
+        return document
+    seeds = [d.attrs.get("seed") for _, d in sweep_files(folder)] if os.path.isdir(folder) else []
+    return document.override({"seed": seeds[0] if seeds else secrets.randbits(48)})

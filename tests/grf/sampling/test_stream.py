@@ -1,0 +1,178 @@
+import numba
+import numpy as np
+import pytest
+import reference
+from hypothesis import example, given
+from hypothesis import strategies as st
+from scipy import stats
+from strategies import grids
+
+import grf
+from grf._kernels import noise
+
+pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+
+KNOWN_ANSWERS = [
+    "00000000 00000000 00000000 00000000 00000000 00000000 6627e8d5 e169c58d bc57ac4c 9b00dbd8",
+    "ffffffff ffffffff ffffffff ffffffff ffffffff ffffffff 408f276d 41c83b0e a20bc7c6 6d5451fd",
+    "243f6a88 85a308d3 13198a2e 03707344 a4093822 299f31d0 d16cfe09 94fdcceb 5001e420 24126ea1",
+]
+
+
+def white(grid, **options):
+    """A sampler of independent standard normals."""
+    return grf.Sampler(grid, grf.White(grid.cell_volume), **options)
+
+
+@pytest.mark.parametrize("line", KNOWN_ANSWERS)
+def test_philox_gives_the_answers_published_with_random123(line):
+    words = [int(word, 16) for word in line.split()]
+    assert list(noise.philox(*map(np.uint64, words[:6]))) == words[6:]
+    assert list(reference.philox(words[:4], words[4:6])) == words[6:]
+
+
+@given(grids(), st.integers(0, 2**70), st.integers(0, 2**40), st.integers(0, 2**64 - 1))
+@example(grf.Grid((3, 600)), 1, 2, 3)  # rows that straddle the kernel's tiles
+@example(grf.Grid((4, 301), boundary=("periodic", "neumann")), 1, 2, 3)
+@example(grf.Grid((2, 601), boundary="dirichlet"), 1, 2, 3)
+def test_the_kernel_equals_the_plain_statement_of_the_stream(grid, seed, stream, index):
+    xi = reference.white_spectrum(seed, stream, index, grid.shape, grid.boundary)
+    sampler = white(grid, seed=seed, stream=stream)
+    stored = xi[tuple(map(slice, grid.spectral_shape))]
+    np.testing.assert_allclose(sampler.coefficients(index), stored, rtol=0, atol=1e-13)
+    field = (reference.basis(grid)[1] @ xi.ravel()).reshape(grid.shape)
+    np.testing.assert_allclose(sampler.at(index), field, rtol=0, atol=1e-11)
+
+
+def test_two_fft_draws_its_white_noise_by_position():
+    z = reference.white_spectrum(5, 1, 9, (4, 7), ("neumann",) * 2).real
+    sampler = grf.Sampler(grf.Grid((4, 7)), grf.Matern(1.5, 0.3), 5, 1, method="two-fft")
+    np.testing.assert_allclose(sampler.at(9), sampler.color(z), atol=1e-13)
+
+
+PINNED = {
+    ("periodic", "one-fft"): [-0.788698614865, 1.548791054206],
+    ("periodic", "two-fft"): [-0.053667870738, -0.515366950838],
+    ("neumann", "one-fft"): [-2.848882205456, 1.455323928200],
+    ("dirichlet", "one-fft"): [0.001657981233, 0.305637769950],
+    ("open", "one-fft"): [-1.380029390817, 1.759506308073],
+}
+
+
+@pytest.mark.parametrize(("boundary", "method"), PINNED)
+def test_a_seed_gives_the_same_field_in_every_release(boundary, method):
+    grid = grf.Grid((12, 9), boundary=boundary)
+    field = grf.Sampler(grid, grf.Matern(1.5, 0.3), seed=2026, stream=3, method=method).at(7)
+    np.testing.assert_allclose(field[[0, 5], [0, 8]], PINNED[boundary, method], atol=1e-11)
+
+
+def test_the_series_are_accurate_to_the_ends_of_their_ranges():
+    series = numba.njit(
+        lambda s, y: (
+            s * noise._artanh(s * s),
+            y * noise._sine(y * y),
+            noise._cosine(y * y),
+        )
+    )
+    for s, y in zip(np.linspace(-0.1716, 0.1716, 201), np.linspace(-0.25, 0.25, 201), strict=True):
+        exact = (-2 * np.arctanh(s), np.sin(2 * np.pi * y), np.cos(2 * np.pi * y))
+        np.testing.assert_allclose(series(s, y), exact, rtol=0, atol=1e-15)
+
+
+def test_marginals_and_tails_are_gaussian():
+    values = white(grf.Grid((2048, 2048), boundary="neumann"), seed=1).coefficients(0).ravel()
+    assert stats.kstest(values[:500_000], "norm").pvalue > 1e-3
+    for threshold in (1, 2, 3, 4, 4.5):
+        expected = 2 * stats.norm.sf(threshold) * values.size
+        assert abs(np.sum(np.abs(values) > threshold) - expected) < 4 * np.sqrt(expected)
+    assert abs(np.mean(values**4) - 3) < 4 * np.sqrt(96 / values.size)
+    assert stats.kstest(1.02 * values[:500_000], "norm").pvalue < 1e-3
+
+
+def test_steps_streams_seeds_and_modes_are_uncorrelated():
+    grid = grf.Grid((512, 512))
+
+    def draw(seed=1, stream=0, index=0):
+        return white(grid, seed=seed, stream=stream).coefficients(index)[:, 1:-1]
+
+    base = draw()
+    others = [draw(index=1), draw(index=2**32), draw(stream=1), draw(seed=2), 1j * base]
+    others += [np.roll(base, 1, 0), np.roll(base, 1, 1), np.roll(base[::-1], 1, 0)[:, ::-1]]
+    for other in others:
+        for a, b in [(base.real, other.real), (base.imag, other.imag)]:
+            assert abs(np.corrcoef(a.ravel(), b.ravel())[0, 1]) < 4 / np.sqrt(a.size)
+            assert abs(np.corrcoef(a.ravel() ** 2, b.ravel() ** 2)[0, 1]) < 4 / np.sqrt(a.size)
+
+
+@pytest.mark.parametrize("method", ["one-fft", "two-fft"])
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize(
+    "grid",
+    [
+        grf.Grid((450, 401)),
+        grf.Grid((256, 512)),
+        grf.Grid((100, 128), boundary="open"),
+        grf.Grid(200_001),
+        grf.Grid((50, 61, 64), boundary=("neumann", "periodic", "dirichlet")),
+        grf.Grid((400, 401), boundary="open"),
+        grf.Grid((15, 16)),
+    ],
+    ids=lambda grid: str(grid.shape),
+)
+def test_threads_and_batches_do_not_change_a_bit(grid, dtype, method, eager_threads):
+    one, two = (
+        grf.Sampler(grid, grf.Matern(1.5, 0.01), 3, method=method, dtype=dtype, threads=threads)
+        for threads in (1, 2)
+    )
+    batch = two.sample(5)
+    assert batch.dtype == dtype
+    assert np.array_equal(batch, one.sample(5))
+    assert all(np.array_equal(batch[i], two.at(i)) for i in (4, 0))
+    assert np.array_equal(two.sample(), one.at(5))
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "neumann", ("dirichlet", "periodic")])
+def test_a_finer_grid_refines_the_same_field(boundary):
+    coarse, fine = (grf.Grid((n, n), boundary=boundary) for n in (32, 64))
+    low, high = (
+        grid.forward(grf.sample(grf.Matern(1.5, 0.1), grid.shape, seed=4, boundary=boundary))
+        / np.sqrt(grid.size)
+        for grid in (coarse, fine)
+    )
+    shared = [
+        np.r_[0:16, -15:0] if kind == "periodic" and axis == 0 else np.r_[0:16]
+        for axis, kind in enumerate(coarse.boundary)
+    ]
+    np.testing.assert_allclose(low[np.ix_(*shared)], high[np.ix_(*shared)], atol=1e-15)
+
+
+def test_every_model_colours_the_same_white_noise():
+    samplers = [grf.Sampler(grf.Grid((8, 9)), model, 6) for model in (grf.White(), grf.Matern())]
+    first, second = (s.coefficients(2) / np.sqrt(s.mode_variances()) for s in samplers)
+    np.testing.assert_allclose(first, second, atol=1e-14)
+
+
+def test_float32_gives_the_float64_values_to_single_precision():
+    grid = grf.Grid((1024, 1024))
+    single, double = (white(grid, seed=8, dtype=dtype) for dtype in ("float32", "float64"))
+    assert np.abs(single.coefficients(1) - double.coefficients(1)).max() < 2e-6
+    assert np.abs(single.at(1) - double.at(1)).max() < 4e-6
+
+
+@given(grids(), st.sampled_from(["one-fft", "two-fft"]))
+def test_autoregress_equals_its_recursion(grid, method):
+    sampler = grf.Sampler(grid, grf.Matern(1.5, 0.3), seed=2, method=method)
+    decay = 1 / (1 + sum(p**2 for p in np.ix_(*grid.frequencies)))
+    state = sampler.coefficients(99, range(2, 5))
+    expected = state.copy()
+    for index in range(4, 7):
+        fields = [grf.Sampler(grid, sampler.model, 2, s, method).at(index) for s in range(2, 5)]
+        expected = decay * expected + 0.3 * decay * grid.forward(fields)
+    sampler.autoregress(state, decay, 0.3 * decay, 4, 3, range(2, 5))
+    np.testing.assert_allclose(state, expected, atol=1e-13)
+
+
+def test_a_decayed_mode_becomes_zero_and_not_denormal():
+    state = np.ones(5, complex)
+    white(grf.Grid(8), seed=0).autoregress(state, 0.9, 0.0, 0, 7000)
+    assert not state.any()

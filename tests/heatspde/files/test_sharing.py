@@ -1,0 +1,161 @@
+"""Files among readers, writers and threads."""
+
+import gc
+import os
+import pickle
+import stat
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+from runs import config, files, load, run
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+import heatspde
+from heatspde._files.disk import library
+
+pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+WRITERS = {heatspde.run: "u", heatspde.moments: "mean", heatspde.noise: "field"}
+
+
+@pytest.mark.parametrize("command", WRITERS)
+def test_a_lazy_result_has_its_own_values_or_none(command):
+    def write(seed, path="a.nc"):
+        return command(config(seed=seed), path, force=True)
+
+    name = WRITERS[command]
+    held, right = write(1), command(config())[name]
+    copied = held.copy(deep=True)
+    closed, pickled = write(2), pickle.dumps(write(3))
+    closed.close()
+    write(4)
+    assert held[name].equals(right)
+    assert copied[name].equals(right)
+    with xr.set_options(file_cache_maxsize=1):
+        evicted, elsewhere = write(5), write(1, "b.nc")
+        write(6)
+    for stale in (closed, pickle.loads(pickled), evicted):
+        with pytest.raises(heatspde.InputError, match="replaced, changed or removed"):
+            stale[name].load()
+    os.mkdir("other")
+    os.chdir("other")
+    write(7, "b.nc")
+    assert pickle.loads(pickle.dumps(elsewhere))[name].equals(right)
+
+
+def test_a_lazy_result_tells_runs_of_one_config_apart_and_outlives_an_extension():
+    first = heatspde.run(config(initial=np.zeros(16)), "a.nc")
+    first.close()
+    second = heatspde.run(config(initial=np.ones(16)), "a.nc", force=True)
+    second.close()
+    with pytest.raises(heatspde.InputError, match="replaced"):
+        first.u.load()
+    heatspde.resume("a.nc", 0.4).close()
+    right = run(initial=np.ones(16)).u
+    assert second.u[-1].equals(right[-1])
+    assert second.u[::-2].equals(right[::-2])
+    assert second.u.equals(right)
+
+
+@pytest.mark.parametrize("command", WRITERS)
+def test_a_run_stays_with_its_file_when_the_working_folder_changes(command, tmp_path):
+    os.mkdir("other")
+    other = run("other/a.nc", seed=2)
+    result = command(config(), "a.nc", progress=lambda _: os.chdir(tmp_path / "other"))
+    assert result.identical(command(config()))
+    assert load(tmp_path / "other" / "a.nc").identical(other)
+
+
+def test_a_result_that_is_replaced_before_it_is_opened_is_not_returned(monkeypatch):
+    run("b.nc", damping=1)
+    real = heatspde._api.open_netcdf
+    monkeypatch.setattr("heatspde._api.open_netcdf", lambda p: os.replace("b.nc", p) or real(p))
+    with pytest.raises(heatspde.RunError, match="replaced by another run"):
+        heatspde.run(config(), "a.nc")
+
+
+def test_the_library_is_used_only_under_xarrays_lock(monkeypatch):
+    calls, real = [], library.netCDF4.Dataset
+
+    class Watched:
+        def __init__(self, *arguments, **options):
+            calls.append(NETCDF4_PYTHON_LOCK.locked())
+            self.file = real(*arguments, **options)
+
+        def close(self):
+            calls.append(NETCDF4_PYTHON_LOCK.locked())
+            return self.file.close()
+
+        def __getattr__(self, name):
+            return getattr(self.file, name)
+
+        def __getitem__(self, name):
+            return self.file[name]
+
+    monkeypatch.setattr("netCDF4.Dataset", Watched)
+    monkeypatch.setattr(library, "_OPEN", {})
+    result = heatspde.run(config(), "a.nc")
+    del result
+    gc.collect()
+    assert calls == [True] * 4  # the header and the result, each opened and closed
+    result = heatspde.run(config(), "b.nc")
+    with NETCDF4_PYTHON_LOCK:  # the collector must neither wait nor close
+        del result
+        gc.collect()
+    assert len(calls) == 7
+    run()
+    assert calls == [True] * 12
+
+
+def test_threads_run_and_read_at_once():
+    def one(seed):
+        result = heatspde.run(config(seed=seed, end=0.01), f"{seed}.nc", force=True, threads=1)
+        return float(result.u.sum())
+
+    with xr.set_options(file_cache_maxsize=2), ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(one, range(24))) == [one(seed) for seed in range(24)]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o440])
+def test_a_replaced_file_keeps_its_mode_and_is_never_more_readable(monkeypatch, mode):
+    run("source.nc")
+    seen, real = [], os.fsync
+
+    def fsync(descriptor):
+        seen.extend(os.stat(name).st_mode for name in files() if name.endswith(".tmp"))
+        real(descriptor)
+
+    for path, write in [
+        *(("a.nc", lambda p, c=command: c(config(), p, force=True)) for command in WRITERS),
+        ("a.npy", lambda p: heatspde.noise(config(), p, force=True)),
+        ("a.csv", lambda p: heatspde.analyse("source.nc", p, force=True)),
+    ]:
+        write(path)
+        os.chmod(path, mode)
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", fsync)
+            write(path)
+        assert stat.S_IMODE(os.stat(path).st_mode) == mode
+    assert {own & 0o077 for own in seen} == {0}
+
+
+def test_replacing_outlasts_a_reader_that_blocks_it_as_on_windows(monkeypatch):
+    real, refusals = os.replace, [1] * 4
+
+    def replace(source, target):
+        if os.path.exists(target) and refusals and refusals.pop():
+            raise PermissionError(13, "Access is denied", source)
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_INTERVAL", -1)
+    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_RATIO", -1)
+    assert heatspde.moments(config(members=2000), "m.nc").members_done == 2000
+    assert not refusals
+    refusals += [1] * 99
+    monkeypatch.setattr("heatspde._files.output._PATIENCE", 0)
+    with pytest.raises(heatspde.RunError, match=r"m\.nc: .* has it open"):
+        heatspde.noise(config(), "m.nc", force=True)
+    assert (load("m.nc").kind, files()) == ("moments", ["m.nc"])

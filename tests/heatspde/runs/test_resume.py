@@ -1,0 +1,270 @@
+"""No run is lost, whatever stops it."""
+
+import builtins
+import contextlib
+import io
+import os
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from runs import MULTIPLICATIVE, config, files, load, process, run, wait_until
+
+import grf
+import heatspde
+
+pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+NO_FCNTL = "import subprocess, sys; sys.modules['fcntl'] = None"
+ENDLESS = "run --shape 128x128 --seed 1 --end 1e6 --set output.every=1e5"
+
+
+def stop_at(share):
+    def progress(done):
+        if done > share:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def same_bytes(first, second):
+    return Path(first).read_bytes() == Path(second).read_bytes()
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("members", [None, 70])
+@pytest.mark.parametrize(
+    "terms", [{}, MULTIPLICATIVE | {"scheme": "crank-nicolson"}], ids=["linear", "multiplicative"]
+)
+def test_a_resumed_run_has_the_bits_of_a_whole_one(terms, members, dtype):
+    keys = terms | {"shape": [48, 45], "members": members, "dtype": dtype, "every": 0.03}
+    whole = run("whole.nc", **keys)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        heatspde.run(config(**keys), "part.nc", progress=stop_at(0.5))
+    assert "heatspde resume part.nc" in caught.value.__notes__[0]
+    assert heatspde.info("part.nc")["status"] == "interrupted"
+    part = load("part.nc")
+    assert 1 < part.t.size < whole.t.size
+    assert part.u.equals(whole.u[: part.t.size])
+    heatspde.resume("part.nc", threads=1).close()
+    assert same_bytes("part.nc", "whole.nc")
+    run("short.nc", **keys | {"end": 0.09})
+    assert heatspde.resume("short.nc", end=0.2).u.equals(whole.u)
+    assert files() == ["part.nc", "short.nc", "whole.nc"]
+
+
+def test_an_extension_is_remembered_and_checked(cli):
+    run("a.nc")
+    assert "already finished" in cli("resume a.nc").stdout
+    assert "already finished" in cli("resume a.nc --end 0.2").stdout
+    assert "nearest are 0.3 and 0.31" in cli("resume a.nc --end 0.305", status=2).stderr
+    assert "already at t = 0.2" in cli("resume a.nc --end 0.1", status=2).stderr
+    assert "--members grows moments" in cli("resume a.nc --members 3", status=2).stderr
+    with pytest.raises(KeyboardInterrupt):
+        heatspde.resume("a.nc", end=0.45, progress=stop_at(0.3))
+    cli("resume a.nc")
+    assert load("a.nc").t.values[-3:].tolist() == [0.42, 0.44, 0.45]
+
+
+def test_python_functions_are_passed_again_and_recognised(cli):
+    functions = {"reaction": lambda u: -(u**3), "noise": grf.Spectrum(lambda p: 1 / (1 + p**4))}
+    keys = {"initial": lambda x: x, "every": 0.05, **functions}
+    keys["noise"] = {"model": functions["noise"], "zero_mean": True}
+    whole = run(**keys)
+    run("a.nc", **keys | {"end": 0.1})
+    assert "already finished" in cli("resume a.nc").stdout
+    assert (
+        "heatspde.resume('a.nc', noise=..., reaction=...)"
+        in cli("resume a.nc --end 0.2", status=2).stderr
+    )
+    for wrong in (
+        {"reaction": lambda u: -(np.clip(u, -9, 9) ** 3)},
+        {"reaction": lambda u, t: -(u**3) * (t < 1)},
+        {"noise": grf.White()},
+        {"amplitude": np.sin},
+    ):
+        with pytest.raises(heatspde.InputError, match=f"^{next(iter(wrong))}"):
+            heatspde.resume("a.nc", 0.2, **functions | wrong)
+    assert heatspde.resume("a.nc", 0.2, amplitude=1, initial=keys["initial"], **functions).u.equals(
+        whole.u
+    )
+
+
+@contextlib.contextmanager
+def copies_before_each_operation(monkeypatch, folder):
+    """Copy `folder` before each call that changes it, and halfway through each write.
+
+    Nothing is buffered, so each copy is what a kill at that point would leave.
+    """
+    copies = []
+
+    def copy():
+        copies.append({entry.name: entry.read_bytes() for entry in Path(folder).iterdir()})
+
+    class Watched(io.FileIO):
+        def write(self, data):
+            copy()
+            view = memoryview(data)
+            return super().write(view[: len(view) // 2] if len(view) > 3000 else view)
+
+        def truncate(self, size):
+            copy()
+            return super().truncate(size)
+
+    def watched_open(name, mode="r", *arguments, real=open, **options):
+        if mode in ("xb", "r+b"):
+            copy()
+            return Watched(name, mode)
+        return real(name, mode, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(builtins, "open", watched_open)
+        for name in ("open", "write", "fsync", "ftruncate", "replace", "remove"):
+            real = getattr(os, name)
+            patch.setattr(os, name, lambda *a, real=real, **k: copy() or real(*a, **k))
+        yield copies
+
+
+@pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
+def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command):
+    monkeypatch.setattr("heatspde._execution.task._BLOCK", 512)
+    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_INTERVAL", -1)
+    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_RATIO", -1)
+    keys = config(shape=256, members=5, end=0.03, **MULTIPLICATIVE)
+    os.mkdir("work")
+    run("work/a.nc", seed=9)
+    old = Path("work/a.nc").read_bytes()
+    with copies_before_each_operation(monkeypatch, "work") as copies:
+        command(keys, "work/a.nc", force=True, threads=1).close()
+    whole, progress = load("work/a.nc"), []
+    for copy in [a for a, b in zip(copies, [None, *copies], strict=False) if a != b]:
+        shutil.rmtree("killed", ignore_errors=True)
+        os.mkdir("killed")
+        for name, data in copy.items():
+            Path("killed", name).write_bytes(data)
+        if copy["a.nc"] == old:
+            progress.append(-1)
+            command(keys, "killed/a.nc", force=True).close()
+        else:
+            part = load("killed/a.nc")
+            progress.append(part.t.size if "u" in part else int(part.members_done))
+            assert "u" not in part or part.u.equals(whole.u[: part.t.size])
+            # The checksum is in place whenever its snapshot is counted.
+            assert heatspde.info("killed/a.nc")["status"] in ("interrupted", "finished")
+            assert "u" not in part or part.checksum.equals(whole.checksum[: part.t.size])
+            heatspde.resume("killed/a.nc").close()
+        assert same_bytes("killed/a.nc", "work/a.nc")
+        assert os.listdir("killed") == ["a.nc"]
+    assert progress == sorted(progress)
+    assert len(progress) > 20
+    assert len(set(progress)) >= 4
+
+
+@posix
+@pytest.mark.parametrize("prelude", ["", NO_FCNTL], ids=["flock", "no fcntl"])
+def test_a_live_run_can_be_read_but_not_written_and_survives_sigkill(cli, monkeypatch, prelude):
+    if prelude:
+        monkeypatch.setitem(sys.modules, "fcntl", None)
+    line = "run --shape 64x64 --seed 1 --set output.every=0.5 --set equation.amplitude=cos(u)"
+    with process(f"{line} --end 1000", prelude) as child:
+        wait_until(lambda: os.path.exists("run.nc") and load("run.nc").t.size > 2, child)
+        assert "running" in cli("info run.nc").stdout
+        assert np.isfinite(load("run.nc").u).all()
+        cli("analyse run.nc")
+        for second in (f"{line} --force", "resume run.nc", "noise -o run.nc --force"):
+            assert "being written by another run" in cli(second, status=2).stderr
+        child.kill()
+        child.wait()
+    assert "interrupted" in cli("info run.nc").stdout
+    end = float(load("run.nc").t[-1]) + 1
+    cli(f"resume run.nc --end {end}")
+    cli(f"{line} --end {end} -o whole.nc")
+    assert load("run.nc").u.equals(load("whole.nc").u)
+    assert files() == ["run.nc", "whole.nc"]
+
+
+@posix
+@pytest.mark.parametrize(
+    ("number", "more"),
+    [(signal.SIGINT, ""), (signal.SIGTERM, "--members 16 --set equation.reaction=-u^3")],
+)
+def test_a_signal_stops_the_run_between_distant_snapshots(number, more):
+    with process(f"{ENDLESS} {more} -o 'my run.nc'") as child:
+        wait_until(lambda: os.path.exists("my run.nc"), child)
+        time.sleep(0.3)
+        child.send_signal(number)
+        said = child.communicate(timeout=30)[1]  # the next snapshot is hours away
+    assert child.returncode == 128 + number
+    assert "heatspde resume 'my run.nc'" in said
+    assert "Traceback" not in said
+    assert load("my run.nc").t.size == 1
+    assert files() == ["my run.nc"]
+
+
+@posix
+@pytest.mark.parametrize("limit", [500, 150_000])
+def test_a_full_disk_is_a_clear_error_and_the_run_resumes(cli, limit):
+    line = "run --shape 64x64 --seed 1 --dt 0.01"
+    cli(f"{line} -o whole.nc")
+    prelude = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))"
+    with process(line, prelude) as child:
+        said = child.communicate()[1]
+    assert child.returncode == 1
+    assert said.startswith("error: run.nc: the disk is full")
+    if limit == 500:
+        assert files() == ["whole.nc"]
+    else:
+        assert "heatspde resume run.nc" in said
+        assert load("run.nc").t.size == 4
+        cli("resume run.nc")
+        assert same_bytes("run.nc", "whole.nc")
+
+
+def test_force_spares_the_old_file_until_the_new_run_starts_and_spares_its_readers(cli):
+    old = run("run.nc")
+    assert "--force" in cli("run", status=2).stderr
+    cli("run --force --dt 0", status=2)
+    assert "left as it was" in cli("run --force --set equation.reaction=1/u", status=1).stderr
+    with xr.open_dataset("run.nc") as notebook:
+        cli("run --force --shape 64")
+        assert notebook.identical(old)
+    assert load("run.nc").x.size == 64
+    assert files() == ["run.nc"]
+
+
+@posix
+def test_a_run_whose_file_is_moved_says_so_and_resumes_there():
+    def move(done):
+        if done > 0.5 and os.path.exists("a.nc"):
+            os.rename("a.nc", "b.nc")
+
+    with pytest.raises(heatspde.RunError, match="moved, replaced or deleted"):
+        heatspde.run(config(), "a.nc", progress=move)
+    assert heatspde.resume("b.nc").identical(run())
+
+
+@pytest.mark.parametrize("command", ["run", "moments"])
+def test_an_output_that_resume_would_save_is_never_to_be_forced(cli, command):
+    keys = config(members=2000, shape=64)
+    with pytest.raises(KeyboardInterrupt):
+        getattr(heatspde, command)(keys, "a b.nc", threads=1, progress=stop_at(0.6))
+    Path("a b.png").touch()
+    for line in (command, f"{command} --plot", "noise"):
+        said = cli(f"{line} -o 'a b.nc'", status=2).stderr
+        assert "heatspde resume 'a b.nc'" in said
+        assert "force" not in said
+    cli("resume 'a b.nc'")
+    larger, flag = {
+        "run": ({"time.end": 0.4}, "--end 0.4"),
+        "moments": ({"members": 3000}, "--members 3000"),
+    }[command]
+    with pytest.raises(heatspde.InputError, match=f"^(?!.*force).*resume 'a b.nc' {flag}"):
+        getattr(heatspde, command)(keys, "a b.nc", overrides=larger)
+    with pytest.raises(heatspde.InputError, match="--force"):
+        getattr(heatspde, command)(keys, "a b.nc", overrides=larger | {"equation.damping": 1})
