@@ -24,18 +24,19 @@ class BlowUpError(RunError):
     """
 
     dataset: Any = None
+    advice = (
+        "Try a smaller time.dt, since reaction and amplitude are explicit, and check that they are "
+        "defined for every u: sqrt(max(u, 0)), not sqrt(u). If the time stays the same, the "
+        "equation itself may blow up"
+    )
 
     def __init__(self, time: float, member: int) -> None:
         super().__init__(time, member)
         self.time, self.member = time, member
 
     def __str__(self) -> str:
-        return (
-            f"the run blew up: member {self.member} is not finite at t = {self.time:.10g}. Try a "
-            "smaller time.dt, since reaction and amplitude are explicit, and check that they are "
-            "defined for every u: sqrt(max(u, 0)), not sqrt(u). If the time stays the same, the "
-            "equation itself may blow up"
-        )
+        what = f"member {self.member} is not finite at t = {self.time:.10g}"
+        return f"the run blew up: {what}. {self.advice}"
 
 
 class SetupWarning(UserWarning):

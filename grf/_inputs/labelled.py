@@ -113,6 +113,9 @@ def _marked(data: Any, values: Array) -> Array:
 
     def numbers(key: str) -> Array:
         given = np.ravel(attrs.get(key, []))
+        if given.dtype.kind in "SU":  # some programs write these numbers as text
+            text = " ".join(given.astype(str))
+            given = np.array(re.findall(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", text), float)
         if given.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
             return given.view(f"u{given.itemsize}")
         if given.dtype.kind not in "fiu":

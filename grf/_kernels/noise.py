@@ -132,6 +132,15 @@ def _update(n: int, radius: Array, turn: Array, tile: Array) -> None:
 
 
 @inlined
+def _turn(n: int, phases: Array, tile: Array) -> None:
+    """Multiply the state by a complex decay, whose two planes are `phases`."""
+    for j in range(n):
+        re, im = tile[j], tile[TILE + j]
+        tile[j] = re * phases[j] - im * phases[TILE + j]
+        tile[TILE + j] = re * phases[TILE + j] + im * phases[j]
+
+
+@inlined
 def _load(values: Array, begin: int, n: int, per_pair: int, tile: Array) -> None:
     """Copy the values of n pairs into two planes of a tile. A pair may share one value."""
     source = values[begin * per_pair :]
@@ -191,7 +200,8 @@ def autoregress(
 
     `state` is (items, 2·pairs) floats; item i has its own key and first index. `amplitude`,
     `decay` and `gain` are flat, with one value per pair or per float. With an empty `decay`
-    the state is overwritten by one draw. `rows` and `planes` come from `Addresses`.
+    the state is overwritten by one draw; with twice as many values as `amplitude` it is complex.
+    `rows` and `planes` come from `Addresses`.
     """
     pairs = state.shape[1] // 2
     per_pair = amplitude.size // pairs
@@ -200,9 +210,11 @@ def autoregress(
     codes, mantissas = np.zeros(TILE, U), np.empty(2 * TILE, U)
     radius, exponent = np.empty(TILE, state.dtype), np.empty(TILE, state.dtype)
     turn = np.empty(TILE, state.dtype)
-    # Two planes each of state, decay, weight and gain: one for each half of a pair.
-    tile = np.zeros(8 * TILE, state.dtype)
-    weight, factor = tile[4 * TILE :], tile[6 * TILE :]
+    # Two planes each of state, decay, weight, gain and complex decay: one for each half of a pair.
+    tile = np.zeros(10 * TILE, state.dtype)
+    weight, factor, phases = tile[4 * TILE :], tile[6 * TILE :], tile[8 * TILE :]
+    turning = decay.size == 2 * amplitude.size
+    tile[2 * TILE : 4 * TILE] = turning
     vector = 64 // state.itemsize
     loaded = -1
     for unit in range(first_tile, last_tile):
@@ -214,7 +226,7 @@ def autoregress(
             loaded = position
             _load(amplitude, begin, n, per_pair, weight)
             if decay.size:
-                _load(decay, begin, n, per_pair, tile[2 * TILE :])
+                _load(decay, begin, n, decay.size // pairs, phases if turning else tile[2 * TILE :])
                 _load(gain, begin, n, per_pair, factor)
                 for j in range(2 * TILE):
                     weight[j] *= factor[j]
@@ -228,6 +240,8 @@ def autoregress(
             _bits(codes, lanes, starts[item] + U(step), keys[item], mantissas)
             _uniforms(mantissas, lanes, radius, exponent, turn)
             _radii(lanes, radius, exponent)
+            if turning:
+                _turn(lanes, phases, tile)
             _update(lanes, radius, turn, tile)
         target = state[item, 2 * begin :]
         for j in range(n):

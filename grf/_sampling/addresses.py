@@ -81,11 +81,13 @@ class Addresses:
         if odd:  # give the last value of each row a partner
             arrays = [np.concatenate([a, a[..., -1:]], axis=-1) for a in arrays]
         floats = arrays[0].view(amplitude.dtype).reshape(len(starts), -1)
-        flat = (arrays[1].reshape(-1), arrays[2].reshape(-1), arrays[3].reshape(-1))
+        amplitude, decay, gain = (a.reshape(-1).view(amplitude.dtype) for a in arrays[1:])
         work = functools.partial(
             noise.autoregress,
             floats,
-            *flat,
+            amplitude,
+            decay,
+            gain,
             self.rows,
             self.planes,
             item_keys,

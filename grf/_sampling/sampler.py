@@ -207,8 +207,8 @@ class Sampler:
         """Repeat state ← decay·state + gain·coefficients(i), in place, for `count` i from `start`.
 
         This drives every mode as an AR(1) process in one fused pass. `state` is like the result
-        of `coefficients`. `decay` and `gain` are real, equal at k and -k, and broadcast to
-        `grid.spectral_shape`.
+        of `coefficients`. `decay` and `gain` broadcast to `grid.spectral_shape`. They are equal
+        at k and -k, but `decay` may be complex, and is then conjugate there.
 
         >>> from grf import White
         >>> sampler = Sampler(Grid(8), White(), seed=0)
@@ -222,7 +222,10 @@ class Sampler:
         count = integer("count", count, below=min(_INDICES - start, 2**62) + 1)
         state = self._spectra(state, streams, "state")
         batch = state[np.newaxis] if streams is None else state
-        decay, gain = (self._per_mode(factor) for factor in (decay, gain))
+        decay = self._per_mode(
+            decay, self._spectral_dtype if np.iscomplexobj(decay) else self.dtype
+        )
+        gain = self._per_mode(gain, self.dtype)
         if self.method != "two-fft":
             recursion = (decay, gain, count)
             self._addresses.fill(batch, self._weights, item_keys, starts, self.threads, recursion)
@@ -237,11 +240,11 @@ class Sampler:
         if "open" in self.grid.boundary:
             raise ValueError("a field with an open boundary has no independent modes of its own")
 
-    def _per_mode(self, factor: ArrayLike) -> Array:
+    def _per_mode(self, factor: ArrayLike, dtype: np.dtype[Any]) -> Array:
         values, shape = np.asarray(factor), self.grid.spectral_shape
         if values.shape != shape:
             values = np.broadcast_to(values, shape).copy()
-        return values.astype(self.dtype, order="C", casting="same_kind", copy=False)
+        return values.astype(dtype, order="C", casting="same_kind", copy=False)
 
     def _items(self, index: int, streams: range | None) -> tuple[Array, Array]:
         if streams is None:

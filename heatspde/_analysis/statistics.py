@@ -51,7 +51,8 @@ def _window_sums(
 
 
 def _bin_edges(low: float, high: float) -> Array:
-    margin = 0 if high - low > 1e-12 * max(high, -low) else max(1.0, abs(high)) / 2
+    least = 1e-13 * max(high, -low)  # the bins must be told apart
+    margin = 0 if high - low > least else least if high > low else max(1.0, abs(high)) / 2
     return np.linspace(low - margin, high + margin, _BINS + 1)
 
 
@@ -109,25 +110,30 @@ def _judge(
     for ending in spatial.endings:
         error = spatial.covariance_error(scatter, ending)
         results |= spatial.derived(results[f"covariance{ending}"], error, ending)
+    steps = [step - theory.origin for step in steps_of(series)[window.start : window.stop]]
+    start = math.hypot(
+        *(root_mean_square(grid, v) for v in (theory.start.mean, theory.start.variance**0.5))
+    )
+    sizes, pattern = (np.sqrt(results[name]) for name in ("mean_square", "spatial_variance_scheme"))
+    errors, hidden = test.rounding.of_run(steps, sizes, start), test.hidden
     if largest.any():
-        steps = [step - theory.origin for step in steps_of(series)[window.start : window.stop]]
-        start = math.hypot(
-            *(root_mean_square(grid, v) for v in (theory.start.mean, theory.start.variance**0.5))
-        )
-        errors = test.rounding.of_run(steps, np.sqrt(results["mean_square"]), start)
         allowances = rounding_allowances(results, errors, grid)
         findings += departures(results, allowances, members, largest / (grid.size * members))
         for name, worst in allowances.items():  # rounding is rarely a tenth of its worst case
             results[f"{name}_stderr"] = np.maximum(results[f"{name}_stderr"], worst / 10)
+    elif (pattern > 1e-13 * sizes.max()).any():
+        blur = test.rounding.anywhere(series.config.timeline.stride, sizes, sizes)
+        hidden = hidden if (pattern > 10 * blur).any() else "its variation in space"
     if theory.measured and len(window) < 2:
         verdict.sentences.append("One snapshot of a run that starts from a file cannot be tested.")
     else:
-        verdict.agreement(results, findings, test.hidden, series.is_noise)
+        verdict.agreement(results, findings, hidden, series.is_noise)
     if series.is_noise:
         return
     if theory.measured:
         verdict.sentences.append(f"The theory starts from the snapshot at t = {series.times[0]:g}.")
-    verdict.bias(results, series.config.time.scheme)
+    assert theory.dynamics is not None
+    verdict.bias(results, series.config.time.scheme, theory.dynamics.explicit_rate > 0)
     if verdict.agrees == "no":  # then the theory does not speak for these data
         drift(results, series, verdict)
     else:

@@ -19,7 +19,8 @@ _LARGEST = 1e70
 def _evenly_spaced(times: Array) -> int:
     """How many of the first times are evenly spaced. A run's last interval may be shorter."""
     gaps = np.diff(times)
-    uneven = np.flatnonzero(~np.isclose(gaps, gaps[:1], rtol=1e-6, atol=0))
+    slack = min(4e-7 * np.abs(times).max(), 0.01 * gaps.min(initial=np.inf))  # t may be float32
+    uneven = np.flatnonzero(~np.isclose(gaps, gaps[:1], rtol=1e-6, atol=slack))
     return int(uneven[0]) + 1 if uneven.size else len(times)
 
 

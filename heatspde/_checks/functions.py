@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -11,20 +12,30 @@ import numpy as np
 import grf
 from heatspde._config.build import evaluate, probe, require_finite
 from heatspde._errors import InputError
+from heatspde._expressions.expression import Expression
 from heatspde._expressions.terms import Function, positions
+from heatspde._numerics import modes
 from heatspde._numerics.problem import Problem
+from heatspde._types import AXES, Array
 
 _TERMS = ("reaction", "amplitude")
 
 
 def try_terms(problem: Problem) -> None:
     """Refuse a fixed term that is not finite, and a function that mixes the members."""
-    grid = problem.grid
+    equation, own = problem.equation, problem.grid
+    grid = modes.padded(own, equation.padding)
+    for axis, sides in equation.walls.items():
+        for side in map(Expression, sides):
+            key = f"walls.{AXES[axis]}"
+            require_finite(key, evaluate(key, side, {**positions(own), "t": 0.0}, own.shape), own)
     for name in _TERMS:
-        key, term = f"equation.{name}", getattr(problem.equation, name)
+        key, term = f"equation.{name}", getattr(equation, name)
         if not term.variables & {"u", "t"}:
-            if term.variables or isinstance(term, Function):
-                require_finite(key, evaluate(key, term, positions(grid), grid.shape), grid)
+            for tree in equation.drift.values() if name == "reaction" else [equation.gain]:
+                if not isinstance(tree, float):
+                    values = evaluate(key, Expression(tree), positions(grid), grid.shape)
+                    require_finite(key, values, grid)
         elif isinstance(term, Function):
             alone, paired = (evaluate(key, term, probe(grid, n), (n, *grid.shape)) for n in (1, 2))
             if not np.allclose(alone[0], paired[0], rtol=1e-9, atol=0, equal_nan=True):
@@ -43,20 +54,22 @@ def _from_a_library(function: Any) -> bool:
     return "-packages" in (getattr(module, "__file__", None) or "")
 
 
-def _is_local(function: Function, grid: grf.Grid) -> bool:
+def _is_local(function: Function, grid: grf.Grid, level: float) -> bool:
     """Whether its value at a point ignores u elsewhere, as far as moving half the points shows."""
     values = probe(grid, 1)
     shape = values["u"].shape
-    before = evaluate("equation.amplitude", function, values, shape)
     some = np.random.default_rng(0).permutation(grid.size).reshape(shape) % 2 == 0
-    for moved in (some, ~some):
-        after = evaluate("", function, values | {"u": values["u"] + 0.9 * moved}, shape)
-        if not np.allclose(after[~moved], before[~moved], rtol=1e-9, atol=0, equal_nan=True):
+    for scale, moved in itertools.product({1.0, 2 * level or 1.0}, (some, ~some)):
+        before, after = (
+            evaluate("equation.amplitude", function, values | {"u": scale * u}, shape)[~moved]
+            for u in (values["u"], values["u"] + 0.9 * moved)
+        )
+        if not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True):
             return False
     return True
 
 
-def misread(problem: Problem) -> Iterator[str]:
+def misread(problem: Problem, start: Array) -> Iterator[str]:
     """Functions that are not given what they expect, or not differentiated as they should be."""
     equation = problem.equation
     for name in _TERMS:
@@ -72,7 +85,7 @@ def misread(problem: Problem) -> Iterator[str]:
         corrected
         and isinstance(g, Function)
         and "u" in g.variables
-        and not _is_local(g, problem.grid)
+        and not _is_local(g, modes.padded(problem.grid, equation.padding), float(start.mean()))
     ):
         yield (
             "equation.amplitude: the function depends on u at other points, but the "

@@ -5,13 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatspde._expressions.terms import positions
+from heatspde._expressions.calculus import differentiate
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.operators import IDENTITY
+from heatspde._expressions.tree import Table, is_opaque, total
+from heatspde._numerics import walls
+from heatspde._numerics.plan import transformed
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.theory import root_mean_square
+from heatspde._numerics.stability import values_at
+from heatspde._numerics.theory import forcing, root_mean_square
 from heatspde._numerics.timeline import Timeline
 from heatspde._types import Array
 
 _EPSILON = float(np.finfo(np.float32).eps)
+_TINY = float(np.finfo(np.float32).tiny)
 # Beyond this many steps, the rounding can add up to a percent.
 _MANY_STEPS = 100_000
 
@@ -25,26 +32,42 @@ def lost_in_float32(problem: Problem, timeline: Timeline, start: Array) -> Itera
             f"{timeline.steps * 1e-7:.0%} or so: use dtype = 'float64'"
         )
         return
+    if problem.equation.padding > 1 and is_opaque(total([*equation.drift.values(), equation.gain])):
+        return  # a function may fit the padded grid alone
     u, rates = start.astype(float), equation.rates(grid)
-    rate = equation.reaction.growth_rate
+    slope = differentiate(equation.drift.get(IDENTITY, 0.0), "u")
+    explicit = float(np.mean(Expression(slope)(values_at(problem, u, 0.0))))
     # A mode moves at its first speed until the run ends, or until it has relaxed.
-    span = end / np.maximum(1, end * (rates - (rate if rate and math.isfinite(rate) else 0)).real)
+    span = end / np.maximum(1, end * np.abs(rates - np.nan_to_num(explicit)))
+    at_walls = walls.correction(equation.operator, equation.walls, grid, grid)
     drift = amplitude = 0.0
     for t in (0.0, 0.37 * end, end):
-        values = {**positions(grid), "u": u, "t": t}
-        speed = grid.forward(np.broadcast_to(equation.reaction(values), u.shape).astype(float))
-        drift = max(drift, root_mean_square(grid, span * (speed - rates * grid.forward(u))))
-        amplitude = max(amplitude, math.sqrt(np.mean(np.square(equation.amplitude(values)))))
-    noise, size = amplitude * math.sqrt(problem.sampler.variance), float(np.abs(u).max())
+        values, speed = values_at(problem, u, t), -rates * grid.forward(u)
+        for operator, tree in [*equation.drift.items(), (IDENTITY, at_walls)]:
+            speed += transformed(
+                Table(np.broadcast_to(Expression(tree)(values), u.shape)[0]), operator, grid, grid
+            )
+        drift = max(drift, root_mean_square(grid, span * speed))
+        amplitude = max(amplitude, math.sqrt(np.mean(np.square(Expression(equation.gain)(values)))))
+    noise, size = (
+        amplitude * root_mean_square(grid, np.sqrt(forcing(problem))),
+        float(np.abs(u).max()),
+    )
     change = max(drift, noise * math.sqrt(end))
     # The FFT-free step leaves a constant as it is, unless that is damped or fed.
     every_step = not equation.diagonal or rates.flat[0] != 0
     roundings = timeline.steps if every_step else timeline.snapshots
     biased = 1e-12 * size < change < 20 * roundings * _EPSILON * size
     kick = noise * math.sqrt(problem.dt * (timeline.stride if equation.diagonal else 1))
-    level = max(size, drift if rate is not None else 0)
-    if biased or 0 < kick < 3 * _EPSILON * level:
-        small = f"a change of about {change:.2g}" if biased else f"noise of about {kick:.2g}"
+    level = max(size, drift if equation.linear or explicit < 0 else 0)
+    lost = {
+        f"a change of about {change:.2g}": biased,
+        f"noise of about {kick:.2g}": 0 < kick < 3 * _EPSILON * level,
+        f"a variation of about {u.std():.2g}": 1e-12 * size < u.std() < 30 * _EPSILON * level,
+    }
+    if 0 < max(size, change) < 1e6 * _TINY:
+        yield f"values of about {max(size, change):.2g} underflow in float32: use dtype = 'float64'"
+    elif small := next(filter(lost.get, lost), None):
         yield (
             f"float32 keeps 7 digits, too few to follow {small} in a value of {level:.3g} over "
             f"{timeline.steps:,} steps: use dtype = 'float64', or solve for u less that value"

@@ -1,15 +1,18 @@
 """The one list of checks, run on the final settings of a command."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
 
 import grf
-from heatspde._checks import functions, limits, precision, replay
+from heatspde._checks import functions, limits, precision, replay, walls
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn
 from heatspde._numerics.problem import Problem
+from heatspde._numerics.schemes import SCHEMES
+from heatspde._numerics.stability import explicit_advice
 from heatspde._types import Array
 
 
@@ -24,7 +27,7 @@ class Start(Protocol):
     def seed(self) -> str | None:
         """The seed that its data are marked with."""
 
-    def fields(self, members: range) -> Array:
+    def fields(self, members: range, dtype: str | None = None) -> Array:
         """Its values."""
 
 
@@ -32,6 +35,29 @@ def warn_of_variance(key: str, sampler: grf.Sampler | None) -> None:
     """Pass on a sampler's warning under its key."""
     if sampler and (text := sampler.variance_warning):
         warn(f"{key}: {text}", category=grf.VarianceWarning)
+
+
+def _require_solvable(problem: Problem) -> None:
+    z, implicit = (
+        problem.dt * problem.equation.rates(problem.grid),
+        SCHEMES[problem.scheme].implicit,
+    )
+    if not np.abs(z).max() < 1e300:
+        key = "diffusivity" if problem.equation.operator.order <= 2 else "linear"
+        raise InputError(f"equation.{key}: with this grid and time.dt, it overflows")
+    if (share := -implicit * float(z.real.min())) > 0.75:
+        rate = -float(z.real.min()) / problem.dt
+        raise InputError(
+            f"time.dt: equation.linear makes a mode grow at the rate {rate:.3g}, which the "
+            f"{problem.scheme} scheme cannot follow with this step. Use a dt well below "
+            f"{0.5 * problem.dt / share:.2g}, or the exponential scheme"
+        )
+
+
+def _unstable_step(problem: Problem, u: Array) -> Iterable[str]:
+    """A linear reaction that the step cannot follow. It need not grow fast enough to overflow."""
+    if problem.equation.linear and (advice := explicit_advice(problem, u, 0.0)):
+        yield f"the step is unstable, so the result will grow where it should not. {advice}"
 
 
 def review(config: Config, start: Start, threads: int, resumed: bool = False) -> Problem:
@@ -46,14 +72,21 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
     problem = build.problem(config, threads)
     with np.errstate(all="ignore"):
         functions.try_terms(problem)
-        if not problem.dt * problem.equation.rates(problem.grid).max() < 1e300:
-            raise InputError("equation.diffusivity: with this grid and time.dt, it overflows")
+        _require_solvable(problem)
+        first = start.fields(range(1))
         warn_of_variance("equation.initial", start.sampler)
         warn_of_variance("noise", problem.sampler if problem.equation.noisy else None)
-        warn(*functions.misread(problem))
+        warn(*functions.misread(problem, first))
+        warn(*_unstable_step(problem, first))
         warn(*limits.missing_limits(problem))
         if config.dtype == "float32":
-            warn(*precision.lost_in_float32(problem, config.timeline, start.fields(range(1))))
+            warn(
+                *precision.lost_in_float32(
+                    problem, config.timeline, start.fields(range(1), "float64")
+                )
+            )
+        if not resumed and "dirichlet" in problem.grid.boundary:
+            warn(*walls.contradicted_walls(problem, first[0]))
         if not resumed and config.equation.starts_from_data:
-            warn(*replay.replayed_noise(problem, start.fields(range(1))[0], start.seed))
+            warn(*replay.replayed_noise(problem, first[0], start.seed))
     return problem

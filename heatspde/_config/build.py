@@ -1,6 +1,7 @@
 """From a config to the numerical objects, with their own complaints put in its terms."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,61 +11,93 @@ from heatspde._config.field import Field
 from heatspde._config.schema import Config, variables
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
+from heatspde._expressions.operators import Operator
+from heatspde._expressions.splitting import as_operator
 from heatspde._expressions.terms import Function, Term, positions
-from heatspde._numerics.problem import Equation, Problem
-from heatspde._types import Array
+from heatspde._numerics import increments, modes
+from heatspde._numerics.equation import Equation
+from heatspde._numerics.increments import Component
+from heatspde._numerics.problem import Problem
+from heatspde._types import AXES, Array
 
 # The sizes of u and the times at which a Python function is recognised. Files hold the results.
 _PLACES = [(1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4)]
 
 
-def term(value: Any, ndim: int, dynamic: bool = True) -> Term:
+def term(value: Any, config: Config, dynamic: bool = True) -> Term:
     """A number, a formula or a function from a config, ready to evaluate."""
+    names = variables(len(config.grid.shape), dynamic)
     if callable(value):
-        return Function.bind(value, variables(ndim, dynamic))
+        return Function.bind(value, names, config.parameters)
     if isinstance(value, str):
-        return Expression.parse(value, variables(ndim, dynamic))
-    return Expression.constant(value)
+        return Expression.parse(value, names, config.parameters)
+    return Expression(float(value))
 
 
-def sampler(config: Config, field: Field, key: str, threads: int) -> grf.Sampler:
+def sampler(
+    config: Config, field: Field, key: str, threads: int, grid: grf.Grid | None = None
+) -> grf.Sampler:
     """The sampler of a field. Its errors name `key`, and its warning is left to the checks."""
+    options = dict(field.options)
+    if grid and "dirichlet" in grid.boundary:  # a component of a flux, which has no mean
+        options["zero_mean"] = False
     try:
         return grf.Sampler(
-            config.grid.build(),
+            grid or config.grid.build(),
             field.model,
             config.seed,
             dtype=config.dtype,
             threads=threads,
             warn=False,
-            **field.options,
+            **options,
         )
     except ValueError as error:
         raise InputError(f"{key}: {error}") from None
 
 
+def equation(config: Config) -> Equation:
+    """The equation that a config describes. No function is called."""
+    given, constant = config.equation, Operator.constant
+    operator = constant(given.diffusivity) * Operator.laplace(len(config.grid.shape), 1.0)
+    operator += constant(-given.damping) + (
+        as_operator(term(given.linear, config).tree) or Operator()
+    )
+    walls = {
+        axis: (term(sides[0], config).tree, term(sides[1], config).tree)
+        for axis, name in enumerate(AXES)
+        if any(sides := getattr(config.walls, name) or (0, 0))
+    }
+    return Equation(
+        operator,
+        term(given.reaction, config),
+        term(given.amplitude, config),
+        given.calculus == "stratonovich",
+        given.conserved,
+        walls,
+        None if config.grid.dealias == "auto" else config.grid.dealias,
+    )
+
+
 def problem(config: Config, threads: int) -> Problem:
     """The problem that a config describes, unchecked."""
-    given, ndim = config.equation, len(config.grid.shape)
-    amplitude = term(given.amplitude, ndim)
-    if isinstance(amplitude, Function) and amplitude.variables <= {"t"}:
+    built = equation(config)
+    if isinstance(g := built.amplitude, Function) and g.variables <= {"t"}:
         with np.errstate(all="ignore"):
-            amplitude = replace(amplitude, spatial=amplitude({"t": 0.0}).ndim > 0)
-    equation = Equation(
-        given.diffusivity,
-        given.damping,
-        term(given.reaction, ndim),
-        amplitude,
-        given.calculus == "stratonovich",
-    )
-    noise = sampler(config, config.noise, "noise", threads)
-    return Problem(noise, equation, config.time.scheme, config.time.dt, config.time.milstein)
+            built = replace(built, amplitude=replace(g, spatial=g({"t": 0.0}).ndim > 0))
+    noise = partial(sampler, config, config.noise, "noise", threads)
+    own, time = noise(), config.time
+    components = increments.conserved(own, noise) if built.conserved else (Component(own),)
+    return Problem(own, components, built, time.scheme, time.dt, time.end, time.milstein)
 
 
 def evaluate(key: str, function: Term, values: dict[str, Any], shape: tuple[int, ...]) -> Array:
     """A term's real values, broadcast to `shape`."""
     with np.errstate(all="ignore"):
-        result = np.asarray(function(values))
+        # A trial value will do for each derivative.
+        slopes = {
+            n: values["u"] ** len(n) for n in getattr(function, "takes", ()) if n not in values
+        }
+        result = np.asarray(function(values | slopes))
     try:
         if result.dtype.kind in "fiub":
             return np.broadcast_to(result, shape)
@@ -102,7 +135,7 @@ def fingerprint(config: Config, built: Problem) -> dict[str, list[float]]:
         return [*found.flat[picks].astype(float).tolist(), float(np.abs(found).mean())]
 
     def at(function: Term, scale: float, t: float) -> list[float]:
-        values = probe(built.grid, 1)
+        values = probe(modes.padded(built.grid, built.equation.padding), 1)
         try:
             with np.errstate(all="ignore"):
                 moved = values | {"u": scale * values["u"], "t": t}

@@ -5,12 +5,14 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from heatspde._config import values
 from heatspde._config.field import as_table, model_name, names_state_file, parameters
+from heatspde._config.parameters import spelling
+from heatspde._config.schema import Config
 from heatspde._config.text import read_text
 from heatspde._errors import InputError, quoted, warn
 from heatspde._expressions.expression import DASHES
@@ -51,10 +53,23 @@ class Document:
         tables = _normalise(source or {}, (), os.path.dirname(name), problems)
         return cls(tables, name, text, problems=tuple(problems))
 
+    def keys(self, dotted: object) -> tuple[str, ...]:
+        """The keys in a dotted one. A parameter of the config may go by its name alone."""
+        first, *rest = str(dotted).split(".")
+        known = self.tables.get("parameters")
+        if (
+            not rest
+            and isinstance(known, Mapping)
+            and spelling(first) in known
+            and first not in Config.model_fields
+        ):
+            first, rest = "parameters", [first]
+        return values.key(first), *map(_speller((values.key(first),)), rest)
+
     def override(self, changes: Mapping[str, object] | None) -> "Document":
         """With values set by their dotted keys. Paths among them start from the working folder."""
         tables, problems, changed = dict(self.tables), list(self.problems), set(self.overridden)
-        keyed = [(tuple(map(values.key, str(k).split("."))), v) for k, v in (changes or {}).items()]
+        keyed = [(self.keys(dotted), value) for dotted, value in (changes or {}).items()]
         # Whole tables come before their keys, and a new model before its parameters.
         for keys, value in sorted(keyed, key=lambda pair: (len(pair[0]), pair[0][-1] != "model")):
             changed.add(keys)
@@ -64,7 +79,7 @@ class Document:
                     raise InputError(f"{'.'.join(keys)}: {name} is a list, which is set as a whole")
                 inner[name] = _copy_of_table(name, inner.get(name))
                 inner = inner[name]
-            if keys[-1] == "model":
+            if keys[-1] == "model" and keys[0] != "parameters":
                 _drop_parameters(inner, value)
             inner[keys[-1]] = _normalise(value, keys, "", problems)
         return replace(self, tables=tables, overridden=frozenset(changed), problems=tuple(problems))
@@ -87,12 +102,27 @@ class Document:
             own = tuple(values.key(part.strip().strip("\"'")) for part in found[2].split("."))
             section, here = (own, own) if found[1] else (section, section + own)
             shared = min(len(here), len(keys))
-            if here[:shared] == keys[:shared] and shared > depth:
+            if here[:shared] == tuple(map(values.key, keys[:shared])) and shared > depth:
                 best, depth = number, shared
         return f"{self.name}, line {best}: " if best else f"{self.name}: "
 
 
+def _speller(keys: tuple[str, ...]) -> Callable[[object], str]:
+    """What gives the keys of this table their one spelling."""
+    if keys == ("parameters",):
+        return spelling
+
+    def spell(name: object) -> str:
+        first, dot, rest = str(name).partition(".")
+        own = (*keys, values.key(first)) == ("parameters",)
+        return values.key(first) + dot + (rest if own else values.key(rest))
+
+    return spell
+
+
 def _copy_of_table(name: str, value: object) -> dict[str, Any]:
+    if name == "parameters" and isinstance(value, Mapping):
+        return dict(value)
     if isinstance(value, str) and _is_initial_file((name,), value):
         return {"file": value}
     with contextlib.suppress(InputError):
@@ -119,7 +149,7 @@ def _normalise(
         return [_normalise(v, (*keys, str(i)), folder, problems) for i, v in enumerate(value, 1)]
     if isinstance(value, Mapping) and not hasattr(value, "dims"):
         try:
-            entries = values.table(value)
+            entries = values.table(value, _speller(keys))
         except InputError as error:
             problems += values.problems_of(error, *keys)
             entries = {values.key(name): entry for name, entry in value.items()}
@@ -129,6 +159,7 @@ def _normalise(
     if (
         isinstance(value, str)
         and value
+        and keys[:1] != ("parameters",)
         and (keys[-1:] == ("file",) or _is_initial_file(keys, value))
     ):
         return os.path.join(folder, os.path.expanduser(value) if "\0" not in value else value)

@@ -236,7 +236,7 @@ def _read_parameter(model: str, key: str, value: Any, ndim: int | None, nested: 
             return _columns(value)
         case "func" if isinstance(value, str):
             names = _VARIABLES[model][: 1 + (ndim or 3)]
-            return _Formula(value, Expression.parse(value, names), names)
+            return _Formula(value, values.expression(value, names), names)
         case "func":
             if not (func := absent(value) or (callable(value) and value)):
                 raise InputError(f"must be a formula in {_VARIABLES[model][0]}, in quotes")

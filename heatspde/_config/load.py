@@ -2,22 +2,29 @@
 
 import json
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from heatspde._config import values
+from heatspde._config.conflicts import conflicts
 from heatspde._config.document import Document, Source
+from heatspde._config.parameters import Parameters
 from heatspde._config.schema import SECTIONS, Config, GridSection
-from heatspde._errors import InputError, quoted, warn
-from heatspde._numerics.timeline import MAX_STEPS, tidy, whole
+from heatspde._errors import InputError, quoted, suggestion, warn
+from heatspde._numerics.timeline import tidy, whole
 
 # Where each key belongs. Most parameters of the noise (n, alpha, file, method) are left out: in
 # another section they are far more likely to stand for something else.
 _HOMES = (
     {name: f"noise.{name}" for name in ("length_scale", "zero_mean", "max_embedding")}
-    | {name: f"{s}.{name}" for s, kind in SECTIONS.items() for name in kind.model_fields}
+    | {
+        name: f"{s}.{name}"
+        for s, kind in SECTIONS.items()
+        for name in kind.model_fields
+        if s != "walls"
+    }
     | {name: f"{name}, above the first [section]" for name in ("seed", "members", "dtype")}
 )
 _OTHER_MEANING = {
@@ -68,21 +75,33 @@ def _names_a_table_file(value: object) -> bool:
     if isinstance(value, dict):
         if {"model", "file"} <= set(map(values.key, value)):
             return True
-        value = list(value.values())
+        value = [entry for name, entry in value.items() if name != "parameters"]
     return isinstance(value, list) and any(map(_names_a_table_file, value))
 
 
 def _check(document: Document) -> Config:
     problems = list(document.problems)
     try:
-        config = Config.model_validate(document.tables, context=_dimensions(document.tables))
+        parameters = Parameters(document.tables.get("parameters", {}))
+    except InputError as error:
+        raise document.error(problems + values.problems_of(error, "parameters")) from None
+    try:
+        with values.using(parameters):
+            config = Config.model_validate(document.tables, context=_dimensions(document.tables))
     except ValidationError as error:
         for entry in error.errors():
             problems += _explain(tuple(map(str, entry["loc"])), entry)
     else:
-        problems += _conflicts(config)
+        config = config.model_copy(update={"parameters": parameters.numbers})
+        problems += conflicts(config)
     if problems:
         raise document.error(problems)
+    for name in parameters:
+        if ("parameters", name) in document.overridden and name not in parameters.used:
+            warn(
+                f"parameters.{name} has no effect, since no formula uses it"
+                + suggestion(name, parameters)
+            )
     return config
 
 
@@ -107,20 +126,3 @@ def _explain(keys: tuple[str, ...], entry: Mapping[str, Any]) -> list[values.Pro
     if keys[-1] in homes:
         return [(keys, f"unknown key here; it belongs at {homes[keys[-1]]}")]
     return [(keys, values.unknown_key(keys[-1], allowed))]
-
-
-def _conflicts(config: Config) -> Iterator[values.Problem]:
-    try:
-        config.grid.build()
-    except ValueError as error:
-        yield ("grid",), str(error)
-    for keys, span in [
-        (("time", "dt"), config.time.dt),
-        (("output", "every"), config.output.every),
-    ]:
-        if span and not 1e-100 <= config.time.end / span <= MAX_STEPS:
-            yield (
-                keys,
-                f"time.end / {'.'.join(keys)} is {config.time.end / span:.3g}, but a run has "
-                f"from 1 to {MAX_STEPS:.0e} steps: change one of them",
-            )

@@ -1,8 +1,9 @@
 """Every key of a config, with its default and its reader."""
 
+import contextlib
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
@@ -23,8 +24,9 @@ from heatspde._config.field import (
     stand_in,
 )
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.expression import Expression
+from heatspde._expressions.splitting import as_operator, pointwise, split
 from heatspde._expressions.terms import Function
+from heatspde._expressions.tree import Node, leaves
 from heatspde._numerics.schemes import SCHEMES
 from heatspde._numerics.timeline import Timeline
 from heatspde._types import AXES
@@ -59,15 +61,63 @@ def variables(ndim: int | None, dynamic: bool) -> tuple[str, ...]:
     return ("u", *axes, "t") if dynamic else axes
 
 
-def _term(value: object, ndim: int | None, dynamic: bool = True) -> Any:
+def _term(
+    value: object, ndim: int | None, dynamic: bool = True, check: Callable[[Node], object] = bool
+) -> Any:
     if missing := absent(value):
         return missing
     if callable(value):
-        Function.bind(value, variables(ndim, dynamic))
+        Function.bind(value, variables(ndim, dynamic), values.parameters())
         return value
-    if isinstance(value, str) and Expression.parse(value, variables(ndim, dynamic)).variables:
-        return value.strip()
-    return values.number(value)
+    return _formula(value, variables(ndim, dynamic), check)
+
+
+def _formula(value: object, names: Sequence[str], check: Callable[[Node], object] = bool) -> Any:
+    """The text of a formula that passes `check`, or its value if it is a constant."""
+    if not isinstance(value, str) or not names:
+        return values.number(value)
+    tree = values.expression(value, names).tree
+    check(tree)
+    return tree if isinstance(tree, float) else value.strip()
+
+
+def _linear(value: object, ndim: int | None) -> Any:
+    def check(tree: Node) -> None:
+        if as_operator(tree) is not None:
+            return
+        cause = "is not linear in u"
+        if leaves(tree) != {"u"} or isinstance(tree, float):
+            cause = "has a coefficient that varies, or a part without u"
+        raise InputError(
+            f"{quoted(value)} {cause}. It takes a sum of constants times u and its derivatives, as "
+            'in "-0.3*dx(u)": move the rest to equation.reaction'
+        )
+
+    if callable(value):
+        raise InputError('must be a formula such as "-0.3*dx(u)"; a function belongs in reaction')
+    result = _formula(value, variables(ndim, True), check)
+    check(result if isinstance(result, float) else 0.0)
+    return result
+
+
+def _wall(value: Any, ndim: int | None, axis: str) -> Any:
+    """The low and the high side, each a formula in t and the other coordinates."""
+    sides = value if values.is_list(value) else [value] * 2
+    if value is None:
+        return None
+    if len(sides) != 2 or any(map(callable, sides)):
+        raise InputError(f"must be two numbers or formulae, as in [300, 350], not {quoted(value)}")
+    names = [name for name in (*AXES[: ndim or 3], "t") if name != axis]
+    return tuple(_formula(side, names) for side in sides)
+
+
+def _dealias(value: object) -> float | str:
+    with contextlib.suppress(InputError):
+        return values.choice(value, ["auto"])
+    with contextlib.suppress(InputError):
+        if (factor := values.number(value, least=1)) <= 16:
+            return factor
+    raise InputError(f'must be "auto", or a factor from 1 (none) to 16, not {quoted(value)}')
 
 
 @dataclass(frozen=True)
@@ -180,6 +230,11 @@ class GridSection(Section):
         _per_axis(values.choice, allowed=("periodic", "neumann", "dirichlet", "open")),
         Note('or "neumann", "dirichlet"; one, or one per axis'),
     ] = "periodic"
+    dealias: Annotated[
+        Any,
+        _plain(_dealias),
+        Note("pad by this factor for reaction and amplitude; auto is 1.5 if they hold an operator"),
+    ] = "auto"
 
     def build(self) -> grf.Grid:
         """The grid."""
@@ -189,10 +244,20 @@ class GridSection(Section):
 class EquationSection(Section):
     diffusivity: Annotated[float, _plain(values.number, least=0)] = 0.01
     damping: Annotated[float, _plain(values.number, least=0)] = 0.0
-    reaction: Annotated[
-        Any, _spatial(_term), Note('a number, or an expression in u, x, y, z, t: "u - u^3"')
+    linear: Annotated[
+        Any,
+        _spatial(_linear),
+        Note('with constant coefficients, and stable at any dt: "-0.3*dx(u)"'),
     ] = 0.0
-    amplitude: Annotated[Any, _spatial(_term), Note('likewise: "0.5 * u"')] = 1.0
+    reaction: Annotated[
+        Any,
+        _spatial(_term, check=split),
+        Note('a number, or a formula in u, x, y, z, t: "u - u^3", "-dx(u^2/2)"'),
+    ] = 0.0
+    amplitude: Annotated[Any, _spatial(_term, check=pointwise), Note('likewise: "0.5 * u"')] = 1.0
+    conserved: Annotated[
+        bool, _plain(values.flag), Note("true makes the noise div(amplitude * dW)")
+    ] = False
     calculus: Annotated[
         str, _plain(values.choice, allowed=("ito", "stratonovich")), Note('or "stratonovich"')
     ] = "ito"
@@ -210,6 +275,19 @@ class EquationSection(Section):
         """Whether the initial state is a file, an array or a function, and so could be anything."""
         given = self.initial.mean if isinstance(self.initial, InitialRandom) else self.initial
         return not isinstance(given, float | str)
+
+
+class WallsSection(Section):
+    x: Annotated[
+        Any,
+        _spatial(_wall, axis="x"),
+        Note(
+            "low side, high side: u at a Dirichlet wall, its slope at a Neumann wall",
+            [300, "350 + sin(t)"],
+        ),
+    ] = None
+    y: Annotated[Any, _spatial(_wall, axis="y"), Note("", [0, 0])] = None
+    z: Annotated[Any, _spatial(_wall, axis="z"), Note("", [0, 0])] = None
 
 
 class TimeSection(Section):
@@ -247,8 +325,12 @@ class Config(Section):
         Note("an ensemble; adds the member dimension", 8),
     ] = None
     dtype: Annotated[str, _plain(_dtype), Note('or "float32"')] = "float64"
+    parameters: Annotated[
+        Any, _plain(lambda _: {}), Note("a name for use in any formula or number", {"c": 0.3})
+    ] = {}
     grid: GridSection = GridSection()
     equation: EquationSection = EquationSection()
+    walls: WallsSection = WallsSection()
     noise: Annotated[Any, _spatial(read_field)] = read_field({}, None)
     time: TimeSection = TimeSection()
     output: OutputSection = OutputSection()

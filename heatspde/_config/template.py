@@ -8,7 +8,7 @@ from heatspde._config.field import MODELS, OPTIONS, Field
 from heatspde._config.schema import Config, Note, Section
 
 _HEAD = """\
-# du = (diffusivity * laplacian(u) - damping * u + reaction) dt + amplitude * dW
+# du = (diffusivity * laplace(u) - damping * u + linear + reaction) dt + amplitude * dW
 # Every key is optional, and these are the defaults. Run it with: heatspde run THIS_FILE
 """
 _COLUMN = 28
@@ -37,6 +37,12 @@ def _lines(section: type[Section]) -> Iterator[str]:
             yield from ["", f"[{key}]", *_lines(type(default))]
         elif isinstance(default, Field):
             yield from ["", f"[{key}]", *_noise(default)]
+        elif isinstance(default, dict) and isinstance(note.example, dict):
+            yield from [
+                "",
+                f"[{key}]",
+                *(_line(*pair, note.text, "# ") for pair in note.example.items()),
+            ]
         elif note.example is None:
             yield _line(key, list(default) if isinstance(default, tuple) else default, note.text)
         else:

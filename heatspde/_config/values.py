@@ -5,7 +5,8 @@ import datetime
 import math
 import numbers
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,6 +41,29 @@ def problems_of(error: Exception, *keys: str) -> list[Problem]:
     return [((*keys, *rest), text) for rest, text in inner]
 
 
+_PARAMETERS = ContextVar[Mapping[str, float]]("parameters")
+
+
+@contextlib.contextmanager
+def using(parameters: Mapping[str, float]) -> Iterator[None]:
+    """Let every reader on this thread see these parameters."""
+    token = _PARAMETERS.set(parameters)
+    try:
+        yield
+    finally:
+        _PARAMETERS.reset(token)
+
+
+def parameters() -> Mapping[str, float]:
+    """Those that are in use."""
+    return _PARAMETERS.get({})
+
+
+def expression(text: str, names: Sequence[str]) -> Expression:
+    """A formula in these variables, and in the parameters that are in use."""
+    return Expression.parse(text, names, parameters())
+
+
 def named(name: str, reader: Callable[..., T], value: object, /, **options: Any) -> T:
     """Read an argument that is not part of a config, and name it if it is wrong."""
     try:
@@ -58,7 +82,7 @@ def unknown_key(name: str, allowed: Collection[str]) -> str:
     return f"unknown key{suggestion(name, allowed)}; allowed: {', '.join(allowed)}"
 
 
-def table(value: object) -> dict[str, Any]:
+def table(value: object, key: Callable[[object], str] = key) -> dict[str, Any]:
     """A table with its keys in their one spelling."""
     if not isinstance(value, Mapping):
         raise InputError(f"must be a table of keys and values, not {quoted(value)}")
@@ -76,7 +100,7 @@ def number(value: object, above: float = -math.inf, least: float = -math.inf) ->
     if isinstance(value, str):
         # Python's syntax has no leading zeros, but a quoted "007" is a number.
         plain = re.fullmatch(r"\s*\d{1,300}\s*", value, re.ASCII)
-        result = float(value) if plain else Expression.parse(value, ())({})
+        result = float(value) if plain else expression(value, ())({})
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         result = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
     if not (math.isfinite(result) and result > above and result >= least):
@@ -166,12 +190,14 @@ def shape(value: Any) -> tuple[int, ...]:
     if isinstance(value, str):
         if re.fullmatch(r"\s*(\d{1,3}(,0\d\d)+|\d,\d{3})\s*", value):
             raise InputError(f"the comma in {quoted(value)} is ambiguous: write 1024 or 64x64")
-        sizes = re.split(r"[xX×,]", value.strip().strip("[]()"))
+        sizes = re.split(r"[×,]|(?<=[\d\s)])[xX]", value.strip().strip("[]()"))
     try:
         if 1 <= len(sizes) <= 3:
             return tuple(integer(size, 1, 2**40) for size in sizes)
     except InputError:
-        pass
+        with contextlib.suppress(InputError):  # one formula, such as max(n, 8)
+            if "(" in str(value):
+                return (integer(value, 1, 2**40),)
     raise InputError(
         f'must be 1 to 3 positive whole numbers, as in [256, 128] or "256x128", not {quoted(value)}'
     )

@@ -13,7 +13,9 @@ from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import block_size
+from heatspde._expressions.tree import is_opaque
 from heatspde._files.disk.records import MAX_RECORDS
+from heatspde._numerics import modes
 
 
 def size_text(size: float) -> str:
@@ -66,16 +68,25 @@ def block_count(config: Config) -> int:
 
 def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     """The peak memory of the stepper, with as many blocks as run at once."""
-    points, ndim = math.prod(config.grid.shape), len(config.grid.shape)
-    terms = [build.term(getattr(config.equation, name), ndim) for name in ("reaction", "amplitude")]
-    diagonal = not (terms[0].variables & {"u", "t"} or terms[1].variables)
-    per_block = (4.5 if diagonal else 8) + (0 if all(t.blockwise for t in terms) else 8)
+    equation, grid = build.equation(config), config.grid.build()
+    points, trees = grid.size, [*equation.drift.values(), equation.gain]
+    finer = modes.padded(grid, equation.padding).size / points
+    noises = grid.ndim if equation.conserved else 1
+    # The fields that go to the points and back, and the symbols that come with them.
+    inputs = 1 + len(equation.inner) + noises * (not equation.uniform_amplitude)
+    outputs = len(equation.drift) + noises * (not equation.uniform_amplitude)
+    per_block, symbols = 4.5 + 2 * equation.conserved, 2.5 + noises - 1
+    if not equation.diagonal:
+        per_block = (
+            3 + 2 * outputs + finer * (max(inputs, outputs) + 1 + 8 * any(map(is_opaque, trees)))
+        )
+        symbols += 1 + 2 * outputs
+    symbols *= 2 if any(any(monomial.odd) for monomial, _ in equation.operator.terms) else 1
     per_block += 3 * (config.noise.options["method"] == "two-fft")
     block = field_bytes(config) * min(config.members or 1, block_size(points))
     # Setting up is in float64, and so are the coordinates, which matter on a long line.
-    shared = 8 * points * (
-        (2.5 if diagonal else 5.5) + 2 * (config.equation.reaction != 0)
-    ) + 24 * sum(config.grid.shape)
+    sources = 2 * finer * bool(equation.drift or equation.walls)
+    shared = 8 * points * (symbols + sources) + 24 * sum(config.grid.shape)
     return float(shared + 12 * (config.members or 1) + per_block * block * compute.slots(tasks))
 
 

@@ -1,4 +1,4 @@
-"""From text or a Python function to a term that can be evaluated.
+"""From text or a Python function to a tree, and from that to operators and a pointwise program.
 
 Of heatspde it may import `_errors` and `_types` alone.
 """

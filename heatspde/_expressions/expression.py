@@ -2,22 +2,26 @@
 
 import ast
 import contextlib
+import keyword
 import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from heatspde._errors import InputError, quoted, suggestion
-from heatspde._expressions.functions import ALIASES, CONSTANTS, FUNCTIONS, OPERATORS
+from heatspde._expressions.functions import ALIASES, CONSTANTS, FUNCTIONS
+from heatspde._expressions.operators import Operator
+from heatspde._expressions.program import Program
+from heatspde._expressions.tree import Call, Node, apply, leaves
+from heatspde._types import AXES
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
-_MAX_WHOLE_POWER = 16
+#: The operators, which act on a whole field.
+DIFFERENTIAL = ("dx", "dy", "dz", "laplace")
 
-_OPERATIONS = OPERATORS | FUNCTIONS
 _SYMBOLS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -40,60 +44,54 @@ _SPELLINGS = DASHES | str.maketrans({"^": "**", "÷": "/"} | dict.fromkeys("×·
 _WARNED_OF = re.compile(r"\\|\b\d[\w.]*?(and|else|i[fns]|not|or)")
 _LONGHAND = {"sine": "sin", "cosine": "cos", "tangent": "tan", "power": "pow", "sgn": "sign"}
 
-
-@dataclass(frozen=True)
-class _Call:
-    name: str
-    arguments: tuple["_Node", ...]
-
-
-_Node = float | str | _Call
+_OTHER_NOTATIONS = r"(?i)(u_?[xyz]+|d?(du)?d?[xyz]{1,2}u?|grad.*|lap.*|nabla.*|div|diff|deriv.*)"
+# Appended to a parameter such as lambda, whose name Python's parser keeps for itself.
+_MARK = "_keyword"
 
 
 @dataclass(frozen=True)
 class Expression:
     """A formula in some named variables.
 
-    >>> cubic = Expression.parse("u - u^3", ["u", "x"])
-    >>> [float(value) for value in cubic.with_slope({"u": 2.0})], cubic.variables
-    ([-6.0, -11.0], frozenset({'u'}))
+    >>> cubic = Expression.parse("u - c*u^3", ["u", "x"], {"c": 1.0})
+    >>> float(cubic({"u": 2.0})), cubic.variables
+    (-6.0, frozenset({'u'}))
     """
 
-    tree: _Node
-    variables: frozenset[str]
-    #: It can be evaluated on any part of a field.
-    blockwise = True
+    tree: Node
 
     @classmethod
-    def parse(cls, text: str, names: Sequence[str]) -> "Expression":
-        """Read `text`, which may use the variables `names`."""
+    def parse(
+        cls,
+        text: str,
+        names: Sequence[str],
+        parameters: Mapping[str, float] | None = None,
+    ) -> "Expression":
+        """Read `text`, which may use the variables `names`, and operators if u is among them."""
         if len(text) > MAX_LENGTH:
             raise InputError(f"has {len(text)} characters; an expression may have {MAX_LENGTH}")
-        reader = _Reader(names)
+        reader = _Reader(names, parameters or {})
+        words = [name for name in reader.parameters if keyword.iskeyword(name)]
+        plain = re.sub(rf"\b({'|'.join(words)})\b", rf"\1{_MARK}", text) if words else text
         try:
-            tree = reader.read(_syntax(text), 0)
+            return cls(reader.read(_syntax(plain), 0))
         except InputError as error:
+            if type(error) is not InputError:  # a parameter's own fault
+                raise
             raise InputError(f"{quoted(text)} {error}") from None
-        return cls(tree, frozenset(reader.used))
 
-    @classmethod
-    def constant(cls, value: float) -> "Expression":
-        """The expression that is this number."""
-        return cls(float(value), frozenset())
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """The variables that it depends on."""
+        return frozenset(leaf for leaf in leaves(self.tree) if isinstance(leaf, str))
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        """The value, broadcast over the variables that it uses."""
-        return _evaluate(self.tree, values, slope=False)[0]
+    @cached_property
+    def _program(self) -> Program:
+        return Program([self.tree])
 
-    def with_slope(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
-        """The value and its exact derivative by u."""
-        value, slope = _evaluate(self.tree, values, slope=True)
-        return value, 0.0 if slope is None else slope
-
-    @property
-    def growth_rate(self) -> float | None:
-        """r if this is r·u plus something without u: NaN if r varies. Otherwise None."""
-        return _growth_rate(self.tree)
+    def __call__(self, values: Mapping[Any, Any]) -> Any:
+        """The value, broadcast over the variables that it uses. It must hold no operator."""
+        return self._program(values)[0]
 
 
 def _syntax(text: str) -> ast.expr:
@@ -111,34 +109,38 @@ def _syntax(text: str) -> ast.expr:
 class _Reader:
     """Translates the whitelisted part of Python's syntax, folding constants as it goes."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = names
-        self.used: set[str] = set()
+    def __init__(self, names: Sequence[str], parameters: Mapping[str, float]) -> None:
+        self.names, self.parameters = names, parameters
+        self._axes = [axis for axis in AXES if axis in names and "u" in names]
 
-    def read(self, node: ast.expr, depth: int) -> _Node:
+    def read(self, node: ast.expr, depth: int) -> Node:
         if depth > MAX_DEPTH:
             raise InputError(f"nests more than {MAX_DEPTH} operations")
 
-        def each(*children: ast.expr) -> list[_Node]:
+        def each(*children: ast.expr) -> list[Node]:
             return [self.read(child, depth + 1) for child in children]
 
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return _finite(value if value < 1e308 else math.inf)
             case ast.Name(id=name):
-                return self._name(name)
+                return self._name(name.removesuffix(_MARK))
             case ast.UnaryOp(op=ast.USub()):
-                return _apply("*", -1.0, *each(node.operand))
+                return _checked("*", -1.0, *each(node.operand))
             case ast.UnaryOp(op=ast.UAdd()):
                 return each(node.operand)[0]
             case ast.BinOp() if type(node.op) in _SYMBOLS:
-                return _apply(_SYMBOLS[type(node.op)], *each(node.left, node.right))
+                return _checked(_SYMBOLS[type(node.op)], *each(node.left, node.right))
             case ast.Compare(ops=[op]) if type(op) in _SYMBOLS:
-                return _apply(_SYMBOLS[type(op)], *each(node.left, *node.comparators))
+                return _checked(_SYMBOLS[type(op)], *each(node.left, *node.comparators))
             case ast.Compare():
                 raise InputError("must compare two values at a time, as in (0 < x) * (x < 1)")
+            case ast.Call(func=ast.Name(id=name), keywords=[]) if name.lower() in DIFFERENTIAL:
+                return self._differential(name.lower(), each(*node.args))
             case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return _apply(_function(name, len(node.args)), *each(*node.args))
+                return _checked(
+                    _function(name, len(node.args), self._notation(name)), *each(*node.args)
+                )
             case ast.Tuple():
                 raise InputError("holds a comma: write decimals with a point, and lists in [ ]")
         raise InputError(
@@ -146,21 +148,47 @@ class _Reader:
             "such as sin(x)"
         )
 
-    def _name(self, name: str) -> _Node:
+    def _name(self, name: str) -> Node:
         if name in self.names:
-            self.used.add(name)
             return name
+        if name in self.parameters:
+            return self.parameters[name]
         if (constant := name.lower() if len(name) > 1 else name) in CONSTANTS:
             return CONSTANTS[constant]
         # Any other name is another quantity: ux is not x, and T is more often a temperature.
-        meant = name.lower() in self.names and name != "T"
+        known = [*self.names, *self.parameters]
+        meant = [other for other in known if other.lower() == name.lower() and name != "T"]
+        hint = f" (did you mean {meant[0]}?)" if meant else suggestion(name, self.parameters)
         raise InputError(
-            f"uses the unknown name {name}{f' (did you mean {name.lower()}?)' * meant}; "
-            f"allowed here: numbers, {', '.join([*self.names, 'pi', 'e'])}"
+            f"uses the unknown name {name}{hint}; allowed here: numbers, "
+            f"{', '.join([*known, 'pi', 'e'])}. "
+            + (self._notation(name) or "Define others in [parameters]")
         )
 
+    def _notation(self, name: str) -> str:
+        derivative = self._axes and re.fullmatch(_OTHER_NOTATIONS, name)
+        return "Derivatives are written dx(u), dx(dx(u)) and laplace(u)" if derivative else ""
 
-def _function(typed: str, count: int) -> str:
+    def _differential(self, name: str, arguments: list[Node]) -> Node:
+        if not self._axes:
+            raise InputError(f"uses {name}, which is for reaction, amplitude and linear alone")
+        if name == "laplace":
+            power = arguments[1] if len(arguments) == 2 else 1.0
+            if len(arguments) not in (1, 2) or not (isinstance(power, float) and 0 < power <= 16):
+                raise InputError(
+                    "must give laplace a field, and perhaps a number from above 0 to 16"
+                )
+            operator = Operator.laplace(len(self._axes), power)
+        elif name[1] not in self._axes:
+            raise InputError(f"uses {name}, but grid.shape has no axis {name[1]}")
+        elif len(arguments) != 1:
+            raise InputError(f"must give {name} one argument; a second derivative is dx(dx(u))")
+        else:
+            operator = Operator.derivative(AXES.index(name[1]))
+        return 0.0 if isinstance(arguments[0], float) else Call(operator, (arguments[0],))
+
+
+def _function(typed: str, count: int, advice: str) -> str:
     name = ALIASES.get(typed.lower(), typed.lower())
     if name not in FUNCTIONS:
         # One more letter makes another function (sinc, erfc); swapped or doubled ones do not.
@@ -168,72 +196,19 @@ def _function(typed: str, count: int) -> str:
         hint = f" (did you mean {_LONGHAND[name]}?)" if name in _LONGHAND else hint
         raise InputError(
             f"calls the unknown function {typed}{hint}; allowed: {', '.join(FUNCTIONS)}"
+            + f". {advice}" * bool(advice)
         )
     if count != (expected := len(FUNCTIONS[name].partials)):
         raise InputError(f"gives {name} {count} argument(s), but it takes {expected}")
     return name
 
 
-def _finite(value: Any) -> float:
+def _finite(value: float) -> float:
     if not math.isfinite(value):
         raise InputError("holds a number that is too large or undefined")
     return float(value)
 
 
-def _apply(name: str, *arguments: _Node) -> _Node:
-    if all(isinstance(argument, float) for argument in arguments):
-        # In floating point, 9**9**9**9 overflows at once where integers would run for ever.
-        with np.errstate(all="ignore"):
-            return _finite(_OPERATIONS[name].value(*arguments))
-    exponent = arguments[-1]
-    if name == "pow" and exponent in range(-_MAX_WHOLE_POWER, _MAX_WHOLE_POWER + 1):
-        name = "whole power"
-    return _Call(name, arguments)
-
-
-def _evaluate(node: _Node, values: Mapping[str, Any], slope: bool) -> tuple[Any, Any]:
-    """The value and, if asked, the derivative by u by the chain rule. None stands for zero."""
-    if isinstance(node, float):
-        return node, None
-    if isinstance(node, str):
-        return values[node], 1.0 if slope and node == "u" else None
-    operation = _OPERATIONS[node.name]
-    arguments, inner = zip(*[_evaluate(a, values, slope) for a in node.arguments], strict=True)
-    total = None
-    if slope:
-        for partial, factor in zip(operation.partials, inner, strict=True):
-            if partial is not None and factor is not None:
-                term = _product(partial(*arguments), factor)
-                total = term if total is None else total + term
-    return operation.value(*arguments), total
-
-
-def _product(outer: Any, inner: Any) -> Any:
-    """A product in which zero wins over NaN: a branch that `where` drops may hold one."""
-    if isinstance(inner, float):
-        return outer if inner == 1 else outer * inner
-    if isinstance(outer, float):
-        return inner if outer == 1 else outer * inner
-    return np.where((outer == 0) | (inner == 0), 0, outer * inner)
-
-
-def _growth_rate(node: _Node) -> float | None:
-    if not isinstance(node, _Call):
-        return float(node == "u")
-    rates = [_growth_rate(argument) for argument in node.arguments]
-    match node.name, node.arguments, rates:
-        case _, _, _ if all(rate == 0 for rate in rates):
-            return 0.0
-        case "+" | "-", _, [float(left), float(right)]:
-            return left + right if node.name == "+" else left - right
-        case ("*", [float(factor), _], [_, float(rate)]) | (
-            "*",
-            [_, float(factor)],
-            [float(rate), _],
-        ):
-            return factor * rate
-        case "/", [_, float(divisor)], [float(rate), _] if divisor:
-            return rate / divisor
-        case ("*", _, [0.0, float()]) | ("*" | "/", _, [float(), 0.0]):
-            return math.nan
-    return None
+def _checked(name: str, *arguments: Node) -> Node:
+    node = apply(name, *arguments)
+    return _finite(node) if isinstance(node, float) else node

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import erf
 
 
-class Operation(NamedTuple):
-    """A function, and for each argument its derivative given all the arguments (None for 0)."""
+class Operation:
+    """A function, and its derivative by each argument as a formula in the arguments a, b and c."""
 
-    value: Callable[..., Any]
-    partials: tuple[Callable[..., Any] | None, ...]
-
-
-def _operation(value: Callable[..., Any], *partials: Callable[..., Any] | None) -> Operation:
-    return Operation(value, partials)
+    def __init__(self, value: Callable[..., Any], *partials: str) -> None:
+        self.value, self.partials = value, partials
 
 
 def _comparison(test: Callable[..., Any]) -> Operation:
-    return _operation(lambda a, b: test(a, b).astype(np.result_type(a, b)), None, None)
+    return Operation(lambda a, b: test(a, b).astype(np.result_type(a, b)), "0", "0")
+
+
+def _chain(outer: Any, inner: Any) -> Any:
+    """A product in which zero wins over NaN: a branch that `where` drops may hold one."""
+    return np.where((outer == 0) | (inner == 0), 0, outer * inner)
 
 
 def _whole_power(base: Any, exponent: float) -> Any:
@@ -36,62 +37,54 @@ def _whole_power(base: Any, exponent: float) -> Any:
 CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "e": math.e}
 
 OPERATORS = {
-    "+": _operation(np.add, lambda a, b: 1.0, lambda a, b: 1.0),
-    "-": _operation(np.subtract, lambda a, b: 1.0, lambda a, b: -1.0),
-    "*": _operation(np.multiply, lambda a, b: b, lambda a, b: a),
-    "/": _operation(np.divide, lambda a, b: np.divide(1.0, b), lambda a, b: -np.divide(a, b * b)),
-    "%": _operation(np.mod, lambda a, b: 1.0, lambda a, b: -np.floor_divide(a, b)),
+    "+": Operation(np.add, "1", "1"),
+    "-": Operation(np.subtract, "1", "-1"),
+    "*": Operation(np.multiply, "b", "a"),
+    "/": Operation(np.divide, "1/b", "-a/(b*b)"),
+    "%": Operation(np.mod, "1", "-floor(a/b)"),
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
     ">": _comparison(np.greater),
     ">=": _comparison(np.greater_equal),
     "==": _comparison(np.equal),
     "!=": _comparison(np.not_equal),
-    "whole power": _operation(_whole_power, lambda a, n: n and n * _whole_power(a, n - 1), None),
+    "whole power": Operation(_whole_power, "b*a^(b - (b != 0))", "0"),
+    "chain": Operation(_chain, "b", "a"),
 }
 
 FUNCTIONS = {
-    "sin": _operation(np.sin, np.cos),
-    "cos": _operation(np.cos, lambda a: -np.sin(a)),
-    "tan": _operation(np.tan, lambda a: 1 / np.cos(a) ** 2),
-    "asin": _operation(np.arcsin, lambda a: 1 / np.sqrt(1 - a * a)),
-    "acos": _operation(np.arccos, lambda a: -1 / np.sqrt(1 - a * a)),
-    "atan": _operation(np.arctan, lambda a: 1 / (1 + a * a)),
-    "atan2": _operation(
-        np.arctan2, lambda a, b: b / (a * a + b * b), lambda a, b: -a / (a * a + b * b)
-    ),
-    "sinh": _operation(np.sinh, np.cosh),
-    "cosh": _operation(np.cosh, np.sinh),
-    "tanh": _operation(np.tanh, lambda a: 1 - np.tanh(a) ** 2),
-    "exp": _operation(np.exp, np.exp),
-    "expm1": _operation(np.expm1, np.exp),
-    "log": _operation(np.log, lambda a: 1 / a),
-    "log1p": _operation(np.log1p, lambda a: 1 / (1 + a)),
-    "log2": _operation(np.log2, lambda a: 1 / (a * math.log(2))),
-    "log10": _operation(np.log10, lambda a: 1 / (a * math.log(10))),
-    "sqrt": _operation(np.sqrt, lambda a: 0.5 / np.sqrt(a)),
-    "cbrt": _operation(np.cbrt, lambda a: 1 / (3 * np.cbrt(a) ** 2)),
-    "pow": _operation(
-        np.power, lambda a, b: b * np.power(a, b - 1), lambda a, b: np.power(a, b) * np.log(a)
-    ),
-    "erf": _operation(erf, lambda a: 2 / math.sqrt(math.pi) * np.exp(-a * a)),
-    "abs": _operation(np.abs, np.sign),
-    "sign": _operation(np.sign, None),
-    "floor": _operation(np.floor, None),
-    "ceil": _operation(np.ceil, None),
-    "heaviside": _operation(lambda a: np.heaviside(a, 0.5), None),
-    "min": _operation(np.minimum, lambda a, b: 1.0 * (a < b), lambda a, b: 1.0 * (a >= b)),
-    "max": _operation(np.maximum, lambda a, b: 1.0 * (a > b), lambda a, b: 1.0 * (a <= b)),
-    "clip": _operation(
-        np.clip,
-        lambda a, low, high: 1.0 * ((low < a) & (a < high)),
-        lambda a, low, high: 1.0 * ((a <= low) & (low < high)),
-        lambda a, low, high: 1.0 * (np.maximum(a, low) >= high),
-    ),
-    "where": _operation(
-        np.where, None, lambda test, a, b: 1.0 * (test != 0), lambda test, a, b: 1.0 * (test == 0)
-    ),
+    "sin": Operation(np.sin, "cos(a)"),
+    "cos": Operation(np.cos, "-sin(a)"),
+    "tan": Operation(np.tan, "1/cos(a)^2"),
+    "asin": Operation(np.arcsin, "1/sqrt(1 - a*a)"),
+    "acos": Operation(np.arccos, "-1/sqrt(1 - a*a)"),
+    "atan": Operation(np.arctan, "1/(1 + a*a)"),
+    "atan2": Operation(np.arctan2, "b/(a*a + b*b)", "-a/(a*a + b*b)"),
+    "sinh": Operation(np.sinh, "cosh(a)"),
+    "cosh": Operation(np.cosh, "sinh(a)"),
+    "tanh": Operation(np.tanh, "1 - tanh(a)^2"),
+    "exp": Operation(np.exp, "exp(a)"),
+    "expm1": Operation(np.expm1, "exp(a)"),
+    "log": Operation(np.log, "1/a"),
+    "log1p": Operation(np.log1p, "1/(1 + a)"),
+    "log2": Operation(np.log2, "1/(a*log(2))"),
+    "log10": Operation(np.log10, "1/(a*log(10))"),
+    "sqrt": Operation(np.sqrt, "0.5/sqrt(a)"),
+    "cbrt": Operation(np.cbrt, "1/(3*cbrt(a)^2)"),
+    "pow": Operation(np.power, "b*a^(b - 1)", "a^b*log(a)"),
+    "erf": Operation(erf, "2/sqrt(pi)*exp(-a*a)"),
+    "abs": Operation(np.abs, "sign(a)"),
+    "sign": Operation(np.sign, "0"),
+    "floor": Operation(np.floor, "0"),
+    "ceil": Operation(np.ceil, "0"),
+    "heaviside": Operation(lambda a: np.heaviside(a, 0.5), "0"),
+    "min": Operation(np.minimum, "a < b", "a >= b"),
+    "max": Operation(np.maximum, "a > b", "a <= b"),
+    "clip": Operation(np.clip, "(b < a)*(a < c)", "(a <= b)*(b < c)", "max(a, b) >= c"),
+    "where": Operation(np.where, "0", "a != 0", "a == 0"),
 }
+
+OPERATIONS = OPERATORS | FUNCTIONS
 
 ALIASES = {
     "arcsin": "asin",

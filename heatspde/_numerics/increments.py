@@ -1,52 +1,42 @@
-"""The noise of each step, as a spectrum or as a field."""
+"""The noise of each step. docs/stream.md states its addresses."""
 
-import contextlib
-from collections.abc import Generator
+from collections.abc import Callable
+from dataclasses import dataclass
 
-import numpy as np
-
-from grf._kernels.threads import Pool
-from heatspde._numerics.problem import Problem
+import grf
+from heatspde._expressions.operators import IDENTITY, Operator
+from heatspde._numerics import modes
 from heatspde._types import Array
 
-# At these sizes one transform is too short to share among threads, but a whole field is not.
-_AHEAD = range(2**16, 2**19)
+# The components of conserved noise lie this far apart in a stream, beyond the reach of any run.
+_APART = 2**56
 
 
-def spectrum(problem: Problem, members: range, step: int, out: Array) -> Array:
-    """The increment of a step over `problem.root_dt`, transformed."""
-    sampler, substeps = problem.sampler, problem.substeps
-    if substeps == 1:
-        return sampler.coefficients(step, members, out=out)
-    out.fill(0)
-    sampler.autoregress(out, 1.0, 1.0, step * substeps, substeps, members)
-    return out
+@dataclass(frozen=True)
+class Component:
+    """Step n takes the field `first` + n of a sampler, and the equation gets `operator` of it."""
+
+    sampler: grf.Sampler
+    operator: Operator = IDENTITY
+    first: int = 0
+
+    def spectrum(self, members: range, step: int, substeps: int, out: Array) -> Array:
+        """The sum of a step's fields, transformed."""
+        if substeps == 1:
+            return self.sampler.coefficients(self.first + step, members, out=out)
+        out.fill(0)
+        self.sampler.autoregress(out, 1.0, 1.0, self.first + step * substeps, substeps, members)
+        return out
 
 
-def fields(
-    problem: Problem, members: range, steps: range, work: Array
-) -> Generator[Array, None, None]:
-    """The same in real space. Each is the caller's to overwrite until it asks for the next.
-
-    `work` is a spectrum's worth of scratch space, which the caller may use in between.
-    """
-    grid, sampler = problem.grid, problem.sampler
-    now = np.empty((len(members), *grid.shape), sampler.dtype)
-
-    def draw(step: int, out: Array) -> Array:
-        drawn = spectrum(problem, members, step, work)
-        return grid.inverse(drawn, out=out, overwrite=True, threads=sampler.threads)
-
-    if sampler.threads == 1 or now.size not in _AHEAD:
-        yield from (draw(step, now) for step in steps)
-        return
-    # Noise does not depend on the state, so another thread can make the next step's meanwhile.
-    work, spare = np.empty_like(work), np.empty_like(now)
-    with contextlib.closing(Pool(1, "heatspde-noise")) as helper:
-        coming = helper.submit(draw, steps.start, now)
-        for step in steps:
-            now = coming.result()
-            if step + 1 in steps:
-                coming = helper.submit(draw, step + 1, spare)
-            yield now
-            spare = now
+def conserved(
+    own: grf.Sampler, sampler_on: Callable[[grf.Grid], grf.Sampler]
+) -> tuple[Component, ...]:
+    """The components of a flux. Along its own axis, each has the series opposite to u's."""
+    components = []
+    for axis in range(own.grid.ndim):
+        operator = Operator.derivative(axis)
+        grid = modes.flipped(own.grid, operator.odd)
+        sampler = own if grid == own.grid else sampler_on(grid)
+        components.append(Component(sampler, operator, (axis + 1) * _APART))
+    return tuple(components)

@@ -1,36 +1,18 @@
 """The same Brownian path at several resolutions, and the errors that this reveals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-import grf
 from heatspde._types import Array
 
 
-def interpolate(fields: Array, coarse: grf.Grid, fine: grf.Grid) -> Array:
-    """Fields on a finer grid of the same box, made of the same modes."""
-    for axis, (n, m, kind) in enumerate(
-        zip(coarse.shape, fine.shape, coarse.boundary, strict=True)
-    ):
-        if n == m:
-            continue
-        source, target = grf.Grid(n, boundary=kind), grf.Grid(m, boundary=kind)
-        modes = source.forward(np.moveaxis(fields, axis - coarse.ndim, -1)) * math.sqrt(m / n)
-        # The highest mode is normalised as a sign pattern here, but is an ordinary wave there.
-        if kind == "dirichlet" or (kind == "periodic" and n % 2 == 0):
-            modes[..., -1] *= 0.5 if kind == "periodic" else math.sqrt(0.5)
-        padded = np.zeros(modes.shape[:-1] + target.spectral_shape, modes.dtype)
-        padded[..., : modes.shape[-1]] = modes
-        fields = np.moveaxis(target.inverse(padded, overwrite=True), -1, axis - coarse.ndim)
-    return fields
-
-
-def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid], echo: Array) -> Array:
+def compare(solutions: Sequence[Array], refined: Callable[[int, int], Array], echo: Array) -> Array:
     """Four rows for each member, over all levels but the last, which is the reference.
 
-    They are the mean squared distance to the reference, the same to the next level, the
+    `refined` gives one level's solution on another's grid.
+    The rows are the mean squared distance to the reference, the same to the next level, the
     difference of the mean square from the reference's, and the squared size that rounding is
     relative to. That counts the `echo`, which is what the start's size has become.
     """
@@ -39,9 +21,7 @@ def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid], echo: Array) 
         return np.asarray(np.square(fields, dtype=np.float64).reshape(len(fields), -1).mean(axis=1))
 
     def distance(level: int, other: int) -> Array:
-        return mean_square(
-            interpolate(solutions[level], grids[level], grids[other]) - solutions[other]
-        )
+        return mean_square(refined(level, other) - solutions[other])
 
     reference = mean_square(solutions[-1])
     rows = [
@@ -56,10 +36,10 @@ def compare(solutions: Sequence[Array], grids: Sequence[grf.Grid], echo: Array) 
     return np.array(rows).T
 
 
-def errors(comparisons: Array, rounding: float) -> dict[str, Array]:
+def errors(comparisons: Array, rounding: Array) -> dict[str, Array]:
     """The errors and the order, with their standard errors, from the members' `compare` rows.
 
-    Levels that differ by less than `rounding`, relative to the solution, are left out of the fit.
+    The fit leaves out levels that differ by less than their `rounding`, relative to the solution.
     """
     count = len(comparisons)
 

@@ -2,14 +2,15 @@
 
 û ← a·û + b·dt·f̂ + c·(g ΔW)^
 
-Coefficients that are equal are the same array, which tells the stepper what it may merge.
+A scheme with a `correction` e then adds e·dt·(f̂ of that result, at t + dt, less f̂).
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+from scipy import special
 
 from heatspde._types import Array
 
@@ -20,6 +21,28 @@ class Coefficients(NamedTuple):
     a: Array
     b: Array
     c: Array
+
+
+class Scheme(NamedTuple):
+    """The coefficients as functions of z, which may be complex or negative."""
+
+    coefficients: Callable[[Array], Coefficients]
+    #: The θ of the 1 + θz that it divides by.
+    implicit: float = 0.0
+    correction: Callable[[Array], Array] | None = None
+
+    @property
+    def one_factor(self) -> bool:
+        """Whether b is c, so that the reaction and the noise can share a transform."""
+        _, b, c = self.coefficients(np.ones(1))
+        return b is c
+
+
+def exprel(z: Array) -> Array:
+    """(e^z - 1)/z, also for complex z."""
+    if not np.iscomplexobj(z):
+        return np.asarray(special.exprel(z))
+    return np.where(z == 0, 1, special.expm1(z) / np.where(z == 0, 1, z))
 
 
 def _semi_implicit(z: Array) -> Coefficients:
@@ -33,18 +56,27 @@ def _crank_nicolson(z: Array) -> Coefficients:
 
 
 def _exponential(z: Array) -> Coefficients:
-    return Coefficients(np.exp(-z), exprel(-z), np.sqrt(exprel(-2 * z)))
+    return Coefficients(np.exp(-z), exprel(-z), np.sqrt(exprel(-2 * z.real)))
 
 
-SCHEMES: dict[str, Callable[[Array], Coefficients]] = {
-    "semi-implicit": _semi_implicit,
-    "crank-nicolson": _crank_nicolson,
-    "exponential": _exponential,
+def _second_order(z: Array) -> Array:
+    """(e^-z - 1 + z)/z², by its series where that would cancel."""
+    small = np.abs(z) < 0.5
+    series = np.polyval([1 / math.factorial(n) for n in range(16, 1, -1)], -z * small)
+    return np.where(small, series, (1 - exprel(-z)) / np.where(small, 1, z))
+
+
+SCHEMES = {
+    "semi-implicit": Scheme(_semi_implicit, implicit=1.0),
+    "crank-nicolson": Scheme(_crank_nicolson, implicit=0.5),
+    "exponential": Scheme(_exponential),
+    "exponential-rk2": Scheme(_exponential, correction=_second_order),
 }
 
 
 def geometric_sum(loss: Array, count: int) -> Array:
     """Σ (1 - loss)^j over j < count, without cancellation where the loss is small."""
     with np.errstate(all="ignore"):
-        drop = np.where(loss < 0.5, -np.expm1(count * np.log1p(-loss)), 1 - (1 - loss) ** count)
+        near = -special.expm1(count * special.log1p(-loss))
+        drop = np.where(np.abs(loss) < 0.5, near, 1 - (1 - loss) ** count)
         return np.where(loss == 0, count, drop / loss)

@@ -1,17 +1,19 @@
 """The one time loop. Runs, resumes, ensembles, convergence studies and workers all call it."""
 
+import contextlib
+import math
+
 import numpy as np
 
 from heatspde._errors import BlowUpError
-from heatspde._numerics import increments
-from heatspde._numerics.pointwise import Pointwise
+from heatspde._numerics.executors import diagonal, plain
+from heatspde._numerics.plan import Plan
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.schemes import geometric_sum
-from heatspde._numerics.timeline import tidy
+from heatspde._numerics.stability import explicit_advice, undefined_advice
 from heatspde._types import Array, Tick
 
-# Values times steps per call of the fused kernel: about a tenth of a second.
-_CHUNK = 2**26
+# Values times steps that may be taken again to explain a blow-up.
+_INQUEST = 2**26
 
 
 def advance(
@@ -21,77 +23,51 @@ def advance(
 
     `u` has the shape (members, *grid.shape) and is left as it is.
     """
-    fused = problem.equation.diagonal and problem.substeps == 1
     with np.errstate(all="ignore"):
-        u = (_diagonal if fused else _general)(problem, u, members, step, count, tick)
+        try:
+            return _advance(problem, u, members, range(step, step + count), tick)
+        except BlowUpError as error:
+            with contextlib.suppress(Exception):  # a function may fit the padded grid alone
+                _explain(error, problem, u[members.index(error.member)][np.newaxis], step)
+            raise
+
+
+def _longest_leg(plan: Plan) -> int:
+    """How many steps may pass before a field has to go through its points.
+
+    Rounding gives a spectrum a part that no real field has. If its mode grows, nothing checks that
+    part, since the reaction never sees it, and in the end it drowns the field.
+    """
+    return max(1, int(math.log(1e4) / math.log(plan.growth))) if plan.growth > 1 + 1e-12 else 2**62
+
+
+def _advance(problem: Problem, u: Array, members: range, steps: range, tick: Tick) -> Array:
+    plan, threads = problem.plan, problem.sampler.threads
+    run, leg = (
+        (diagonal.run, len(steps)) if diagonal.suits(plan) else (plain.run, _longest_leg(plan))
+    )
+    u = u.astype(plan.dtype, copy=False)
+    for first in range(0, len(steps), max(1, leg)):
+        part = steps[first : first + leg]
+        u = run(plan, u, members, part, threads, tick)
         # The extremes show any NaN or infinity without a temporary the size of the field.
         flat = u.reshape(len(members), -1)
-        _require_finite(flat.min(1) * 0 + flat.max(1), problem, members, step + count)
+        if not (finite := np.isfinite(flat.min(1) * 0 + flat.max(1))).all():
+            raise BlowUpError(part.stop * plan.dt, members[int(np.argmin(finite))])
     return u
 
 
-def _require_finite(probes: Array, problem: Problem, members: range, step: int) -> None:
-    if not (finite := np.isfinite(probes)).all():
-        raise BlowUpError(step * problem.dt, members[int(np.argmin(finite))])
-
-
-def _diagonal(
-    problem: Problem, u: Array, members: range, step: int, count: int, tick: Tick
-) -> Array:
-    sampler, grid, (decay, gain, source) = problem.sampler, problem.grid, problem.factors
-    u_hat = grid.forward(u, threads=sampler.threads)
-    chunk = max(1, _CHUNK // (u.size if sampler.method != "two-fft" else 16 * u.size + 10**5))
-    for first in range(step, step + count, chunk):
-        steps = min(chunk, step + count - first)
-        sampler.autoregress(u_hat, decay, gain, first, steps, members)
-        tick(steps * u.size)
-    if source is not None:  # by linearity, all its steps can be added at once
-        u_hat += source * geometric_sum(1 - decay.astype(np.float64), count)
-    return grid.inverse(u_hat, overwrite=True, threads=sampler.threads)
-
-
-def _general(
-    problem: Problem, u: Array, members: range, step: int, count: int, tick: Tick
-) -> Array:
-    sampler, grid, equation = problem.sampler, problem.grid, problem.equation
-    threads, dtype, (a, b, c) = sampler.threads, sampler.dtype, problem.float_factors
-    pointwise = Pointwise(problem, np.array(u, dtype, order="C"))
-    u = pointwise.u
-    u_hat = grid.forward(u, threads=threads)
-    work = np.empty_like(u_hat)
-
-    def add(factor: Array, spectrum: Array) -> None:
-        floats = spectrum.view(dtype)
-        floats *= factor
-        np.add(u_hat, spectrum, out=u_hat)
-
-    steps = range(step, step + count)
-    noise = increments.fields(problem, members, steps, work)
-    for n in steps:
-        t = tidy(n * problem.dt)  # so that a switch such as t < 0.9 comes on time
-        drift, kick = pointwise.evaluate(t, None if equation.uniform_amplitude else next(noise))
-        if pointwise.holds_state:
-            grid.forward(u, out=u_hat, threads=threads)
-
-        if not equation.amplitude.variables and problem.substeps == 1:
-            sampler.autoregress(u_hat, problem.factors.decay, problem.factors.gain, n, 1, members)
-        else:
-            np.multiply(u_hat.view(dtype), a, out=u_hat.view(dtype))
-            if equation.uniform_amplitude:
-                scale = problem.root_dt * float(equation.amplitude({"t": t}))
-                add(c * scale, increments.spectrum(problem, members, n, work))
-        for factor, values in ((b, drift), (c, kick)):
-            if values is not None:
-                add(factor, grid.forward(values, out=work, threads=threads))
-        if problem.factors.source is not None:
-            u_hat += problem.factors.source
-
-        # A transform spreads a NaN or infinity at any point to every mode.
-        _require_finite(u_hat.reshape(len(members), -1)[:, 0], problem, members, n + 1)
-        if pointwise.holds_state:
-            grid.inverse(u_hat, out=u, overwrite=True, threads=threads)
-        elif pointwise.needs_state or n == step + count - 1:
-            work[...] = u_hat
-            grid.inverse(work, out=u, overwrite=True, threads=threads)
-        tick(u.size)
-    return u
+def _explain(error: BlowUpError, problem: Problem, u: Array, step: int) -> None:
+    """Look at the state from which it set out, and then at one halfway to its end."""
+    member, t = range(error.member, error.member + 1), step * problem.dt
+    advice, half = undefined_advice(problem, u, t), (round(error.time / problem.dt) - step) // 2
+    if not advice and problem.equation.has_operators:
+        advice = explicit_advice(problem, u, t)
+        if not advice and 0 < half * max(u.size, 2**11) <= _INQUEST:
+            u = _advance(problem, u, member, range(step, step + half), lambda _: None)
+            advice = explicit_advice(problem, u, t + half * problem.dt)
+        advice = advice or (
+            "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
+            "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"
+        )
+    error.advice = advice or error.advice

@@ -10,11 +10,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 import grf
-from heatspde._numerics.problem import Equation, Problem
-from heatspde._numerics.schemes import SCHEMES, geometric_sum
+from heatspde._expressions.calculus import differentiate, state_leaves, substitute
+from heatspde._expressions.operators import IDENTITY
+from heatspde._expressions.tree import leaves
+from heatspde._numerics import modes, walls
+from heatspde._numerics.plan import operator_of, transformed, with_walls
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.schemes import SCHEMES, exprel, geometric_sum
 from heatspde._types import Array
 
 
@@ -34,15 +38,59 @@ class Transition(NamedTuple):
     def __call__(self, law: Law) -> Law:
         """The later law."""
         mean = self.factor * law.mean if np.ndim(law.mean) else 0.0
-        return Law(mean + self.added.mean, self.factor**2 * law.variance + self.added.variance)
+        return Law(
+            mean + self.added.mean, np.abs(self.factor) ** 2 * law.variance + self.added.variance
+        )
 
 
-def has_closed_form(equation: Equation) -> bool:
-    """Whether the reaction is r·u + h(x), and the amplitude a constant."""
-    reaction = equation.reaction
-    rate = reaction.growth_rate
-    steady = rate is not None and not math.isnan(rate) and "t" not in reaction.variables
-    return steady and not equation.amplitude.variables
+def explicit_symbol(problem: Problem) -> Array | None:
+    """R, if the reaction multiplies each mode by its own R and adds a source. Otherwise None."""
+    equation, grid = problem.equation, problem.grid
+    result: Any = np.zeros(())
+    for outer, tree in equation.drift.items():
+        for leaf in state_leaves(tree):
+            inner = operator_of(leaf)
+            mixes = modes.flipped(grid, (outer * inner).odd) != grid
+            if (
+                mixes
+                or not equation.linear
+                or not isinstance(slope := differentiate(tree, leaf), float)
+            ):
+                return None
+            result = result + slope * modes.symbol(outer, grid, True) * modes.symbol(inner, grid)
+    return np.asarray(result * modes.below_nyquist(grid) if equation.padding > 1 else result)
+
+
+def has_closed_form(problem: Problem) -> bool:
+    """Whether the modes are independent, and neither they nor their noise depend on t."""
+    equation = problem.equation
+    steady = not equation.moving_walls and all(
+        "t" not in leaves(f) for f in equation.drift.values()
+    )
+    return steady and not leaves(equation.gain) and explicit_symbol(problem) is not None
+
+
+def _source(problem: Problem) -> Array | None:
+    """The drift at û = 0, or None if it vanishes."""
+    equation, grid = problem.equation, problem.grid
+    fine = modes.padded(grid, equation.padding)
+    parts = [(walls.correction(equation.operator, equation.walls, grid, grid), IDENTITY, grid)]
+    for operator, tree in equation.drift.items():
+        at_zero = dict.fromkeys(state_leaves(tree), 0.0)
+        parts.append((substitute(with_walls(tree, equation, grid, fine), at_zero), operator, fine))
+    total = sum(transformed(tree, op, grid, where) for tree, op, where in parts if tree != 0.0)
+    return np.asarray(total) if np.any(total) else None
+
+
+def forcing(problem: Problem) -> Array:
+    """The variance that each mode gains per unit time, from noise of unit amplitude."""
+    grid = problem.grid
+    parts = (
+        np.abs(modes.symbol(noise.operator, grid)) ** 2
+        * modes.Transfer(noise.sampler.grid, grid)(noise.sampler.mode_variances())
+        for noise in problem.components
+    )
+    return np.asarray(sum(parts))
 
 
 def root_mean_square(grid: grf.Grid, spectrum: Any) -> float:
@@ -57,21 +105,30 @@ def _significant(spectrum: Any) -> Any:
     return np.abs(spectrum) > 1e-13 * np.abs(spectrum).max()
 
 
+def _of_variance(loss: Array) -> Array:
+    """1 - |a|², given 1 - a."""
+    return np.asarray(loss.real * (2 - loss.real) - loss.imag**2)
+
+
 class Dynamics:
     """The transitions of a problem that `has_closed_form`."""
 
     def __init__(self, problem: Problem) -> None:
-        equation, self.dt = problem.equation, problem.dt
+        equation, self.dt, scheme = problem.equation, problem.dt, SCHEMES[problem.scheme]
         rates, self.diagonal = equation.rates(problem.grid), equation.diagonal
-        _, b, c = SCHEMES[problem.scheme](self.dt * rates)
-        self.rates = rates - (equation.reaction.growth_rate or 0.0)
-        self._source = problem.reaction_at_zero()
+        explicit = explicit_symbol(problem)
+        assert explicit is not None
+        _, b, c = scheme.coefficients(self.dt * rates)
+        if scheme.correction and explicit.any():  # it scales all that the first stage has added
+            again = 1 + scheme.correction(self.dt * rates) * self.dt * explicit
+            b, c = b * again, c * again
+        self.rates, self._source = rates - explicit, _source(problem)
+        self._forcing = float(equation.amplitude({})) ** 2 * forcing(problem)
+        self._step, self._step_variance = b * self.dt, np.abs(c) ** 2 * self.dt * self._forcing
         #: The factor by which a step can enlarge an error, and the sizes of dt·f's two parts.
-        self.growth = max(1.0, float(np.abs(1 - b * self.dt * self.rates).max()))
-        self.explicit_rate = self.dt * abs(equation.reaction.growth_rate or 0.0)
+        self.growth = max(1.0, float(np.abs(1 - self._step * self.rates).max()))
+        self.explicit_rate = float(np.abs(self._step * explicit).max())
         self.source_size = self.dt * root_mean_square(problem.grid, self._source)
-        self._forcing = float(equation.amplitude({})) ** 2 * problem.sampler.mode_variances()
-        self._step, self._step_variance = b * self.dt, c * c * self.dt * self._forcing
         self.scheme, self.exact = lru_cache(1)(self._scheme), lru_cache(1)(self._exact)
 
     def _scheme(self, steps: int) -> Transition:
@@ -79,25 +136,25 @@ class Dynamics:
         mean = (
             0.0 if self._source is None else self._source * self._step * geometric_sum(loss, steps)
         )
-        variance = self._step_variance * geometric_sum(loss * (2 - loss), steps)
+        variance = self._step_variance * geometric_sum(_of_variance(loss), steps)
         return Transition((1 - loss) ** steps, Law(mean, variance))
 
     def _exact(self, steps: int) -> Transition:
         span = steps * self.dt
         z = span * self.rates
         mean = 0.0 if self._source is None else self._source * span * exprel(-z)
-        return Transition(np.exp(-z), Law(mean, self._forcing * span * exprel(-2 * z)))
+        return Transition(np.exp(-z), Law(mean, self._forcing * span * exprel(-2 * z.real)))
 
     def limit(self, law: Law) -> tuple[Law, Array]:
         """The scheme's stationary law from `law` on, and the modes that never reach one."""
         loss = self._step * self.rates
-        settles = (loss > 0) & (loss < 2)
+        settles = _of_variance(loss) > 1e-14 * np.abs(loss)  # a wave that only travels does not
         source = 0.0 if self._source is None else self._source
         present = (law.variance != 0) | _significant(law.mean)
         restless = ~settles & ((self._forcing > 0) | _significant(source) | ((loss != 0) & present))
         with np.errstate(all="ignore"):
             mean = np.where(settles, source / self.rates, law.mean)
-            variance = np.where(settles, self._step_variance / (loss * (2 - loss)), law.variance)
+            variance = np.where(settles, self._step_variance / _of_variance(loss), law.variance)
         return Law(mean, variance), restless
 
 
@@ -168,7 +225,7 @@ class PowerAverage:
         self._count += 1
         self._power = self._power + np.abs(m) ** 2 + v
         if self._with_scatter:
-            earlier = factor**2 * self._squares
+            earlier = np.abs(factor) ** 2 * self._squares
             self._squares = earlier + v * v
             self._scatter = self._scatter + 2 * (earlier + self._squares)
             if np.ndim(m):

@@ -19,9 +19,10 @@ from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
 from heatspde._files import layout
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.refinement import compare, errors, interpolate
+from heatspde._numerics.refinement import compare, errors
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import MAX_STEPS
+from heatspde._numerics.walls import interpolate
 from heatspde._runs.initial import Initial, initial_state
 from heatspde._types import Array, Tick
 
@@ -58,6 +59,11 @@ def _solve(
 ) -> Array:
     levels = zip(problems, starts, steps, strict=True)
     solutions = [advance(problem, u, members, 0, count, tick) for problem, u, count in levels]
+    walls, end = problems[0].equation.walls, steps[0] * problems[0].dt
+
+    def refined(level: int, other: int) -> Array:
+        return interpolate(solutions[level], walls, end, problems[level].grid, problems[other].grid)
+
     with np.errstate(all="ignore"):
         # Early rounding grows or decays as any small change of the start does.
         size = np.abs(starts[0]).max(axis=tuple(range(1, starts[0].ndim)), keepdims=True)
@@ -70,7 +76,7 @@ def _solve(
             else solutions[0]
         )
         echo = (moved - solutions[0]) / share
-        return compare(solutions, [problem.grid for problem in problems], echo)
+        return compare(solutions, refined, echo)
 
 
 def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
@@ -98,8 +104,9 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
     threads = compute.threads_inside(tasks)
     problems = [build.problem(level, threads) for level in configs]
     with initial_state(config) as initial:
-        # The most steps are the hardest on float32, and the coarsest grid on the noise.
-        review(configs[-1] if refine == "time" else config, initial, threads)
+        review(config, initial, threads)
+        if refine == "time" and config.dtype == "float32":  # where the most steps are the hardest
+            review(configs[-1], initial, threads)
     if refine == "space":
         warn(*misleading_space_study(problems, steps[-1]))
     else:
@@ -115,7 +122,9 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
             for members in blocks(0, total, size):
                 u = coarse.fields(members)
                 starts = [
-                    own.fields(members) if own else interpolate(u, coarse.grid, problem.grid)
+                    own.fields(members)
+                    if own
+                    else interpolate(u, problem.equation.walls, 0.0, coarse.grid, problem.grid)
                     for own, problem in zip(initials, problems, strict=True)
                 ]
                 yield Task(partial(_solve, problems, starts, steps, members), 0, results.append)
@@ -124,7 +133,8 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
 
     with said_already():
         timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
-    rounding = float(np.finfo(config.dtype).eps) * (10 + steps[-1] / 2)
+    # A decay factor is rounded by up to a quarter of eps, alike at every step.
+    rounding = float(np.finfo(config.dtype).eps) * (10 + np.array(steps[1:]) / 4)
     return _dataset(errors(np.concatenate(results), rounding), configs[:-1], refine)
 
 
@@ -140,6 +150,14 @@ def _refined(finer: Config, config: Config) -> Initial | None:
 def _dataset(results: dict[str, Array], configs: Sequence[Config], refine: str) -> xr.Dataset:
     if not np.isfinite(results["order"]):
         warn("the levels agree to rounding, so there is no order to fit: start from a coarser one")
+    elif results["order"] + 2 * np.nan_to_num(results["order_stderr"]) < 0.2:
+        rings = refine == "space" and configs[0].time.scheme == "crank-nicolson"
+        warn(
+            "the levels hardly approach each other, so their errors say little. The initial state "
+            "or the noise may be too rough to have a limit, or the levels still too coarse"
+            + ". With crank-nicolson, short waves also ring unless dt is smaller"
+            * rings
+        )
     variables = {}
     for name, found in results.items():
         text = _NAMES.get(name, f"standard error of {name.removesuffix('_stderr')}")

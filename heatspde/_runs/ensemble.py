@@ -161,7 +161,7 @@ class Accumulation:
                     self._save(blew_up=isinstance(error, BlowUpError))
                 raise
             self._save()
-        if (total := self._state[1]) and not has_closed_form(problem.equation):
+        if (total := self._state[1]) and not has_closed_form(problem):
             _warn_of_heavy_tails(total)
 
     def _is_ours(self) -> bool:

@@ -46,23 +46,24 @@ class Initial:
         """Whether the values differ by member. They are then read a block at a time."""
         return bool(self.values.ndim > self.grid.ndim)
 
-    def fields(self, members: range) -> Array:
+    def fields(self, members: range, dtype: str | None = None) -> Array:
         """The state of these members, which may be a read-only view."""
         part = self.values[members.start : members.stop] if self.per_member else self.values
         with np.errstate(over="ignore"):
             u = (self.grid.unlabel(part) if self.per_member else part).astype(
-                self.dtype, copy=False
+                dtype or self.dtype, copy=False
             )
         if self.sampler:
             u = u + self.grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
         return np.broadcast_to(u, (len(members), *self.grid.shape))
 
 
-def formula(value: Any, grid: grf.Grid) -> Array:
+def formula(value: Any, config: Config) -> Array:
     """A number, expression or function of position, with length 1 along the axes it ignores."""
     if isinstance(value, Absent):
         raise InputError(f"{_KEY}: a file holds only the name of a Python object ({value.name})")
-    values = build.evaluate(_KEY, build.term(value, grid.ndim, False), positions(grid), grid.shape)
+    grid = config.grid.build()
+    values = build.evaluate(_KEY, build.term(value, config, False), positions(grid), grid.shape)
     return values[tuple(slice(None if stride else 1) for stride in values.strides)]
 
 
@@ -73,7 +74,10 @@ def initial_state(config: Config) -> Iterator[Initial]:
     with contextlib.ExitStack() as stack:
         sampler, seed, key = None, None, _KEY
         if isinstance(given, InitialRandom):
-            sampler, values = build.sampler(config, given.field, _KEY, 1), formula(given.mean, grid)
+            sampler, values = (
+                build.sampler(config, given.field, _KEY, 1),
+                formula(given.mean, config),
+            )
         elif isinstance(given, InitialFile) and suffix(given.file) == ".npy":
             key = f"{_KEY}: {given.file}"
             values = _match(_load_npy(given, key), given.member, grid, count, key)
@@ -87,7 +91,7 @@ def initial_state(config: Config) -> Iterator[Initial]:
         elif isinstance(given, np.ndarray):
             values = _match(given, None, grid, count, key)
         else:
-            values = formula(given, grid)
+            values = formula(given, config)
         initial = Initial(grid, config.dtype, values, sampler, seed)
         for member in range(count if initial.per_member else 1):
             where = f"{key}, member {member}" if initial.per_member else key

@@ -18,8 +18,8 @@ BOUNDARIES = ["periodic", "neumann", "dirichlet"]
 MULTIPLICATIVE = {"reaction": "u - u^3", "amplitude": "u", "initial": 0.5}
 
 _SECTIONS = {
-    "grid": "shape length origin boundary",
-    "equation": "diffusivity damping reaction amplitude calculus initial",
+    "grid": "shape length origin boundary dealias",
+    "equation": "diffusivity damping reaction amplitude calculus initial linear conserved",
     "time": "end dt scheme milstein",
     "output": "every",
 }

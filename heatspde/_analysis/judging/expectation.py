@@ -71,8 +71,11 @@ def theory_for(series: Series) -> Theory | str:
     if series.is_noise:
         return Theory(Law(0.0, noise_sampler(series).mode_variances()))
     problem = build.problem(config, 1)
-    if not has_closed_form(problem.equation):
-        return "that needs a reaction that is linear in u and free of t, and a constant amplitude"
+    if not has_closed_form(problem):
+        return (
+            "that needs a linear reaction with constant coefficients, a constant amplitude, "
+            "and no t in them or in the walls"
+        )
     steps = steps_of(series)
     if steps[0] < 0 or not np.allclose(np.multiply(steps, problem.dt), series.times, 1e-6, 0):
         return "the coordinate t was changed, so it no longer counts the run's steps"
@@ -82,7 +85,7 @@ def theory_for(series: Series) -> Theory | str:
         given = given.mean
     if not isinstance(given, float | str):
         return Theory(_first_snapshot(series), steps[0], Dynamics(problem), measured=True)
-    values = formula(given, grid)
+    values = formula(given, config)
     mean = grid.forward(np.broadcast_to(values, grid.shape)) if values.any() else 0.0
     return Theory(Law(mean, variance), 0, Dynamics(problem))
 

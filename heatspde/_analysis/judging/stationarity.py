@@ -29,7 +29,10 @@ def settling(theory: Theory, series: Series, window: range, verdict: Verdict) ->
     only_mean = has_mean and restless.flat[0] and restless.sum() == 1
     verdict.stationary = "no"
     if restless.any() and not only_mean:
-        say("The run can never become stationary: some modes are not damped.")
+        cause = "some modes are not damped"
+        if (theory.dynamics.rates[restless].real > 0).all():
+            cause = "its equation is damped, but its time step is too long for the reaction"
+        say(f"The run can never become stationary: {cause}.")
         return
 
     def sums(values: Array) -> Array:

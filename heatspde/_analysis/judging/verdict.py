@@ -62,8 +62,8 @@ class Verdict:
         results["p_value"] = np.array(p)
         self.sentences.append(f"{subject} {text}")
 
-    def bias(self, results: dict[str, Array], scheme: str) -> None:
-        """How far the scheme's law is from the equation's."""
+    def bias(self, results: dict[str, Array], scheme: str, explicit: bool) -> None:
+        """How far the scheme's law is from the equation's. `explicit`: the reaction is in u."""
         square, spatial = (_relative_bias(results, n) for n in ("mean_square", "spatial_variance"))
         wavenumber = _bias_wavenumber(results)
         results |= {"time_step_bias": np.array(square), "bias_wavenumber": np.array(wavenumber)}
@@ -78,11 +78,17 @@ class Verdict:
         else:
             text += f"It passes {_MATTERS:.0%} of the window's spectrum "
             text += f"from wavenumber {wavenumber:.3g} on; a smaller dt reduces it"
-            text += "." if "exponential" in scheme else ", and so does the exponential scheme."
+            if explicit:
+                text += ", and so does moving the reaction's part in u to equation.linear"
+            elif "exponential" not in scheme:
+                text += ", and so does the exponential scheme"
+            text += "."
         self.sentences.append(text)
 
 
 def _percent(share: float) -> str:
+    if share > 100:
+        return "over +10,000%"
     return "0%" if abs(share) < 1e-9 else f"{100 * share:+.3g}%"
 
 

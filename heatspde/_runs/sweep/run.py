@@ -26,11 +26,11 @@ from heatspde._runs.trajectory import continue_trajectory, new_trajectory
 MAX_POINTS = 10_000
 
 
-def _axes(vary: Mapping[str, Sequence[object]]) -> dict[str, list[Any]]:
+def _axes(document: Document, vary: Mapping[str, Sequence[object]]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("a sweep needs something to vary, as in --vary noise.nu=0.5,1.5")
     axes = {}
-    for key, given in values.table(vary).items():
+    for key, given in values.table(vary, lambda dotted: ".".join(document.keys(dotted))).items():
         try:
             if isinstance(given, str | Mapping) or not len(given):
                 raise TypeError
@@ -105,7 +105,7 @@ def run_sweep(
     document: Document, vary: Mapping[str, Sequence[object]], output: PathLike, compute: Compute
 ) -> list[dict[str, Any]]:
     """Check every point, and then run those that are not finished."""
-    folder, axes = as_text(output), _axes(vary)
+    folder, axes = as_text(output), _axes(document, vary)
     parent = os.path.dirname(os.path.abspath(folder))
     if not os.path.isdir(parent) or (os.path.exists(folder) and not os.path.isdir(folder)):
         raise InputError(f"{folder}: the output must be a folder, within one that exists")

@@ -9,7 +9,9 @@ from runs import BOUNDARIES, SCHEMES, config, run
 
 import heatspde
 
-pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:.*float32")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::grf.VarianceWarning", "ignore:.*(float32|contradicts)"
+)
 
 
 def linear_keys(seed):
@@ -161,3 +163,15 @@ def test_open_noise_has_errors_from_its_model_even_for_one_sample():
     one = heatspde.analyse(data.isel(sample=[0]))
     scatter = float((data.field**2).mean("x").std())
     assert float(one.mean_square_stderr) == pytest.approx(scatter, rel=0.3)
+
+
+@pytest.mark.parametrize("level", [0, 300])
+def test_a_pattern_that_the_packing_erases_is_not_passed(level):
+    packing = {"dtype": "i2", "scale_factor": 0.01, "add_offset": 1.0 * level, "_FillValue": -32768}
+    data = run(initial=f"{level} + 0.004*sin(2*pi*x)", reaction=10, amplitude=0)
+    data.to_netcdf("packed.nc", encoding={"u": packing})
+    assert heatspde.analyse("packed.nc").agrees == "unknown"
+
+
+def test_the_remedy_for_an_explicit_decay_is_not_another_scheme():
+    assert "equation.linear" in heatspde.analyse(run(reaction="-50*u")).verdict

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+import xarray as xr
 from runs import MULTIPLICATIVE, config, run
 from scipy.interpolate import CubicSpline
 
@@ -24,6 +25,19 @@ DOUBTFUL = [
     (WARM | {"reaction": "0.1*(301 - u)", "amplitude": 0}, "float32.*a change of about 0.002"),
     (WARM | {"damping": 0.01, "reaction": 3, "amplitude": 0.01}, "float32.*a change of"),
     (WARM | {"reaction": "1e3*(310 - u)", "amplitude": 1e-4}, "float32.*noise of about"),
+    (WARM | {"reaction": 1e3, "initial": "1e5 + 1e-3*sin(2*pi*x)", "amplitude": 0}, "a variation"),
+    ({"dtype": "float32", "reaction": "10*(1e5 - u) - 1e-9*u^2", "amplitude": 0.01}, "noise of"),
+    ({"dtype": "float32", "amplitude": 1e-46}, "underflow"),
+    (
+        {
+            "amplitude": lambda u: np.maximum(u.mean(1)[:, None] - 273, 0) / 99,
+            "initial": 300,
+            "milstein": True,
+        },
+        "other points, but",
+    ),
+    ({"reaction": "-250*u"}, "unstable.*0.005 or less.*equation.linear"),
+    ({"boundary": "dirichlet", "initial": 300}, "300 next to x = 0, which is held at 0"),
     ({"every": 5}, "output.every = 5 is longer than the run"),
 ]
 COMMANDS = {
@@ -36,7 +50,7 @@ COMMANDS = {
 
 @pytest.mark.parametrize("command", COMMANDS)
 @pytest.mark.parametrize(("keys", "message"), DOUBTFUL, ids=[text for _, text in DOUBTFUL])
-@pytest.mark.filterwarnings("ignore:the levels agree to rounding")
+@pytest.mark.filterwarnings("ignore:the levels")
 def test_a_doubtful_set_up_is_warned_of(command, keys, message):
     with pytest.warns(SetupWarning, match=message):
         COMMANDS[command](config(**keys))
@@ -84,6 +98,7 @@ def test_a_start_from_the_runs_own_noise_is_recognised_in_any_form():
         assert run(initial=initial, amplitude=0, **keys).t.size
 
 
+@pytest.mark.filterwarnings("ignore:the levels hardly")
 def test_a_study_in_space_says_when_its_order_means_nothing():
     def study(**keys):
         keys = config(members=32, noise="white", diffusivity=1, **keys)
@@ -123,3 +138,24 @@ def test_moments_warn_of_heavy_tails_and_only_of_those():
     with pytest.warns(SetupWarning, match="heavy tails"):
         heatspde.moments(config(amplitude="u", initial=1, end=1, **keys))
     assert heatspde.moments(config(amplitude="0.1*u", initial=1, end=1, **keys)).t.size
+
+
+def test_levels_that_do_not_approach_are_said_not_to():
+    keys = config(members=4, amplitude=0, diffusivity=0, initial={"model": "white"})
+    with pytest.warns(SetupWarning, match="hardly approach"):
+        heatspde.converge(keys, refine="space")
+
+
+def test_an_ordinary_study_in_float32_has_its_order():
+    result = heatspde.converge(
+        config(shape=64, members=4, dtype="float32", dt=0.001, end=1, noise={})
+    )
+    assert float(result.order) == pytest.approx(1, abs=0.15)
+
+
+def test_a_functions_named_dimensions_are_honoured():
+    data = xr.DataArray(np.arange(36.0).reshape(6, 6), dims=("y", "x"))
+    assert np.array_equal(run(shape=[6, 6], initial=lambda: data).u[0], data.T)
+    assert np.array_equal(run(shape=[6, 6], initial=lambda: data[0]).u[0, :, 3], data[0])
+    with pytest.raises(heatspde.InputError, match="NaN"):
+        run(shape=[6, 6], initial=data.assign_attrs(missing_value="7.0"))

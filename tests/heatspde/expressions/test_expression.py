@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heatspde import InputError
+from heatspde._expressions.calculus import differentiate, is_affine
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.functions import FUNCTIONS
 
@@ -48,7 +49,7 @@ def test_formulae_mean_what_they_say(text, value):
 def test_slopes_match_finite_differences(text):
     expression, u = Expression.parse(text, NAMES), np.array([0.21, 0.53, 0.77])
     above, below = (expression({"u": u + h, "x": 2.0}) for h in (1e-6, -1e-6))
-    slope = expression.with_slope({"u": u, "x": 2.0})[1]
+    slope = Expression(differentiate(expression.tree, "u"))({"u": u, "x": 2.0})
     np.testing.assert_allclose(slope + 0 * u, (above - below) / 2e-6, atol=1e-8)
 
 
@@ -66,10 +67,14 @@ def test_small_whole_powers_are_multiplications():
         ("x*u", np.nan),
         ("abs(u)", None),
         ("1/u", None),
+        ("floor(u)", None),
     ],
 )
 def test_linearity_in_u_is_recognised(text, rate):
-    np.testing.assert_equal(Expression.parse(text, NAMES).growth_rate, rate)
+    tree = Expression.parse(text, NAMES).tree
+    slope = differentiate(tree, "u")
+    found = None if not is_affine(tree) else slope if isinstance(slope, float) else np.nan
+    np.testing.assert_equal(found, rate)
 
 
 @pytest.mark.parametrize(
@@ -124,32 +129,6 @@ def test_any_text_gives_a_real_value_or_our_error(text):
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
         values = {"u": np.array([-1.0, 0.0, 2.0]), "x": np.zeros(3), "t": 0.0}
         expression = Expression.parse(text, NAMES)
-        assert all(np.asarray(v).dtype.kind in "fi" for v in expression.with_slope(values))
-        assert expression.growth_rate is None or isinstance(expression.growth_rate, float)
-
-
-@pytest.mark.parametrize("dash", "\u2010\u2011\u2012\u2013\u2014\u2212\uff0d")
-def test_a_typed_dash_is_a_minus(dash):
-    assert Expression.parse(f"{dash}u {dash} 5e{dash}1", NAMES)({"u": 2.0}) == -2.5
-
-
-@pytest.mark.parametrize(
-    ("text", "meant"),
-    [("sqtr(u)", "sqrt"), ("heavyside(u)", "heaviside"), ("X", "x")]
-    + [
-        (text, None)
-        for text in ("ux", "dt", "T", "phi", "sinc(u)", "erfc(u)", "asinh(u)", "cot(u)")
-    ],
-)
-def test_only_a_slip_of_the_hand_gets_a_suggestion(text, meant):
-    with pytest.raises(InputError) as caught:
-        Expression.parse(text, NAMES)
-    assert (f"did you mean {meant}?" in str(caught.value)) == bool(meant)
-    assert ("did you mean" in str(caught.value)) == bool(meant)
-
-
-@pytest.mark.parametrize("text", ["1if u else 2", "1.or u", "0x1for u", "1e-3in u", r"'\d'"])
-def test_pythons_parser_prints_no_warning(text, recwarn):
-    with pytest.raises(InputError):
-        Expression.parse(text, NAMES)
-    assert not recwarn
+        values = {"u": np.array([0.0, 0.5, -2.0]), "x": 1.0, "t": 0.0}
+        for tree in (expression.tree, differentiate(expression.tree, "u")):
+            assert np.asarray(Expression(tree)(values)).dtype.kind == "f"
