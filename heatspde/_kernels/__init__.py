@@ -1,0 +1,4 @@
+"""Compiled code. Speed tricks go here, with their reasons.
+
+Of heatspde it may import `_expressions`, `_errors` and `_types` alone.
+"""
