@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 
+from heatspde._kernels import angles, exponentials, logarithms
 from heatspde._kernels.vectors import Vector, subroutine, unless, where
 
 
@@ -59,6 +60,25 @@ FORMS: dict[str, Callable[..., Vector]] = {
     "!=": _indicator(Vector.differs),
     "whole power": _whole_power,
     "chain": lambda a, b: where(a.equals(0) | b.equals(0), 0, a * b),
+    "sin": angles.sin,
+    "cos": angles.cos,
+    "tan": angles.tan,
+    "asin": angles.asin,
+    "acos": angles.acos,
+    "atan": angles.atan,
+    "atan2": angles.atan2,
+    "sinh": exponentials.sinh,
+    "cosh": exponentials.cosh,
+    "tanh": exponentials.tanh,
+    "exp": exponentials.exp,
+    "expm1": exponentials.expm1,
+    "erf": exponentials.erf,
+    "log": logarithms.log,
+    "log1p": logarithms.log1p,
+    "log2": logarithms.log2,
+    "log10": logarithms.log10,
+    "cbrt": logarithms.cbrt,
+    "pow": logarithms.power,
     "sqrt": lambda a: a.intrinsic("sqrt"),
     "abs": abs,
     "sign": lambda a: _step(a, -1, 0),

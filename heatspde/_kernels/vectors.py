@@ -152,3 +152,12 @@ def subroutine(body: Callable[..., Vector]) -> Callable[..., Vector]:
         return Vector(builder, builder.call(builder.module.globals[name], values))
 
     return call
+
+
+def nearest(x: Vector, factor: float) -> tuple[Vector, Vector]:
+    """The whole number nearest to x·factor: as a double, and in the low bits of an integer.
+
+    Doubles near 1.5·2⁵² are whole, so adding that rounds. AVX2 has no conversion for 64 bits.
+    """
+    shifted = x.times_plus(factor, 1.5 * 2**52)
+    return shifted - 1.5 * 2**52, shifted.bits()
