@@ -40,11 +40,14 @@ class Code:
             while _unused:
                 for part in _unused.popleft():
                     part.close()
+            # Each part must be freed before those it was made from, even after a Ctrl-C in here.
+            parts = deque[Any]()
+            weakref.finalize(self, _unused.append, parts)
             # A context of its own shares nothing with what numba compiles on another thread.
-            machine, context = _machine(), binding.create_context()
-            module = binding.parse_assembly(source, context)
+            parts.appendleft(context := binding.create_context())
+            parts.appendleft(module := binding.parse_assembly(source, context))
+            machine = _machine()
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
-            engine = binding.create_mcjit_compiler(module, machine)
-            weakref.finalize(self, _unused.append, (engine, context))
+            parts.appendleft(engine := binding.create_mcjit_compiler(module, machine))
             engine.finalize_object()
             self.address: int = engine.get_function_address(name)

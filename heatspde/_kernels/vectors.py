@@ -136,11 +136,16 @@ def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
 
 
 def subroutine(body: Callable[..., Vector]) -> Callable[..., Vector]:
-    """Emit a function of doubles once and call it: compile time goes by the instruction."""
+    """A long function of doubles. Its first use is written in place, which saves up to a third of
+    its time. Further uses call one shared copy, since compile time goes by the instruction.
+    """
 
     @functools.wraps(body)
     def call(*arguments: Vector) -> Vector:
         builder, name = arguments[0].builder, f"vector.{body.__name__}"
+        if not builder.module.scope.is_used(f"{name}.first"):
+            builder.module.scope.register(f"{name}.first")
+            return body(*arguments)
         if name not in builder.module.globals:
             signature = ir.FunctionType(REALS, [REALS] * len(arguments))
             function = ir.Function(builder.module, signature, name)

@@ -90,10 +90,18 @@ def test_the_bits_of_a_lane_do_not_depend_on_its_neighbours(name):
     rng = np.random.default_rng(2)
     arguments = np.array([np.append(sweep(rng, 400), EDGES) for _ in range(arity(name))])
     order = rng.permutation(arguments.shape[1])
-    assert (
-        compiled(name, *arguments)[order].tobytes()
-        == compiled(name, *arguments[:, order]).tobytes()
-    )
+    before, after = compiled(name, *arguments)[order], compiled(name, *arguments[:, order])
+    # Which of two NaNs an instruction passes on is LLVM's choice, for each register of a vector.
+    compared = ~(np.isnan(before) & np.isnan(after)) | (order % 8 == np.arange(order.size) % 8)
+    assert before[compared].tobytes() == after[compared].tobytes()
+
+
+@pytest.mark.parametrize("name", sorted(ROUNDED | {"%"}))
+def test_the_second_use_of_a_function_gives_the_bits_of_the_first(name):
+    x = np.append(sweep(np.random.default_rng(6), 100), EDGES)
+    trees = [apply(name, *leaves[: arity(name)]) for leaves in ("ab", "cb")]
+    first, second = evaluate(trees, {"a": x, "b": x[::-1], "c": x})
+    np.testing.assert_array_equal(first, second)
 
 
 def test_powers_keep_their_digits_up_to_overflow():
