@@ -23,10 +23,11 @@ FIELDS = [
     ("Dirichlet walls", grf.Gaussian(0.015), {"boundary": "dirichlet"}),
     ("open", grf.Matern(1.5, 0.3), {"boundary": "open"}),
 ]
+EQUATIONS = ["kpz", "cahn-hilliard-cook", "swift-hohenberg"]
 
 
 def draw(folder):
-    """Write the gallery of models, the quickstart's picture and a report."""
+    """Write the gallery of models, the quickstart's picture, a report and three equations."""
     figure = Figure(figsize=(10, 8.1), layout="compressed")
     for ax, (title, model, options) in zip(figure.subplots(3, 4).flat, FIELDS, strict=True):
         field = grf.sample(model, (256, 256), seed=1, **options)
@@ -39,6 +40,13 @@ def draw(folder):
     heatspde.plot(heatspde.run(here / "quickstart.toml"), folder / "quickstart.png", force=True)
     statistics = heatspde.analyse(heatspde.run(here / "heat-2d.toml"), start=1)
     heatspde.plot(statistics).savefig(folder / "report.png", dpi=90)
+    figure = Figure(figsize=(10, 3.6), layout="compressed")
+    for ax, name in zip(figure.subplots(1, 3), EQUATIONS, strict=True):
+        last = heatspde.run(here / f"{name}.toml").u[-1]
+        ax.imshow(last.T, origin="lower", cmap="RdBu_r")
+        ax.set(xticks=[], yticks=[])
+        ax.set_title(name, fontsize="medium")
+    figure.savefig(folder / "equations.png", dpi=80)
 
 
 if __name__ == "__main__":

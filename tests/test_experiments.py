@@ -9,22 +9,24 @@ from runs import ROOT, files
 import heatspde
 
 EXPERIMENTS = ROOT / "experiments"
+WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
+WITHOUT_THEORY |= {"parabolic-anderson", "swift-hohenberg"}
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.toml")), ids=lambda path: path.stem)
 def test_each_experiment_runs_without_a_warning(path):
     full = heatspde.estimate(path)["config"]
-    reduced = {
-        "time.end": 5 * full["output"]["every"]
-        if full["output"]["every"] < 0.1
-        else 20 * full["time"]["dt"]
-    }
-    reduced["output.every"] = reduced["time.end"] / 5
-    reduced["grid.shape"] = [n // 2 for n in full["grid"]["shape"]]
+    reduced = {"time.end": 20 * full["time"]["dt"], "output.every": 4 * full["time"]["dt"]}
+    if np.prod(full["grid"]["shape"]) > 2**15:  # the smaller grids only just resolve their noise
+        reduced["grid.shape"] = [n // 2 for n in full["grid"]["shape"]]
     data = heatspde.run(path, overrides=reduced)
     assert float(data.u[-1].std()) > 0
-    nonlinear = path.stem in ("allen-cahn", "parabolic-anderson")
-    assert heatspde.analyse(data).agrees == ("unknown" if nonlinear else "yes")
+    assert heatspde.analyse(data).agrees == ("unknown" if path.stem in WITHOUT_THEORY else "yes")
+
+
+def test_the_heated_rod_ends_on_the_straight_line():
+    rod = heatspde.run(EXPERIMENTS / "heated-rod.toml", overrides={"equation.amplitude": 0}).u[-1]
+    np.testing.assert_allclose(rod, 300 + 100 * rod.x, atol=0.05)  # its slowest mode has 0.04 left
 
 
 def test_the_rod_and_the_interface_reach_what_their_comments_say():
