@@ -27,10 +27,12 @@ def try_terms(problem: Problem) -> None:
     grid = modes.padded(own, equation.padding)
     for axis, sides in equation.walls.items():
         for side in map(Expression, sides):
-            key = f"walls.{AXES[axis]}"
+            key = f"walls.{AXES[axis]}" + " at t = 0" * ("t" in side.variables)
             require_finite(key, evaluate(key, side, {**positions(own), "t": 0.0}, own.shape), own)
     for name in _TERMS:
         key, term = f"equation.{name}", getattr(equation, name)
+        if isinstance(term, Function) and grid != own:
+            _require_any_grid(key, term, own, grid)
         if not term.variables & {"u", "t"}:
             for tree in equation.drift.values() if name == "reaction" else [equation.gain]:
                 if not isinstance(tree, float):
@@ -43,6 +45,19 @@ def try_terms(problem: Problem) -> None:
                     f"{key}: the function's value for one member depends on the others, or on "
                     "chance. u has the members on its first axis: reduce over the later axes only"
                 )
+
+
+def _require_any_grid(key: str, function: Function, own: grf.Grid, padded: grf.Grid) -> None:
+    """Refuse a function that holds an array of the grid's shape, which padding cannot use."""
+    try:
+        evaluate(key, function, probe(padded, 1), (1, *padded.shape))
+    except (ValueError, IndexError):
+        evaluate(key, function, probe(own, 1), (1, *own.shape))  # any other fault is its own
+        raise InputError(
+            f"{key}: the function fits the grid's shape {own.shape} alone, but is evaluated on "
+            f"{padded.shape} points for dealiasing. Compute its arrays from x, y and z, or set "
+            "grid.dealias = 1"
+        ) from None
 
 
 def _from_a_library(function: Any) -> bool:
@@ -79,6 +94,12 @@ def misread(problem: Problem, start: Array) -> Iterator[str]:
                 f"equation.{name}: this library's function calls its argument x, so it is given "
                 "the position, not u. Say which you mean: lambda u: f(u), or lambda x: f(x)"
             )
+        if isinstance(term, Function) and not _from_a_library(term.function):
+            for argument in term.defaulted:
+                yield (
+                    f"equation.{name}: the function keeps its own default for {argument}, and is "
+                    f"not given parameters.{argument}. Remove the default, or rename one of them"
+                )
     g = equation.amplitude
     corrected = equation.stratonovich or problem.milstein
     if (

@@ -78,6 +78,7 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
         warn_of_variance("noise", problem.sampler if problem.equation.noisy else None)
         warn(*functions.misread(problem, first))
         warn(*_unstable_step(problem, first))
+        warn(*walls.terms_cut_off(problem))
         warn(*limits.missing_limits(problem))
         if config.dtype == "float32":
             warn(

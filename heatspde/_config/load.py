@@ -90,7 +90,7 @@ def _check(document: Document) -> Config:
             config = Config.model_validate(document.tables, context=_dimensions(document.tables))
     except ValidationError as error:
         for entry in error.errors():
-            problems += _explain(tuple(map(str, entry["loc"])), entry)
+            problems += _explain(tuple(map(str, entry["loc"])), entry, parameters)
     else:
         config = config.model_copy(update={"parameters": parameters.numbers})
         problems += conflicts(config)
@@ -114,7 +114,9 @@ def _dimensions(tables: Mapping[str, Any]) -> int | None:
         return None
 
 
-def _explain(keys: tuple[str, ...], entry: Mapping[str, Any]) -> list[values.Problem]:
+def _explain(
+    keys: tuple[str, ...], entry: Mapping[str, Any], parameters: Parameters
+) -> list[values.Problem]:
     if entry["type"] == "value_error":
         return values.problems_of(entry["ctx"]["error"], *keys)
     if entry["type"] != "extra_forbidden":
@@ -125,4 +127,7 @@ def _explain(keys: tuple[str, ...], entry: Mapping[str, Any]) -> list[values.Pro
         homes |= {name: f"noise.{name}" for name in ("model", "variance", "exact")}
     if keys[-1] in homes:
         return [(keys, f"unknown key here; it belongs at {homes[keys[-1]]}")]
-    return [(keys, values.unknown_key(keys[-1], allowed))]
+    text = values.unknown_key(keys[-1], allowed)
+    if len(keys) == 1 and parameters:
+        text += f". The parameters, whose case matters, are {', '.join(parameters)}"
+    return [(keys, text)]

@@ -45,8 +45,9 @@ _WARNED_OF = re.compile(r"\\|\b\d[\w.]*?(and|else|i[fns]|not|or)")
 _LONGHAND = {"sine": "sin", "cosine": "cos", "tangent": "tan", "power": "pow", "sgn": "sign"}
 
 _OTHER_NOTATIONS = r"(?i)(u_?[xyz]+|d?(du)?d?[xyz]{1,2}u?|grad.*|lap.*|nabla.*|div|diff|deriv.*)"
-# Appended to a parameter such as lambda, whose name Python's parser keeps for itself.
-_MARK = "_keyword"
+# Appended to a parameter such as lambda, whose name Python's parser keeps for itself. Python
+# lets a name hold this tie, which nobody types.
+_MARK = "\u203f"
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,8 @@ class Function:
     fixed: tuple[tuple[str, float], ...] = ()
     #: Whether it returns an array of its own, and so varies in space without taking x.
     spatial: bool = False
+    #: The config's parameters that it names, but for which it keeps a default of its own.
+    defaulted: tuple[str, ...] = ()
 
     @classmethod
     def bind(
@@ -60,6 +62,7 @@ class Function:
             return cls(function, ndim, tuple(names[: getattr(function, "nin", 1)]), ())
         plain = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         needed = [p for p in plain if p.default is p.empty or p.name in names]
+        defaulted = tuple(p.name for p in plain if p.default is not p.empty and p.name in constants)
         kinds = {p.kind for p in parameters}
         asked = {p.name: p for p in needed if p.name not in names}
         if all(derivative(name, names) or name in constants for name in asked):
@@ -73,7 +76,7 @@ class Function:
                 else [p.name for p in needed]
             )
             keywords = tuple(name for name in wanted if name not in positional)
-            return cls(function, ndim, tuple(positional), keywords, fixed)
+            return cls(function, ndim, tuple(positional), keywords, fixed, defaulted=defaulted)
         # In order, unless a name such as `time` or `r` suggests that another variable is meant.
         in_order = zip(needed, names, strict=False)
         clash = any(p.name[0].lower() in "utxyzr" and p.name[0].lower() != n for p, n in in_order)
@@ -83,7 +86,7 @@ class Function:
                 f"the function takes ({', '.join(p.name for p in needed)}): name its parameters "
                 f"from {', '.join(known)}"
             )
-        return cls(function, ndim, tuple(names[: len(needed)]), ())
+        return cls(function, ndim, tuple(names[: len(needed)]), (), defaulted=defaulted)
 
     @cached_property
     def takes(self) -> tuple[str, ...]:

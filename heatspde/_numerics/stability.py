@@ -15,7 +15,7 @@ from heatspde._numerics import modes
 from heatspde._numerics.plan import operator_of, with_walls
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.schemes import SCHEMES, Scheme
-from heatspde._types import Array
+from heatspde._types import AXES, Array
 
 
 def values_at(problem: Problem, u: Array, t: float) -> dict[Leaf, object]:
@@ -84,6 +84,9 @@ def explicit_advice(problem: Problem, u: Array, t: float) -> str:
 def undefined_advice(problem: Problem, u: Array, t: float) -> str:
     """What to do if a term is not finite at `u`, which no time step can mend; otherwise nothing."""
     values, equation = values_at(problem, u, t), problem.equation
+    for (axis, sides), time in itertools.product(equation.walls.items(), (t, t + problem.dt)):
+        if not all(np.isfinite(side).all() for side in Program(sides)(values | {"t": time})):
+            return f"walls.{AXES[axis]} is not finite at t = {time:.10g}: change it"
     for key, trees in (("reaction", [*equation.drift.values()]), ("amplitude", [equation.gain])):
         if not all(np.isfinite(result).all() for result in Program(trees)(values)):
             return (

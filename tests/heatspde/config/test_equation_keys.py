@@ -89,7 +89,7 @@ def test_a_sweep_varies_a_parameter(cli):
         (HELD | {"walls": {"y": 1}}, "walls.y: grid.shape has no axis y"),
         (HELD | {"walls": {"x": ["x", 1]}}, "unknown name x"),
         (HELD | {"walls": {"x": [1, 2, 3]}}, "two numbers"),
-        (HELD | {"walls": {"x": ["1/t", 2]}}, "walls.x: must be finite"),
+        (HELD | {"walls": {"x": ["1/t", 2]}}, "walls.x at t = 0: must be finite"),
         (HELD | {"linear": "-laplace(laplace(u))"}, "fourth or fractional.*less a profile"),
         (HELD | {"linear": "laplace(u, 0.5)"}, "fourth or fractional"),
         (HELD | {"reaction": "laplace(u^3)"}, "around a whole term"),
@@ -141,3 +141,30 @@ def test_a_blow_up_of_a_derivative_term_names_a_step_that_does(reaction, remedy)
 def test_a_term_that_is_undefined_at_the_start_is_not_blamed_on_the_step():
     with pytest.raises(heatspde.BlowUpError, match="reaction is not finite for the state at t = 0"):
         heatspde.run(config(reaction="log(u)"))
+
+
+def test_no_ending_of_a_name_is_dropped():
+    run(parameters={"a_keyword": 1, "lambda": "a_keyword"}, reaction="lambda")
+    with pytest.raises(heatspde.InputError, match="unknown name u_keyword"):
+        run(reaction="u_keyword")
+
+
+def test_a_function_tied_to_the_grid_is_told_about_the_padding():
+    speed = np.linspace(0, 1, 16)
+    with pytest.raises(heatspde.InputError, match=r"on \(24,\) points.*dealias = 1"):
+        run(reaction=lambda ux: -speed * ux)
+    run(reaction=lambda ux: -0.1 * speed * ux, dealias=1)
+
+
+def test_a_wall_that_stops_being_finite_is_named():
+    with pytest.raises(heatspde.BlowUpError, match=r"walls.x is not finite at t = 0.01"):
+        run(boundary="dirichlet", walls={"x": [0, "t/(t - 0.01)"]})
+
+
+def test_a_term_that_vanishes_at_its_dirichlet_walls_gives_no_warning():
+    run(boundary="dirichlet", reaction="1e-3*laplace(exp(u) - 1 + sin(pi*x)) + 1e-3*dx(cos(u))")
+
+
+def test_a_mistyped_bare_name_is_shown_the_parameters():
+    with pytest.raises(heatspde.InputError, match="case matters, are D, c"):
+        heatspde.estimate({"parameters": {"D": 1, "c": 2}}, overrides={"d": 3})
