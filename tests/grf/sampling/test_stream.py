@@ -172,6 +172,20 @@ def test_autoregress_equals_its_recursion(grid, method):
     np.testing.assert_allclose(state, expected, atol=1e-13)
 
 
+@pytest.mark.parametrize("method", ["one-fft", "two-fft"])
+@pytest.mark.parametrize("shape", [(8,), (7, 6), (4, 3, 5)])
+def test_a_complex_decay_moves_the_field(shape, method):
+    grid = grf.Grid(shape)
+    sampler = white(grid, seed=2, method=method)
+    one_cell = np.exp(-2j * np.pi * np.ix_(*grid.frequencies)[0] * grid.spacing[0])
+    expected = sampler.at(9)
+    state = grid.forward(expected)
+    for index in range(3):
+        expected = 0.9 * np.roll(expected, 1, axis=0) + 0.5 * sampler.at(index)
+    sampler.autoregress(state, 0.9 * one_cell, 0.5, 0, 3)
+    np.testing.assert_allclose(grid.inverse(state), expected, atol=1e-12)
+
+
 def test_a_decayed_mode_becomes_zero_and_not_denormal():
     state = np.ones(5, complex)
     white(grf.Grid(8), seed=0).autoregress(state, 0.9, 0.0, 0, 7000)
