@@ -116,14 +116,36 @@ def _radii(n: int, radius: Array, exponent: Array) -> None:
 
 
 @inlined
+def polar(
+    codes: Array,
+    n: int,
+    index: Any,
+    key: Array,
+    bits: Array,
+    radius: Array,
+    exponent: Array,
+    turn: Array,
+) -> None:
+    """The radius and the turn of each code's normal. `bits` and `exponent` are scratch."""
+    _bits(codes, n, index, key, bits)
+    _uniforms(bits, n, radius, exponent, turn)
+    _radii(n, radius, exponent)
+
+
+@inlined
+def circle(turn: Any) -> tuple[Any, Any]:
+    """The cosine and the sine of 2πv, given 1/2 - v."""
+    y = abs(turn) - np.float32(0.25)
+    return y * _sine(y * y), np.copysign(_cosine(y * y), turn)
+
+
+@inlined
 def _update(n: int, radius: Array, turn: Array, tile: Array) -> None:
     """state ← decay · state + weight · radius · (cos 2πv, sin 2πv)."""
     real = radius.dtype.type
     tiny = np.finfo(radius.dtype).tiny
     for j in range(n):
-        y = abs(turn[j]) - real(0.25)
-        cosine = y * _sine(y * y)
-        sine = np.copysign(_cosine(y * y), turn[j])
+        cosine, sine = circle(turn[j])
         first = _fma(tile[2 * TILE + j], tile[j], tile[4 * TILE + j] * radius[j] * cosine)
         second = _fma(tile[3 * TILE + j], tile[TILE + j], tile[5 * TILE + j] * radius[j] * sine)
         # A mode without noise would decay into denormals, which are slow.
@@ -237,9 +259,9 @@ def autoregress(
         lanes = (n + vector - 1) // vector * vector
         # Steps run inside the loop over tiles: a tile stays in L1, and threads meet once a call.
         for step in range(count):
-            _bits(codes, lanes, starts[item] + U(step), keys[item], mantissas)
-            _uniforms(mantissas, lanes, radius, exponent, turn)
-            _radii(lanes, radius, exponent)
+            polar(
+                codes, lanes, starts[item] + U(step), keys[item], mantissas, radius, exponent, turn
+            )
             if turning:
                 _turn(lanes, phases, tile)
             _update(lanes, radius, turn, tile)

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from grf._inputs.values import Array, choice, flag, integer, number
+from grf._kernels.addresses import Addresses, keys
 from grf._kernels.machine import available_threads, require_memory, useful_threads
 from grf._kernels.threads import exclusive, share
 from grf._models.model import Model, has_covariance, terms_of
 from grf._models.spectra import White
 from grf._sampling import algorithms, embedding
-from grf._sampling.addresses import Addresses, keys
 from grf._sampling.diagnosis import VarianceWarning, diagnose
 from grf._space import moments, transforms
 from grf._space.axes import spectral_dtype
@@ -100,10 +100,10 @@ class Sampler:
         self._deviation = np.sqrt(values, out=values)
         self._spectral_dtype = spectral_dtype(self.dtype, torus.boundary)
         if method == "two-fft":  # draws a real value per point, as a grid of walls does per mode
-            self._addresses = Addresses.of(Grid(torus.shape, boundary="neumann"))
+            self._addresses = _addresses(Grid(torus.shape, boundary="neumann"))
             self._weights = self._addresses.weights(np.ones(torus.shape), self.dtype)
         else:
-            self._addresses = Addresses.of(torus)
+            self._addresses = _addresses(torus)
             self._weights = self._addresses.weights(self._deviation, self.dtype)
         self._next = 0
         self._spare: list[Array] = []
@@ -305,6 +305,10 @@ class Sampler:
             self._spare.append(workspace)
 
         share(work, len(out), threads if across else 1)
+
+
+def _addresses(grid: Grid) -> Addresses:
+    return Addresses.of(grid.shape, grid.boundary, grid.wavenumbers)
 
 
 def _precision(dtype: DTypeLike) -> np.dtype[Any]:

@@ -1,24 +1,23 @@
 """A grid's transform, axis by axis, in place and threaded.
 
-Lengths that are powers of two go to our own kernel, and all others to SciPy and NumPy. The choice
+Products of 2, 3 and 5 go to our own kernel, and other lengths to SciPy and NumPy. The choice
 depends on the grid alone, so that a field has the same bits in any batch. Fresh large arrays cost
 as much in page faults as the FFT itself, and so nothing here makes one that it can avoid.
 """
 
-import functools
-import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from grf._inputs.values import Array
+from grf._kernels.fft import arrays
+from grf._kernels.fft.lines import radices
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import exclusive, share
 from grf._space.axes import fourier_axes, spectral_dtype, spectral_shape
 
-# Eight longer lines no longer fit in the cache.
-_KERNEL_LENGTHS = frozenset(2**power for power in range(3, 14))
+# Eight longer lines no longer fit in the cache. A grid's only line may be alone in its lanes.
+_LONGEST, _LONGEST_ALONE = 2**13, 2**10
 # How many times longer the libraries take than the kernel.
 _LIBRARY_COST = 4
 _FORWARD = {"neumann": "dct", "dirichlet": "dst"}
@@ -38,42 +37,8 @@ def output(
     return out
 
 
-def _kernel_pass(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
-    """Transform along `axis`, which must be the last if either array is real."""
-    with exclusive:  # loading numba is slow, and estimates never transform
-        from grf._kernels import fft as fft
-
-    real, kinds = source.real.dtype, source.dtype.kind + target.dtype.kind
-    mode = {"cc": fft.COMPLEX, "cf": fft.TO_REAL, "fc": fft.FROM_REAL}[kinds]
-    odd = mode == fft.TO_REAL and target.shape[-1] % 2
-    direct = target.flags.c_contiguous and not odd
-    result = (
-        target if direct else np.empty((*target.shape[:-1], target.shape[-1] + odd), target.dtype)
-    )
-    outer, inner = math.prod(source.shape[:axis]), math.prod(source.shape[axis:][1:])
-    before, after = (
-        np.ascontiguousarray(a).view(real).reshape(outer, -1, 2 * inner) for a in (source, result)
-    )
-    before.flags.writeable = False  # numba compiles anew for each kind of array, so there is one
-    tables = _plan(n if mode == fft.COMPLEX else n // 2, sign, real)
-    groups = outer * -(-inner // fft.LANES) if inner > 1 else -(-outer // fft.LANES)
-    threads = useful_threads(threads, before.size)
-    share(functools.partial(fft.transform, before, after, mode, sign, *tables), groups, threads)
-    if not direct:
-        target[...] = result[..., : target.shape[-1]]
-
-
-@functools.cache
-def _plan(m: int, sign: int, dtype: np.dtype[Any]) -> tuple[Array, Array, Array]:
-    from grf._kernels import fft
-
-    return fft.plan(m, sign, dtype)
-
-
-def _in_place(values: Array, kind: str, axis: int, sign: int, threads: int) -> None:
-    if kind not in _FORWARD and values.shape[axis] in _KERNEL_LENGTHS:
-        _kernel_pass(values, values, values.shape[axis], axis, sign, threads)
-        return
+def _by_scipy(values: Array, kind: str, axis: int, sign: int, threads: int) -> None:
+    """Any transform that keeps the type, in place."""
     with exclusive:
         import scipy.fft
 
@@ -84,11 +49,8 @@ def _in_place(values: Array, kind: str, axis: int, sign: int, threads: int) -> N
         values[...] = result
 
 
-def _real_pass(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
+def _by_numpy(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
     """The transform between real values and half a spectrum. A real `target` may be cropped."""
-    if axis == -1 and n in _KERNEL_LENGTHS:
-        _kernel_pass(source, target, n, axis, sign, threads)
-        return
     # NumPy's FFT can write into `target`, which SciPy's cannot.
     with exclusive:  # NumPy imports it on first use
         transform: Callable[..., Array] = np.fft.irfft if sign > 0 else np.fft.rfft
@@ -109,21 +71,54 @@ def _real_pass(source: Array, target: Array, n: int, axis: int, sign: int, threa
     share(work, len(source), useful_threads(threads, _LIBRARY_COST * source.size))
 
 
+def _pass(
+    source: Array, target: Array, n: int, kind: str, axis: int, sign: int, threads: int, alone: bool
+) -> None:
+    """The transform along one axis. The arrays may be the same, and the points may be cropped."""
+    halved, long = source.dtype != target.dtype, n > (_LONGEST_ALONE if alone else _LONGEST)
+    if n < 8 or radices(n) is None or (long and not (halved and axis == -1)):
+        if halved:
+            _by_numpy(source, target, n, axis, sign, threads)
+        else:
+            target[...] = source  # nothing is copied if they are the same
+            _by_scipy(target, kind, axis, sign, threads)
+        return
+    direct = (
+        target.flags.c_contiguous
+        and target.flags.aligned
+        and not (long and sign > 0 and target.shape[-1] < n)
+    )
+    whole = (*target.shape[:-1], n) if long and sign > 0 else target.shape
+    result = target if direct else np.empty(whole, target.dtype)
+    source = np.require(source, requirements=["C", "A"])
+    if source is not result and np.may_share_memory(source, result):
+        source = source.copy()
+    points, modes = (result, source) if sign > 0 else (source, result)
+    if long:
+        arrays.transform_long(points, modes, sign > 0, threads)
+    else:
+        arrays.transform(points, modes, n, kind, axis, sign > 0, threads)
+    if not direct:
+        target[...] = result[..., : target.shape[-1]]
+
+
+def _order(boundary: Sequence[str]) -> list[int]:
+    """The axes in the order of the forward transform. The first is the one with real points."""
+    first = (fourier_axes(boundary) or [len(boundary) - 1])[-1]
+    return [first, *(axis for axis in reversed(range(len(boundary))) if axis != first)]
+
+
 def forward(boundary: Sequence[str], fields: Array, out: Array | None, threads: int) -> Array:
     """See `Grid.forward`."""
-    ndim = len(boundary)
-    shape = fields.shape[:-ndim] + spectral_shape(fields.shape[-ndim:], boundary)
-    out = output(out, shape, spectral_dtype(fields.dtype, boundary))
-    if not out.size:
-        return out
-    halved = fourier_axes(boundary)[-1:]
-    if halved:
-        _real_pass(fields, out, fields.shape[halved[0] - ndim], halved[0] - ndim, -1, threads)
-    else:
-        out[...] = fields
-    for axis, kind in enumerate(boundary):
-        if axis not in halved:
-            _in_place(out, kind, axis - ndim, -1, threads)
+    ndim, shape = len(boundary), fields.shape[-len(boundary) :]
+    out = output(
+        out,
+        fields.shape[:-ndim] + spectral_shape(shape, boundary),
+        spectral_dtype(fields.dtype, boundary),
+    )
+    for axis in _order(boundary) if out.size else ():
+        _pass(fields, out, shape[axis], boundary[axis], axis - ndim, -1, threads, ndim == 1)
+        fields = out
     return out
 
 
@@ -136,18 +131,13 @@ def inverse(
     threads: int,
 ) -> Array:
     """The first `crop` points of the inverse transform. It destroys `values`."""
-    ndim = len(shape)
+    ndim, (last, *others) = len(shape), _order(boundary)
     out = output(out, values.shape[:-ndim] + crop, values.real.dtype)
     if not out.size:
         return out
-    halved = fourier_axes(boundary)[-1:]
-    for axis, kind in enumerate(boundary):
-        if axis not in halved:
-            _in_place(values, kind, axis - ndim, 1, threads)
-            # Cropping at once spares the later axes the lines that would be thrown away.
-            values = values[(..., slice(crop[axis])) + (slice(None),) * (ndim - 1 - axis)]
-    if halved:
-        _real_pass(values, out, shape[halved[0]], halved[0] - ndim, 1, threads)
-    else:
-        out[...] = values
+    for axis in reversed(others):
+        _pass(values, values, shape[axis], boundary[axis], axis - ndim, 1, threads, False)
+        # Cropping at once spares the later axes the lines that would be thrown away.
+        values = values[(..., slice(crop[axis])) + (slice(None),) * (ndim - 1 - axis)]
+    _pass(values, out, shape[last], boundary[last], last - ndim, 1, threads, ndim == 1)
     return out

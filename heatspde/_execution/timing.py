@@ -4,11 +4,16 @@ import math
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
 import grf
+from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._execution.compute import Compute
 from heatspde._execution.engine import drive
 from heatspde._execution.task import Job
+from heatspde._numerics import modes
+from heatspde._numerics.executors.choice import is_fast, load_compiled
 
 
 @dataclass(frozen=True)
@@ -27,9 +32,13 @@ def work_of(config: Config, steps: int) -> int:
     return math.prod(config.grid.shape) * (config.members or 1) * steps
 
 
-def load_kernel(config: Config) -> None:
+def load_kernel(config: Config, steps: bool = True) -> None:
     """Load or compile the kernels now, where Ctrl-C can reach and no clock is running."""
     grf.sample(grf.White(), 8, dtype=config.dtype)
+    equation, in_python = build.equation(config), config.python_keys.keys() - {"noise"}
+    compiled = steps and not (equation.diagonal or in_python)
+    if compiled and is_fast(modes.padded(config.grid.build(), equation.padding).shape):
+        load_compiled(np.dtype(config.dtype))
 
 
 def timed(job: Job, config: Config, tasks: int, compute: Compute, work: int) -> float:

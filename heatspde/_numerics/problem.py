@@ -5,6 +5,7 @@ from functools import cached_property
 
 import grf
 from heatspde._numerics.equation import Equation
+from heatspde._numerics.executors.choice import Executor, choose
 from heatspde._numerics.increments import Component
 from heatspde._numerics.plan import Plan, make_plan
 from heatspde._numerics.schemes import SCHEMES
@@ -47,3 +48,8 @@ class Problem:
             self.substeps,
             self.sampler.dtype,
         )
+
+    @cached_property
+    def executor(self) -> Executor:
+        """What carries it out."""
+        return choose(self.plan)

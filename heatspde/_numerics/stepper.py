@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from heatspde._errors import BlowUpError
-from heatspde._numerics.executors import diagonal, plain
 from heatspde._numerics.plan import Plan
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stability import explicit_advice, undefined_advice
@@ -43,9 +42,8 @@ def _longest_leg(plan: Plan) -> int:
 
 def _advance(problem: Problem, u: Array, members: range, steps: range, tick: Tick) -> Array:
     plan, threads = problem.plan, problem.sampler.threads
-    run, leg = (
-        (diagonal.run, len(steps)) if diagonal.suits(plan) else (plain.run, _longest_leg(plan))
-    )
+    run = problem.executor
+    leg = _longest_leg(plan) if plan.inputs else len(steps)
     u = u.astype(plan.dtype, copy=False)
     for first in range(0, len(steps), max(1, leg)):
         part = steps[first : first + leg]

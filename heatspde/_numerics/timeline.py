@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from heatspde._types import Array
+
 MAX_STEPS = 10**13
 
 
@@ -15,6 +19,15 @@ def whole(ratio: float) -> int | None:
 def tidy(time: float) -> float:
     """0.3 for 3 × 0.1, so that snapshots can be selected by the times that users type."""
     return float(f"{time:.15g}")
+
+
+def tidy_times(dt: float, steps: range) -> Array:
+    """The same for the starts of many steps."""
+    times = np.arange(steps.start, steps.stop) * dt
+    digits = 14 - np.floor(np.log10(np.maximum(times, dt)))
+    if digits.min() < 0 or digits.max() > 22:  # beyond the powers of ten that are exact
+        return np.array([tidy(time) for time in times.tolist()])
+    return np.asarray(np.rint(times * 10**digits) / 10**digits)
 
 
 @dataclass(frozen=True)

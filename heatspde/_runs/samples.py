@@ -40,7 +40,7 @@ def write_samples(
     samples_budget(config, count).require(path)
     sampler = build.sampler(config, config.noise, "noise", compute.cores)
     warn_of_variance("noise", sampler)
-    load_kernel(config)
+    load_kernel(config, steps=False)
     start, tick = time.perf_counter(), compute.ticker(count)
 
     def batches() -> Iterator[Array]:

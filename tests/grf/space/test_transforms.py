@@ -1,10 +1,17 @@
 """A grid's transform, against dense matrices and NumPy."""
 
+import ctypes
+import math
+import mmap
+import os
+
 import numpy as np
 import pytest
 import reference
-from hypothesis import given
-from strategies import grids
+import scipy.fft
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import CLOSED, grids
 
 import grf
 
@@ -60,3 +67,54 @@ def test_the_variance_warning_can_be_read_instead_of_issued(recwarn):
     grf.Sampler(grid, rough)
     assert [str(warning.message) for warning in recwarn] == [quiet.variance_warning]
     assert grf.Sampler(grid, grf.White()).variance_warning is None
+
+
+def by_scipy(fields, grid):
+    periodic = [axis + 1 for axis, kind in enumerate(grid.boundary) if kind == "periodic"]
+    for axis, kind in enumerate(grid.boundary, 1):
+        if kind != "periodic":
+            transform = scipy.fft.dct if kind == "neumann" else scipy.fft.dst
+            fields = transform(fields, axis=axis, norm="ortho")
+    return scipy.fft.rfftn(fields, axes=periodic, norm="ortho") if periodic else fields
+
+
+def fenced(shape, dtype):
+    """An array that ends at a page which cannot be touched, and the room before it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    pages = -(-size // mmap.PAGESIZE) + 1
+    room = np.frombuffer(mmap.mmap(-1, (pages + 1) * mmap.PAGESIZE), np.uint8)
+    fence = ctypes.c_void_p(room.ctypes.data + pages * mmap.PAGESIZE)
+    assert ctypes.CDLL(None).mprotect(fence, mmap.PAGESIZE, 0) == 0
+    start = pages * mmap.PAGESIZE - size
+    return room[start : start + size].view(dtype).reshape(shape), room[:start]
+
+
+SMOOTH = st.sampled_from([8, 9, 10, 12, 15, 16, 18, 20, 25, 27, 30, 36, 45, 50, 64])
+LONG = st.sampled_from([135, 200, 384, 1000, 1080, 1125, 2025, 2048, 3000, 6250, 2**14, 3 * 2**13])
+SHAPES = st.one_of(
+    st.tuples(LONG | SMOOTH),
+    st.lists(SMOOTH | st.integers(1, 17), min_size=2, max_size=3),
+    st.permutations([1, 2]).flatmap(
+        lambda o: st.tuples(LONG, st.integers(1, 9)).map(lambda s: [s[i - 1] for i in o])
+    ),
+)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs mprotect")
+@settings(max_examples=400)
+@given(SHAPES, st.data(), st.integers(1, 10), st.sampled_from(["float64", "float32"]))
+def test_every_length_and_remainder_agrees_with_scipy_and_stays_in_its_arrays(
+    shape, data, count, dtype
+):
+    grid = grf.Grid(shape, boundary=[data.draw(st.sampled_from(CLOSED)) for _ in shape])
+    count = min(count, 1 + 2**16 // grid.size)
+    fields, before = fenced((count, *shape), dtype)
+    fields[...] = given_fields = np.random.default_rng(0).normal(size=fields.shape).astype(dtype)
+    expected, tolerance = by_scipy(fields.astype(float), grid), 40 * np.finfo(dtype).eps
+    spectra, before_spectra = fenced(expected.shape, grid.forward(fields[0]).dtype)
+    np.testing.assert_allclose(grid.forward(fields, out=spectra), expected, rtol=0, atol=tolerance)
+    assert np.array_equal(spectra[-1], grid.forward(fields[-1]))
+    fields[...] = 0
+    grid.inverse(spectra, out=fields, overwrite=True)
+    np.testing.assert_allclose(fields, given_fields, rtol=0, atol=tolerance)
+    assert not np.concatenate([before, before_spectra]).any()

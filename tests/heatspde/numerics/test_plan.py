@@ -10,7 +10,9 @@ from runs import BOUNDARIES, SCHEMES, run
 import grf
 from heatspde._numerics import modes
 
-pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:.*(limit|unstable)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::grf.VarianceWarning", "ignore:.*(limit|unstable|around a whole term)"
+)
 DT = 0.002
 # Each is a formula, and the same in Python, in two fields a and b.
 FORMS = [

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,6 @@ from grf._inputs.values import Array
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import exclusive, share
 from grf._kernels.tiles import CONJUGATE, DRAWN, REAL, TILE
-from grf._space.axes import fourier_axes
-from grf._space.grid import Grid
 
 
 @functools.lru_cache(maxsize=256)
@@ -33,26 +32,45 @@ class Addresses:
     real: bool
 
     @classmethod
-    def of(cls, grid: Grid) -> "Addresses":
+    def of(
+        cls, shape: Sequence[int], boundary: Sequence[str], wavenumbers: Sequence[Array]
+    ) -> "Addresses":
         """Tabulate the addresses of a grid."""
-        bits, last = 64 // grid.ndim, grid.ndim - 1
-        rows = np.zeros((*grid.spectral_shape[:-1], 3), np.uint64)
-        rows[..., 2] = REAL if fourier_axes(grid.boundary) else DRAWN
-        leading = grid.wavenumbers[:-1] if last else ()
+        bits, last = 64 // len(shape), len(shape) - 1
+        periodic = [axis for axis, kind in enumerate(boundary) if kind == "periodic"]
+        rows = np.zeros((*map(len, wavenumbers[:-1]), 3), np.uint64)
+        rows[..., 2] = REAL if periodic else DRAWN
+        leading = wavenumbers[:-1] if last else ()
         for axis, k in enumerate(np.ix_(*leading)):
-            own = mirrored = k - (grid.boundary[axis] == "dirichlet")
-            if axis in fourier_axes(grid.boundary):
-                paired = 2 * k % grid.shape[axis] != 0
+            own = mirrored = k - (boundary[axis] == "dirichlet")
+            if axis in periodic:
+                paired = 2 * k % shape[axis] != 0
                 mirrored = np.where(paired, -k, k)
                 rows[..., 2] = np.where(paired, np.where(k > 0, DRAWN, CONJUGATE), rows[..., 2])
             for column, label in enumerate((own, mirrored)):
                 field = (label % 2**bits).astype(np.uint64)
                 rows[..., column] |= field << np.uint64(bits * (last - axis))
-        n = grid.shape[-1]
-        planes = (
-            (n, -1) if last not in fourier_axes(grid.boundary) else (1, -1 if n % 2 else n // 2)
-        )
-        return cls(rows.reshape(-1, 3), np.array(planes), not fourier_axes(grid.boundary))
+        n = shape[-1]
+        planes = (n, -1) if last not in periodic else (1, -1 if n % 2 else n // 2)
+        return cls(rows.reshape(-1, 3), np.array(planes), not periodic)
+
+    def by_mode(self, shape: tuple[int, ...]) -> tuple[Array, list[Array], Array]:
+        """For each coefficient of a spectrum: its code, what its parts take, and their weight.
+
+        A part takes nothing (0), or the real part of the code's normal (1), its imaginary part (2),
+        or the negative of that (3). A real coefficient is given as both parts.
+        """
+        columns, (own, mirrored, kind) = np.arange(shape[-1]), self.rows.T[..., np.newaxis]
+        if self.real:
+            uses = np.broadcast_to(1 + columns % 2, shape).astype(np.uint8)
+            codes = own + (columns // 2).astype(np.uint64)
+            return codes.reshape(shape), [uses, uses], np.full((1,) * len(shape), math.sqrt(2))
+        on_plane = (columns < self.planes[0]) | (columns == self.planes[1])
+        conjugate, real = (on_plane & (kind == wanted) for wanted in (CONJUGATE, REAL))
+        codes = np.where(conjugate, mirrored, own) + columns.astype(np.uint64)
+        imaginary = ((2 + conjugate.view(np.uint8)) * ~real).reshape(shape)
+        weights = np.where(real, math.sqrt(2), 1.0).reshape(shape)
+        return codes.reshape(shape), [np.ones(shape, np.uint8), imaginary], weights
 
     def weights(self, deviation: Array, dtype: np.dtype[np.floating]) -> Array:
         """The amplitude to hand to `fill` for coefficients with this standard deviation."""

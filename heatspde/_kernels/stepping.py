@@ -1,0 +1,186 @@
+"""The compiled time loop. It plays a step's tape, phase by phase, alone or in a crew of threads."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+
+from grf._kernels.fft.operations import perform
+from grf._kernels.fft.runner import resolve
+from grf._kernels.fft.tape import LANES, MAX_PLACES, Op
+from grf._kernels.jit import inlined, kernel, primitive
+from grf._kernels.noise import circle, polar
+from grf._kernels.tiles import TILE
+from heatspde._types import Array
+
+_NOISE, _CALL, _WATCH = int(Op.NOISE), int(Op.CALL), int(Op.WATCH)
+# A wait this long means that the awaited thread has lost its core, perhaps to this one.
+_SPINS = 4000
+
+
+@primitive
+def _view(_: Any, address: Any, like: Any) -> Any:
+    """A pointer to values of the type of the array `like`."""
+    kind = numba.types.CPointer(like.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+    return kind(numba.int64, like), emit
+
+
+@primitive
+def _call(_: Any, function: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Call C with four words. A function that takes fewer ignores the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 4)
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return numba.void(*[numba.int64] * 5), emit
+
+
+def _atomic(operation: str | None) -> Any:
+    """That change of a word which threads share, with its old value; or with None, a look at it."""
+
+    def typer(_: Any, array: Any, index: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            word = builder.gep(data, [arguments[1]])
+            if operation is None:
+                return builder.load_atomic(word, "acquire", 8, typ=ir.IntType(64))
+            return builder.atomic_rmw(operation, word, arguments[2], "acq_rel")
+
+        return numba.int64(array, numba.int64, numba.int64), emit
+
+    return primitive(typer)
+
+
+_look, _add, _raise_to = _atomic(None), _atomic("add"), _atomic("max")
+
+
+@inlined
+def _noise(
+    places: Array, rows: int, index: int, count: int, fresh: bool, bits: Array, reals: Array
+) -> None:
+    """Add `count` fields' normals for a strip, as a plane of real parts and one of imaginary parts.
+
+    The two halves of each byte of `uses` say what a part takes: nothing, cosine, sine or -sine.
+    """
+    total, zero = rows * LANES, reals.dtype.type(0)
+    planes = numba.carray(_view(places[0], reals), 2 * total)
+    codes = numba.carray(_view(places[1], bits), total)
+    uses = numba.carray(_view(places[2], reals.view(np.uint8)), total)
+    key = numba.carray(_view(places[3], reals.view(np.uint32)), 2)
+    radius, exponent, turn = reals[:TILE], reals[TILE : 2 * TILE], reals[2 * TILE :]
+    if fresh:
+        for j in range(2 * total):
+            planes[j] = zero
+    for begin in range(0, total, TILE):
+        n, use, re, im = (
+            min(TILE, total - begin),
+            uses[begin:],
+            planes[begin:],
+            planes[total + begin :],
+        )
+        for step in range(count):
+            polar(codes[begin:], n, np.uint64(index + step), key, bits, radius, exponent, turn)
+            for j in range(n):
+                cosine, sine = circle(turn[j])
+                first, second = use[j] & 3, use[j] >> 4
+                re[j] += radius[j] * (cosine if first == 1 else sine if first == 2 else zero)
+                im[j] += radius[j] * (
+                    sine
+                    if second == 2
+                    else -sine
+                    if second == 3
+                    else cosine
+                    if second == 1
+                    else zero
+                )
+
+
+@inlined
+def _unit(
+    words: Array,
+    at: int,
+    stop: int,
+    bases: Array,
+    unit: int,
+    step: int,
+    places: Array,
+    bits: Array,
+    reals: Array,
+) -> None:
+    while at < stop:
+        op, p = words[at], resolve(words, at, bases, 0, unit, places)
+        where = np.int64(words.ctypes.data) + 8 * p
+        if op == _NOISE:
+            index = words[p + 1] + step * words[p + 2]
+            _noise(places, words[p], index, words[p + 2], words[p + 3] != 0, bits, reals)
+        elif op == _CALL:
+            _call(words[p], np.int64(places.ctypes.data), where + 24, words[p + 1], words[p + 2])
+        elif op == _WATCH:  # a transform spreads a NaN or infinity at any point to every mode
+            failed = _view(places[1], words)
+            if not np.isfinite(_view(places[0], reals)[0]) and failed[0] > step:
+                failed[0] = step
+        else:
+            perform(reals, op, np.int64(places.ctypes.data), where, 2 * LANES)
+        at = p + words[at + 2]
+
+
+@kernel
+def run_steps(
+    words: Array,
+    phases: Array,
+    layout: Array,
+    members: int,
+    start: int,
+    count: int,
+    reals: Array,
+    shared: Array,
+    thread: int,
+    threads: int,
+    pause: int,
+) -> None:
+    """Take `members` fields `count` steps on from step `start`.
+
+    A phase is (first word, last word, last word in the final step, units), and its units may run
+    in any order. Phase 0 prepares the first step, and is not repeated. `layout` gives each base's
+    address, and its bytes per member and per step.
+
+    A crew of several `threads` shares one field. shared[0] counts the units that are done, and from
+    shared[8] on are the phases in which each unit was last taken. A thread takes its own share and
+    then whatever is left, so one that is late or has lost its core holds nobody up between units.
+    """
+    places, bases = np.empty(MAX_PLACES, np.int64), np.empty(len(layout), np.int64)
+    bits, period = np.empty(2 * TILE, np.uint64), len(phases) - 1
+    for member in range(members):
+        due = 0
+        for number in range(1 + count * period):
+            step, phase = ((number - 1) // period, 1 + (number - 1) % period) if number else (-1, 0)
+            units, stop = phases[phase, 3], phases[phase, 2 if step == count - 1 else 1]
+            for j in range(len(bases)):
+                bases[j] = layout[j, 0] + member * layout[j, 1] + step * layout[j, 2]
+            first, own = (
+                units * thread // threads,
+                units * (thread + 1) // threads - units * thread // threads,
+            )
+            done, due = 0, due + units
+            for turn in range(units):
+                # Others' units are taken from their far end, so that each stays with its cache.
+                unit = first + turn if turn < own else (first - 1 - (turn - own)) % units
+                if threads > 1 and (
+                    _look(shared, 8 + unit, 0) > number
+                    or _raise_to(shared, 8 + unit, number + 1) > number
+                ):
+                    continue
+                _unit(words, phases[phase, 0], stop, bases, unit, start + step, places, bits, reals)
+                done += 1
+            if threads > 1:
+                spins = _SPINS if _add(shared, 0, done) + done < due else 0
+                while _look(shared, 0, 0) < due:
+                    spins -= 1
+                    if spins < 0:
+                        _call(pause, 0, 0, 0, 0)

@@ -1,0 +1,115 @@
+"""The compiled executor against the plain one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from runs import BOUNDARIES, MULTIPLICATIVE, SCHEMES, config, run
+
+import heatspde
+from grf._kernels.fft import tape
+from heatspde._config import build
+from heatspde._config.load import load
+from heatspde._numerics.executors import plain
+from heatspde._numerics.executors.compiled import driver
+
+pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+
+SIZES = [1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 25, 27]
+REACTIONS = ["0", "exp(x)", "sin(9*t + x)", "u - u^3", "tanh(u)*(t < 0.003) + x*L", "dx(u)*dL(u)"]
+REACTIONS += ["-dL(u^2/2) + u*cos(t)", "laplace(u)*u/9 + dx(dL(u))/9", "dx((2 + L)*dx(u))/9"]
+AMPLITUDES = ["0", "1", "1 + t", "L", "u", "sqrt(1 + u^2)*cos(x - t)", "1 + dL(u)"]
+
+
+@st.composite
+def equations(draw):
+    ndim = draw(st.sampled_from([1, 1, 2, 2, 3]))
+    sizes = [[*SIZES, 45, 128, 135, 200, 1000], [*SIZES, 36, 135], SIZES[:11]][ndim - 1]
+    shape = [draw(st.sampled_from(sizes)) for _ in range(ndim)]
+    boundary = [draw(st.sampled_from(BOUNDARIES)) for _ in shape]
+    last = "xyz"[ndim - 1]
+    reaction, amplitude = (
+        draw(st.sampled_from(texts)).replace("L", last) for texts in (REACTIONS, AMPLITUDES)
+    )
+    conserved = draw(st.sampled_from([False, False, True]))
+    corrected = not conserved and "d" + last not in amplitude
+    valued = (
+        boundary[0] != "periodic"
+        and not reaction.startswith(("-d", "dx(("))
+        and draw(st.booleans())
+    )
+    return {
+        "shape": shape,
+        "length": [0.7 * n for n in shape],
+        "boundary": boundary,
+        "reaction": reaction,
+        "amplitude": amplitude,
+        "conserved": conserved,
+        "linear": f"d{last}(u)" if boundary[-1] == "periodic" and draw(st.booleans()) else 0,
+        "walls": {"x": [0.5, draw(st.sampled_from([1, "sin(99*t)"]))]} if valued else {},
+        "calculus": "stratonovich" if corrected and draw(st.booleans()) else "ito",
+        "milstein": corrected and draw(st.booleans()),
+        "dealias": draw(st.sampled_from(["auto", 1, 2])),
+        "scheme": draw(st.sampled_from([*SCHEMES, "exponential-rk2"])),
+        "dtype": draw(st.sampled_from(["float64", "float64", "float32"])),
+        "noise": {
+            "length_scale": 1,
+            "method": draw(st.sampled_from(["one-fft"] * 3 + ["two-fft"])),
+        },
+    }
+
+
+def fence(monkeypatch, real=tape.aligned):
+    """Puts a known pattern on both sides of every array that the kernel is given."""
+    made = []
+
+    def aligned(size, dtype):
+        made.append(room := real(size + 256, dtype))
+        room[:128] = room[-128:] = 77
+        return room[128:-128]
+
+    for module in (tape, driver):
+        monkeypatch.setattr(module, "aligned", aligned)
+    return made
+
+
+@settings(max_examples=250)
+@given(equations(), st.sampled_from([1, 1, 3]))
+def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(monkeypatch, keys, substeps):
+    fences = fence(monkeypatch)
+    problem = build.problem(load(config(diffusivity=1, dt=0.001, **keys)), 1)
+    problem = replace(problem, substeps=substeps)
+    plan, members, steps = problem.plan, range(3, 5), range(1, 5)
+    u = np.random.default_rng(0).normal(size=(2, *plan.grid.shape)).astype(plan.dtype) / 3
+    compiled = driver.Executor(plan)
+    found = compiled(plan, u, members, steps, 1, lambda _: None)
+    expected = plain.run(plan, u, members, steps, 1, lambda _: None)
+    np.testing.assert_allclose(
+        found, expected, rtol=0, atol=60 * np.finfo(plan.dtype).eps * max(1, abs(expected).max())
+    )
+    assert np.array_equal(found[1], compiled(plan, u[1:], members[1:], steps, 1, lambda _: None)[0])
+    assert all((room[:128] == 77).all() and (room[-128:] == 77).all() for room in fences)
+
+
+@pytest.mark.parametrize("shape", [[6000], [50, 36], [10, 12, 18]], ids=str)
+@pytest.mark.parametrize("threads", [2, 7])
+def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, threads):
+    keys = config(shape=shape, scheme="exponential-rk2", dt=0.001, every=0.2, **MULTIPLICATIVE)
+    alone = heatspde.run(keys, threads=1)
+    for name, value in (("_CREW", 16), ("_WAKING", 1), ("_CHUNK", 2**17)):
+        monkeypatch.setattr(driver, name, value)
+    assert heatspde.run(keys, threads=threads).identical(alone)
+
+
+@pytest.mark.parametrize("shape", [[32], [12, 8]], ids=str)
+def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
+    start = np.array([1.0, 9.0, 20.0, 19.9]).reshape(-1, *[1] * len(shape)) * np.ones(shape)
+    found = []
+    for reaction in ("u^2", lambda u: u * u):
+        with pytest.raises(heatspde.BlowUpError) as caught:
+            run(shape=shape, reaction=reaction, initial=start, members=4, amplitude=0, end=1)
+        found.append((caught.value.time, caught.value.member))
+    assert found[0] == found[1]
+    assert found[0][1] == 2
