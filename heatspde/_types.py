@@ -1,7 +1,7 @@
 """Names that every layer uses."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -10,3 +10,14 @@ AXES = ("x", "y", "z")
 
 #: Told how many values have been advanced by a step since it was last called. It may raise.
 Tick = Callable[[int], None]
+
+
+class Watch(NamedTuple):
+    """Who wants to see the state after some steps, which rise and lie within those being taken.
+
+    `observe` gets a few of the steps at a time, in order, and the spectra after them, which have
+    the shape (steps, members, *grid.spectral_shape) and are its to overwrite.
+    """
+
+    steps: Array
+    observe: Callable[[Array, Array], object]

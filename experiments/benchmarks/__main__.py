@@ -12,14 +12,18 @@ from functools import partial
 from pathlib import Path
 
 try:
-    from experiments.benchmarks import fields, report, resources, steps
+    from experiments.benchmarks import fields, nonlinear, report, resources, steps
 except ImportError as error:
     sys.exit(f'{error}: the benchmarks need their extra, pip install ".[bench]"')
 
 RACES = {
     "fields": [
         *(partial(fields.periodic, shape) for shape in [(512, 512), (2048, 2048), (128,) * 3]),
-        partial(fields.other_size, 1000),
+        *(
+            partial(fields.other_size, s, "periodic")
+            for s in [(384,) * 2, (1000,) * 2, (96,) * 3, (2**20,)]
+        ),
+        partial(fields.other_size, (512, 512), "neumann"),
         partial(fields.open_field, 512),
     ],
     "linear": [
@@ -29,11 +33,27 @@ RACES = {
         partial(steps.precision, 512, 2000),
         partial(steps.size, 512, 500),
     ],
-    "multiplicative": [
-        partial(steps.multiplicative, "multiplicative step, 512²", (512, 512), 1, 100, 2.5),
-        partial(steps.multiplicative, "multiplicative step, 1000 × 256", (256,), 1000, 100, 2),
+    "nonlinear": [
+        *(
+            partial(nonlinear.equation, *arguments)
+            for arguments in [
+                ("cubic", (128,), 1, 200_000, 4),
+                ("cubic", (1024,), 1, 50_000, 4),
+                ("cubic", (128,), 1000, 1000, 4),
+                ("cubic", (64, 64), 1, 20_000, 4),
+                ("cubic", (128, 128), 1, 5000, 4),
+                ("cubic", (512, 512), 1, 400, 4),
+                ("cubic", (64, 64, 64), 1, 400, 4),
+                ("cubic", (200, 200), 1, 2000, 3),
+                ("kpz", (256,), 1, 100_000, 3),
+                ("kpz", (128, 128), 1, 3000, 3),
+                ("sine", (128, 128), 1, 5000, 3),
+            ]
+        ),
+        partial(nonlinear.equation, "cubic", (256, 256), 1, 1500, 3, boundary="neumann"),
     ],
-    "accuracy": [partial(steps.accuracy, 128)],
+    "limit": [partial(nonlinear.limit, (n, n), 2**26 // n**2) for n in (64, 128, 512)],
+    "accuracy": [partial(steps.accuracy, 128), partial(nonlinear.burgers, 1000, 256)],
 }
 RESOURCES = {
     "start-up": resources.start_up,

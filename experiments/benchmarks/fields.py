@@ -15,7 +15,7 @@ from pde.tools.spectral import make_correlated_noise
 import grf
 from experiments.benchmarks import plain
 from experiments.benchmarks.plain import MODEL, THREADS, count
-from experiments.benchmarks.race import Contestant, race
+from experiments.benchmarks.race import Contestant, race, size_name
 
 pyfftw.config.PLANNER_EFFORT = "FFTW_MEASURE"
 pyfftw.interfaces.cache.enable()
@@ -107,7 +107,7 @@ def periodic(shape, rounds):
         Contestant("bare irfftn", partial(_bare_fft, shape), first, THREADS, target=1),
         Contestant("grf, two-fft", _ours(shape, method="two-fft"), whole, target=2),
     ]
-    size = f"{shape[0]}{'²³'[len(shape) - 2]}"
+    size = size_name(shape)
     single = [Contestant("grf, float32", _ours(shape, dtype="float32"), whole)]
     single.append(Contestant("grf, float64", _ours(shape), whole, target=1.4))
     return race(f"field, {size}", contestants, rounds) + race(
@@ -115,18 +115,16 @@ def periodic(shape, rounds):
     )
 
 
-def other_size(n, rounds):
-    """A size that is no power of two, where the FFT is SciPy's and NumPy's."""
-    shape = (n, n)
-    whole = plain.total(plain.power(shape), shape)
+def other_size(shape, boundary, rounds):
+    """Awkward sizes, a long line, and walls."""
+    variance = grf.Sampler(grf.Grid(shape, boundary=boundary), MODEL).variance
+    loop = plain.one_fft if boundary == "periodic" else plain.one_dct
     contestants = [
-        Contestant("grf", _ours(shape), whole),
-        Contestant(
-            "powerbox", partial(_powerbox, shape), whole - plain.power(shape).flat[0], THREADS
-        ),
-        Contestant("NumPy one-FFT", lambda t: plain.one_fft(shape, count(t)), whole, THREADS),
+        Contestant("grf", _ours(shape, boundary), variance),
+        Contestant("NumPy one-FFT", lambda t: loop(shape, count(t)), variance, THREADS, target=3),
     ]
-    return race(f"field, {n}²", contestants, rounds)
+    where = " between walls" * (boundary != "periodic")
+    return race(f"field, {size_name(shape)}{where}", contestants, rounds)
 
 
 def open_field(n, rounds):

@@ -72,6 +72,18 @@ def one_fft(shape, threads):
     return field
 
 
+def one_dct(shape, threads):
+    """The same between Neumann walls."""
+    grid, rng, floats = grf.Grid(shape, boundary="neumann"), generator(), np.empty(shape)
+    factor = np.sqrt(MODEL.spectrum(*np.ix_(*grid.frequencies)) * grid.size)
+
+    def field():
+        np.multiply(rng.standard_normal(out=floats), factor, out=floats)
+        return scipy.fft.idctn(floats, norm="ortho", workers=threads)
+
+    return field
+
+
 def fourier_loop(shape, members, steps):
     """The linear equation in Fourier space, without a single temporary."""
     rng, a, factor = generator(), decay(shape).repeat(2, axis=-1), np.sqrt(DT) * deviation(shape)
@@ -93,7 +105,7 @@ def spectral_roughness(shape):
     return lambda spectra: roughness(scipy.fft.irfftn(spectra, shape, norm="forward"))
 
 
-def textbook_loop(shape, members, steps, multiplicative, threads):
+def textbook_loop(shape, members, steps, threads):
     """Noise drawn in real space, and four FFTs a step."""
     rng, a = generator(), decay(shape)
     colour, white = np.sqrt(DT * np.prod(shape) * power(shape)), np.empty((members, *shape))
@@ -104,10 +116,9 @@ def textbook_loop(shape, members, steps, multiplicative, threads):
         return scipy.fft.irfftn(spectrum, shape, overwrite_x=True, workers=threads)
 
     def solve():
-        u = np.full(white.shape, 0.5 * multiplicative)
+        u = np.zeros(white.shape)
         for _ in range(steps):
-            dw = filtered(rng.standard_normal(out=white), colour)
-            u += DT * (u - u * u * u) + u * dw if multiplicative else dw
+            u += filtered(rng.standard_normal(out=white), colour)
             u = filtered(u, a)
         return u
 

@@ -103,3 +103,8 @@ def race(work, contestants, rounds):
             }
         )
     return rows
+
+
+def size_name(shape, members=1):
+    """Such as 1000 × 128, or 64³."""
+    return f"{members} × " * (members > 1) + f"{shape[0]}{['', '²', '³'][len(shape) - 1]}"

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import itertools
+import os
 import platform
 import re
 from pathlib import Path
@@ -12,11 +13,14 @@ from matplotlib.figure import Figure
 import grf
 
 PACKAGES = "numpy scipy numba jax powerbox pyfftw py-pde rfgen FyeldGenerator gaussianfft gstools"
+PACKAGES += " exponax"
 
 
 def machine():
     """The hardware and the versions."""
     features = llvmlite.binding.get_host_cpu_features()
+    if chosen := os.environ.get("NUMBA_CPU_FEATURES"):
+        features = {flag[1:]: flag[0] == "+" for flag in chosen.split(",")}
     known = {"avx512f": "AVX-512", "avx2": "AVX2", "sve": "SVE", "neon": "NEON"}
     vectors = next((name for flag, name in known.items() if features.get(flag)), "no wide vectors")
     details = Path("/proc/cpuinfo")

@@ -19,15 +19,14 @@ from experiments.benchmarks.race import Contestant, race
 
 jax.config.update("jax_enable_x64", True)
 
-MULTIPLICATIVE = {"reaction": "u - u^3", "amplitude": "u", "initial": 0.5}
-
 
 def _runs(config):
     seeds = itertools.count()
     return lambda _: lambda: heatspde.run(config | {"seed": next(seeds)}).u.values[-1]
 
 
-def _ours(shape, members, steps, **more):
+def ours(shape, members, steps, **more):
+    """A contestant's `make`, for a run that saves its end alone."""
     config = {"members": members, "grid": {"shape": shape}, "time": {"end": steps * DT}}
     return _runs(config | {"output": {"every": steps * DT}} | more)
 
@@ -53,11 +52,11 @@ def _jax_scan(shape, members, steps, generator):
 def linear(work, shape, members, steps, targets, rounds):
     """Against the Fourier loop, JAX and the textbook loop, which take fewer steps."""
     few = max(4, steps // 100)
-    ours, theirs = plain.expected_roughness(shape, steps), plain.expected_roughness(shape, few)
+    own, theirs = plain.expected_roughness(shape, steps), plain.expected_roughness(shape, few)
     fourier = {"units": few, "target": targets[0], "statistic": plain.spectral_roughness(shape)}
     contestants = [
         Contestant(
-            "heatspde", _ours(shape, members, steps), ours, units=steps, statistic=plain.roughness
+            "heatspde", ours(shape, members, steps), own, units=steps, statistic=plain.roughness
         ),
         Contestant(
             "NumPy Fourier loop",
@@ -74,28 +73,12 @@ def linear(work, shape, members, steps, targets, rounds):
         ),
         Contestant(
             "textbook loop",
-            lambda t: plain.textbook_loop(shape, members, few, False, count(t)),
+            lambda t: plain.textbook_loop(shape, members, few, count(t)),
             theirs,
             THREADS,
             few,
             targets[1],
             plain.roughness,
-        ),
-    ]
-    return race(work, contestants, rounds)
-
-
-def multiplicative(work, shape, members, steps, target, rounds):
-    """f = u - u³ and g = u, against the textbook loop. Both must end equally rough."""
-    common = {"expected": None, "units": steps, "statistic": plain.roughness}
-    contestants = [
-        Contestant("heatspde", _ours(shape, members, steps, equation=MULTIPLICATIVE), **common),
-        Contestant(
-            "textbook loop",
-            lambda t: plain.textbook_loop(shape, members, steps, True, count(t)),
-            settings=THREADS,
-            target=target,
-            **common,
         ),
     ]
     return race(work, contestants, rounds)
@@ -109,8 +92,8 @@ def precision(n, steps, rounds):
         "statistic": plain.roughness,
     }
     contestants = [
-        Contestant("heatspde, float32", _ours((n, n), 1, steps, dtype="float32"), **common),
-        Contestant("heatspde, float64", _ours((n, n), 1, steps), target=1.4, **common),
+        Contestant("heatspde, float32", ours((n, n), 1, steps, dtype="float32"), **common),
+        Contestant("heatspde, float64", ours((n, n), 1, steps), target=1.4, **common),
     ]
     return race(f"float32 linear step, {n}²", contestants, rounds)
 
@@ -120,7 +103,7 @@ def size(n, steps, rounds):
     contestants = [
         Contestant(
             f"heatspde, {m}²",
-            _ours((m, m), 1, steps),
+            ours((m, m), 1, steps),
             plain.expected_roughness((m, m), steps),
             units=steps * m * m,
             statistic=plain.roughness,

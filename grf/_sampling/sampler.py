@@ -1,5 +1,6 @@
 """The sampler: a grid, a model and a seed, from which any field can be drawn by its number."""
 
+import math
 import secrets
 import warnings
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from grf._inputs.values import Array, choice, flag, integer, number
 from grf._kernels.addresses import Addresses, keys
+from grf._kernels.fft.tape import aligned
 from grf._kernels.machine import available_threads, require_memory, useful_threads
 from grf._kernels.threads import exclusive, share
 from grf._models.model import Model, has_covariance, terms_of
@@ -289,7 +291,8 @@ class Sampler:
             try:  # reuse a workspace: a fresh one costs as much in page faults as the FFT
                 workspace = self._spare.pop()
             except IndexError:
-                workspace = np.empty((block, *self._torus.spectral_shape), self._spectral_dtype)
+                shape = (block, *self._torus.spectral_shape)
+                workspace = aligned(math.prod(shape), self._spectral_dtype).reshape(shape)
             for i in range(begin, end, block):
                 n = min(block, end - i)
                 starts = np.uint64(first + i) + np.arange(n, dtype=np.uint64)

@@ -21,8 +21,8 @@ _SPINS = 4000
 
 @primitive
 def _view(_: Any, address: Any, like: Any) -> Any:
-    """A pointer to values of the type of the array `like`."""
-    kind = numba.types.CPointer(like.dtype)
+    """A pointer to values of the type of `like`, a number or an array."""
+    kind = numba.types.CPointer(getattr(like, "dtype", like))
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(kind))
@@ -61,44 +61,41 @@ _look, _add, _raise_to = _atomic(None), _atomic("add"), _atomic("max")
 
 
 @inlined
-def _noise(
-    places: Array, rows: int, index: int, count: int, fresh: bool, bits: Array, reals: Array
-) -> None:
-    """Add `count` fields' normals for a strip, as a plane of real parts and one of imaginary parts.
+def _noise(places: Array, rows: int, index: int, count: int, bits: Array, reals: Array) -> None:
+    """Fill a strip with the sums of `count` fields' normals, drawing only those that it needs.
 
-    The two halves of each byte of `uses` say what a part takes: nothing, cosine, sine or -sine.
+    They are laid out as cosine parts, sine parts, the negatives of those, and a zero, each
+    `room` long. `picks` then says which of them each value of the strip is.
     """
-    total, zero = rows * LANES, reals.dtype.type(0)
-    planes = numba.carray(_view(places[0], reals), 2 * total)
-    codes = numba.carray(_view(places[1], bits), total)
-    uses = numba.carray(_view(places[2], reals.view(np.uint8)), total)
-    key = numba.carray(_view(places[3], reals.view(np.uint32)), 2)
+    room, needed = int(_view(places[5], places)[0]), int(_view(places[5], places)[1])
+    zero = reals.dtype.type(0)
+    normals, codes = (
+        numba.carray(_view(places[1], reals), 3 * room + 1),
+        numba.carray(_view(places[2], bits), room),
+    )
+    picks, key = _view(places[3], np.uint32(0)), numba.carray(_view(places[4], np.uint32(0)), 2)
     radius, exponent, turn = reals[:TILE], reals[TILE : 2 * TILE], reals[2 * TILE :]
-    if fresh:
-        for j in range(2 * total):
-            planes[j] = zero
-    for begin in range(0, total, TILE):
-        n, use, re, im = (
-            min(TILE, total - begin),
-            uses[begin:],
-            planes[begin:],
-            planes[total + begin :],
+    for begin in range(0, needed, TILE):
+        n, cosines, sines, negatives = (
+            min(TILE, needed - begin),
+            normals[begin:],
+            normals[room + begin :],
+            normals[2 * room + begin :],
         )
         for step in range(count):
             polar(codes[begin:], n, np.uint64(index + step), key, bits, radius, exponent, turn)
             for j in range(n):
                 cosine, sine = circle(turn[j])
-                first, second = use[j] & 3, use[j] >> 4
-                re[j] += radius[j] * (cosine if first == 1 else sine if first == 2 else zero)
-                im[j] += radius[j] * (
-                    sine
-                    if second == 2
-                    else -sine
-                    if second == 3
-                    else cosine
-                    if second == 1
-                    else zero
-                )
+                exponent[j], turn[j] = radius[j] * cosine, radius[j] * sine
+            for j in range(n):
+                cosines[j] = exponent[j] + (cosines[j] if step else zero)
+            for j in range(n):
+                sines[j] = turn[j] + (sines[j] if step else zero)
+        for j in range(n):
+            negatives[j] = -sines[j]
+    normals[3 * room], strip = zero, _view(places[0], reals)
+    for j in range(rows * 2 * LANES):
+        strip[j] = normals[picks[j]]
 
 
 @inlined
@@ -117,8 +114,7 @@ def _unit(
         op, p = words[at], resolve(words, at, bases, 0, unit, places)
         where = np.int64(words.ctypes.data) + 8 * p
         if op == _NOISE:
-            index = words[p + 1] + step * words[p + 2]
-            _noise(places, words[p], index, words[p + 2], words[p + 3] != 0, bits, reals)
+            _noise(places, words[p], words[p + 1] + step * words[p + 2], words[p + 2], bits, reals)
         elif op == _CALL:
             _call(words[p], np.int64(places.ctypes.data), where + 24, words[p + 1], words[p + 2])
         elif op == _WATCH:  # a transform spreads a NaN or infinity at any point to every mode
@@ -130,15 +126,22 @@ def _unit(
         at = p + words[at + 2]
 
 
+@inlined
+def _uncounted(array: Array) -> Array:
+    """The same array without its count of references, which each slice would update atomically."""
+    plain: Array = numba.carray(_view(np.int64(array.ctypes.data), array), len(array))
+    return plain
+
+
 @kernel
 def run_steps(
-    words: Array,
+    tape: Array,
     phases: Array,
     layout: Array,
     members: int,
     start: int,
     count: int,
-    reals: Array,
+    scratch: Array,
     shared: Array,
     thread: int,
     threads: int,
@@ -154,19 +157,24 @@ def run_steps(
     shared[8] on are the phases in which each unit was last taken. A thread takes its own share and
     then whatever is left, so one that is late or has lost its core holds nobody up between units.
     """
-    places, bases = np.empty(MAX_PLACES, np.int64), np.empty(len(layout), np.int64)
-    bits, period = np.empty(2 * TILE, np.uint64), len(phases) - 1
+    room = np.empty(2 * TILE + MAX_PLACES + len(layout) + 8, np.int64)
+    integers, words, reals = (
+        _uncounted(room)[-np.int64(room.ctypes.data) % 64 // 8 :],
+        _uncounted(tape),
+        _uncounted(scratch),
+    )
+    bits, places = integers[: 2 * TILE].view(np.uint64), integers[2 * TILE :]
+    bases = places[MAX_PLACES:]
     for member in range(members):
-        due = 0
-        for number in range(1 + count * period):
-            step, phase = ((number - 1) // period, 1 + (number - 1) % period) if number else (-1, 0)
+        due, step, phase = 0, -1, 0
+        for number in range(1 + count * (len(phases) - 1)):
             units, stop = phases[phase, 3], phases[phase, 2 if step == count - 1 else 1]
-            for j in range(len(bases)):
+            for j in range(len(layout) if phase <= 1 else 0):
                 bases[j] = layout[j, 0] + member * layout[j, 1] + step * layout[j, 2]
-            first, own = (
-                units * thread // threads,
-                units * (thread + 1) // threads - units * thread // threads,
-            )
+            first, own = 0, units
+            if threads > 1:
+                first = units * thread // threads
+                own = units * (thread + 1) // threads - first
             done, due = 0, due + units
             for turn in range(units):
                 # Others' units are taken from their far end, so that each stays with its cache.
@@ -178,9 +186,11 @@ def run_steps(
                     continue
                 _unit(words, phases[phase, 0], stop, bases, unit, start + step, places, bits, reals)
                 done += 1
+            step, phase = (step + 1, 1) if phase in (0, len(phases) - 1) else (step, phase + 1)
             if threads > 1:
                 spins = _SPINS if _add(shared, 0, done) + done < due else 0
                 while _look(shared, 0, 0) < due:
                     spins -= 1
                     if spins < 0:
                         _call(pause, 0, 0, 0, 0)
+    room[0] = 0  # numba would otherwise free it at its last mention above

@@ -9,19 +9,33 @@ from heatspde._errors import BlowUpError
 from heatspde._numerics.plan import Plan
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stability import explicit_advice, undefined_advice
-from heatspde._types import Array, Tick
+from heatspde._types import Array, Tick, Watch
 
 # Values times steps that may be taken again to explain a blow-up.
 _INQUEST = 2**26
 
 
 def advance(
-    problem: Problem, u: Array, members: range, step: int, count: int, tick: Tick = lambda _: None
+    problem: Problem,
+    u: Array,
+    members: range,
+    step: int,
+    count: int,
+    tick: Tick = lambda _: None,
+    watch: Watch | None = None,
 ) -> Array:
     """The fields of `members` after `count` more steps, given `u` after `step` steps.
 
     `u` has the shape (members, *grid.shape) and is left as it is.
     """
+    if watch:
+        for stop in watch.steps.tolist():
+            u, count, step = (
+                advance(problem, u, members, step, stop - step, tick),
+                step + count - stop,
+                stop,
+            )
+            watch.observe(np.array([stop]), problem.grid.forward(u)[np.newaxis])
     with np.errstate(all="ignore"):
         try:
             return _advance(problem, u, members, range(step, step + count), tick)

@@ -132,13 +132,13 @@ def _along(gathering: bool) -> Callable[..., None]:
 def _scale(code: Code, places: Value, parameters: Value, _: Value) -> None:
     """See `Tape.scale`."""
     target, source, *tables, scalar = code.words(places, 6)
-    rows, has_q, adds, pitch, apart = code.words(parameters, 5)
+    rows, has_q, adds = code.words(parameters, 3)
     gain = code.broadcast(scalar, double=True)
     for is_complex in code.either(has_q.compare("!=", 0)):
         for adding in code.either(adds.compare("!=", 0)):
             with code.loop(rows) as i:
                 p, r, q = (code.load(table + i * code.width) for table in tables)
-                x = Complex(code.load(source + i * pitch), code.load(source + i * pitch + apart))
+                x = load_row(code, source + i * (2 * code.width))
                 there = target + i * (2 * code.width)
                 re, im = x.re * p, x.im * r
                 if is_complex:

@@ -13,6 +13,7 @@ LANES = 8
 ROW = 2 * LANES
 #: The most places that one instruction may have.
 MAX_PLACES = 512
+_HUGE = 2**21
 
 
 class Op(IntEnum):
@@ -45,10 +46,18 @@ class Place(NamedTuple):
 
 
 def aligned(size: int, dtype: Any) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    room = np.zeros(size + 64, dtype)
-    start = -room.ctypes.data % 64 // room.itemsize
-    return room[start : start + size]
+    """Zeros that start on a cache line, so that no vector straddles two.
+
+    Large ones start on a huge page, which NumPy asks for from 4 MiB on. Columns would otherwise
+    need a page for each row, far more than a processor keeps track of.
+    """
+    wanted = size * np.dtype(dtype).itemsize
+    line = 64 if wanted < _HUGE // 2 else _HUGE
+    room = np.empty(wanted + (line if line == 64 else 2 * line), np.uint8)
+    start = -room.ctypes.data % line
+    result: Array = room[start : start + wanted].view(dtype)
+    result.fill(0)
+    return result
 
 
 class Tape:
@@ -97,21 +106,11 @@ class Tape:
         factors: tuple[Place, Place, Place | None],
         add: bool = False,
         gain: Place | None = None,
-        planes: bool = False,
     ) -> None:
         """target [+]= gain · (p·re - q·im, r·im + q·re), with a vector of (p, r, q) for each row.
 
-        q may be None, for a real factor. `gain` is one float64. With `planes`, the source has all
-        its real parts before all its imaginary ones.
+        q may be None, for a real factor. `gain` is one float64.
         """
         p, r, q = factors
-        width = LANES * self.dtype.itemsize
         one = gain or self.table(np.ones(1), float)
-        self.add(
-            Op.SCALE,
-            [target, source, p, r, q or p, one],
-            rows,
-            q is not None,
-            add,
-            *(width * n for n in ((1, rows) if planes else (2, 1))),
-        )
+        self.add(Op.SCALE, [target, source, p, r, q or p, one], rows, q is not None, add)

@@ -18,6 +18,9 @@ from heatspde._numerics.modes import Transfer
 from heatspde._numerics.plan import Input, Output, Plan
 from heatspde._types import Array
 
+# Normals are drawn in whole vectors, which is faster than a remainder.
+_WHOLE = 16
+
 
 class Base(IntEnum):
     """The arrays that a run supplies. From BETWEEN on is one for each field between the phases."""
@@ -36,7 +39,8 @@ class Script:
         self.fields = max(len(plan.inputs), len(plan.outputs))
         self.noises = [i.noise for i in plan.inputs if i.noise] + [a.noise for a in plan.additive]
         self._state = self._spectrum(Base.STATE)
-        self._strip, self._normals = (self.tape.scratch(self.layout.rows * ROW) for _ in range(2))
+        self._strip = self.tape.scratch(self.layout.rows * ROW)
+        self._normals = self.tape.scratch(3 * (self.layout.rows + 2) * ROW)
         self._between = [self.tape.base(Base.BETWEEN + i) for i in range(self.fields)]
         self._factors: dict[tuple[Any, ...], Factors] = {}
         self._loops: list[Loop] = []
@@ -124,29 +128,19 @@ class Script:
         if not inward:
             codes, uses, weights = move(codes), [move(use) for use in uses], move(weights)
         factors = layout.factors(factor * weights, move if inward else None, grid, inward)
+        silent = weights == 0
         del weights
-        first, second = (layout.lanes(use, part, grid) for part, use in enumerate(uses))
-        second = np.where((second >= 2) & (layout.conjugate < 0), second ^ 1, second) << 4
-        left = layout.lanes(codes, 0, grid)
-        right = left if layout.complex else layout.lanes(codes, 1, grid)
-        # Between walls, the two parts of a row need not be those of one normal.
-        paired = right is left or ((left == right) | (second == 0)).all()
-        for number, (code, use) in enumerate(
-            [(left, first | second)] if paired else [(left, first), (right, second)]
-        ):
-            tables = (
-                self.tape.table(v, v.dtype).at(0, inner=layout.rows * LANES) for v in (code, use)
-            )
-            index = noise.first + inward * plan.substeps
-            self.tape.add(
-                Op.NOISE,
-                [self._normals, *tables, Place(Base.KEY, 4)],
-                layout.rows,
-                index,
-                plan.substeps,
-                not number,
-            )
-        self.tape.scale(target, self._normals, layout.rows, factors, planes=True, **options)
+        sides = [layout.lanes(use * ~silent, part, grid) for part, use in enumerate(uses)]
+        sides[1] = np.where((sides[1] >= 2) & (layout.conjugate < 0), sides[1] ^ 1, sides[1])
+        tables = _draws(
+            [layout.lanes(codes, part, grid) for part in range(2 - layout.complex)], sides
+        )
+        drawn, picks, counts = (self.tape.table(v, v.dtype).at(0, inner=v[0].size) for v in tables)
+        places = [self._strip, self._normals, drawn, picks, Place(Base.KEY, 4), counts]
+        self.tape.add(
+            Op.NOISE, places, layout.rows, noise.first + inward * plan.substeps, plan.substeps
+        )
+        self.tape.scale(target, self._strip, layout.rows, factors, **options)
 
     def _inputs(self, inputs: Sequence[Input]) -> None:
         for (_, move, symbol, noise), between in zip(inputs, self._between, strict=False):
@@ -244,3 +238,27 @@ class Script:
 def _leaves_in_order(trees: Sequence[Node]) -> list[Leaf]:
     """In an order that the trees' shape alone decides, so that equal shapes share their code."""
     return [node for node in Program(trees).nodes if not isinstance(node, Call | float)]
+
+
+def _draws(codes: Sequence[Array], uses: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """The tables of `stepping._noise`, from the codes and the uses of each part of the strips."""
+    strips, rows = uses[0].shape[:2]
+    # Between walls, the two parts of a row need not be those of one normal.
+    apart = len(codes) > 1 and bool(((codes[0] != codes[1]) & (uses[1] > 0)).any())
+    wanted = np.hstack([use > 0 for use in uses]) if apart else (uses[0] | uses[1]) > 0
+    wanted, given = (
+        wanted.reshape(strips, -1),
+        (np.hstack(codes) if apart else codes[0]).reshape(strips, -1),
+    )
+    position = np.cumsum(wanted, axis=1, dtype=np.uint32)
+    needed = (position[:, -1] + _WHOLE - 1) // _WHOLE * _WHOLE
+    room = max(int(needed.max()), _WHOLE)
+    packed = np.zeros((strips, room), np.uint64)
+    packed[np.arange(room) < position[:, -1:]] = given[wanted]
+    sides = position.reshape(strips, 1 + apart, rows, LANES) - 1
+    picks = np.empty((strips, rows, 2, LANES), np.uint32)
+    for part, use in enumerate(uses):
+        picks[:, :, part] = np.where(
+            use, sides[:, part * apart] + (use - 1) * np.uint32(room), 3 * room
+        )
+    return packed, picks, np.stack([np.full(strips, room), needed], 1).astype(np.int64)
