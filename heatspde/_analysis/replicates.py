@@ -24,6 +24,29 @@ def _chunks(span: range, size: int) -> list[range]:
     return _split(span, -(-len(span) // max(1, size)))
 
 
+def even_stretch(times: Array) -> slice:
+    """The longest stretch of evenly spaced times."""
+    gaps = np.diff(times)
+    slack = min(4e-7 * np.abs(times).max(), 0.01 * gaps.min(initial=np.inf))  # t may be float32
+    changes = np.flatnonzero(~np.isclose(gaps[1:], gaps[:-1], rtol=1e-6, atol=2 * slack)) + 1
+    ends = np.concatenate([[0], changes, [len(gaps)]])
+    longest = int(np.argmax(np.diff(ends)))
+    return slice(int(ends[longest]), int(ends[longest + 1]) + 1)
+
+
+def is_even(times: Array) -> bool:
+    """Whether they are evenly spaced, but that a run's last interval may be shorter."""
+    left_out = len(times) - (stretch := even_stretch(times)).stop
+    shorter = left_out == 1 and times[-1] - times[-2] < times[1] - times[0]
+    return not stretch.start and (not left_out or bool(shorter))
+
+
+def time_shares(times: Array) -> Array:
+    """Each time's weight in an average over time: the span that it stands for, 1 on average."""
+    spans = np.ones(len(times)) if is_even(times) else np.gradient(times)
+    return np.asarray(spans / spans.mean())
+
+
 @dataclass(frozen=True)
 class Plan:
     """Cuts the snapshots in `window` of all members into groups, and those into blocks."""

@@ -93,7 +93,9 @@ analyze = analyse
 
 def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
     with opened(source, ("trajectory", "noise")) as (dataset, name, kind):
-        series = Series(dataset, name, "field" if kind == "noise" else "u")
+        series = Series(
+            dataset, name, "field" if kind == "noise" else "u", not hasattr(source, "data_vars")
+        )
         times, slack = series.times, 1e-12 * np.abs(series.times)
         inside = np.flatnonzero(series.is_noise | (times + slack >= low) & (times - slack <= high))
         if not inside.size:

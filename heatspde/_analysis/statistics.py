@@ -1,12 +1,17 @@
 """All the statistics of one dataset, in two streaming passes."""
 
 import math
+import threading
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from grf._kernels.machine import available_threads
+from grf._kernels.threads import Pool
 from heatspde._analysis.judging.departures import departures, rounding_allowances
 from heatspde._analysis.judging.expectation import (
+    Expected,
     Theory,
     expect,
     noise_sampler,
@@ -17,36 +22,83 @@ from heatspde._analysis.judging.innovations import Innovations
 from heatspde._analysis.judging.open_noise import energies, judge_open_noise
 from heatspde._analysis.judging.stationarity import drift, settling
 from heatspde._analysis.judging.verdict import Verdict
-from heatspde._analysis.replicates import Plan
+from heatspde._analysis.replicates import Plan, time_shares
 from heatspde._analysis.spatial import Spatial
 from heatspde._analysis.temporal import measure_over_time
 from heatspde._files.series import Series
+from heatspde._kernels.tallies import add_power, histogram
 from heatspde._numerics.theory import root_mean_square
 from heatspde._types import Array
 
 _BINS = 50
+# With fewer values than this, a second thread costs more than it saves.
+_WORTH_A_THREAD = 2**22
 
 
 def _window_sums(
-    series: Series, plan: Plan, edges: Array, spatial: Spatial | None, test: Innovations | None
+    series: Series,
+    plan: Plan,
+    edges: Array,
+    binned: Array,
+    spatial: Spatial | None,
+    test: Innovations | None,
+    pool: Pool,
 ) -> dict[str, Array]:
-    """The second pass: for each group, the number of its fields and their summed statistics."""
+    """The second pass: for each group, the weight of its fields and their summed statistics.
+
+    The histogram takes the snapshots that are `binned`.
+    """
+    grid, start = series.grid, plan.window.start
+    shares = time_shares(series.times[start : plan.window.stop])
+    blocks = [(group, times, members) for members, own in plan.paths() for group, times in own]
+    modal = spatial is not None and not spatial.is_open
     sums: dict[str, Array] = {}
-    for members, blocks in plan.paths():
-        for group, times in blocks:
-            u, count = series.read(times, members), len(times) * len(members)
-            counts = np.histogram(u, _BINS, (edges[0], edges[-1]))[0]
-            means = {"fields": np.ones(()), "histogram": counts / (u.size * (edges[1] - edges[0]))}
-            if spatial and spatial.is_open:
-                means |= spatial.of_open_fields(u) | {"energies": energies(u[0]).mean(axis=0)}
-            elif spatial:
-                spectra = series.grid.forward(u)
-                means |= spatial.of_power((np.abs(spectra) ** 2).mean(axis=(0, 1)))
-                if test:
-                    test.add(times, spectra)
-            means |= spatial.structure_functions(u) if spatial else {}
-            for name, mean in means.items():
-                sums.setdefault(name, np.zeros((plan.groups, *mean.shape)))[group] += count * mean
+
+    def prepare(times: range, members: range) -> tuple[Array, Array, Array, Array]:
+        u, here = series.read(times, members), slice(times.start - start, times.stop - start)
+        own, counted = (np.repeat(v[here], len(members)) for v in (shares, shares * binned))
+        counts = histogram(np.require(u.reshape(len(own), -1), requirements="CW"), counted, edges)
+        return u, own, np.append(counts, counted.sum()), grid.forward(u) if modal else u
+
+    def prepared() -> Iterator[tuple[Array, Array, Array, Array]]:
+        """The pool works one block ahead."""
+        ahead = pool.submit(prepare, *blocks[0][1:])
+        for block in blocks[1:]:
+            ready, ahead = ahead.result(), pool.submit(prepare, *block[1:])
+            yield ready
+        yield ahead.result()
+
+    def add(group: int, weight: float, means: dict[str, Array]) -> None:
+        for name, mean in means.items():
+            if name not in sums:
+                sums[name] = np.zeros((plan.groups, *mean.shape))
+            sums[name][group] += weight * mean
+
+    weights = (
+        np.array(np.broadcast_to(grid.multiplicity, grid.spectral_shape), float, order="C")
+        if modal
+        else np.zeros(0)
+    )
+    power = np.zeros(weights.shape)
+    for place, (u, own, counts, spectra) in enumerate(prepared()):
+        group, times, members = blocks[place]
+        density = counts[:-1] / (plan.points * (edges[1] - edges[0]))
+        add(group, 1, {"fields": own.sum(), "binned": counts[-1], "histogram": density})
+        if spatial is None:
+            continue
+        even = not np.ptp(own)
+        for fields, share in [(u, own[0])] if even else zip(u, own[:: len(members)], strict=True):
+            add(group, share * fields.size / plan.points, spatial.structure_functions(fields))
+        if not modal:
+            add(group, own.sum(), spatial.of_open_fields(u) | {"energies": energies(u[0]).mean(0)})
+            continue
+        rows = spectra.astype(complex, copy=False).reshape(len(own), -1)
+        totals = add_power(rows, own, weights.ravel(), power.ravel())
+        if test:
+            test.add(times, rows.reshape(*u.shape[:2], -1), totals.reshape(u.shape[:2]))
+        if place + 1 == len(blocks) or blocks[place + 1][0] != group:
+            add(group, 1, spatial.of_power(power))
+            power[...] = 0
     return sums
 
 
@@ -60,16 +112,30 @@ def _bin_edges(low: float, high: float) -> Array:
 def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict]:
     """The results by name, and what they say."""
     plan = Plan(window, len(series.members), math.prod(series.shape))
-    results, verdict = measure_over_time(series, plan), Verdict()
+    verdict = Verdict()
     spatial = Spatial(series.grid, series.is_noise) if series.whole else None
     theory = theory_for(series)
     test = Innovations(theory, series, window) if isinstance(theory, Theory) else None
-    edges = _bin_edges(results["minimum"].min(), results["maximum"].max())
-    sums = _window_sums(series, plan, edges, spatial, test)
-    fields = sums.pop("fields")
+    large = len(window) * plan.members * plan.points >= _WORTH_A_THREAD
+    pool, abandoned = Pool(2 * (large and available_threads() > 1), "heatspde"), threading.Event()
+    try:
+        if spatial and isinstance(theory, Theory):
+            expecting = pool.submit(expect, theory, series, window, spatial, abandoned)
+        results = measure_over_time(series, plan)
+        low, high, binned = results["minimum"], results["maximum"], np.ones(len(window), bool)
+        # A constant initial state would be a spike that says nothing about the run.
+        binned[0] = len(window) == 1 or results["t"][0] > 0 or low[0] < high[0]
+        edges = _bin_edges(low[binned].min(), high[binned].max())
+        sums = _window_sums(series, plan, edges, binned, spatial, test, pool)
+        expected = expecting.result() if test else None
+    finally:
+        abandoned.set()
+        pool.close()
+    fields, counted = sums.pop("fields"), sums.pop("binned")
     for name, values in sums.items():
-        results[name] = values.sum(0) / fields.sum()
-        results[f"{name}_stderr"] = plan.stderr(values, fields)
+        weights = counted if name == "histogram" else fields
+        results[name] = values.sum(0) / weights.sum()
+        results[f"{name}_stderr"] = plan.stderr(values, weights)
     results["value"] = (edges[1:] + edges[:-1]) / 2
 
     def scatter(name: str, rows: Array) -> Array:
@@ -80,8 +146,8 @@ def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict
         for ending in spatial.endings:
             name = f"covariance{ending}"
             results |= spatial.derived(results[name], partial(scatter, name), ending)
-    if spatial and test and isinstance(theory, Theory):
-        _judge(results, theory, series, window, spatial, test, verdict)
+    if spatial and test and expected and isinstance(theory, Theory):
+        _judge(results, expected, theory, series, window, spatial, test, verdict)
     elif (
         spatial and spatial.is_open and series.is_noise and "noise" not in series.config.python_keys
     ):
@@ -96,6 +162,7 @@ def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict
 
 def _judge(
     results: dict[str, Array],
+    expectation: Expected,
     theory: Theory,
     series: Series,
     window: range,
@@ -104,7 +171,7 @@ def _judge(
     verdict: Verdict,
 ) -> None:
     grid, members = series.grid, len(series.members)
-    expected, scatter, largest = expect(theory, series, window, spatial)
+    expected, scatter, largest = expectation
     power, findings = test.result(spatial.shells)
     results |= expected | power
     for ending in spatial.endings:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from heatspde._analysis.replicates import Plan, spread_lags
+from heatspde._analysis.replicates import Plan, even_stretch, is_even, spread_lags
 from heatspde._errors import InputError
 from heatspde._files.series import Series
+from heatspde._kernels.tallies import add_lagged
 from heatspde._numerics.accumulator import Moments
 from heatspde._types import Array
 
@@ -16,20 +17,15 @@ _PROBES = 2**22
 _LARGEST = 1e70
 
 
-def _evenly_spaced(times: Array) -> int:
-    """How many of the first times are evenly spaced. A run's last interval may be shorter."""
-    gaps = np.diff(times)
-    slack = min(4e-7 * np.abs(times).max(), 0.01 * gaps.min(initial=np.inf))  # t may be float32
-    uneven = np.flatnonzero(~np.isclose(gaps, gaps[:1], rtol=1e-6, atol=slack))
-    return int(uneven[0]) + 1 if uneven.size else len(times)
-
-
 def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
     """The statistics by name, with their standard errors from scatter."""
     window = plan.window
     times = series.times[window.start : window.stop]
-    even = _evenly_spaced(times)
-    lags = spread_lags(even // 2)
+    even, regular = even_stretch(times), is_even(times)
+    paired = even.stop - even.start
+    lags = spread_lags(paired // 2 if regular or paired > 2 else 0)
+    halfway = np.argmin(np.abs(times[:-1] - times[[0, -1]].mean())) if not regular else None
+    middle = (len(window) - 1) // 2 if halfway is None else int(halfway)
     products, squares = np.zeros((2, plan.groups, len(lags)))
     low, high = np.full(len(window), np.inf), np.full(len(window), -np.inf)
     total: Moments | None = None
@@ -56,16 +52,10 @@ def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
             variance = np.einsum("tmp,tmp->tm", u, u) / plan.points
             values[..., here] = np.transpose([mean, mean**2 + variance, variance], (2, 0, 1))
             probes[here], group_of[here] = u[..., picks], group
-        ends.append(values[:, ::2, [(len(window) - 1) // 2, -1]])
+        ends.append(values[:, ::2, [middle, -1]])
         with np.errstate(all="ignore"):  # the fourth moments may overflow
             total = total.merge(Moments.of(values)) if total else Moments.of(values)
-        flat = probes[:even].reshape(even, -1)
-        power = np.einsum("tp,tp->t", flat, flat) / count
-        for column, lag in enumerate(lags):
-            groups, last = group_of[: even - lag], even - lag
-            product = np.einsum("tp,tp->t", flat[:last], flat[lag:]) / count
-            products[:, column] += np.bincount(groups, product, plan.groups)
-            squares[:, column] += np.bincount(groups, (power[:last] + power[lag:]) / 2, plan.groups)
+        add_lagged(probes[even].reshape(paired, -1), lags, group_of[even], products, squares)
 
     assert total is not None
     with np.errstate(all="ignore"):  # one member has no scatter, and a flat field no correlation
@@ -77,7 +67,7 @@ def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
     for name, value, error in zip(OVER_TIME, total.sums[0], errors, strict=True):
         results |= {name: value, f"{name}_stderr": error}
     return results | {
-        "lag": np.array([float(f"{times[lag] - times[0]:.12g}") for lag in lags]),
+        "lag": np.array([float(f"{times[even][lag] - times[even][0]:.12g}") for lag in lags]),
         "autocorrelation": autocorrelation,
         "autocorrelation_stderr": plan.stderr(products, squares),
     }

@@ -1,11 +1,13 @@
 """A dataset's fields as (time, member, space), however the user has sliced or transposed it."""
 
+import contextlib
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from heatspde._errors import InputError
+from heatspde._files.direct import Records
 from heatspde._files.precision import Precision, precision
 from heatspde._files.reader import config_of
 from heatspde._types import AXES, Array
@@ -15,12 +17,18 @@ if TYPE_CHECKING:
 
 _RANGES = {"valid_range", "valid_min", "valid_max", "_FillValue", "missing_value"}
 _BELOW_FILL = 9.9e36
+_CODING = _RANGES | {"scale_factor", "add_offset", "_Unsigned"}
 
 
 class Series:
-    """Reads blocks of one variable. Samples of noise are members at a single time."""
+    """Reads blocks of one variable. Samples of noise are members at a single time.
 
-    def __init__(self, dataset: "xr.Dataset", name: str, variable: str) -> None:
+    `untouched` says that the dataset is its whole file, just opened.
+    """
+
+    def __init__(
+        self, dataset: "xr.Dataset", name: str, variable: str, untouched: bool = False
+    ) -> None:
         self.name, self.config = name, config_of(dataset, name)
         self.is_noise = dataset.attrs["kind"] == "noise"
         self.grid, data = self.config.grid.build(), dataset[variable]
@@ -44,6 +52,16 @@ class Series:
             map(_same_points, self.axes.values(), self.grid.coordinates, self.grid.spacing)
         )
         self._data, self._variable = data, data.variable
+        self._records: Records | None = None
+        plain = not _CODING & {*data.attrs, *data.encoding}
+        in_order = data.dims in (("t", *self.axes), ("t", self._member, *self.axes))
+        if untouched and plain and in_order:
+            with contextlib.suppress(OSError, KeyError, EOFError, ValueError):
+                records = Records(dataset.encoding["source"], variable, self.shape)
+                last = range(len(self.times) - 1, len(self.times))
+                # The name might have passed to another file since the dataset was opened.
+                if (records.read(self._order[-1:], range(1)) == self.read(last, range(1))).all():
+                    self._records = records
 
     @cached_property
     def precision(self) -> Precision:
@@ -54,6 +72,10 @@ class Series:
     def read(self, times: range, members: range) -> Array:
         """The fields at these positions, in float64, with the shape (times, members, *shape)."""
         rows = self._order[times.start : times.stop]
+        if self._records:
+            with contextlib.suppress(OSError):  # the library still has the file, or says why not
+                if (values := self._records.read(rows, members)).max() < _BELOW_FILL:
+                    return values
         consecutive = rows[-1] - rows[0] == len(rows) - 1 and (np.diff(rows) == 1).all()
         where = {
             "t": slice(rows[0], rows[-1] + 1) if consecutive else rows,

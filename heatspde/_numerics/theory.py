@@ -6,7 +6,7 @@ by the time step's error alone.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,18 +29,22 @@ class Law(NamedTuple):
     variance: Any
 
 
-class Transition(NamedTuple):
+@dataclass(frozen=True)
+class Transition:
     """Later = factor·earlier + an independent Gaussian with the law `added`."""
 
     factor: Any
     added: Law
 
+    @cached_property
+    def decay(self) -> Any:
+        """The factor of the variance."""
+        return np.abs(self.factor) ** 2
+
     def __call__(self, law: Law) -> Law:
         """The later law."""
         mean = self.factor * law.mean if np.ndim(law.mean) else 0.0
-        return Law(
-            mean + self.added.mean, np.abs(self.factor) ** 2 * law.variance + self.added.variance
-        )
+        return Law(mean + self.added.mean, self.decay * law.variance + self.added.variance)
 
 
 def explicit_symbol(problem: Problem) -> Array | None:
@@ -165,53 +169,60 @@ class Averages:
     grid: grf.Grid
     #: The coefficients of the constant field 1, as (positions, values) of those that are not 0.
     constant: tuple[tuple[Array, ...], Array]
+    #: Each mode's weight in a spatial average, with 0 at those positions.
+    others: Array
 
     @classmethod
     def on(cls, grid: grf.Grid) -> "Averages":
         """Prepare them for a grid. Only between Dirichlet walls is 1 more than one mode."""
         ones = grid.forward(np.ones(grid.shape)).real
         where = np.nonzero(np.abs(ones) > 1e-12 * np.sqrt(grid.size))
-        return cls(grid, (where, ones[where]))
+        others = np.array(np.broadcast_to(grid.multiplicity / grid.size, ones.shape))
+        others[where] = 0
+        return cls(grid, (where, ones[where]), others)
 
     def __call__(self, law: Law) -> dict[str, tuple[float, float]]:
         """(expectation, variance) of one member's mean, mean square and spatial variance."""
         n, shape, (where, ones) = self.grid.size, self.grid.spectral_shape, self.constant
-        weights, v = self.grid.multiplicity / n, np.broadcast_to(law.variance, shape)
-        m = np.broadcast_to(law.mean, shape)
+        m, v = (np.broadcast_to(part, shape) for part in law)
         share = ones**2 / n * v[where] / n
         mean, wander = float(np.sum(ones * m[where].real) / n), float(share.sum())
 
-        def quadratic(offset: Array | None, own: Array) -> tuple[float, float]:
-            expectation, variance = np.sum(weights * own), 2 * np.sum(weights * own * own) / n
+        def quadratic(weights: Array, offset: Array | None, own: Array, full: Array) -> Array:
+            weighted = weights * own
+            sums = np.array([weighted.sum(), 2 * _dot(weighted, own) / n])
             if offset is not None:
                 squared = weights * np.abs(offset) ** 2
-                expectation, variance = (
-                    expectation + squared.sum(),
-                    variance + 4 * np.sum(squared * v) / n,
-                )
-            return float(expectation), float(variance)
+                sums += squared.sum(), 4 * _dot(squared, full) / n
+            return sums
 
+        common = quadratic(self.others, m if np.ndim(law.mean) else None, v, v)
+        weights, m, v = (
+            np.broadcast_to(self.grid.multiplicity, shape)[where] / n,
+            m[where],
+            v[where],
+        )
+        square = common + quadratic(weights, m, v, v)
         # Taking the mean out of each mode first avoids a difference of two large numbers.
-        centred, rest = (m.copy() if np.ndim(law.mean) else None), v.copy()
-        if centred is not None:
-            centred[where] -= mean * ones
-        rest[where] *= np.maximum(1 - ones**2 / n, 0)
-        spatial, scatter = quadratic(centred, rest)
+        rest = v * np.maximum(1 - ones**2 / n, 0)
+        spatial, scatter = common + quadratic(weights, m - mean * ones, rest, v)
         return {
             "mean": (mean, wander),
-            "mean_square": quadratic(m if np.ndim(law.mean) else None, v),
-            "spatial_variance": (
-                spatial,
-                scatter + 2 * max(0, wander**2 - float(np.sum(share**2))),
-            ),
+            "mean_square": (square[0], square[1]),
+            "spatial_variance": (spatial, scatter + 2 * max(0, wander**2 - _dot(share, share))),
         }
+
+
+def _dot(first: Array, second: Array) -> Any:
+    """Without BLAS, whose threads would spin beside ours."""
+    return np.einsum("i,i", first.ravel(), second.ravel())
 
 
 class PowerAverage:
     """The expectation and scatter of each mode's |û|², averaged over correlated snapshots."""
 
     def __init__(self, with_scatter: bool) -> None:
-        self._with_scatter, self._count = with_scatter, 0
+        self._with_scatter, self._count = with_scatter, 0.0
         self._power: Any = 0.0
         self._scatter: Any = 0.0
         # Over the earlier snapshots s, Σ (factor·v_s)² and Σ factor·v_s·m_s: all that the
@@ -219,19 +230,21 @@ class PowerAverage:
         self._squares: Any = 0.0
         self._crosses: Any = 0.0
 
-    def add(self, law: Law, factor: Any) -> None:
-        """Take in a snapshot, which follows the one before by a transition with this factor."""
+    def add(self, law: Law, transition: Transition, share: float = 1.0) -> None:
+        """Take in a snapshot with this weight, which follows the one before by `transition`."""
         m, v = law
-        self._count += 1
-        self._power = self._power + np.abs(m) ** 2 + v
+        weighted = v if share == 1 else share * v
+        self._count += share
+        self._power = self._power + (weighted + share * np.abs(m) ** 2 if np.any(m) else weighted)
         if self._with_scatter:
-            earlier = np.abs(factor) ** 2 * self._squares
-            self._squares = earlier + v * v
-            self._scatter = self._scatter + 2 * (earlier + self._squares)
+            earlier = transition.decay * self._squares
+            self._squares = earlier + weighted * v
+            self._scatter = self._scatter + 2 * share * (earlier + self._squares)
             if np.ndim(m):
-                earlier = factor * self._crosses
-                self._crosses = earlier + v * m
-                self._scatter = self._scatter + 4 * ((earlier + self._crosses) * np.conj(m)).real
+                earlier = transition.factor * self._crosses
+                self._crosses = earlier + weighted * m
+                crossed = ((earlier + self._crosses) * np.conj(m)).real
+                self._scatter = self._scatter + 4 * share * crossed
 
     @property
     def power(self) -> Any:

@@ -5,6 +5,7 @@ from scipy import special
 
 import grf
 from heatspde._analysis.judging.verdict import Finding
+from heatspde._analysis.replicates import time_shares
 from heatspde._types import Array
 
 _OVER_TIME = ("mean", "mean_square", "spatial_variance")
@@ -20,7 +21,7 @@ def rounding_allowances(
     def of_square(value: Array, error: Array) -> Array:
         return np.asarray(error * (2 * np.sqrt(np.abs(value)) + error))
 
-    worst = np.sqrt(np.mean(errors**2))
+    worst = np.sqrt(np.mean(time_shares(results["t"]) * errors**2))
     in_shell = worst * np.sqrt(grid.size * grid.cell_volume / results["modes"])
     allowances = {"mean": errors, "spectrum": of_square(results["spectrum"], in_shell)}
     allowances |= {name: of_square(results[name], errors) for name in _OVER_TIME[1:]}

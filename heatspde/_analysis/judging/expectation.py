@@ -1,13 +1,14 @@
 """What theory expects of a stored run or of stored noise."""
 
+import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 import grf
-from heatspde._analysis.replicates import Plan
+from heatspde._analysis.replicates import Plan, time_shares
 from heatspde._analysis.spatial import Spatial
 from heatspde._config import build
 from heatspde._config.schema import InitialRandom
@@ -40,13 +41,13 @@ class Theory:
             return Transition(1.0, Law(0.0, 0.0))
         return (self.dynamics.exact if exact else self.dynamics.scheme)(steps)
 
-    def laws(self, steps: Iterable[int], exact: bool = False) -> Iterator[tuple[Law, Any]]:
-        """The law at each of `steps`, and the factor by which it carries on the one before."""
+    def laws(self, steps: Iterable[int], exact: bool = False) -> Iterator[tuple[Law, Transition]]:
+        """The law at each of `steps`, and the transition that led to it."""
         law, at = self.start, self.origin
         for step in steps:
             transition = self.transition(step - at, exact)
             law, at = transition(law), step
-            yield law, transition.factor
+            yield law, transition
 
 
 def noise_sampler(series: Series) -> grf.Sampler:
@@ -114,9 +115,13 @@ def _linked_means(series: Series, theory: Theory, averages: Averages, factors: A
     return np.asarray(total / count - np.abs(weights) ** 2 @ theory.start.variance[where])
 
 
+Expected = tuple[dict[str, Array], Array, Array]
+
+
+@np.errstate(all="ignore")  # as in `statistics`, whose setting does not reach another thread
 def expect(
-    theory: Theory, series: Series, window: range, spatial: Spatial
-) -> tuple[dict[str, Array], Array, Array]:
+    theory: Theory, series: Series, window: range, spatial: Spatial, abandoned: threading.Event
+) -> Expected:
     """The `_scheme`, `_exact` and `_stderr` columns, the scatter of each mode's mean power, and
     the largest variance of any mode at each time.
     """
@@ -124,13 +129,18 @@ def expect(
     steps, members = steps_of(series)[window.start : window.stop], len(series.members)
     linked = theory.measured and members > 1 and "dirichlet" in series.grid.boundary
     results: dict[str, Array] = {}
+    shares = time_shares(series.times[window.start : window.stop])
     for column in ("exact", "scheme"):
         power, rows, largest, factors = PowerAverage(with_scatter=column == "scheme"), [], [], []
-        for law, factor in theory.laws(steps, column == "exact"):
+        for (law, transition), share in zip(
+            theory.laws(steps, column == "exact"), shares, strict=True
+        ):
+            if abandoned.is_set():
+                raise CancelledError
             rows.append(averages(law))
-            power.add(law, factor)
+            power.add(law, transition, share)
             largest.append(np.max(law.variance))
-            factors += [factor[averages.constant[0]]] if linked else []
+            factors += [transition.factor[averages.constant[0]]] if linked else []
         for name in rows[0]:
             results[f"{name}_{column}"] = np.array([row[name][0] for row in rows])
             results[f"{name}_stderr"] = np.sqrt([row[name][1] / members for row in rows])

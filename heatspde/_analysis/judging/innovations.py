@@ -1,7 +1,9 @@
 """An exact test of a linear run against its scheme, one snapshot from the one before."""
 
+import itertools
 import math
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,6 +13,7 @@ from heatspde._analysis.judging.expectation import Theory, steps_of
 from heatspde._analysis.judging.rounding import Rounding
 from heatspde._analysis.judging.verdict import Finding
 from heatspde._files.series import Series
+from heatspde._kernels.tallies import add_gains
 from heatspde._numerics.theory import Law
 from heatspde._types import Array
 
@@ -18,6 +21,17 @@ from heatspde._types import Array
 _CLEAR = 100
 # The quiet modes of a correct snapshot pass their bound with a chance of exp(-_NEVER).
 _NEVER = 30
+
+
+class _Step(NamedTuple):
+    """From one snapshot to the next."""
+
+    steps: int
+    #: For each mode: the factor, what is added to the mean, the variance and its inverse.
+    law: tuple[Array, Array, Array, Array]
+    #: The variance of all modes together, and the number of modes that it is spread over.
+    noise: float
+    modes: float
 
 
 class Innovations:
@@ -31,9 +45,10 @@ class Innovations:
     def __init__(self, theory: Theory, series: Series, window: range) -> None:
         self._theory, self._window, self._grid = theory, window, series.grid
         self._steps, self.rounding = steps_of(series), Rounding(series, theory.dynamics)
-        self._weights = np.broadcast_to(series.grid.multiplicity, series.grid.spectral_shape)
+        self._weights = self._flat(series.grid.multiplicity, float)
+        self._step = lru_cache(2)(self._prepare)
         # For each mode: the normalised squares, their number, and what rounding may have added.
-        self._sums = np.zeros((3, *series.grid.spectral_shape))
+        self._sums = np.zeros((3, len(self._weights)))
         # The gains along the state before them, and that sum's variance.
         self._memory = np.zeros(2)
         # The variance of the noise in all modes, and in those that were tested.
@@ -41,59 +56,61 @@ class Innovations:
         self._before: Any = None
         self._strayed = self._moves = self._seen_to_move = self._blurred = False
 
-    def add(self, times: range, spectra: Array) -> None:
-        """Take in consecutive snapshots of some members; those of a new block start afresh."""
-        theory = self._theory
-        for index, now in zip(times, spectra, strict=True):
-            before, self._before = self._before, now
-            if index > self._window.start:
-                steps = self._steps[index] - self._steps[index - 1]
-                self._compare(now, theory.transition(steps)(Law(before, 0.0)), steps, before)
-            elif not theory.measured:
-                steps = self._steps[index] - theory.origin
-                self._compare(now, theory.transition(steps)(theory.start), steps, theory.start.mean)
+    def _flat(self, values: Any, kind: type) -> Array:
+        return np.array(np.broadcast_to(values, self._grid.spectral_shape), kind, order="C").ravel()
 
-    def _total(self, values: Any) -> Array:
-        """The sum over all modes, for each member, shaped to broadcast over them."""
-        shape = self._grid.spectral_shape
-        rows = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), (1, *shape)))
-        sums = rows.reshape(len(rows), -1) @ self._weights.ravel()
-        return np.asarray(sums.reshape(-1, *[1] * len(shape)))
+    def _prepare(self, steps: int, first: bool) -> _Step:
+        transition = self._theory.transition(steps)
+        law = transition(Law(0.0, self._theory.start.variance if first else 0.0))
+        variance, weights = self._flat(law.variance, float), self._weights
+        noise, peak = np.sum(weights * variance), variance.max() or 1.0
+        modes = (noise / peak) ** 2 / max(np.sum(weights * (variance / peak) ** 2), 1)
+        factor, shift = self._flat(transition.factor, complex), self._flat(law.mean, complex)
+        return _Step(steps, (factor, shift, variance, 1 / variance), noise, modes)
 
-    def _compare(self, now: Array, law: Law, steps: int, before: Any) -> None:
-        total, n, variance = self._total, self._grid.size, law.variance
-        earlier, later, gain = _square(before), _square(now), now - law.mean
-        sizes = np.sqrt(total(earlier) / n), np.sqrt(total(later) / n)
-        anywhere = self.rounding.anywhere(steps, *sizes)
-        own = self.rounding.own_mode(steps) ** 2 * np.maximum(earlier, later)
+    def add(self, times: range, spectra: Array, totals: Array) -> None:
+        """Take in consecutive snapshots of some members; those of a new block start afresh.
+
+        `spectra` is complex (time, member, mode), and `totals` has their sums of squares.
+        """
+        theory, now = self._theory, (spectra[0], totals[0])
+        steps = self._steps[times.start : times.stop]
+        if times.start > self._window.start:
+            gap = steps[0] - self._steps[times.start - 1]
+            self._compare(now, self._before, self._step(gap, False))
+        elif not theory.measured:
+            start = np.tile(self._flat(theory.start.mean, complex), (spectra.shape[1], 1))
+            before = start, (np.abs(start) ** 2 * self._weights).sum(axis=1)
+            self._compare(now, before, self._step(steps[0] - theory.origin, True))
+        first = 0
+        for gap, equal in itertools.groupby(b - a for a, b in itertools.pairwise(steps)):
+            last = first + len(list(equal))
+            before, now = (
+                (spectra[span].reshape(-1, spectra.shape[2]), totals[span].ravel())
+                for span in (slice(first, last), slice(first + 1, last + 1))
+            )
+            self._compare(now, before, self._step(gap, False))
+            first = last
+        self._before = spectra[-1], totals[-1]
+
+    def _compare(self, now: tuple[Array, Array], before: tuple[Array, Array], step: _Step) -> None:
+        n, size = self._grid.size, np.sqrt(before[1])
+        anywhere = self.rounding.anywhere(step.steps, size / math.sqrt(n), np.sqrt(now[1] / n))
         # Noise that is larger than the rounding spreads it, over more modes the larger it is.
-        noise, peak = total(variance), np.max(variance) or 1.0
-        modes = (noise / peak) ** 2 / np.maximum(total((variance / peak) ** 2), 1)
-        spread = np.clip(modes * np.sqrt(noise / n) / anywhere, 1, n)
-        rounding = n * anywhere**2 / spread + own
-        noisy = (variance > _CLEAR * rounding) & (rounding > 0)
-
-        squares, inverse = _square(gain), np.divide(1, variance, np.zeros(now.shape), where=noisy)
-        for sums, values in zip(
-            self._sums, (squares * inverse, noisy, rounding * inverse), strict=True
-        ):
-            sums += values.sum(axis=0)
-        self._noise += len(now) * noise.sum(), total(noisy * variance).sum()
-        if np.ndim(before):  # the direction is known beforehand, so the sum stays Gaussian
-            scale = inverse / np.maximum(earlier * inverse, 1) ** 0.5
-            along = (gain * np.conj(before)).real * scale
-            self._memory += total(along).sum(), total(np.minimum(earlier * inverse, 1)).sum()
-
-        quiet = np.where(noisy, 0, variance)
-        largest = quiet.max(axis=tuple(range(1, quiet.ndim)), keepdims=True)
-        # Laurent and Massart's bound on a weighted χ², with Σv² ≤ max v·Σv.
-        by_noise = np.sqrt(total(quiet)) + np.sqrt(2 * _NEVER * largest)
-        by_rounding = math.sqrt(n) * anywhere + np.sqrt(total(own))
-        by_quiet_rounding = math.sqrt(n) * anywhere + np.sqrt(total(own * ~noisy))
-        self._strayed |= bool(
-            (np.sqrt(total(squares * ~noisy)) > by_noise + by_quiet_rounding).any()
+        spread = np.clip(step.modes * np.sqrt(step.noise / n) / anywhere, 1, n)
+        rounding = n * anywhere**2 / spread, self.rounding.own_mode(step.steps) ** 2
+        tested, along, scatter, quiet, largest, own, own_quiet, strayed, change = add_gains(
+            now[0], before[0], step.law, self._weights, *rounding, _CLEAR, self._sums
         )
-        change, size = np.sqrt(total(_square(law.mean - before))), math.sqrt(n) * sizes[0]
+        self._noise += len(size) * step.noise, tested.sum()
+        # The direction is known beforehand, so the sum stays Gaussian.
+        self._memory += along.sum(), scatter.sum()
+        # Laurent and Massart's bound on a weighted χ², with Σv² ≤ max v·Σv.
+        by_noise = np.sqrt(quiet) + np.sqrt(2 * _NEVER * largest)
+        by_rounding = math.sqrt(n) * anywhere + np.sqrt(own)
+        by_quiet_rounding = math.sqrt(n) * anywhere + np.sqrt(own_quiet)
+        self._strayed |= bool((np.sqrt(strayed) > by_noise + by_quiet_rounding).any())
+        change = np.sqrt(change)
         self._moves |= bool((change > 1e-12 * size).any())
         self._seen_to_move |= bool((change > 10 * by_rounding).any())
         self._blurred |= bool(((by_rounding > 0.01 * size) & (size > 0)).any())
@@ -108,7 +125,9 @@ class Innovations:
 
     def result(self, shells: grf.Shells) -> tuple[dict[str, Array], list[Finding]]:
         """The measured noise power over the expected, and the outcome of each test."""
-        squares, counts, slack = (shells.average(sums) * shells.modes for sums in self._sums)
+        squares, counts, slack = shells.modes * shells.average(
+            self._sums.reshape(3, *self._grid.spectral_shape)
+        )
         stray = "modes with no noise to speak of are further off than rounding allows"
         findings = [Finding(0.0, stray)] if self._strayed else []
         if not (tested := counts > 0.5).any():
@@ -141,7 +160,3 @@ class Innovations:
             ),
         ]
         return {"power_ratio": np.array(ratio), "power_ratio_stderr": error}, findings
-
-
-def _square(spectrum: Any) -> Any:
-    return spectrum.real**2 + spectrum.imag**2 if np.iscomplexobj(spectrum) else spectrum**2

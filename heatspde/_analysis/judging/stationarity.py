@@ -1,5 +1,6 @@
 """Whether a run has settled: from its theory, or else from its drift. Zero plays no part."""
 
+import bisect
 import math
 from collections.abc import Iterator
 
@@ -8,8 +9,9 @@ from scipy.special import stdtrit
 
 from heatspde._analysis.judging.expectation import Theory, steps_of
 from heatspde._analysis.judging.verdict import Results, Verdict
-from heatspde._analysis.replicates import FEWEST_SNAPSHOTS, autoregressive_error
+from heatspde._analysis.replicates import FEWEST_SNAPSHOTS, autoregressive_error, is_even
 from heatspde._files.series import Series
+from heatspde._numerics.theory import Law
 from heatspde._types import Array
 
 # A law has settled within this share of its limit's variance; or, where there is no noise, when
@@ -47,13 +49,17 @@ def settling(theory: Theory, series: Series, window: range, verdict: Verdict) ->
         target > 0, _SETTLED * target, _ARRIVED**2 * (way + sums(theory.start.variance))
     )
     allowed += 1e-28 * (level + way[0])  # the rounding of the theory itself
-    settled = []
-    for law, _ in theory.laws(steps_of(series)[window.start : window.stop]):
-        offset, lacking = (
+    steps = steps_of(series)[window.start : window.stop]
+
+    def state_at(step: int) -> tuple[Law, Array, Array]:
+        law = theory.transition(step - theory.origin)(theory.start)
+        return (
+            law,
             sums(np.abs(law.mean - limit.mean) ** 2),
             sums(abs(law.variance - limit.variance)),
         )
-        settled.append(bool((offset + lacking <= allowed).all()))
+
+    law, offset, lacking = state_at(steps[-1])
     subject = "The field about its mean" if only_mean else "The run"
     if only_mean:
         say(
@@ -65,8 +71,10 @@ def settling(theory: Theory, series: Series, window: range, verdict: Verdict) ->
                 else "."
             )
         )
-    if settled[-1]:
-        since = series.times[window.stop - int(np.argmin([*settled[::-1], False]))]
+    if (offset + lacking <= allowed).all():
+        # Every mode only ever comes nearer to its limit.
+        first = bisect.bisect(steps, False, key=lambda s: (sum(state_at(s)[1:]) <= allowed).all())
+        since = series.times[window.start + first]
         within = f"to {_SETTLED:.0%}" if target[0] else f"to {_ARRIVED:.1%} of its way"
         say(f"{subject} is stationary from t = {since:g} on, {within}.")
         verdict.stationary = "no" if only_mean else "yes"
@@ -100,15 +108,23 @@ def _between_members(ends: Array) -> Iterator[_Change]:
         yield name, changes.mean(), changes.std(ddof=1) / math.sqrt(count), count - 1
 
 
+def _second_half(times: Array) -> int:
+    """An even number of snapshots that lie in the second half of the time."""
+    if is_even(times):
+        return len(times) // 4 * 2
+    return int(np.sum(times > times[[0, -1]].mean())) // 2 * 2
+
+
 def _along_time(results: Results) -> Iterator[_Change]:
     """The third quarter against the fourth, with the scatter about the trend."""
-    half = len(results["t"]) // 4 * 2
+    half = _second_half(results["t"])
+    steps = results["t"][-half:] - results["t"][-half]
     for name, values in (
         ("spatial mean", results["mean"]),
         ("spatial deviation", np.sqrt(results["spatial_variance"])),
     ):
         values = values[-half:] - values[-half]
-        change, steps = np.diff(values.reshape(2, -1).mean(axis=1))[0], np.arange(half)
+        change = np.diff(values.reshape(2, -1).mean(axis=1))[0]
         error, freedom = autoregressive_error(
             values - np.polyval(np.polyfit(steps, values, 1), steps)
         )
@@ -122,13 +138,13 @@ def _along_time(results: Results) -> Iterator[_Change]:
 def drift(results: Results, series: Series, verdict: Verdict) -> None:
     """Say whether the run is still changing, for want of a theory."""
     members, count, say = len(series.members), len(results["t"]), verdict.sentences.append
-    if members < _ENOUGH_MEMBERS and count >= 4 * FEWEST_SNAPSHOTS:
+    if members < _ENOUGH_MEMBERS and _second_half(results["t"]) >= 2 * FEWEST_SNAPSHOTS:
         changes = list(_along_time(results))
     elif members > 1 and count > 2:
         changes = list(_between_members(results["ends"]))
     else:
         say(
-            f"Telling whether it is stationary takes {4 * FEWEST_SNAPSHOTS} snapshots of one "
+            f"Telling whether it is stationary takes {4 * FEWEST_SNAPSHOTS} even snapshots of one "
             "member, or 3 of several: lower output.every, or set members."
         )
         return

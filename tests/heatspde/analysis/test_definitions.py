@@ -60,7 +60,7 @@ def test_the_results_of_a_run_are_their_definitions(boundary):
     np.testing.assert_allclose(result.mean_square, (u**2).mean((1, 2, 3)))
     np.testing.assert_allclose(result.spatial_variance, u.var((2, 3)).mean(1), atol=1e-20)
     np.testing.assert_allclose(result.minimum, u.min((1, 2, 3)))
-    np.testing.assert_allclose(result.histogram, np.histogram(u, 50, density=True)[0])
+    np.testing.assert_allclose(result.histogram, np.histogram(u[1:], 50, density=True)[0])
     v = u - u.mean((2, 3), keepdims=True)
     lagged = [2 * np.sum(v[k:] * v[:-k]) / np.sum(v[k:] ** 2 + v[:-k] ** 2) for k in range(1, 6)]
     np.testing.assert_allclose(result.autocorrelation[1:], lagged)
