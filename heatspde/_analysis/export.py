@@ -28,9 +28,18 @@ def each_file(result: xr.Dataset) -> Iterator[xr.Dataset]:
         for dimension in list(one.dims):
             one = one.dropna(dimension, how="all")
         absent = [
-            k for k, v in one.items() if str(k).endswith(("_scheme", "_exact")) and v.isnull().all()
+            k
+            for k, v in one.items()
+            if (v.dims == ("t",) and not str(k).endswith("_stderr"))
+            or str(k).endswith(("_scheme", "_exact"))
+            if v.isnull().all()
         ]
         yield one.drop_vars(absent).drop_dims([d for d, size in one.sizes.items() if not size])
+
+
+def series_names(result: xr.Dataset) -> list[str]:
+    """The results that are a recorded series' mean over the window."""
+    return [str(name) for name, variable in result.items() if "formula" in variable.attrs]
 
 
 def _plain(value: Any) -> Any:

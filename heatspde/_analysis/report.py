@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from heatspde._analysis.dimensions import units_of
+from heatspde._analysis.ensemble import ensemble_statistics, members_of
 from heatspde._analysis.export import SUFFIXES, export
 from heatspde._analysis.statistics import statistics
+from heatspde._analysis.time_average import time_average
 from heatspde._config import values
 from heatspde._errors import InputError
 from heatspde._files import layout
 from heatspde._files.output import PathLike, check_output
 from heatspde._files.reader import Data, opened
+from heatspde._files.recorded import Recorded, recorded
 from heatspde._files.series import Series
 from heatspde._runs.sweep.folder import sources
+from heatspde._types import Array
 
 #: Each result's dimension, if it has one, and its meaning.
 _RESULTS = {
@@ -22,6 +28,7 @@ _RESULTS = {
     "mean": ("t", "spatial mean"),
     "mean_square": ("t", "spatial mean of the square"),
     "spatial_variance": ("t", "variance about each snapshot's own mean"),
+    "ensemble_variance": ("t", "spatial mean of the variance between members"),
     "minimum": ("t", "least value of any member"),
     "maximum": ("t", "greatest value of any member"),
     "wavenumber": ("wavenumber", "wavenumber in cycles per length"),
@@ -41,6 +48,7 @@ _RESULTS = {
     "autocorrelation": ("lag", "temporal autocorrelation about the spatial mean"),
     "value": ("value", "centre of the bin"),
     "histogram": ("value", "probability density"),
+    "resolution": ("", "rounding of one value"),
     "p_value": ("", "chance of a worse disagreement with the theory"),
     "power_ratio": ("", "measured noise power over the expected"),
     "time_step_bias": ("", "relative bias of the last mean square"),
@@ -52,6 +60,7 @@ _COLUMNS = {
     "_scheme": "{} expected of the scheme",
     "_exact": "{} expected in continuous time",
 }
+_KINDS = ("trajectory", "moments", "noise")
 ANSWERS = ("agrees", "stationary", "verdict")
 
 
@@ -63,11 +72,12 @@ def analyse(
     stop: float | None = None,
     force: bool = False,
 ) -> xr.Dataset:
-    """Statistics of a trajectory or of noise, with standard errors, theory and a `verdict`.
+    """Statistics of a trajectory, moments or noise, with standard errors, theory and a `verdict`.
 
     `data` is a path or a dataset. A list of them, or a sweep's folder, gives a result with the
-    dimension `file`. Only the snapshots with start ≤ t ≤ stop are used. `output` may end in .nc,
-    .csv or .json. docs/analysis.md defines every result.
+    dimension `file`. Only the times with start ≤ t ≤ stop are used, and each series is averaged
+    over them. `output` may end in .nc, .csv or .json.
+    docs/analysis.md defines every result.
 
     >>> import heatspde
     >>> result = analyse(heatspde.run({"seed": 1, "grid": {"shape": 64}}), start=0.5)
@@ -79,7 +89,7 @@ def analyse(
     high = math.inf if stop is None else values.named("the window's end", values.number, stop)
     runs, several = sources(data)
     for source in runs[1:]:  # a bad name should not wait for the files before it
-        with opened(source, ("trajectory", "noise")):
+        with opened(source, _KINDS):
             pass
     results = [_analyse_one(source, low, high) for source in runs]
     result = _side_by_side(results) if several else results[0]
@@ -91,24 +101,59 @@ def analyse(
 analyze = analyse
 
 
-def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
-    with opened(source, ("trajectory", "noise")) as (dataset, name, kind):
-        series = Series(
-            dataset, name, "field" if kind == "noise" else "u", not hasattr(source, "data_vars")
+def _window(times: Array, low: float, high: float) -> range:
+    slack = 1e-12 * np.abs(times)
+    inside = np.flatnonzero((times + slack >= low) & (times - slack <= high))
+    return range(inside[0], inside[-1] + 1) if inside.size else range(0)
+
+
+def _time_averages(
+    held: dict[str, Recorded], low: float, high: float, sentences: list[str]
+) -> dict[str, Any]:
+    """The variables for the series. They are known by their attribute `formula`."""
+    taken = {key + column for key in _RESULTS for column in _COLUMNS}
+    taken |= {"file", "members", *ANSWERS}
+    variables, unknown = {}, []
+    for name, series in held.items():
+        mean, error = time_average(series, _window(series.times, low, high))
+        key = name
+        while key in taken or (key != name and key in held):
+            key = f"series_{key}"
+        about = {"long_name": f"mean of {series.formula} over the window", "units": series.units}
+        variables[key] = ((), mean, about | {"formula": series.formula})
+        about = about | {"long_name": f"standard error of the {about['long_name']}"}
+        variables[f"{key}_stderr"] = ((), error, about)
+        unknown += [name] * (math.isfinite(mean) and math.isnan(error))
+    if unknown:
+        sentences.append(
+            f"The standard error of {', '.join(unknown)} is unknown: the window holds too few "
+            "independent values. Start it after the transient, run for longer, or set members."
         )
-        times, slack = series.times, 1e-12 * np.abs(series.times)
-        inside = np.flatnonzero(series.is_noise | (times + slack >= low) & (times - slack <= high))
-        if not inside.size:
+    return variables
+
+
+def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
+    with opened(source, _KINDS) as (dataset, name, kind):
+        count = members_of(dataset, name) if kind == "moments" else None
+        variable = {"noise": "field", "moments": "mean"}.get(kind, "u")
+        series = Series(dataset, name, variable, untouched=not hasattr(source, "data_vars"))
+        times = series.times
+        if not (window := range(1) if series.is_noise else _window(times, low, high)):
             raise InputError(
                 f"{name}: no snapshot lies in the window; they go from t = {times[0]:g} "
                 f"to {times[-1]:g}"
             )
-        results, verdict = statistics(series, range(inside[0], inside[-1] + 1))
+        results, verdict = (
+            ensemble_statistics(dataset, series, window) if count else statistics(series, window)
+        )
+        size = math.sqrt(results["mean_square"].max())
+        results["resolution"] = np.array(series.resolution(size))
+        averages = _time_averages(recorded(dataset, name), low, high, verdict.sentences)
     variables = {
         key + column: (
             (dimension,) if dimension else (),
             results[key + column],
-            layout.described(text.format(meaning)),
+            {"long_name": text.format(meaning), "units": units_of(key, series)},
         )
         for key, (dimension, meaning) in _RESULTS.items()
         for column, text in _COLUMNS.items()
@@ -116,12 +161,12 @@ def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
     }
     attributes = layout.attributes("analysis", series.config) | {
         "source": name,
-        "members": str(len(series.members)),
+        "members": str(count or len(series.members)),
         "agrees": verdict.agrees,
         "stationary": verdict.stationary,
         "verdict": "\n".join(verdict.sentences),
     }
-    result = xr.Dataset(variables, attrs=attributes)
+    result = xr.Dataset(variables | averages, attrs=attributes)
     return result.isel(t=0, drop=True).drop_dims("lag") if series.is_noise else result
 
 
@@ -131,9 +176,22 @@ def _side_by_side(results: Sequence[xr.Dataset]) -> xr.Dataset:
         raise InputError("analyse trajectories and noise separately: noise has no time")
     names = [result.attrs["source"] for result in results]
     names = [n if names.count(n) == 1 else f"{n} ({i})" for i, n in enumerate(names, 1)]
+    # A file that lacks a whole dimension gets it empty, so that it can be joined with the others.
+    empty = {d: one[d][:0].variable for one in results for d in one.dims}
+    results = [
+        one.assign_coords({d: empty[d] for d in empty if d not in one.dims}) for one in results
+    ]
+    described: dict[Any, Any] = {}
+    for one in results:
+        for key, variable in one.variables.items():
+            about = described.setdefault(key, dict(variable.attrs))
+            if about.get("units") != variable.attrs.get("units"):
+                about.pop("units", None)  # no one unit holds for all files
     joined = xr.concat(
         results, "file", data_vars="all", coords="minimal", compat="override", join="outer"
     )
+    for key, about in described.items():
+        joined.variables[key].attrs = about
     joined = joined.assign_coords(file=("file", names, {"long_name": "analysed file"}))
     for key in ("members", *ANSWERS):
         joined[key] = ("file", [result.attrs[key] for result in results], {"long_name": key})

@@ -27,7 +27,6 @@ from heatspde._analysis.spatial import Spatial
 from heatspde._analysis.temporal import measure_over_time
 from heatspde._files.series import Series
 from heatspde._kernels.tallies import add_power, histogram
-from heatspde._numerics.theory import root_mean_square
 from heatspde._types import Array
 
 _BINS = 50
@@ -57,7 +56,7 @@ def _window_sums(
     def prepare(times: range, members: range) -> tuple[Array, Array, Array, Array]:
         u, here = series.read(times, members), slice(times.start - start, times.stop - start)
         own, counted = (np.repeat(v[here], len(members)) for v in (shares, shares * binned))
-        counts = histogram(np.require(u.reshape(len(own), -1), requirements="CW"), counted, edges)
+        counts = histogram(np.require(u.reshape(len(own), -1), None, ["C", "W"]), counted, edges)
         return u, own, np.append(counts, counted.sum()), grid.forward(u) if modal else u
 
     def prepared() -> Iterator[tuple[Array, Array, Array, Array]]:
@@ -177,19 +176,16 @@ def _judge(
     for ending in spatial.endings:
         error = spatial.covariance_error(scatter, ending)
         results |= spatial.derived(results[f"covariance{ending}"], error, ending)
-    steps = [step - theory.origin for step in steps_of(series)[window.start : window.stop]]
-    start = math.hypot(
-        *(root_mean_square(grid, v) for v in (theory.start.mean, theory.start.variance**0.5))
-    )
+    steps = steps_of(series)[window.start : window.stop]
     sizes, pattern = (np.sqrt(results[name]) for name in ("mean_square", "spatial_variance_scheme"))
-    errors, hidden = test.rounding.of_run(steps, sizes, start), test.hidden
+    errors, hidden = test.rounding.since_start(theory, steps, results["mean_square"]), test.hidden
     if largest.any():
         allowances = rounding_allowances(results, errors, grid)
         findings += departures(results, allowances, members, largest / (grid.size * members))
         for name, worst in allowances.items():  # rounding is rarely a tenth of its worst case
             results[f"{name}_stderr"] = np.maximum(results[f"{name}_stderr"], worst / 10)
     elif (pattern > 1e-13 * sizes.max()).any():
-        blur = test.rounding.anywhere(series.config.timeline.stride, sizes, sizes)
+        blur = test.rounding.anywhere(np.diff(steps).max(initial=1), sizes, sizes)
         hidden = hidden if (pattern > 10 * blur).any() else "its variation in space"
     if theory.measured and len(window) < 2:
         verdict.sentences.append("One snapshot of a run that starts from a file cannot be tested.")

@@ -22,14 +22,15 @@ def info(file: o.File, as_json: o.Json = False) -> None:
         from heatspde._cli import reports
 
         facts = heatspde.info(file)
-        status = ": ".join(facts[key] for key in ("status", "reason") if key in facts)
-        print(json.dumps(facts) if as_json else reports.info(facts | {"status": status}))
+        print(json.dumps(facts) if as_json else reports.info(facts))
 
 
 def analyse(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Trajectories, noise, or a sweep's folder."),
+        typer.Argument(
+            metavar="FILE...", help="Trajectories, moments, noise, or a sweep's folder."
+        ),
     ],
     output: Annotated[
         str | None,
@@ -88,6 +89,10 @@ def plot(
         typer.Option(metavar="T", help="Show the snapshot nearest to T. Repeatable."),
     ] = None,
     member: o.Member = None,
+    series: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Show this series alone, or `all`. Repeatable."),
+    ] = None,
     force: o.Force = False,
     quiet: o.Quiet = False,
 ) -> None:
@@ -98,8 +103,11 @@ def plot(
       heatspde plot run.nc --time 0.5 --time 1 -o snapshots.pdf
     """
     with session(quiet) as terminal:
-        path = output or os.path.splitext(file)[0] + ".png"
-        heatspde.plot(file, path, time=time or None, member=member, force=force)
+        stem = os.path.abspath(file) if os.path.isdir(file) else os.path.splitext(file)[0]
+        path = output or (os.path.relpath(stem) if os.path.isdir(file) else stem) + ".png"
+        heatspde.plot(
+            file, path, time=time or None, member=member, series=series or None, force=force
+        )
         terminal.result(f"drew {path}")
 
 

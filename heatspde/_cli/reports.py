@@ -1,6 +1,7 @@
 """Results as text for the terminal."""
 
 import math
+import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from heatspde._config.document import to_toml
 from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import Summary
+from heatspde._types import AXES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,19 +60,41 @@ def estimates(config: Config, need: Budget) -> str:
     )
 
 
+def _status(facts: Mapping[str, Any]) -> str:
+    return ": ".join(facts[key] for key in ("status", "reason") if key in facts)
+
+
+def _points(points: Sequence[Mapping[str, Any]]) -> str:
+    keys = list(dict.fromkeys(key for point in points for key in point["values"]))
+    rows = [
+        [
+            *(str(point["values"].get(key, "-")) for key in keys),
+            f"{point['time']:g} of {point['end']:g}" if "time" in point else "-",
+            size_text(point["bytes"]),
+            _status(point),
+            os.path.basename(point["path"]),
+        ]
+        for point in points
+    ]
+    return _table([[*keys, "time", "size", "status", "file"], *rows])
+
+
 def info(facts: Mapping[str, Any]) -> str:
-    """A file's facts, and its config."""
+    """A file's facts and its config, or a row for each point of a sweep."""
+    if "points" in facts:
+        count = len(facts["points"])
+        return f"a sweep of {count} point{'s' * (count != 1)}\n\n{_points(facts['points'])}"
     rows = [
         ("file", f"{facts['path']} ({size_text(facts['bytes'])})"),
         ("kind", f"{facts['kind']}, format {facts['format_version']}, heatspde {facts['version']}"),
-        ("status", facts["status"]),
+        ("status", _status(facts)),
         ("sizes", ", ".join(f"{name} = {size}" for name, size in facts["sizes"].items())),
     ]
     if "time" in facts:
         rows.append(("time", f"{facts['time']:g} of {facts['end']:g}"))
     if "members" in facts:
         rows.append(("members", f"{facts['members_done']:,} of {facts['members']:,}"))
-    if facts["status"] == "interrupted":
+    if _status(facts) == "interrupted":
         rows.append(("next", "`heatspde resume` continues it"))
     return _table(rows) + (f"\n\n{to_toml(facts['config'])}" if "config" in facts else "")
 
@@ -81,12 +105,59 @@ def sweep(points: Sequence[Mapping[str, Any]]) -> str:
     return f"{_table([(point['status'], point['path']) for point in points])}\nseed {seeds}"
 
 
-def _number(data: "xr.Dataset", name: str, digits: int = 5) -> str:
-    """A scalar result, with its standard error if it has one."""
+def _digits(value: float, step: float) -> int:
+    """The significant digits that show a value down to the first digit of `step`."""
+    return min(15, math.floor(math.log10(abs(value) or step)) - math.floor(math.log10(step)) + 1)
+
+
+def _number(data: "xr.Dataset", name: str, digits: int = 5, spread: float = 0) -> str:
+    """A scalar result, to two digits of its standard error, or else to three of `spread`."""
     if name not in data or math.isnan(value := float(data[name])):
         return "-"
-    error = float(data.get(f"{name}_stderr", math.nan))
-    return f"{value:.{digits}g}" + (f" ± {error:.2g}" if error > 0 else "")
+    if name == "mean" and abs(value) < float(data.get("resolution", 0)):
+        value = 0.0
+    measured = name.removesuffix("_scheme").removesuffix("_exact")
+    error, size = float(data.get(f"{measured}_stderr", math.nan)), abs(value)
+    if math.isinf(value) or not 1e-11 * size < error < math.inf:  # the rest is rounding's
+        if 1e-13 * size < spread < math.inf > size:
+            digits = max(digits, _digits(value, spread / 100))
+        return f"{value:.{digits}g}"
+    if measured != name:
+        return f"{value:.{max(digits, _digits(value, error / 10))}g}"
+    if size < error / 20:
+        return f"0 ± {error:.2g}"
+    text = f"{value:#.{max(1, _digits(value, error / 10))}g}"
+    return f"{text.replace('.e', 'e').rstrip('.')} ± {error:.2g}"
+
+
+def _series(one: "xr.Dataset", name: str) -> str:
+    unknown = math.isfinite(one[name]) and math.isnan(one[f"{name}_stderr"])
+    return _number(one, name, 6) + " ± unknown" * unknown
+
+
+def _units(data: "xr.Dataset", name: str) -> str:
+    return "" if (units := data[name].attrs.get("units", "1")) == "1" else str(units)
+
+
+def _header(data: "xr.Dataset", name: str) -> str:
+    text = name.removeprefix("mean_square_").replace("_", " ")
+    plain = name.startswith("mean_square_") or not _units(data, name)
+    return text if plain else f"{text} ({_units(data, name)})"
+
+
+def _lengths(one: "xr.Dataset") -> list[str]:
+    """The correlation length, and that along each axis where they differ by more than chance."""
+    if "correlation_length" not in one or "distance" not in one.dims:
+        return []
+    names = {a: f"correlation_length_{a}" for a in AXES if one.sizes.get(f"distance_{a}", 0) > 4}
+    lengths, errors = (
+        np.array([float(one[name + end]) for name in names.values()]) for end in ("", "_stderr")
+    )
+    gaps, allowed = lengths[:, None] - lengths, 3 * np.hypot(errors[:, None], errors)
+    differ = (gaps > np.fmax(allowed, 0.1 * lengths)).any() or len(set(np.isnan(lengths))) > 1
+    each = ", ".join(f"{_number(one, name, 4)} along {axis}" for axis, name in names.items())
+    text = f"{_header(one, 'correlation_length')} {_number(one, 'correlation_length', 4)}"
+    return [text + f": {each}" * bool(differ)]
 
 
 def convergence(result: "xr.Dataset") -> str:
@@ -106,7 +177,7 @@ def _verdict(one: "xr.Dataset") -> str:
     )
 
 
-def _one_analysis(one: "xr.Dataset") -> str:
+def _one_analysis(one: "xr.Dataset", series: Sequence[str]) -> str:
     wanted = [
         "t",
         "mean",
@@ -114,38 +185,51 @@ def _one_analysis(one: "xr.Dataset") -> str:
         "mean_square_scheme",
         "mean_square_exact",
         "spatial_variance",
+        "ensemble_variance",
+        "minimum",
+        "maximum",
     ]
-    names = [name for name in wanted if name in one] + ["minimum", "maximum"]
+    names = [name for name in wanted if name in one]
     moments = [one]
     if "t" in one.dims:
         picks = np.unique(np.linspace(0, one.sizes["t"] - 1, _MOST_ROWS).round().astype(int))
         moments = [one.isel(t=pick) for pick in picks]
-    header = [name.removeprefix("mean_square_").replace("_", " ") for name in names]
-    brief = ("mean", "minimum", "maximum")
-    rows = [[_number(at, name, 3 if name in brief else 5) for name in names] for at in moments]
+    header, brief = [_header(one, name) for name in names], ("mean", "minimum", "maximum")
+    spreads = {name: float(one[name].max() - one[name].min()) for name in names}
+    if "minimum" in one:
+        spreads |= dict.fromkeys(brief[1:], float(one["maximum"].max() - one["minimum"].min()))
+    rows = [[_number(at, n, 3 if n in brief else 5, spreads[n]) for n in names] for at in moments]
     count = int(one.attrs["members"])
     unit = ("member" if "t" in one.dims else "sample") + "s" * (count > 1)
     title = f"{one.attrs['source']}: {count:,} {unit}"
-    length = f"correlation length {_number(one, 'correlation_length', 4)}"
-    return "\n\n".join([title, _table([header, *rows]), length, _verdict(one)])
+    means = [[n, _series(one, n), _units(one, n), one[n].attrs["formula"]] for n in series]
+    tables = [[header, *rows]] + [[["series", "mean over the window", "", ""], *means]] * bool(
+        means
+    )
+    return "\n\n".join([title, *map(_table, tables), *_lengths(one), _verdict(one)])
 
 
 def analysis(result: "xr.Dataset") -> str:
     """One file over time, or several side by side at their last times; then the verdicts."""
-    from heatspde._analysis.export import each_file
+    from heatspde._analysis.export import each_file, series_names
 
-    files = list(each_file(result))
+    files, series = list(each_file(result)), series_names(result)
     if len(files) == 1:
-        return _one_analysis(files[0])
+        return _one_analysis(files[0], series)
     names = ["t", "mean_square", "mean_square_scheme", "mean_square_exact", "spatial_variance"]
-    names = [name for name in (*names, "correlation_length") if name in result]
-    header = [name.removeprefix("mean_square_").replace("_", " ") for name in names]
-    rows = [["file", *header, "agrees"]]
+    names = [name for name in (*names, "ensemble_variance", "correlation_length") if name in result]
+    rows = [["file", *(_header(result, name) for name in names), "agrees"]]
     for one in files:
         last = one.isel(t=-1, missing_dims="ignore")
         rows.append(
             [one.attrs["source"], *(_number(last, n, 4) for n in names), one.attrs["agrees"]]
         )
-    return "\n\n".join(
-        [_table(rows), *(f"{one.attrs['source']}\n{_verdict(one)}" for one in files)]
-    )
+    means = [
+        [
+            "mean over the window",
+            *(n + f" ({_units(result, n)})" * bool(_units(result, n)) for n in series),
+        ]
+    ]
+    means += [[one.attrs["source"], *(_series(one, n) for n in series)] for one in files]
+    tables = map(_table, [rows, means] if series else [rows])
+    return "\n\n".join([*tables, *(f"{one.attrs['source']}\n{_verdict(one)}" for one in files)])

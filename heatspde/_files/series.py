@@ -51,6 +51,11 @@ class Series:
         self.whole = self.shape == self.grid.shape and all(
             map(_same_points, self.axes.values(), self.grid.coordinates, self.grid.spacing)
         )
+        #: The units of the values, of `t` and of each axis.
+        self.units = {
+            str(key): str(array.attrs.get("units", "1"))
+            for key, array in {**data.coords, "u": data}.items()
+        }
         self._data, self._variable = data, data.variable
         self._records: Records | None = None
         plain = not _CODING & {*data.attrs, *data.encoding}
@@ -68,6 +73,11 @@ class Series:
         """How finely the values were stored."""
         last = len(self.times) - 1
         return precision(self._data, self.read(range(last, last + 1), range(1)))
+
+    def resolution(self, size: float) -> float:
+        """The rounding of values of this size, in the run or in the file."""
+        relative = max(self.precision.relative, float(np.finfo(self.config.dtype).eps))
+        return relative * size + self.precision.absolute
 
     def read(self, times: range, members: range) -> Array:
         """The fields at these positions, in float64, with the shape (times, members, *shape)."""

@@ -1,6 +1,7 @@
 """Where a picture is drawn, and how it is saved."""
 
 import io
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,49 @@ from matplotlib.figure import Figure
 
 from heatspde._errors import InputError
 from heatspde._files.output import suffix, write_bytes
+from heatspde._types import Array
 
 SUFFIXES = (".png", ".pdf", ".svg")
 
 #: A figure to fill, one Axes, as many Axes as there are panels, or None for a new figure.
 Target = Any
+
+#: For text that holds users' words, which must never be read as mathtext or TeX.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+@dataclass
+class Above:
+    """As a target: the upper part of a figure, new unless given, with these inches left `below`."""
+
+    room: tuple[float, float]
+    figure: Any = None
+    below: Any = None
+
+
+def with_units(name: str, units: object) -> str:
+    """The label of a quantity."""
+    return name if units in (None, "", "1") else f"{name} ({units})"
+
+
+def label(ax: Axes, horizontal: tuple[str, object], vertical: tuple[str, object]) -> None:
+    """Label both axes, each with a name and its units."""
+    ax.set_xlabel(with_units(*horizontal), **PLAIN)
+    ax.set_ylabel(with_units(*vertical), **PLAIN)
+
+
+def is_logarithmic(times: Array) -> bool:
+    """Whether rising times span over a decade, and are more evenly spaced in log t than in t."""
+    later = times[times > 0]
+    if len(later) < 3 or later[-1] <= 10 * later[0]:
+        return False
+    linear, logarithmic = (np.diff(v).max() / np.ptp(v) for v in (later, np.log(later)))
+    return bool(logarithmic < linear)
+
+
+def is_axes(target: Target) -> bool:
+    """Whether the caller has laid out the panels."""
+    return not (target is None or isinstance(target, Above) or hasattr(target, "subplots"))
 
 
 def panels(
@@ -24,6 +63,11 @@ def panels(
     widths: list[float] | None = None,
 ) -> list[Axes]:
     """The axes for a table of panels, row by row. Images give their columns' relative `widths`."""
+    if isinstance(target, Above):
+        whole = max(size[0], target.room[0]), size[1] + target.room[1]
+        figure = target.figure or Figure(figsize=whole, layout="constrained")
+        parts: Any = figure.subfigures(2, 1, height_ratios=[size[1], target.room[1]])
+        target.below, target = parts[1], parts[0]
     if target is None:
         target = Figure(figsize=size, layout="compressed" if widths else "constrained")
     if hasattr(target, "subplots"):

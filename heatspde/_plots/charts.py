@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import NullFormatter, NullLocator
 
 from heatspde._analysis.export import each_file
 from heatspde._plots import canvas
@@ -17,15 +17,18 @@ from heatspde._plots import canvas
 _PANELS = [
     ("mean_square", "t", "mean square"),
     ("spatial_variance", "t", "spatial variance"),
+    ("ensemble_variance", "t", "variance between members"),
     ("mean", "t", "spatial mean"),
-    ("spectrum", "wavenumber (cycles per length)", "power spectrum"),
+    ("spectrum", "wavenumber, in cycles", "power spectrum"),
     ("covariance", "distance", "covariance"),
     ("structure_function", "distance", "structure function"),
     ("autocorrelation", "time lag", "autocorrelation"),
     ("histogram", "value", "probability density"),
 ]
 _THEORY: dict[str, Literal["--", ":"]] = {"scheme": "--", "exact": ":"}
-_POSITIVE = ("mean_square", "spatial_variance", "histogram")
+_POSITIVE = ("mean_square", "spatial_variance", "ensemble_variance", "histogram")
+# What lies within this many times an analysis's `resolution` is not drawn as a signal.
+_ROUNDING = 16
 _NAMED = 10  # files in a legend; beyond that the colours repeat
 
 
@@ -55,11 +58,39 @@ def plot_convergence(result: xr.Dataset, target: canvas.Target) -> Axes:
     return ax
 
 
+def _without_rounding(one: xr.Dataset, name: str) -> xr.Dataset:
+    """A result and its columns. What is only rounding is levelled, or else left out."""
+    (dimension,) = one[name].dims
+    own = one[[key for key in one if key in (name, *(f"{name}_{c}" for c in ("stderr", *_THEORY)))]]
+    y, size = own[name], float(one["mean_square"].max()) ** 0.5
+    blur = _ROUNDING * float(one.get("resolution", np.finfo(float).eps * size))
+    if name == "spectrum":
+        # By Parseval's theorem, the mean over the modes is the mean square times a cell's volume.
+        cell = float((one["modes"] * y).sum() / one["modes"].sum()) / (size**2 or 1)
+        return own.isel({dimension: (y[dimension] > 0) & (y > blur**2 * cell)})
+    if name == "structure_function":  # it is a difference of covariances
+        return own.isel({dimension: (y[dimension] > 0) & (y > blur**2 + 1e-14 * y.max())})
+    if name in ("autocorrelation", "histogram"):
+        spread = one["spatial_variance"].max() ** 0.5 + (name == "histogram") * np.ptp(
+            one["mean"].values
+        )
+        return own if spread > blur else own.isel({dimension: slice(0)})
+    level = float(y.mean())
+    blur = blur if name == "mean" else blur * (2 * abs(level) ** 0.5 + blur)
+    lines = [key for key in own if key != f"{name}_stderr"]
+    if y.size == 1 or max(float(abs(own[key] - level).max()) for key in lines) > blur:
+        return own
+    flat = xr.full_like(y, level if abs(level) > blur else 0)
+    return own.assign(dict.fromkeys(lines, flat) | {f"{name}_stderr": 0 * flat})
+
+
 def _draw_result(ax: Axes, one: xr.Dataset, name: str, colour: str, theory_colour: str) -> None:
     (dimension,) = one[name].dims
-    logarithmic = name in ("spectrum", "structure_function")
-    if logarithmic:  # without the origin, and without what is only rounding
-        one = one.isel({dimension: (one[dimension] > 0) & (one[name] > 1e-20 * one[name].max())})
+    logarithmic, one = name in ("spectrum", "structure_function"), _without_rounding(one, name)
+    if dimension == "t" and canvas.is_logarithmic(one["t"].values):
+        one = one.isel(t=one["t"] > 0)
+        logarithmic = name in _POSITIVE and bool(0 < one[name].min() < one[name].max() / 3)
+        ax.set_xscale("log")
     x, y, error = (one[key].values for key in (dimension, name, f"{name}_stderr"))
     ax.plot(x, y, color=colour, linewidth=1.4, marker="." if len(x) < 25 else "")
     floor = y / 10 if logarithmic else 0 if name in _POSITIVE else -np.inf
@@ -70,20 +101,46 @@ def _draw_result(ax: Axes, one: xr.Dataset, name: str, colour: str, theory_colou
             ax.plot(x, one[f"{name}_{column}"], style, color=theory_colour, linewidth=1.1)
     if logarithmic and len(x):
         ax.set(xscale="log", yscale="log")
-        ax.tick_params(which="minor", labelleft=False, labelbottom=bool(x[-1] < 3 * x[0]))
+
+
+def _finish(ax: Axes) -> None:
+    """Say why a panel is empty, and see that logarithmic axes have labelled ticks."""
+    if not any(np.size(line.get_xdata()) for line in ax.lines):
+        ax.text(0.5, 0.5, "nothing above rounding", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+    for name, axis, ends in (
+        ("x", ax.xaxis, ax.dataLim.intervalx),
+        ("y", ax.yaxis, ax.dataLim.intervaly),
+    ):
+        if axis.get_scale() == "log":
+            axis.set_minor_formatter(NullFormatter())
+            low, high = np.log10(ends) if ends[0] > 0 else (-np.inf, np.inf)
+            if high - low < 2 and np.floor(high) - np.ceil(low) < 1:
+                ax.set(
+                    **{f"{name}lim": 10 ** np.array([np.floor(low - 0.02), np.ceil(high + 0.02)])}
+                )
 
 
 def plot_report(result: xr.Dataset, target: canvas.Target) -> Axes:
     """Every statistic of an analysis with its theory, and the verdict."""
     files = list(each_file(result))
-    shown = [p for p in _PANELS if any(p[0] in one and one[p[0]].ndim for one in files)]
+    shown = [
+        p
+        for p in _PANELS
+        if any(
+            p[0] in one and one[p[0]].size > 1 - (p[1] == "t") and one[p[0]].ndim for one in files
+        )
+    ]
     rows = -(-len(shown) // 2)
     axes = canvas.panels(target, rows, 2, (8.3, 2.3 * rows + 2.4))
     for ax, (name, horizontal, vertical) in zip(axes, shown, strict=False):
         for number, one in enumerate(files):
             if name in one:
                 _draw_result(ax, one, name, f"C{number}", f"C{number}" if len(files) > 1 else "k")
-        ax.set(xlabel=horizontal, ylabel=vertical)
+        (dimension,) = (d for d in result[name].dims if d != "file")
+        units = [result[key].attrs.get("units") for key in (dimension, name)]
+        canvas.label(ax, (horizontal, units[0]), (vertical, units[1]))
+        _finish(ax)
     for ax in axes[len(shown) :]:
         ax.set_axis_off()
 
@@ -110,7 +167,7 @@ def plot_report(result: xr.Dataset, target: canvas.Target) -> Axes:
         title_fontsize="small",
     )
     for label in legend.get_texts():
-        label.set_parse_math(False)
+        label.set(**canvas.PLAIN)
     lines = files[0].attrs["verdict"].split("\n")
     if len(files) > 1:
         pairs = zip(labels, files[:_NAMED], strict=False)
@@ -119,5 +176,5 @@ def plot_report(result: xr.Dataset, target: canvas.Target) -> Axes:
             for n, one in pairs
         ]
     verdict = "\n".join(textwrap.fill(line, 115) for line in lines)
-    figure.supxlabel(verdict, x=0.02, ha="left", fontsize="small", parse_math=False)
+    figure.supxlabel(verdict, x=0.02, ha="left", fontsize="small", **canvas.PLAIN)
     return axes[0]

@@ -6,7 +6,8 @@ from typing import Any
 from heatspde._errors import InputError
 from heatspde._files.output import PathLike, check_output
 from heatspde._files.reader import Data, opened
-from heatspde._plots import canvas
+from heatspde._files.recorded import recorded
+from heatspde._plots import canvas, curves
 from heatspde._plots.charts import plot_convergence, plot_report
 from heatspde._plots.fields import plot_fields
 from heatspde._plots.view import View
@@ -20,6 +21,7 @@ def plot(
     *,
     time: float | Sequence[float] | None = None,
     member: int | None = None,
+    series: str | Sequence[str] | bool | None = None,
     ax: Any = None,
     force: bool = False,
 ) -> Any:
@@ -28,6 +30,9 @@ def plot(
     A 1D run is a space-time diagram, a 2D one a strip of snapshots, and a 3D one three slices.
     An ensemble shows its mean and spread unless a `member` is chosen. `time` picks the snapshots
     nearest to one or several times. `output` may end in .png, .pdf or .svg.
+
+    A run's series are drawn below its fields, unless a `time` or Axes are given. `series` asks
+    for them alone, by name or with True for all; False leaves them out.
 
     The result is a new matplotlib Figure, or `ax` if that is given: a figure to fill, an Axes for
     each panel, or one Axes, which gets the last snapshot's first panel.
@@ -40,14 +45,28 @@ def plot(
     with opened(data, _KINDS) as (dataset, name, kind):
         path = None if output is None else check_output(output, force, canvas.SUFFIXES)
         if kind in ("convergence", "analysis"):
-            if time is not None or member is not None:
-                raise InputError(f"{name} holds results, with no time or member to choose")
+            if time is not None or member is not None or series:
+                raise InputError(f"{name} holds results, with no time, member or series to choose")
             try:
                 drawn = (plot_report if kind == "analysis" else plot_convergence)(dataset, ax)
             except KeyError as error:
                 raise InputError(f"{name} has lost {error}; plot the whole result") from None
+        elif series is not None and series is not False:
+            if time is not None:
+                raise InputError(
+                    "time chooses snapshots, which series leaves out; give one of them"
+                )
+            drawn = curves.plot_series(
+                curves.chosen(recorded(dataset, name), series, name), member, ax
+            )
         else:
-            drawn = plot_fields(View(dataset, name, kind, member), time, ax)
+            view = View(dataset, name, kind, member)
+            whole = series is None and time is None and not canvas.is_axes(ax)
+            if held := recorded(dataset, name) if whole else {}:
+                drawn = plot_fields(view, time, parts := canvas.Above(curves.size(len(held)), ax))
+                curves.plot_series(held, member, parts.below)
+            else:
+                drawn = plot_fields(view, time, ax)
     if path:
         canvas.save(canvas.figure_of(drawn), path, force)
     return canvas.figure_of(drawn) if ax is None else ax

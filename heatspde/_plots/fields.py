@@ -29,17 +29,40 @@ def _colours(label: str, low: float, high: float) -> dict[str, Any]:
     return {"cmap": "magma" if label == SPREAD else "viridis", "vmin": low, "vmax": high}
 
 
+def _is_logarithmic(panel: Panel, axis: str) -> bool:
+    return axis == "t" and panel.axes[axis][0] > 0 and canvas.is_logarithmic(panel.axes[axis])
+
+
 def _edges(panel: Panel, axis: str) -> Array:
     if len(points := panel.axes[axis]) == 1:
         return np.asarray(points[0] + panel.spacing[axis] * np.array([-0.5, 0.5]))
+    logarithmic = _is_logarithmic(panel, axis)
+    points = np.log(points) if logarithmic else points
     middles = (points[1:] + points[:-1]) / 2
-    return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+    edges = np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+    return np.exp(edges) if logarithmic else edges
 
 
-def _width(panel: Panel) -> float:
-    """Its width over its height."""
-    width, height = (float(np.ptp(_edges(panel, axis))) for axis in panel.axes)
-    return 1 / 0.6 if "t" in panel.axes else width / height
+def _sides(panel: Panel) -> list[float]:
+    """Its width and its height."""
+    return [1, 0.6] if "t" in panel.axes else [np.ptp(_edges(panel, axis)) for axis in panel.axes]
+
+
+def _heighten(ax: Axes, height: float) -> None:
+    """Give a panel this height, blank above its field.
+
+    Panels of one height, with widths like their fields', shrink alike in any figure.
+    """
+    low, high = ax.get_ylim()
+    if (share := (high - low) / height) < 1 - 1e-9:
+        ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+        ax.set_ylim(low, low + height)
+        ax.patch.set_visible(False)
+        ax.spines["top"].set_position(("data", high))
+        for side in ("left", "right"):
+            ax.spines[side].set_bounds(low, high)
+        ax.yaxis.label.set_y(share / 2)
+        ax.set_title(ax.get_title(), y=share, fontsize="medium", **canvas.PLAIN)
 
 
 def _draw_plane(ax: Axes, panel: Panel, colours: Mapping[str, Any]) -> Any:
@@ -49,8 +72,11 @@ def _draw_plane(ax: Axes, panel: Panel, colours: Mapping[str, Any]) -> Any:
         artist: Any = ax.imshow(panel.values.T, origin="lower", extent=extent, **colours)
     else:
         artist = ax.pcolormesh(x, y, panel.values.T, rasterized=True, **colours)
-    ax.set(xlabel=horizontal, ylabel=vertical, aspect="auto" if vertical == "t" else "equal")
-    ax.set_title(panel.title, fontsize="medium")
+    ax.set_aspect("auto" if vertical == "t" else "equal")
+    canvas.label(ax, (horizontal, panel.units[horizontal]), (vertical, panel.units[vertical]))
+    ax.set_title(panel.title, fontsize="medium", **canvas.PLAIN)
+    if _is_logarithmic(panel, vertical):
+        ax.set_yscale("log")
     if vertical == "t" and len(y) > 2:
         ax.set_ylim(*panel.axes["t"][[0, -1]])
     return artist
@@ -62,7 +88,9 @@ def draw_planes(
     """Draw each layer's panels on one colour scale, and return their artists in that order."""
     first = next(iter(layers.values()))
     count, sliced = len(first), len({tuple(panel.axes) for panel in first}) > 1
-    shapes = np.array([_width(panel) for panel in first])  # all panels are equally high
+    sides = np.array([_sides(panel) for panel in first])
+    tallest = sides[:, 1].max()
+    shapes = sides[:, 0] / tallest
     aspect = min(max(1 / shapes.mean(), 0.1), 4)
     across = 3 if sliced else min(count, 1 if aspect < 0.25 else 2 if aspect < 0.6 else 4)
     down = -(-count // across)
@@ -75,7 +103,7 @@ def draw_planes(
         rows * (width * aspect + 0.85 + 0.2 * sliced),
     )
     widths = np.resize(shapes, columns)
-    given = target is not None and not hasattr(target, "subplots")
+    given = canvas.is_axes(target)
     slots = count if given else down * across
     axes = canvas.panels(
         target, *((len(layers), count) if given else (rows, columns)), size, widths.tolist()
@@ -86,23 +114,27 @@ def draw_planes(
             axes[position * slots : (position + 1) * slots],
             _colours(label, *scales[label]),
         )
-        for ax, panel, shape in zip(own, panels, shapes, strict=False):
+        for ax, panel, side in zip(own, panels, sides / tallest, strict=False):
             artists.append(_draw_plane(ax, panel, colours))
-            if target is None:
-                height = width * min(1 / shapes.mean(), aspect)
-                _fit_ticks(ax, height * shape, height)
+            if target is None or isinstance(target, canvas.Above):
+                _fit_ticks(ax, *(side * width * min(1 / shapes.mean(), aspect)))
+            if sliced and not given:
+                _heighten(ax, tallest)
         for spare in own[count:]:
             spare.set_axis_off()
-        own[0].figure.colorbar(
-            artists[-1], ax=own, label=label, pad=0.02, aspect=max(8, 7 * down * width * aspect)
+        bar = own[0].figure.colorbar(
+            artists[-1], ax=own, pad=0.02, aspect=max(8, 7 * down * width * aspect)
         )
+        bar.set_label(canvas.with_units(label, first[0].units["u"]), **canvas.PLAIN)
     return artists
 
 
 def _fit_ticks(ax: Axes, width: float, height: float) -> None:
     """As many ticks as fit in these inches; matplotlib's own choice crowds a narrow panel."""
-    ax.ticklabel_format(scilimits=(-3, 4))
     for axis, count in ((ax.xaxis, width / 0.55), (ax.yaxis, height / 0.35)):
+        if axis.get_scale() == "log":
+            continue
+        ax.ticklabel_format(axis="x" if axis is ax.xaxis else "y", scilimits=(-3, 4))
         if count < 1.5:  # room for one, at the roundest place
             low, high = axis.get_view_interval()
             ticks = [tick for tick in MaxNLocator(2).tick_values(low, high) if low <= tick <= high]
@@ -122,12 +154,14 @@ def draw_profiles(view: View, frames: Sequence[int], ax: Axes) -> None:
             ax.fill_between(
                 x, values - spread, values + spread, color=line.get_color(), alpha=0.2, lw=0
             )
-    ax.set(xlabel=name, ylabel=label + f" ± {SPREAD}" * (SPREAD in layers))
+    label += f" ± {SPREAD}" * (SPREAD in layers)
+    canvas.label(ax, (name, view.units[name]), (label, view.units["u"]))
     ax.margins(x=0)
     if len(frames) > 1:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        for text in ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False).get_texts():
+            text.set(**canvas.PLAIN)
     else:
-        ax.set_title(view.title(frames[0]), fontsize="medium")
+        ax.set_title(view.title(frames[0]), fontsize="medium", **canvas.PLAIN)
 
 
 def plot_fields(view: View, time: object, target: canvas.Target) -> Axes:

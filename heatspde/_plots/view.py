@@ -13,6 +13,7 @@ from heatspde._errors import InputError
 from heatspde._execution.task import blocks
 from heatspde._files.series import Series
 from heatspde._numerics.accumulator import Moments
+from heatspde._plots import canvas
 from heatspde._types import AXES, Array
 
 SPREAD = "standard deviation"
@@ -28,6 +29,8 @@ class Panel(NamedTuple):
     title: str
     #: The grid's spacing, which gives an axis of one point its extent.
     spacing: dict[str, float]
+    #: Those of each axis, and of the values as "u".
+    units: dict[str, str]
 
 
 def evenly(count: int, most: int) -> list[int]:
@@ -58,13 +61,18 @@ class View:
             position = int(np.argmax(series.members == number))
             self._members = range(position, position + 1)
             self._label += "" if series.is_noise else f" of member {number}"
-        self.is_noise = series.is_noise
+        self.is_noise, self.units = series.is_noise, series.units
         #: The time of each frame, or its sample's number.
         self.frames = series.members[self._members] if self.is_noise else series.times
 
     def title(self, frame: int) -> str:
         """What tells a frame from the others."""
-        return f"sample {self.frames[frame]}" if self.is_noise else f"t = {self.frames[frame]:g}"
+        if self.is_noise:
+            return f"sample {self.frames[frame]}"
+        return self._equals("t", f"{self.frames[frame]:g}")
+
+    def _equals(self, name: str, number: str) -> str:
+        return f"{name} = {number}" + f" {self.units[name]}" * (self.units[name] != "1")
 
     def nearest(self, times: object) -> list[int]:
         """The frames nearest to one or several times."""
@@ -115,12 +123,15 @@ class View:
                 for pair in itertools.combinations(self.axes, 2):
                     cuts = {k: len(v) // 2 for k, v in self.axes.items() if k not in pair}
                     plane = field[tuple(cuts.get(name, slice(None)) for name in self.axes)].copy()
-                    place = "".join(f"\n{k} = {self.axes[k][i]:.3g}" for k, i in cuts.items())
+                    place = "".join(
+                        "\n" + self._equals(k, f"{self.axes[k][i]:.3g}") for k, i in cuts.items()
+                    )
                     panel = Panel(
                         plane,
                         {k: self.axes[k] for k in pair},
                         self.title(frame) + place,
                         self._spacing,
+                        self.units,
                     )
                     panels.setdefault(label, []).append(panel)
         return panels
@@ -128,9 +139,11 @@ class View:
     def space_time(self) -> dict[str, list[Panel]]:
         """For each layer of a 1D run, all of it in one plane."""
         frames = evenly(len(self.frames), 1000)
+        if canvas.is_logarithmic(self.frames):
+            frames = [frame for frame in frames if self.frames[frame] > 0]
         layers = [self.layers(frame) for frame in frames]
         axes = {**self.axes, "t": self.frames[frames]}
         return {
-            k: [Panel(np.stack([own[k] for own in layers], 1), axes, "", self._spacing)]
+            k: [Panel(np.stack([own[k] for own in layers], 1), axes, "", self._spacing, self.units)]
             for k in layers[0]
         }

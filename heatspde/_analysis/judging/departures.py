@@ -13,14 +13,15 @@ _OVER_TIME = ("mean", "mean_square", "spatial_variance")
 _SHARE = 0.15
 
 
+def of_square(value: Array, error: Array) -> Array:
+    """The most that a root mean square error can move a mean square."""
+    return np.asarray(error * (2 * np.sqrt(np.abs(value)) + error))
+
+
 def rounding_allowances(
     results: dict[str, Array], errors: Array, grid: grf.Grid
 ) -> dict[str, Array]:
     """The most that fields with these root mean square errors can move each statistic."""
-
-    def of_square(value: Array, error: Array) -> Array:
-        return np.asarray(error * (2 * np.sqrt(np.abs(value)) + error))
-
     worst = np.sqrt(np.mean(time_shares(results["t"]) * errors**2))
     in_shell = worst * np.sqrt(grid.size * grid.cell_volume / results["modes"])
     allowances = {"mean": errors, "spectrum": of_square(results["spectrum"], in_shell)}
@@ -45,7 +46,7 @@ def departures(
         z = np.where(error > 0, np.maximum(np.abs(gap) - allowance, 0) / error, 0)
         z = np.nan_to_num(z, nan=0.0, posinf=1e300)
         weight = np.full(z.shape, (2 * members) ** -0.5)  # as if one mode held it all
-        if name in _OVER_TIME:
+        if not name.startswith(("spectrum", "covariance")):
             weight = np.fmin(weight, heaviest / error)
         # Bernstein's inequality: z = √(2x) + 2·weight·x is passed with a chance below exp(-x).
         root = 2 * z / (np.sqrt(2) + np.sqrt(2 + 8 * weight * z))

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from heatspde._analysis.judging.expectation import Theory
 from heatspde._files.series import Series
-from heatspde._numerics.theory import Dynamics
+from heatspde._numerics.theory import Dynamics, root_mean_square
 
 # A transform and its inverse together lose under this many ulp, in the root mean square.
 _ROUND_TRIP = 4
@@ -21,11 +22,17 @@ class Rounding:
     """Bounds for one dataset. Sizes are root mean squares over the grid, and may be arrays."""
 
     def __init__(self, series: Series, dynamics: Dynamics | None) -> None:
+        self._grid = series.grid
         self._dynamics, self._stored = dynamics, series.precision
         limits = np.finfo(series.config.dtype)
         self._epsilon, self._tiny = float(limits.eps), float(limits.tiny)
-        # Without a reaction in u, the field is transformed at snapshots only.
-        self._trips = 1 / series.config.timeline.stride if dynamics and dynamics.diagonal else 1
+        # Without a reaction in u, the field is transformed only when it is recorded. That may be
+        # at any step, unless all that is recorded is even snapshots.
+        output = series.config.to_dict()["output"]
+        rarely = (
+            dynamics and dynamics.diagonal and not (output.get("times") or output.get("series"))
+        )
+        self._trips = 1 / series.config.timeline.stride if rarely else 1
 
     def stored(self, size: Any) -> Any:
         """The error of one stored field."""
@@ -47,9 +54,11 @@ class Rounding:
         """The relative error that stays in each mode, from its decay factor and its products."""
         return 2 * (steps + 10) * self._epsilon
 
-    def of_run(self, steps: list[int], sizes: Any, first_size: float) -> Any:
-        """The error of each snapshot since the start, given the steps taken and their sizes."""
-        errors, error, at, before = [], 0.0, 0, first_size
+    def since_start(self, theory: Theory, steps: list[int], mean_squares: Any) -> Any:
+        """The error of the snapshots at these steps, all of it since the theory's start."""
+        parts = theory.start.mean, theory.start.variance**0.5
+        before = math.hypot(*(root_mean_square(self._grid, part) for part in parts))
+        errors, error, at, sizes = [], 0.0, theory.origin, np.sqrt(mean_squares)
         growth = np.float64(self._dynamics.growth if self._dynamics else 1)
         for step, size in zip(steps, sizes, strict=True):
             count = step - at

@@ -73,7 +73,7 @@ def settling(theory: Theory, series: Series, window: range, verdict: Verdict) ->
         )
     if (offset + lacking <= allowed).all():
         # Every mode only ever comes nearer to its limit.
-        first = bisect.bisect(steps, False, key=lambda s: (sum(state_at(s)[1:]) <= allowed).all())
+        first = bisect.bisect(steps, False, key=lambda s: all(sum(state_at(s)[1:]) <= allowed))
         since = series.times[window.start + first]
         within = f"to {_SETTLED:.0%}" if target[0] else f"to {_ARRIVED:.1%} of its way"
         say(f"{subject} is stationary from t = {since:g} on, {within}.")
@@ -164,3 +164,20 @@ def drift(results: Results, series: Series, verdict: Verdict) -> None:
         "The run may be stationary: no drift shows in its second half, though one below "
         f"{' or '.join(margins[:2])} would be missed."
     )
+
+
+def drift_of_moments(results: Results, series: Series, verdict: Verdict) -> None:
+    """The same for a moments file. The error of a change is at most the sum of its ends' errors."""
+    times = results["t"]
+    ends = [int(np.searchsorted(times, times[[0, -1]].mean(), "right")) - 1, -1]
+    rounding = 10 * series.resolution(math.sqrt(results["mean_square"][-1]))
+    for name, least in (("mean", rounding), ("ensemble_variance", rounding**2)):
+        change, error = np.diff(results[name][ends])[0], results[f"{name}_stderr"][ends].sum()
+        if abs(change) > 3 * error + least + _ARRIVED * np.ptp(results[name]):
+            verdict.stationary = "no"
+            verdict.sentences.append(
+                f"The run is not stationary: its {name.replace('_', ' ')} moves by {change:+.3g} "
+                "in the second half."
+            )
+            return
+    verdict.sentences.append("Whether it is stationary is unknown: no drift exceeds those errors.")

@@ -1,0 +1,40 @@
+"""The units of each result, from those of the data."""
+
+import re
+
+from heatspde._files.series import Series
+
+#: The powers of u, of length and of time. What is not listed is a pure number.
+_POWERS = {
+    **dict.fromkeys(("mean", "minimum", "maximum", "value", "resolution"), (1, 0, 0)),
+    **dict.fromkeys(("mean_square", "spatial_variance", "ensemble_variance"), (2, 0, 0)),
+    **dict.fromkeys(("covariance", "structure_function"), (2, 0, 0)),
+    **dict.fromkeys(("distance", "correlation_length"), (0, 1, 0)),
+    **dict.fromkeys(("wavenumber", "bias_wavenumber"), (0, -1, 0)),
+    **dict.fromkeys(("t", "lag"), (0, 0, 1)),
+    "histogram": (-1, 0, 0),
+}
+
+
+def product(*factors: tuple[str, int]) -> str:
+    """Units to whole powers, multiplied, as CF writes them: "K2 m", or "(m/s)2"."""
+    parts = [
+        unit
+        if power == 1
+        else f"{unit}{power}"
+        if re.fullmatch(r"[^\W\d]+", unit)
+        else f"({unit}){power}"
+        for unit, power in factors
+        if power and unit != "1"
+    ]
+    return " ".join(parts) or "1"
+
+
+def units_of(name: str, series: Series) -> str:
+    """The units of a result, and so of its standard error and its theory."""
+    name = name[:-2] if name.endswith(("_x", "_y", "_z")) else name
+    powers = (2, series.grid.ndim, 0) if name == "spectrum" else _POWERS.get(name, (0, 0, 0))
+    length = next((series.units[axis] for axis in series.axes if axis in series.units), "1")
+    return product(
+        *zip((series.units["u"], length, series.units.get("t", "1")), powers, strict=True)
+    )
