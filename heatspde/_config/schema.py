@@ -200,6 +200,15 @@ def _dtype(value: Any) -> str:
     return values.choice(name, ("float64", "float32"))
 
 
+def _unit(value: object) -> str:
+    text = value.strip() if isinstance(value, str) else "1" if value == 1 else ""
+    if not (0 < len(text) <= 80 and text.isprintable()):
+        raise InputError(f'must be a short text such as "m" or "mol m-3", not {quoted(value)}')
+    if "since" in text.lower().split():
+        raise InputError(f'must be a unit without a date, such as "day", not {quoted(value)}')
+    return text
+
+
 class Section(BaseModel):
     """A table that is immutable and knows all its keys."""
 
@@ -313,6 +322,14 @@ class OutputSection(Section):
     ] = None
 
 
+class UnitsSection(Section):
+    length: Annotated[
+        str | None, _optional(_unit), Note("labels for the files; nothing is converted", "m")
+    ] = None
+    time: Annotated[str | None, _optional(_unit), Note("", "s")] = None
+    u: Annotated[str | None, _optional(_unit), Note("", "K")] = None
+
+
 class Config(Section):
     """A whole config. Once loaded, it has a seed, and its `dt` and `every` fit."""
 
@@ -334,6 +351,7 @@ class Config(Section):
     noise: Annotated[Any, _spatial(read_field)] = read_field({}, None)
     time: TimeSection = TimeSection()
     output: OutputSection = OutputSection()
+    units: UnitsSection = UnitsSection()
 
     @property
     def timeline(self) -> Timeline:

@@ -7,6 +7,7 @@ import numpy as np
 import grf
 from heatspde._config.schema import Config
 from heatspde._files.disk.records import Variable
+from heatspde._files.units import product
 from heatspde._types import AXES
 from heatspde._version import __version__
 
@@ -47,14 +48,16 @@ def attributes(kind: str, config: Config | None) -> dict[str, str]:
     return common | ({"seed": str(config.seed), "config": config.to_json()} if config else {})
 
 
-def described(long_name: str) -> dict[str, str]:
-    """The attributes of a dimensionless variable."""
-    return {"long_name": long_name, "units": "1"}
+def described(long_name: str, unit: str | None = None, power: int = 1) -> dict[str, str]:
+    """The attributes of a variable, which is dimensionless unless it has a unit."""
+    return {"long_name": long_name, "units": product((unit, power))}
 
 
-def field(long_name: str, seed: int | None) -> dict[str, str]:
+def field(
+    long_name: str, seed: int | None, unit: str | None = None, power: int = 1
+) -> dict[str, str]:
     """The attributes of a random field. The seed stays with it when it leaves its dataset."""
-    return described(long_name) | ({} if seed is None else {"seed": str(seed)})
+    return described(long_name, unit, power) | ({} if seed is None else {"seed": str(seed)})
 
 
 def counter(dimensions: tuple[str, ...], long_name: str, values: Any = None) -> Variable:
@@ -62,16 +65,17 @@ def counter(dimensions: tuple[str, ...], long_name: str, values: Any = None) -> 
     return Variable(dimensions, "i4", {"long_name": long_name}, values)
 
 
-TIME = Variable(("t",), "f8", described("time"))
+def _time(config: Config) -> Variable:
+    return Variable(("t",), "f8", described("time", config.units.time))
 
 
-def space(grid: grf.Grid) -> Layout:
+def space(grid: grf.Grid, unit: str | None = None) -> Layout:
     """The spatial dimensions and their coordinates."""
     axes = dict(zip(AXES, grid.coordinates, strict=False))
     return (
         {name: len(values) for name, values in axes.items()},
         {
-            name: Variable((name,), "f8", described(f"position along {name}"), values)
+            name: Variable((name,), "f8", described(f"position along {name}", unit), values)
             for name, values in axes.items()
         },
     )
@@ -79,15 +83,19 @@ def space(grid: grf.Grid) -> Layout:
 
 def trajectory(config: Config) -> Layout:
     """The dimensions and variables of a trajectory."""
-    dimensions, variables = space(config.grid.build())
+    dimensions, variables = space(config.grid.build(), config.units.length)
     if config.members:
         dimensions = {"member": config.members, **dimensions}
         variables["member"] = counter(("member",), "ensemble member", np.arange(config.members))
     variables |= {
-        "end": Variable((), "f8", described("time at which the run ends"), config.time.end),
+        "end": Variable(
+            (), "f8", described("time at which the run ends", config.units.time), config.time.end
+        ),
         "blew_up": counter((), "1 if the run stopped because it was no longer finite", 0),
-        "t": TIME,
-        "u": Variable(("t", *dimensions), config.dtype, field("solution", config.seed)),
+        "t": _time(config),
+        "u": Variable(
+            ("t", *dimensions), config.dtype, field("solution", config.seed, config.units.u)
+        ),
         "checksum": counter(("t",), "checksum of the snapshot, its time and the config"),
     }
     return {"t": None, **dimensions}, variables
@@ -95,25 +103,31 @@ def trajectory(config: Config) -> Layout:
 
 def moments(config: Config) -> Layout:
     """The dimensions and variables of a moments file."""
-    dimensions, variables = space(config.grid.build())
+    dimensions, variables = space(config.grid.build(), config.units.length)
     variables |= {
         "members": counter((), "members asked for"),
         "members_done": counter((), "members averaged"),
         "block_size": counter((), "members merged at a time"),
         "blew_up": counter((), "1 if a member was no longer finite"),
         "checksum": counter((), "checksum of the results, the checkpoint and the config"),
-        "initial": Variable(tuple(dimensions), "f8", described("initial mean")),
-        "t": TIME,
+        "initial": Variable(tuple(dimensions), "f8", described("initial mean", config.units.u)),
+        "t": _time(config),
     }
-    texts = {name: field(text, config.seed) for name, text in STATISTICS.items()}
-    texts |= dict.fromkeys(CHECKPOINT, described("central sum over the whole blocks"))
+    texts = {
+        name: field(text, config.seed, config.units.u, 2 if "variance" in name else 1)
+        for name, text in STATISTICS.items()
+    }
+    texts |= {
+        name: described("central sum over the whole blocks", config.units.u, power)
+        for power, name in enumerate(CHECKPOINT, 1)
+    }
     variables |= {name: Variable(("t", *dimensions), "f8", text) for name, text in texts.items()}
     return {"t": None, **dimensions}, variables
 
 
 def noise(config: Config) -> Layout:
     """The dimensions and variables of a file of samples."""
-    dimensions, variables = space(config.grid.build())
+    dimensions, variables = space(config.grid.build(), config.units.length)
     variables |= {
         "sample": counter(("sample",), "number of the field in its stream"),
         "field": Variable(
