@@ -15,19 +15,19 @@ from heatspde._version import __version__
 if TYPE_CHECKING:
     from heatspde._analysis.report import analyse, analyze
     from heatspde._api import converge, estimate, moments, noise, resume, run, sweep
-    from heatspde._config.template import init
+    from heatspde._files.template import init
     from heatspde._plots.animation import animate
     from heatspde._plots.dispatch import plot
-    from heatspde._runs.status import info
     from heatspde._runs.sweep.dataset import open_sweep
+    from heatspde._runs.sweep.status import info
 
 _HOMES = {
     "_analysis.report": ("analyse", "analyze"),
     "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
-    "_config.template": ("init",),
+    "_files.template": ("init",),
     "_plots.animation": ("animate",),
     "_plots.dispatch": ("plot",),
-    "_runs.status": ("info",),
+    "_runs.sweep.status": ("info",),
     "_runs.sweep.dataset": ("open_sweep",),
 }
 

@@ -242,16 +242,21 @@ def sweep(
     vary: Mapping[str, Sequence[object]],
     *,
     overrides: Overrides = None,
+    dry_run: bool = False,
     threads: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
     """Run every combination of `vary`, such as {"noise.nu": [1.5, 2.5]}, into the folder `output`.
 
-    All points share a seed. Finished files are skipped and unfinished ones resumed. The result
-    has each point's `values`, `path`, `seed`, `status` ("finished", "resumed", "skipped" or
-    "blown up") and `message`; `open_sweep` loads the trajectories. The other arguments are as
-    for `run`.
+    All points share a seed. Finished files are skipped, unfinished ones resumed, and all extended
+    if `time.end` has grown. The result has each point's `values`, `path`, `seed`, `status`
+    ("finished", "resumed", "skipped" or "blown up") and `message`; `open_sweep` opens the
+    trajectories.
+
+    `dry_run` makes the checks and writes nothing. The status is then "to run", "to resume" or
+    "to skip", beside the `steps` that are left and their bytes of `memory` and `disk`. The other
+    arguments are as for `run`.
     """
     compute = Compute(threads, client, progress=progress)
-    return run_sweep(Document.read(config).override(overrides), vary, output, compute)
+    return run_sweep(Document.read(config).override(overrides), vary, output, compute, dry_run)

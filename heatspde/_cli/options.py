@@ -76,12 +76,14 @@ def output_name(output: str | None, config: str | None, command: str, ending: st
 
 
 def picture_name(
-    output: str, wanted: bool, force: bool, tag: str = "", run: Any = None
+    output: str, wanted: bool, force: bool, tag: str = "", run: Any = None, is_new: bool = True
 ) -> str | None:
     """The PNG beside an output. It is checked now, so that a long run does not end in a refusal."""
     from heatspde._files.output import as_text, check_output, refuse_existing
 
-    if wanted and not tag:  # first, since --force for the picture's sake would discard its work
+    if (
+        wanted and is_new and not tag
+    ):  # first, since --force for the picture's sake would discard its work
         refuse_existing(as_text(output), force, run)
     name = os.path.splitext(output)[0] + tag + ".png"
     return check_output(name, force, [".png"]) if wanted else None

@@ -55,15 +55,22 @@ def run(
         _draw(terminal, path, picture, force)
 
 
-def init() -> None:
-    """Print a commented config with every default.
+def init(
+    file: Annotated[
+        str | None,
+        typer.Argument(metavar="[FILE]", help="Where to write; by default it is printed."),
+    ] = None,
+    force: o.Force = False,
+) -> None:
+    """Write a commented config with every default.
 
     \b
     Example:
-      heatspde init > experiment.toml
+      heatspde init experiment.toml
     """
     with session():
-        print(heatspde.init(), end="")
+        text = heatspde.init(file, force=force)
+        print(text if file is None else f"wrote {file}\n", end="")
 
 
 def resume(
@@ -74,6 +81,8 @@ def resume(
     members: Annotated[
         str | None, typer.Option(metavar="N", help="Grow the ensemble of a moments file.")
     ] = None,
+    plot: o.Plot = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing picture.")] = False,
     quiet: o.Quiet = False,
     threads: o.Threads = None,
     workers: o.Workers = None,
@@ -92,8 +101,10 @@ def resume(
         from heatspde._runs.resumption import resume_file
 
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
+        picture = o.picture_name(file, plot, force, is_new=False)
         done = resume_file(as_text(file), end, members, {}, compute)
         terminal.result(reports.summary(done) if done.work else f"{file} is already finished")
+        _draw(terminal, file, picture, force)
 
 
 def noise(
@@ -222,6 +233,18 @@ def moments(
         _draw(terminal, path, picture, force)
 
 
+def _planned(points: list[dict[str, Any]]) -> str:
+    from heatspde._execution.budget import size_text
+
+    rows = [
+        f"{p['status']:9}  {p['steps']:>11,} steps  {size_text(p['disk']):>10}  {p['path']}"
+        for p in points
+    ]
+    disk, memory = sum(p["disk"] for p in points), max(p["memory"] for p in points)
+    needs = f"about {size_text(disk)} of disk, and up to {size_text(memory)} of memory for a point"
+    return "\n".join([*rows, needs])
+
+
 def sweep(
     vary: Annotated[
         list[str],
@@ -238,13 +261,16 @@ def sweep(
     seed: o.Seed = None,
     members: o.Members = None,
     quiet: o.Quiet = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and list the points, and stop.")
+    ] = False,
     threads: o.Threads = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Run a product of parameter values with one seed.
 
-    Running it again skips what is finished and resumes the rest.
+    Running it again skips what is finished and resumes the rest. A larger --end extends it.
 
     \b
     Example:
@@ -265,7 +291,11 @@ def sweep(
             axes,
             o.output_name(output, config, "sweep", ""),
             Compute(threads, None, workers, scheduler, terminal.progress),
+            dry_run,
         )
+        if dry_run:
+            print(_planned(points))
+            return
         terminal.result(reports.sweep(points))
         if failed := [
             f"{point['path']}: {point['message']}" for point in points if point["message"]

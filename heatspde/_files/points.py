@@ -9,8 +9,11 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from heatspde._errors import InputError
 from heatspde._files import layout
+from heatspde._types import AXES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,16 +53,40 @@ def each_point(sweep: "xr.Dataset", name: str) -> Iterator["xr.Dataset"]:
             yield one.assign_attrs(points=json.dumps([run[labels]]))
 
 
+def position(one: "xr.Dataset") -> dict[str, Any]:
+    """The labels of a selection from `each_point`."""
+    return dict(_listed(one, "the dataset")[0]["at"])
+
+
+def trimmed(one: "xr.Dataset") -> "xr.Dataset":
+    """A selection from `each_point`, without the times and members that only other points have."""
+    one = one.drop_vars(list(position(one)))
+    for dimension in [d for d in ("t", "t_series", "member") if d in one.dims]:
+        held = [v.variable for v in one.data_vars.values() if dimension in v.dims]
+        keep = np.zeros(one.sizes[dimension], bool)
+        for variable in filter(lambda variable: variable.size, held):
+            # A few values settle most positions, so that the fields need not be read.
+            corner = variable.isel({a: 0 for a in AXES if a in variable.dims})
+            keep |= corner.notnull().any([d for d in corner.dims if d != dimension]).values
+            if not keep.all():
+                rest = variable.isel({dimension: np.flatnonzero(~keep)})
+                keep[~keep] = [rest.isel({dimension: i}).count() for i in range((~keep).sum())]
+        if held and not keep.all():
+            one = one.isel({dimension: keep})
+    return one
+
+
 def as_trajectory(sweep: "xr.Dataset", name: str) -> tuple["xr.Dataset", str]:
     """A selection of one point as a trajectory, and its name for messages."""
     if (one := next(each_point(sweep, name), None)) is None:
         raise InputError(f"{name} is a point that the sweep has not run; run the sweep to get it")
     (point,) = _listed(one, name)
-    one = one.drop_vars(list(point["at"]))
-    for dimension in {"t", "member"} & set(one.dims):  # those that only other points have
-        one = one.dropna(dimension, how="all", subset=["u"])
     label = ",".join(f"{key}={value}" for key, value in point["at"].items())
-    if one["u"].isnull().all():
+    if "u" not in one:
+        raise InputError(f"the point {label} has series but no u here; give its file instead")
+    one = trimmed(one)
+    u = one["u"].variable
+    if not u.size or (not u.isel(t=0, member=0, missing_dims="ignore").count() and not u.count()):
         raise InputError(f"the point {label} has no snapshot there; choose another time or member")
     one.attrs = layout.attributes("trajectory", None) | {"config": point["config"]}
     return one, label

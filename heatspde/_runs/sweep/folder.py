@@ -21,7 +21,6 @@ from heatspde._execution.task import block_size, blocks
 from heatspde._files import edits
 from heatspde._files.disk import lock
 from heatspde._files.disk.paths import as_text
-from heatspde._files.facts import is_start_of, resume_command
 from heatspde._files.output import claim
 from heatspde._files.points import each_point
 from heatspde._files.reader import Data, config_of, open_netcdf, opened
@@ -60,19 +59,30 @@ def label(value: object) -> Any:
     return json.dumps(value) if isinstance(value, bool | dict) else value
 
 
+def readable(value: object) -> str:
+    """A varied value as short text."""
+    if isinstance(value, dict):
+        return ",".join(f"{key}={readable(entry)}" for key, entry in value.items())
+    return f"{own:.15g}" if isinstance(own := label(value), float) else str(own)
+
+
 def file_name(point: Mapping[str, Any]) -> str:
     """A readable name, with a hash if that alone would not be safe or unique."""
+    keys = [key.removeprefix("parameters.") for key in point]
+    text = ",".join(f"{k}={readable(v)}" for k, v in zip(keys, point.values(), strict=True))
+    safe = re.sub(r"[^A-Za-z0-9.,=+_-]", "_", text)[:150]
+    # The files of a folder share their keys, so a case-blind disk can only confuse values, or
+    # two keys that have changed places.
+    shown = "".join(map(readable, point.values()))
+    if safe == text and shown == shown.lower() and len({k.lower() for k in keys}) == len(keys):
+        return f"{safe}.nc"
+    whole = ",".join(point) + text
+    return f"{safe}-{hashlib.sha256(whole.encode()).hexdigest()[:8]}.nc"
 
-    def part(key: str, value: object) -> str:
-        return f"{key}={f'{value:.15g}' if isinstance(value, float) else value}"
 
-    text = ",".join(part(key, label(value)) for key, value in point.items())
-    safe = re.sub(r"[^a-z0-9.,=+_-]", "_", text)[:150]
-    return (
-        f"{safe}.nc"
-        if safe == text
-        else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}.nc"
-    )
+def varied_values(dataset: "xr.Dataset") -> dict[str, Any]:
+    """The values that a sweep gave this trajectory, by dotted key."""
+    return dict(json.loads(dataset.attrs.get("sweep", "{}")))
 
 
 def sweep_files(folder: str) -> Iterator[tuple[str, "xr.Dataset"]]:
@@ -133,23 +143,35 @@ def _same_start(dataset: "xr.Dataset", config: Config) -> bool:
     return True
 
 
+def _spacings(document: Document, config: Config) -> dict[str, object]:
+    """The spacings of a file that the document leaves to their defaults, which follow the end."""
+    given, own = document.tables.get("output") or {}, config.to_dict()["output"]
+    return {
+        f"output.{every}": own[every]
+        for every, times in [("every", "times"), ("series_every", "series_times")]
+        if own.get(every) is not None and given.get(every) is None and given.get(times) is None
+    }
+
+
 def adopt(document: Document, points: list[Point], folder: str) -> None:
-    """Match the folder's files to points. Each must come from this config with its own values."""
+    """Match the folder's files to points. Each must come from this config with its own values.
+
+    The end may be later than theirs. They then keep their spacing, which new points take too.
+    """
     wanted = {file_name(dict(sorted(point.values.items()))): point for point in points}
+    spacings = {}
     for path, dataset in sweep_files(folder):
-        own = json.loads(dataset.attrs.get("sweep", "{}"))
+        own = varied_values(dataset)
         if set(own) != set(points[0].values):
             raise _foreign(path, f"it varies {', '.join(own) or 'nothing'}")
-        config = config_of(dataset, path)
+        config, given = config_of(dataset, path), document.override(own)
         with said_already():
-            expected = resolve(document.override(own))
-        if why := "; ".join(_differences(config.to_dict(), expected.to_dict())):
-            if is_start_of(config, expected, "trajectory"):
-                command = resume_command(path, config, end=expected.time.end)
-                raise InputError(
-                    f"{path} came from a shorter sweep: {why}. Extend each file, as in "
-                    f"`{command}`, or choose another folder"
-                )
+            plain = expected = resolve(given)
+            with contextlib.suppress(InputError):  # the differences say more
+                expected = resolve(given.override(kept := _spacings(given, config)))
+                spacings[plain.time.end, plain.time.dt] = kept
+        start = expected.replace("time", end=min(config.time.end, expected.time.end))
+        if why := "; ".join(_differences(config.to_dict(), start.to_dict())):
             raise _foreign(path, why)
         require_checkpoint(dataset, path, config)
         if expected.python_keys:
@@ -166,8 +188,14 @@ def adopt(document: Document, points: list[Point], folder: str) -> None:
         if not _same_start(dataset, expected):
             raise _foreign(path, "its initial state was another")
         if point := wanted.get(file_name(dict(sorted(own.items())))):
-            point.path, point.step = path, steps[-1]
+            point.path, point.step, point.config = path, steps[-1], expected
     for point in points:
+        time = point.config.time
+        if point.step is None and (kept := spacings.get((time.end, time.dt), {})):
+            given = document.override(point.values)
+            free = {k: v for k, v in kept.items() if k in _spacings(given, point.config)}
+            with said_already():
+                point.config = resolve(given.override(free))
         if point.step is None and os.path.exists(point.path):
             raise _foreign(point.path, "it is not this point's trajectory")
         if lock.is_locked(point.path):

@@ -65,7 +65,9 @@ def _points(document: Document, axes: Mapping[str, list[Any]], folder: str) -> l
     return list(points.values())
 
 
-def _validate(points: list[Point], compute: Compute, tasks: int, folder: str) -> None:
+def _validate(
+    points: list[Point], compute: Compute, tasks: int, folder: str
+) -> list[budget.Budget]:
     needs = [
         budget.trajectory_budget(
             p.config, compute, p.config.timeline.snapshots_after(p.step or 0) + 1
@@ -83,6 +85,7 @@ def _validate(points: list[Point], compute: Compute, tasks: int, folder: str) ->
                 review(point.config, initial, 1)
         except InputError as error:
             raise InputError(f"at {file_name(point.values).removesuffix('.nc')}: {error}") from None
+    return needs
 
 
 def _job(point: Point, compute: Compute, tasks: int) -> Job:
@@ -101,8 +104,31 @@ def _job(point: Point, compute: Compute, tasks: int) -> Job:
         point.outcome, point.message = "blown up", str(error)
 
 
+def _outcome(point: Point) -> dict[str, Any]:
+    return {
+        "values": point.values,
+        "path": point.path,
+        "seed": point.config.seed,
+        "status": point.outcome,
+        "message": point.message,
+    }
+
+
+def _plan(point: Point, need: budget.Budget | None) -> dict[str, Any]:
+    return _outcome(point) | {
+        "status": "to skip" if need is None else "to run" if point.step is None else "to resume",
+        "steps": max(point.config.timeline.steps - (point.step or 0), 0),
+        "memory": round(need.memory) if need else 0,
+        "disk": round(need.disk) if need else 0,
+    }
+
+
 def run_sweep(
-    document: Document, vary: Mapping[str, Sequence[object]], output: PathLike, compute: Compute
+    document: Document,
+    vary: Mapping[str, Sequence[object]],
+    output: PathLike,
+    compute: Compute,
+    dry_run: bool = False,
 ) -> list[dict[str, Any]]:
     """Check every point, and then run those that are not finished."""
     folder, axes = as_text(output), _axes(document, vary)
@@ -116,19 +142,13 @@ def run_sweep(
         adopt(document, points, folder)
     todo = [point for point in points if (point.step or 0) < point.config.timeline.steps]
     tasks = sum(budget.block_count(point.config) for point in todo)
-    _validate(todo, compute, tasks, folder)
+    needs = _validate(todo, compute, tasks, folder)
+    if dry_run:
+        planned = {point.path: need for point, need in zip(todo, needs, strict=True)}
+        return [_plan(point, planned.get(point.path)) for point in points]
     work = sum(work_of(p.config, p.config.timeline.steps - (p.step or 0)) for p in todo)
     if todo and not compute.remote:
         load_kernel(todo[0].config)
     with compute.engine(tasks) as engine, sole_use(folder, before), said_already():
         drive((_job(point, compute, tasks) for point in todo), engine, compute.ticker(work))
-    return [
-        {
-            "values": p.values,
-            "path": p.path,
-            "seed": p.config.seed,
-            "status": p.outcome,
-            "message": p.message,
-        }
-        for p in points
-    ]
+    return [_outcome(point) for point in points]

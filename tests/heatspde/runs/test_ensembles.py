@@ -131,7 +131,7 @@ def test_a_folder_from_another_config_is_refused(cli):
         "equation.damping is 0.0 there and 1.0 here"
         in cli(f"{line} --set equation.damping=1", status=2).stderr
     )
-    assert "--end 2.0`" in cli(f"{line} --end 2", status=2).stderr
+    assert "time.end is 1.0 there" in cli(f"{line} --end 0.5", status=2).stderr
     assert "seed is" in cli(f"{line} --seed 1", status=2).stderr
     assert "it varies grid.shape" in cli("sweep --vary noise.nu=1,2 -o s", status=2).stderr
     assert len(os.listdir("s")) == 2
@@ -190,7 +190,6 @@ def test_a_point_of_a_sweeps_dataset_is_its_trajectory_again():
     assert heatspde.analyse(one).equals(heatspde.analyse(alone))
     assert heatspde.plot(one.isel(t=-1)).axes
     for data, message in [
-        (study, "select one point"),
         (study.mean("every", keep_attrs=True), "lost the coordinate every"),
         (one.sel(t=0.04), "no snapshot there"),
     ]:

@@ -1,0 +1,19 @@
+"""`init`: a first config, as text or as a file."""
+
+from heatspde._config import template
+from heatspde._files.output import PathLike, check_output, write_bytes
+
+
+def init(path: PathLike | None = None, *, force: bool = False) -> str:
+    """A commented TOML config with every default, which is also written to `path` if given.
+
+    An existing file is replaced only with `force`.
+
+    >>> import tomllib
+    >>> tomllib.loads(init())["time"]["dt"]
+    0.001
+    """
+    text = template.init()
+    if path is not None:
+        write_bytes(check_output(path, force, [".toml"]), text.encode(), force)
+    return text
