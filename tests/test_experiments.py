@@ -10,7 +10,7 @@ import heatspde
 
 EXPERIMENTS = ROOT / "experiments"
 WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
-WITHOUT_THEORY |= {"parabolic-anderson", "swift-hohenberg"}
+WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "swift-hohenberg"}
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.toml")), ids=lambda path: path.stem)
@@ -44,3 +44,15 @@ def test_the_paper_is_reproduced_by_one_command():
     assert "| 32 | 3.910648e-03 |" in tables
     sampled = float(tables.split("| 4 | 6.153019e-01 | ")[1].split()[0])
     assert sampled == pytest.approx(0.6153, abs=4 * 0.385 * np.sqrt(2 / 2000))
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "end", "exponent"),
+    [("edwards-wilkinson", 10, 200, 1 / 4), ("kpz", 10, 80, 1 / 3)],
+)
+def test_the_interfaces_roughen_with_their_exponents(name, start, end, exponent):
+    path = EXPERIMENTS / f"{name}-scaling.toml"
+    heatspde.sweep(path, "s", {"n": [1024]}, overrides={"time.end": end})
+    width2 = heatspde.open_sweep("s").u.sel(n=1024, t=slice(start, end)).var("x").mean("member")
+    slope = np.polyfit(np.log(width2.t), np.log(width2), 1)[0]
+    assert slope / 2 == pytest.approx(exponent, abs=0.04)  # under half the gap between the two

@@ -58,11 +58,12 @@ _FLAGS = {"shape": "grid.shape", "dt": "time.dt", "end": "time.end"}
 
 def overrides(assignments: list[str] | None, **flags: str | None) -> dict[str, object]:
     """--set and the flags for common keys, by dotted key. The flags win."""
-    from heatspde._config.document import parse_value, split_assignment
+    from heatspde._config.document import split_assignment
+    from heatspde._config.inline import inline_value
 
     pairs = [split_assignment(text, "--set") for text in assignments or ()]
     pairs += [(_FLAGS.get(name, name), text) for name, text in flags.items() if text is not None]
-    return {key: parse_value(text) for key, text in pairs}
+    return {key: inline_value(text) for key, text in pairs}
 
 
 def output_name(output: str | None, config: str | None, command: str, ending: str = ".nc") -> str:

@@ -278,12 +278,13 @@ def sweep(
     """
     with session(quiet) as terminal:
         from heatspde._cli import reports
-        from heatspde._config.document import Document, split_assignment, split_values
+        from heatspde._config.document import Document, split_assignment
+        from heatspde._config.inline import inline_values
         from heatspde._execution.compute import Compute
         from heatspde._runs.sweep.run import run_sweep
 
         pairs = [split_assignment(text, "--vary") for text in vary]
-        if len(axes := {key: split_values(text) for key, text in pairs}) < len(pairs):
+        if len(axes := {key: inline_values(text) for key, text in pairs}) < len(pairs):
             raise heatspde.InputError("--vary: give each key once, with all its values")
         changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         points = run_sweep(

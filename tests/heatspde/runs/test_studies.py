@@ -99,3 +99,13 @@ def test_resume_draws_and_checks_the_picture_first(cli):
     assert files() == ["run.nc", "run.png"]
     assert "run.png" in cli("resume run.nc --end 3 --plot", status=2).stderr
     assert heatspde.info("run.nc")["time"] == 2
+
+
+def test_tables_and_lists_need_no_quotes(cli):
+    table = "{model=gaussian,mean=min(x,1)}"
+    said = cli(f"run --dry-run --set equation.initial={table} --set grid.length=[max(1,2)]").stdout
+    assert 'mean = "min(x,1)"' in said
+    assert "length = [2.0]" in said
+    cli(f"{LINE} --vary equation.initial={table},{{model=gaussian,mean=2}}")
+    assert "equation.initial=model=gaussian,mean=2.nc" in os.listdir("s")
+    assert "each key once" in cli("run --set noise={nu=1,nu=2}", status=2).stderr
