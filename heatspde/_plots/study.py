@@ -132,19 +132,21 @@ def _against_key(ax: Axes, name: str, curves: list[_Curve], key: _Key) -> None:
         line, marker = key.style(group)
         x, y = [places[c.at[key.name]] for c in own], [c.mean[-1] for c in own]
         ax.plot(x, y, color="0.6", linewidth=0.9, linestyle="" if text else line)
-        for curve, *point in zip(own, x, y, strict=True):
+        for curve, place, value in zip(own, x, y, strict=True):
             colour = key.colour(curve.at[key.name])
-            ax.errorbar(*point, yerr=2 * curve.stderr[-1], color=colour, marker=marker, capsize=3)
+            ax.errorbar(
+                place, value, yerr=2 * curve.stderr[-1], color=colour, marker=marker, capsize=3
+            )
             if len(ends) > 1:
                 offset: dict[str, Any] = {"xytext": (5, 3), "textcoords": "offset points"}
-                ax.annotate(f"t = {curve.times[-1]:g}", (point[0], point[1]), size=7, **offset)
+                ax.annotate(f"t = {curve.times[-1]:g}", (place, value), size=7, **offset)
     if not text and len(places) > 2 and _is_wide(key.values, 4):
         steps, ratios = np.diff(key.values), np.diff(np.log(np.array(key.values, float)))
         if ratios.max() / ratios.sum() < steps.max() / steps.sum():
             wide = _is_wide([curve.mean[-1] for curve in curves], 3)
             ax.set(xscale="log", yscale="log" if wide else "linear")
     if text or len(places) <= 6:
-        slant = {"rotation": 20, "ha": "right"} if text else {}
+        slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if text else {}
         ax.set_xticks(list(places.values()), list(map(_text, places)), **canvas.PLAIN, **slant)
         ax.xaxis.set_minor_locator(NullLocator())
     when = f"at t = {min(ends):g}" if len(ends) == 1 else "at each run's last time"

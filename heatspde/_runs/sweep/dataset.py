@@ -134,7 +134,7 @@ def _stacked(name: str, points: list[Stored], coordinates: Mapping[str, Any]) ->
     for _, at, dataset in points:
         indices = [dataset.indexes[d].get_indexer(coordinates[str(d)].values) for d in first.dims]
         parts[tuple(coordinates[d].index(at[d]) for d in at)] = dataset[name].variable, indices
-    lazy = indexing.LazilyIndexedArray(_Stack(parts, [len(coordinates[d]) for d in dims]))
+    lazy: Any = indexing.LazilyIndexedArray(_Stack(parts, [len(coordinates[d]) for d in dims]))
     attributes = {
         key: value
         for key, value in first.attrs.items()

@@ -103,7 +103,9 @@ def test_resume_draws_and_checks_the_picture_first(cli):
 
 def test_tables_and_lists_need_no_quotes(cli):
     table = "{model=gaussian,mean=min(x,1)}"
-    said = cli(f"run --dry-run --set equation.initial={table} --set grid.length=[max(1,2)]").stdout
+    said = cli(
+        f"run --dry-run --set equation.initial={table} --shape 64 --set grid.length=[max(1,2)]"
+    ).stdout
     assert 'mean = "min(x,1)"' in said
     assert "length = [2.0]" in said
     cli(f"{LINE} --vary equation.initial={table},{{model=gaussian,mean=2}}")
