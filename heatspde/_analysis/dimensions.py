@@ -1,8 +1,7 @@
 """The units of each result, from those of the data."""
 
-import re
-
 from heatspde._files.series import Series
+from heatspde._files.units import product
 
 #: The powers of u, of length and of time. What is not listed is a pure number.
 _POWERS = {
@@ -14,20 +13,6 @@ _POWERS = {
     **dict.fromkeys(("t", "lag"), (0, 0, 1)),
     "histogram": (-1, 0, 0),
 }
-
-
-def product(*factors: tuple[str, int]) -> str:
-    """Units to whole powers, multiplied, as CF writes them: "K2 m", or "(m/s)2"."""
-    parts = [
-        unit
-        if power == 1
-        else f"{unit}{power}"
-        if re.fullmatch(r"[^\W\d]+", unit)
-        else f"({unit}){power}"
-        for unit, power in factors
-        if power and unit != "1"
-    ]
-    return " ".join(parts) or "1"
 
 
 def units_of(name: str, series: Series) -> str:

@@ -242,22 +242,6 @@ def split_assignment(text: str, option: str) -> tuple[str, str]:
     return name.strip(), value
 
 
-def split_values(text: str) -> list[Any]:
-    """The values in "A,B,C". Commas inside brackets or quotes do not separate."""
-    parts, depth = [""], 0
-    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
-        depth += (token in "([{") - (token in ")]}")
-        if token == "," and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += token
-    if any(re.fullmatch(r"0\d+([eE].*)?", part) for part in parts):
-        raise InputError(
-            f"--vary: commas separate the values in {quoted(text)}; write decimals with a point"
-        )
-    return [parse_value(part) for part in parts]
-
-
 def to_toml(tables: Mapping[str, Any]) -> str:
     """A resolved config as text that `parse_toml` reads back."""
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from heatspde._config.document import parse_value, split_values
+from heatspde._config.document import parse_value
 from heatspde._errors import InputError, quoted
 
 _MAX_DEPTH = 8
@@ -44,6 +44,9 @@ def inline_value(text: str, depth: int = 0) -> Any:
 
 def inline_values(text: str) -> list[Any]:
     """The values in "A,B,C", each of which may be a table or a list."""
-    if not re.search(r"[\[{]", text):
-        return split_values(text)
-    return [inline_value(part) for part in _parts(text)]
+    parts = _parts(text)
+    if any(re.fullmatch(r"0\d+([eE].*)?", part) for part in parts):
+        raise InputError(
+            f"--vary: commas separate the values in {quoted(text)}; write decimals with a point"
+        )
+    return [inline_value(part) for part in parts]
