@@ -11,8 +11,8 @@ from heatspde._cli import options as o
 from heatspde._cli.terminal import session
 
 
-def info(file: o.File, as_json: o.Json = False) -> None:
-    """Say what a file holds, and whether its run is finished.
+def info(file: o.FileOrFolder, as_json: o.Json = False) -> None:
+    """Say what a file or sweep holds, and whether it is finished.
 
     \b
     Example:
@@ -80,7 +80,7 @@ def analyse(
 
 
 def plot(
-    file: o.File,
+    file: o.FileOrFolder,
     output: Annotated[
         str | None, typer.Option("-o", "--output", metavar="IMAGE", help="A .png, .pdf or .svg.")
     ] = None,
@@ -96,7 +96,7 @@ def plot(
     force: o.Force = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Draw a netCDF file that heatspde wrote.
+    """Draw a file that heatspde wrote, or a sweep's folder.
 
     \b
     Example:

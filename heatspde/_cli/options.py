@@ -1,6 +1,7 @@
 """Arguments that several commands share. They stay text here; the config's readers check them."""
 
 import os
+import re
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +18,9 @@ Config = Annotated[
     ),
 ]
 File = Annotated[str, typer.Argument(metavar="FILE", help="A file that heatspde wrote.")]
+FileOrFolder = Annotated[
+    str, typer.Argument(metavar="FILE", help="A file that heatspde wrote, or a sweep's folder.")
+]
 Output = Annotated[
     str | None,
     _text("-o", "--output", metavar="FILE", help="Where to write; by default named after CONFIG."),
@@ -60,8 +64,15 @@ def overrides(assignments: list[str] | None, **flags: str | None) -> dict[str, o
     """--set and the flags for common keys, by dotted key. The flags win."""
     from heatspde._config.document import split_assignment
     from heatspde._config.inline import inline_value
+    from heatspde._errors import InputError, quoted
 
     pairs = [split_assignment(text, "--set") for text in assignments or ()]
+    for key, text in pairs:
+        if re.match(r"\w+=[^=]", text) and not key.endswith("file"):
+            raise InputError(
+                f"--set: {quoted(text)} is not a value. If the shell took a table's braces, "
+                "quote the argument, as in --set 'noise={model=matern,nu=2}'"
+            )
     pairs += [(_FLAGS.get(name, name), text) for name, text in flags.items() if text is not None]
     return {key: inline_value(text) for key, text in pairs}
 

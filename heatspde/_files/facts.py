@@ -36,7 +36,9 @@ def describe(dataset: "xr.Dataset", name: str) -> dict[str, Any]:
         "status": "finished",
     }
     if kind == "sweep":  # a snapshot that a point lacks may or may not be due
-        return facts | {"status": "unknown" if dataset["u"].isnull().any() else "finished"}
+        held = [dataset["u"]] if "u" in dataset else list(dataset.values())
+        whole = held and not any(variable.isnull().any() for variable in held)
+        return facts | {"status": "finished" if whole else "unknown"}
     if kind in ("analysis", "convergence") and "config" not in dataset.attrs:
         return facts
     config = config_of(dataset, name)

@@ -10,11 +10,11 @@ USES = {
     "trajectory": "a trajectory, which resume, analyse, plot and animate take",
     "noise": "samples of noise, which analyse, plot and animate take. To get more, draw them "
     "again with the same seed and a larger --samples",
-    "moments": "an ensemble's moments, without its members' fields. Draw them with plot or "
-    "animate, or read mean and variance with xarray; `heatspde run --members` keeps the fields",
+    "moments": "an ensemble's moments, which resume, analyse, plot and animate take. It lacks the "
+    "members' fields, which `heatspde run --members` keeps",
     "convergence": "the errors of a convergence study, without its fields. Draw them with plot",
     "analysis": "the results of an analysis, without the fields. Draw them with plot",
-    "sweep": "several runs of a sweep. analyse takes them together; for plot and animate, select "
+    "sweep": "several runs of a sweep. analyse and plot take them together; for animate, select "
     "one point with .sel. To continue them, run the same sweep again",
 }
 
@@ -32,7 +32,8 @@ def about_path(path: str) -> str | None:
             inside = sorted(name for name in os.listdir(path) if name.endswith(".nc"))
             return (
                 f"a folder: give one of its files, such as {os.path.join(path, inside[0])}. "
-                "analyse and open_sweep take a whole sweep, and running it again continues it"
+                "info, analyse, plot and open_sweep take a whole sweep, and running it again "
+                "continues it"
                 if inside
                 else None
             )

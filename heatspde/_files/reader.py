@@ -25,7 +25,7 @@ _NEEDED = {
     "moments": ("mean", "variance", "t"),
     "convergence": ("strong_error",),
     "analysis": (),
-    "sweep": ("u",),
+    "sweep": (),
 }
 
 
@@ -106,7 +106,8 @@ def config_of(dataset: "xr.Dataset", name: str, **overrides: object) -> Config:
 def opened(data: Data, kinds: Collection[str] = KINDS) -> Iterator[tuple["xr.Dataset", str, str]]:
     """One of our datasets, its name for messages and its kind, from a path or as given.
 
-    The kind must be one of `kinds`. One point of a sweep's dataset comes as a trajectory.
+    The kind must be one of `kinds`. One point of a sweep's dataset comes as a trajectory,
+    unless it has series alone and `kinds` takes a sweep.
     """
     with contextlib.ExitStack() as stack:
         if isinstance(data, str | os.PathLike):
@@ -118,7 +119,8 @@ def opened(data: Data, kinds: Collection[str] = KINDS) -> Iterator[tuple["xr.Dat
         else:
             raise InputError(other_outputs.about_object(data))
         kind = _kind_of(dataset, name)
-        if kind == "sweep" and not points.varied(dataset, name):
+        one_point = kind == "sweep" and not points.varied(dataset, name)
+        if one_point and ("u" in dataset or kind not in kinds):
             (dataset, name), kind = points.as_trajectory(dataset, name), "trajectory"
         if kind not in kinds:
             raise InputError(

@@ -1,18 +1,28 @@
 """`plot`: the picture that suits a file."""
 
+import os
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from heatspde._errors import InputError
-from heatspde._files.output import PathLike, check_output
+from heatspde._files.output import PathLike, as_text, check_output
 from heatspde._files.reader import Data, opened
 from heatspde._files.recorded import recorded
 from heatspde._plots import canvas, curves
 from heatspde._plots.charts import plot_convergence, plot_report
 from heatspde._plots.fields import plot_fields
+from heatspde._plots.study import plot_study
 from heatspde._plots.view import View
 
-_KINDS = ("trajectory", "moments", "noise", "convergence", "analysis")
+_KINDS = ("trajectory", "moments", "noise", "convergence", "analysis", "sweep")
+
+
+def _source(data: Data) -> AbstractContextManager[tuple[Any, str, str]]:
+    """As `opened`, but a folder stays a name, since its runs need not fit into one dataset."""
+    if isinstance(data, str | os.PathLike) and os.path.isdir(name := as_text(data)):
+        return nullcontext((name, name, "sweep"))
+    return opened(data, _KINDS)
 
 
 def plot(
@@ -25,7 +35,7 @@ def plot(
     ax: Any = None,
     force: bool = False,
 ) -> Any:
-    """Draw a trajectory, moments, noise, convergence study or analysis, from a path or dataset.
+    """Draw a trajectory, moments, noise, sweep, convergence study or analysis: a path or dataset.
 
     A 1D run is a space-time diagram, a 2D one a strip of snapshots, and a 3D one three slices.
     An ensemble shows its mean and spread unless a `member` is chosen. `time` picks the snapshots
@@ -33,6 +43,9 @@ def plot(
 
     A run's series are drawn below its fields, unless a `time` or Axes are given. `series` asks
     for them alone, by name or with True for all; False leaves them out.
+
+    A sweep, as its folder or from `open_sweep`, shows each series over time and against what it
+    varies. Without series it shows the mean square and the spatial variance.
 
     The result is a new matplotlib Figure, or `ax` if that is given: a figure to fill, an Axes for
     each panel, or one Axes, which gets the last snapshot's first panel.
@@ -42,9 +55,16 @@ def plot(
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('x', 't')
     """
-    with opened(data, _KINDS) as (dataset, name, kind):
+    with _source(data) as (dataset, name, kind):
         path = None if output is None else check_output(output, force, canvas.SUFFIXES)
-        if kind in ("convergence", "analysis"):
+        if kind == "sweep":
+            if time is not None or member is not None:
+                raise InputError(
+                    f"{name} is a sweep, which is drawn over all times and members. To choose a "
+                    "time or member, plot one point's file, or select from open_sweep with .sel"
+                )
+            drawn = plot_study(dataset, name, series, ax)
+        elif kind in ("convergence", "analysis"):
             if time is not None or member is not None or series:
                 raise InputError(f"{name} holds results, with no time, member or series to choose")
             try:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,10 +13,9 @@ from matplotlib.ticker import NullLocator
 
 from heatspde._errors import InputError
 from heatspde._files import points
-from heatspde._files.disk.paths import as_text
-from heatspde._files.reader import Data
 from heatspde._files.recorded import recorded
 from heatspde._plots import canvas
+from heatspde._plots.curves import chosen
 from heatspde._runs.sweep.folder import readable
 from heatspde._types import AXES, Array
 
@@ -37,21 +35,21 @@ class _Curve(NamedTuple):
     time_units: object
 
 
-def _runs(data: Data) -> Iterator[tuple[dict[str, Any], "xr.Dataset"]]:
-    from heatspde._runs.sweep.dataset import open_sweep, stored_points
+def _runs(data: "str | xr.Dataset", source: str) -> Iterator[tuple[dict[str, Any], "xr.Dataset"]]:
+    from heatspde._runs.sweep.dataset import stored_points
 
-    if isinstance(data, str | os.PathLike):
-        if os.path.isdir(name := as_text(data)):
-            yield from ((point.at, point.dataset) for point in stored_points(name))
-            return
-        data = open_sweep(name)
-    for one in points.each_point(data, "the dataset"):
-        yield points.position(one), points.trimmed(one)
+    if isinstance(data, str):
+        return ((point.at, point.dataset) for point in stored_points(data))
+    return ((points.position(one), points.trimmed(one)) for one in points.each_point(data, source))
 
 
-def _curves(at: dict[str, Any], run: "xr.Dataset") -> Iterator[tuple[str, _Curve]]:
+def _curves(
+    at: dict[str, Any], run: "xr.Dataset", source: str, wanted: object
+) -> Iterator[tuple[str, _Curve]]:
     """A run's series, or else two numbers from each of its snapshots."""
-    held = recorded(run, "the sweep")
+    held = {} if wanted is False else recorded(run, source)
+    if wanted is not None and wanted is not False:
+        held = chosen(held, wanted, source)
     for name, series in held.items():
         mean, _, stderr = series.summary()
         yield name, _Curve(at, series.times, mean, stderr, series.units, series.time_units)
@@ -156,11 +154,13 @@ def _against_key(ax: Axes, name: str, curves: list[_Curve], key: _Key) -> None:
     canvas.label(ax, (key.name, None), (name, curves[0].units))
 
 
-def plot_study(data: Data, target: canvas.Target) -> Axes:
+def plot_study(
+    data: "str | xr.Dataset", source: str, series: object, target: canvas.Target
+) -> Axes:
     """A row for each result of a sweep's folder or dataset: over time, and against the key."""
     results: dict[str, list[_Curve]] = {}
-    for at, run in _runs(data):
-        for name, curve in _curves(at, run):
+    for at, run in _runs(data, source):
+        for name, curve in _curves(at, run, source, series):
             if len(curve.times):
                 results.setdefault(name, []).append(curve)
     if not results:

@@ -161,11 +161,12 @@ def test_our_other_outputs_are_named_with_what_to_use_instead(cli):
     for name, message in {
         "n.npy": "Write noise to a .nc file",
         "one.png": "a picture",
-        "s": "such as s/noise.nu=1.nc",
         **dict.fromkeys(["one.csv", "one.json", "all.csv", "all.json"], "analyse -o FILE.nc"),
     }.items():
         for command in ("info", "resume", "plot", "animate"):
             assert message in cli(f"{command} {name}", status=2).stderr
+    for command in ("resume", "animate"):
+        assert "such as s/noise.nu=1.nc" in cli(f"{command} s", status=2).stderr
     assert "Draw them with plot" in cli("animate all.nc", status=2).stderr
     for call, message in [
         (lambda: heatspde.plot(data.u), "whole dataset"),

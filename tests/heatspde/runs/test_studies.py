@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from runs import config, files, load, run
+from runs import ROOT, config, files, load, run
 
 import heatspde
-from heatspde._plots.study import plot_study
 from heatspde._runs.sweep.folder import file_name
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
@@ -43,6 +42,19 @@ def test_a_larger_end_extends_a_sweep_at_its_spacing(cli):
     assert cli(f"{LINE} --vary D=1,2,3 --end 2").stdout.count("skipped") == 3
     said = cli(f"{LINE} --vary D=1 --end 4 --set output.every=0.2", status=2).stderr
     assert "output.every is 0.1 there" in said
+
+
+def test_a_folder_from_the_first_release_opens_and_extends_under_its_old_names():
+    shutil.copytree(ROOT / "tests/fixtures/format-1-sweep", "s")
+    names, keys = sorted(os.listdir("s")), {"members": 2, "reaction": "u - u^3"}
+    vary = {"equation.initial": ["1/2", "sin(2*pi*x)"]}
+    assert heatspde.info("s")["status"] == "finished"
+    heatspde.plot("s")
+    done = heatspde.sweep(config(**keys, end=0.4), "s", vary)
+    assert [point["status"] for point in done] == ["resumed"] * 2
+    assert sorted(os.listdir("s")) == names
+    heatspde.sweep(config(**keys, end=0.4, every=0.02), "new", vary)
+    np.testing.assert_allclose(heatspde.open_sweep("s").u, heatspde.open_sweep("new").u, atol=1e-5)
 
 
 def test_a_dry_run_tells_what_is_left_and_writes_nothing(cli):
@@ -78,11 +90,23 @@ def test_the_picture_shows_each_result_against_the_key():
     study = heatspde.open_sweep("s")
     last = study.u.isel(t=-1).var("x").sel(reaction="-u")
     for data in ("s", study):
-        ax = plot_study(data, None).figure.axes[3]
+        ax = heatspde.plot(data).axes[3]
         assert (ax.get_xlabel(), ax.get_ylabel()) == ("damping", "spatial variance")
         np.testing.assert_allclose(ax.lines[0].get_ydata(), last.mean("member"))
         bar = ax.containers[0][2][0].get_segments()[0][:, 1]
         np.testing.assert_allclose(np.ptp(bar), 4 * last[0].std(ddof=1) / 2)
+
+
+def test_plot_and_info_take_a_folder_and_a_saved_sweep(cli):
+    cli(f"{LINE} --vary D=1,2")
+    heatspde.open_sweep("s").to_netcdf("saved.nc")
+    assert cli("plot s/").stdout == "drew s.png\n"
+    cli("plot saved.nc")
+    assert Path("s.png").read_bytes() == Path("saved.png").read_bytes()
+    assert "a sweep of 2 points" in cli("info s").stdout
+    assert "one point's file" in cli("plot s --time 1 -o t.png", status=2).stderr
+    assert "holds no series" in cli("plot s --series all -o t.png", status=2).stderr
+    assert "t.png" not in files()
 
 
 def test_init_replaces_no_file_unless_forced(cli):
@@ -111,3 +135,4 @@ def test_tables_and_lists_need_no_quotes(cli):
     cli(f"{LINE} --vary equation.initial={table},{{model=gaussian,mean=2}}")
     assert "equation.initial=model=gaussian,mean=2.nc" in os.listdir("s")
     assert "each key once" in cli("run --set noise={nu=1,nu=2}", status=2).stderr
+    assert "braces" in cli("run --set noise=model=matern noise=nu=2", status=2).stderr
