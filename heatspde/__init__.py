@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from heatspde._files.template import init
     from heatspde._plots.animation import animate
     from heatspde._plots.dispatch import plot
+    from heatspde._runs.simulation import Simulation
     from heatspde._runs.sweep.dataset import open_sweep
     from heatspde._runs.sweep.status import info
 
@@ -27,6 +28,7 @@ _HOMES = {
     "_files.template": ("init",),
     "_plots.animation": ("animate",),
     "_plots.dispatch": ("plot",),
+    "_runs.simulation": ("Simulation",),
     "_runs.sweep.status": ("info",),
     "_runs.sweep.dataset": ("open_sweep",),
 }
@@ -36,6 +38,7 @@ __all__ = [
     "InputError",
     "RunError",
     "SetupWarning",
+    "Simulation",
     "__version__",
     "analyse",
     "analyze",

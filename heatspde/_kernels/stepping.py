@@ -99,6 +99,20 @@ def _noise(places: Array, rows: int, index: int, count: int, bits: Array, reals:
 
 
 @inlined
+def _watch(places: Array, size: int, step: int, reals: Array) -> None:
+    """Note a blow-up, and copy the strip if this step has a slot."""
+    strip, failed = _view(places[0], reals), _view(places[1], places)
+    # A transform spreads a NaN or infinity at any point to every mode.
+    if not np.isfinite(strip[0]) and failed[0] > step:
+        failed[0] = step
+    slot = _view(places[2], places)[0]
+    if slot >= 0:
+        copy = _view(places[3] + slot, reals)
+        for j in range(size):
+            copy[j] = strip[j]
+
+
+@inlined
 def _unit(
     words: Array,
     at: int,
@@ -117,10 +131,8 @@ def _unit(
             _noise(places, words[p], words[p + 1] + step * words[p + 2], words[p + 2], bits, reals)
         elif op == _CALL:
             _call(words[p], np.int64(places.ctypes.data), where + 24, words[p + 1], words[p + 2])
-        elif op == _WATCH:  # a transform spreads a NaN or infinity at any point to every mode
-            failed = _view(places[1], words)
-            if not np.isfinite(_view(places[0], reals)[0]) and failed[0] > step:
-                failed[0] = step
+        elif op == _WATCH:
+            _watch(places, words[p], step, reals)
         else:
             perform(reals, op, np.int64(places.ctypes.data), where, 2 * LANES)
         at = p + words[at + 2]

@@ -19,9 +19,13 @@ class Component:
     sampler: grf.Sampler
     operator: Operator = IDENTITY
     first: int = 0
+    #: What replaces the sampler: from a step to its fields, of all the members.
+    given: Callable[[int], Array] | None = None
 
     def spectrum(self, members: range, step: int, substeps: int, out: Array) -> Array:
         """The sum of a step's fields, transformed."""
+        if self.given:
+            return self.sampler.grid.forward(self.given(step), out=out)
         if substeps == 1:
             return self.sampler.coefficients(self.first + step, members, out=out)
         out.fill(0)

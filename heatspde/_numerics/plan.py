@@ -96,9 +96,8 @@ class Plan:
         """Whether the noise is a real multiple of one field, which a sampler can add itself."""
         if len(self.additive) != 1 or (self.gain, self.substeps) != (1.0, 1):
             return False
-        return (
-            self.additive[0].move.source == self.grid and self.additive[0].factor.dtype.kind == "f"
-        )
+        noise, move, factor = self.additive[0]
+        return move.source == self.grid and factor.dtype.kind == "f" and not noise.given
 
     @cached_property
     def corrected(self) -> tuple[Output, ...]:

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import grf
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.executors.choice import Executor, choose
+from heatspde._numerics.executors.base import Executor
+from heatspde._numerics.executors.choice import choose
 from heatspde._numerics.increments import Component
 from heatspde._numerics.plan import Plan, make_plan
 from heatspde._numerics.schemes import SCHEMES

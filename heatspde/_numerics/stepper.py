@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from heatspde._types import Array, Tick, Watch
 
 # Values times steps that may be taken again to explain a blow-up.
 _INQUEST = 2**26
+# Values that are observed at once, which should stay in the cache.
+_WATCHED = 2**17
 
 
 def advance(
@@ -28,17 +31,18 @@ def advance(
 
     `u` has the shape (members, *grid.shape) and is left as it is.
     """
-    if watch:
-        for stop in watch.steps.tolist():
-            u, count, step = (
-                advance(problem, u, members, step, stop - step, tick),
-                step + count - stop,
-                stop,
-            )
-            watch.observe(np.array([stop]), problem.grid.forward(u)[np.newaxis])
+    with explained(problem, u, members, step):
+        path = Path(problem, u, members, step)
+        path.advance(count, tick, watch)
+        return path.fields(last=True)
+
+
+@contextlib.contextmanager
+def explained(problem: Problem, u: Array, members: range, step: int) -> Iterator[None]:
+    """Add advice to the blow-up of a path that set out from `u`."""
     with np.errstate(all="ignore"):
         try:
-            return _advance(problem, u, members, range(step, step + count), tick)
+            yield
         except BlowUpError as error:
             with contextlib.suppress(Exception):  # a function may fit the padded grid alone
                 _explain(error, problem, u[members.index(error.member)][np.newaxis], step)
@@ -54,30 +58,65 @@ def _longest_leg(plan: Plan) -> int:
     return max(1, int(math.log(1e4) / math.log(plan.growth))) if plan.growth > 1 + 1e-12 else 2**62
 
 
-def _advance(problem: Problem, u: Array, members: range, steps: range, tick: Tick) -> Array:
-    plan, threads = problem.plan, problem.sampler.threads
-    run = problem.executor
-    leg = _longest_leg(plan) if plan.inputs else len(steps)
-    u = u.astype(plan.dtype, copy=False)
-    for first in range(0, len(steps), max(1, leg)):
-        part = steps[first : first + leg]
-        u = run(plan, u, members, part, threads, tick)
+class Path:
+    """Some members on their way. Between calls they stay in the executor's own form."""
+
+    def __init__(self, problem: Problem, u: Array, members: range, step: int) -> None:
+        self.problem, self.members, self.step = problem, members, step
+        self._start_leg(u)
+
+    def _start_leg(self, u: Array) -> None:
+        plan, threads = self.problem.plan, self.problem.sampler.threads
+        u = u.astype(plan.dtype, copy=False)
+        self.state = self.problem.executor(plan, u, self.members, threads)
+        self._leg_end = self.step + (_longest_leg(plan) if plan.inputs else 2**62)
+
+    def advance(self, count: int, tick: Tick, watch: Watch | None = None) -> None:
+        """Take `count` more steps."""
+        end = self.step + count
+        while self.step < end:
+            if self.step == self._leg_end:
+                self._start_leg(self.fields(last=True))
+            stop = min(end, self._leg_end)
+            if watch:
+                stops = watch.steps[(watch.steps > self.step) & (watch.steps <= stop)]
+                few = max(1, _WATCHED // self.state.values.size)
+                for first in range(0, len(stops), few):
+                    part = stops[first : first + few]
+                    watch.observe(part, self.state.visit(self.step, part, tick))
+                    self.step = int(part[-1])
+            if self.step < stop:
+                self.state.take(range(self.step, stop), tick)
+                self.step = stop
+
+    def fields(self, last: bool = False) -> Array:
+        """u, as (members, *grid.shape). The `last` time, it frees the state's memory first."""
+        plan, spectra = self.problem.plan, self.state.spectra(last)
+        overwrite = last or spectra is not self.state.values
+        if last:
+            del self.state
+        u = plan.grid.inverse(spectra, overwrite=overwrite, threads=self.problem.sampler.threads)
         # The extremes show any NaN or infinity without a temporary the size of the field.
-        flat = u.reshape(len(members), -1)
+        flat = u.reshape(len(u), -1)
         if not (finite := np.isfinite(flat.min(1) * 0 + flat.max(1))).all():
-            raise BlowUpError(part.stop * plan.dt, members[int(np.argmin(finite))])
-    return u
+            raise BlowUpError(self.step * plan.dt, self.members[int(np.argmin(finite))])
+        return u
 
 
 def _explain(error: BlowUpError, problem: Problem, u: Array, step: int) -> None:
     """Look at the state from which it set out, and then at one halfway to its end."""
     member, t = range(error.member, error.member + 1), step * problem.dt
     advice, half = undefined_advice(problem, u, t), (round(error.time / problem.dt) - step) // 2
+    if not advice and problem.plan.growth > 2:
+        advice = (
+            f"The linear terms multiply a mode by {problem.plan.growth:.3g} in every step: check "
+            "the signs and sizes in equation.linear, and time.dt"
+        )
     if not advice and problem.equation.has_operators:
         advice = explicit_advice(problem, u, t)
         if not advice and 0 < half * max(u.size, 2**11) <= _INQUEST:
-            u = _advance(problem, u, member, range(step, step + half), lambda _: None)
-            advice = explicit_advice(problem, u, t + half * problem.dt)
+            (path := Path(problem, u, member, step)).advance(half, lambda _: None)
+            advice = explicit_advice(problem, path.fields(), t + half * problem.dt)
         advice = advice or (
             "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
             "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"

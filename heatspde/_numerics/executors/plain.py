@@ -10,6 +10,7 @@ from grf._kernels.threads import Pool
 from heatspde._errors import BlowUpError
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Table, is_opaque, leaves
+from heatspde._numerics.executors.base import State
 from heatspde._numerics.plan import Input, Output, Plan
 from heatspde._numerics.timeline import tidy
 from heatspde._types import Array, Tick
@@ -20,41 +21,48 @@ _BLOCK = 2**14
 _AHEAD = range(2**16, 2**19)
 
 
-def run(plan: Plan, u: Array, members: range, steps: range, threads: int, tick: Tick) -> Array:
-    """The fields after `steps`."""
-    u_hat = plan.grid.forward(u, threads=threads)
-    with contextlib.closing(Pool(1, "heatspde-noise")) as helper:
-        stages = _Stages(plan, members, u_hat, threads)
-        noises = stages.noises(steps, helper)
-        for n in steps:
-            t, later = tidy(n * plan.dt), tidy((n + 1) * plan.dt)  # so that t < 0.9 ends on time
-            spectra = stages.evaluate(plan.outputs, u_hat, {"t": t} | next(noises))
-            stages.decay_and_add_noise(u_hat, n, t)
-            before = [
-                s.copy()
-                for s, o in zip(spectra, plan.outputs, strict=True)
-                if o.correction is not None
-            ]
-            for output, spectrum in zip(plan.outputs, spectra, strict=True):
-                u_hat += stages.times(output.factor, spectrum)
-            if plan.source is not None:
-                u_hat += plan.source
-            predicted, corrected = (
-                plan.forced(np.array([t, later])) if plan.forcing else (None, None)
-            )
-            if predicted is not None:
-                u_hat += predicted[0]
-            after = stages.evaluate(plan.corrected, u_hat, {"t": later}) if before else []
-            for output, old, new in zip(plan.corrected, before, after, strict=True):
-                u_hat += stages.times(output.correction, np.subtract(new, old, out=new))
-            if corrected is not None:
-                u_hat += corrected[0]
-            # A transform spreads a NaN or infinity at any point to every mode.
-            if not (finite := np.isfinite(stages.probes)).all():
-                raise BlowUpError((n + 1) * plan.dt, members[int(np.argmin(finite))])
-            tick(u.size)
-    del stages, noises, spectra
-    return plan.grid.inverse(u_hat, overwrite=True, threads=threads)
+class Plain(State):
+    """One NumPy call after another."""
+
+    def __init__(self, plan: Plan, u: Array, members: range, threads: int) -> None:
+        super().__init__(plan, u, members, threads)
+        self._stages = _Stages(plan, members, self.values, threads)
+
+    def take(self, steps: range, tick: Tick) -> None:
+        """Take these steps."""
+        plan, members, u_hat, stages = self.plan, self.members, self.values, self._stages
+        with contextlib.closing(Pool(1, "heatspde-noise")) as helper:
+            noises = stages.noises(steps, helper)
+            for n in steps:
+                t, later = (
+                    tidy(n * plan.dt),
+                    tidy((n + 1) * plan.dt),
+                )  # so that t < 0.9 ends on time
+                spectra = stages.evaluate(plan.outputs, u_hat, {"t": t} | next(noises))
+                stages.decay_and_add_noise(u_hat, n, t)
+                before = [
+                    s.copy()
+                    for s, o in zip(spectra, plan.outputs, strict=True)
+                    if o.correction is not None
+                ]
+                for output, spectrum in zip(plan.outputs, spectra, strict=True):
+                    u_hat += stages.times(output.factor, spectrum)
+                if plan.source is not None:
+                    u_hat += plan.source
+                predicted, corrected = (
+                    plan.forced(np.array([t, later])) if plan.forcing else (None, None)
+                )
+                if predicted is not None:
+                    u_hat += predicted[0]
+                after = stages.evaluate(plan.corrected, u_hat, {"t": later}) if before else []
+                for output, old, new in zip(plan.corrected, before, after, strict=True):
+                    u_hat += stages.times(output.correction, np.subtract(new, old, out=new))
+                if corrected is not None:
+                    u_hat += corrected[0]
+                # A transform spreads a NaN or infinity at any point to every mode.
+                if not (finite := np.isfinite(stages.probes)).all():
+                    raise BlowUpError((n + 1) * plan.dt, members[int(np.argmin(finite))])
+                tick(len(members) * plan.grid.size)
 
 
 class _Stages:
@@ -103,7 +111,12 @@ class _Stages:
     def noises(self, steps: range, helper: Pool) -> Iterator[dict[Any, Array]]:
         """Each step's noise at the points, as far as the outputs need it there."""
         plan, inputs = self._plan, [given for given in self._plan.inputs if given.noise]
-        ahead = inputs and self._threads > 1 and len(self._members) * plan.fine.size in _AHEAD
+        ahead = (
+            inputs
+            and self._threads > 1
+            and len(steps) > 1
+            and len(self._members) * plan.fine.size in _AHEAD
+        )
         key = "ahead" if ahead else 0
 
         def draw(step: int) -> dict[Any, Array]:

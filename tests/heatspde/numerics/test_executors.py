@@ -12,8 +12,10 @@ import heatspde
 from grf._kernels.fft import tape
 from heatspde._config import build
 from heatspde._config.load import load
+from heatspde._numerics import stepper
 from heatspde._numerics.executors import plain
-from heatspde._numerics.executors.compiled import driver
+from heatspde._numerics.executors.compiled import driver, supplies
+from heatspde._types import Watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -70,7 +72,7 @@ def fence(monkeypatch, real=tape.aligned):
         room[:128] = room[-128:] = 77
         return room[128:-128]
 
-    for module in (tape, driver):
+    for module in (tape, driver, supplies):
         monkeypatch.setattr(module, "aligned", aligned)
     return made
 
@@ -81,15 +83,21 @@ def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(monkeypatch,
     fences = fence(monkeypatch)
     problem = build.problem(load(config(diffusivity=1, dt=0.001, **keys)), 1)
     problem = replace(problem, substeps=substeps)
-    plan, members, steps = problem.plan, range(3, 5), range(1, 5)
+    plan, members = problem.plan, range(3, 5)
     u = np.random.default_rng(0).normal(size=(2, *plan.grid.shape)).astype(plan.dtype) / 3
-    compiled = driver.Executor(plan)
-    found = compiled(plan, u, members, steps, 1, lambda _: None)
-    expected = plain.run(plan, u, members, steps, 1, lambda _: None)
+    compiled = driver.compiled(plan)
+
+    def visited(executor, u, members):
+        state = executor(plan, u, members, 1)
+        passed = state.visit(1, np.array([2, 4]), lambda _: None)
+        state.take(range(4, 5), lambda _: None)
+        return plan.grid.inverse(np.stack([*passed, state.spectra()]))
+
+    found, expected = (visited(executor, u, members) for executor in (compiled, plain.Plain))
     np.testing.assert_allclose(
         found, expected, rtol=0, atol=60 * np.finfo(plan.dtype).eps * max(1, abs(expected).max())
     )
-    assert np.array_equal(found[1], compiled(plan, u[1:], members[1:], steps, 1, lambda _: None)[0])
+    assert np.array_equal(found[:, 1:], visited(compiled, u[1:], members[1:]))
     assert all((room[:128] == 77).all() and (room[-128:] == 77).all() for room in fences)
 
 
@@ -113,3 +121,29 @@ def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
         found.append((caught.value.time, caught.value.member))
     assert found[0] == found[1]
     assert found[0][1] == 2
+
+
+@pytest.mark.parametrize("reaction", ["0", "u - u^3", lambda u: u - u**3])
+@pytest.mark.parametrize("linear", ["0", "900*u"], ids=["one leg", "many legs"])
+@pytest.mark.filterwarnings("ignore::heatspde.SetupWarning")
+def test_a_watch_sees_the_states_that_stopping_would_give(monkeypatch, reaction, linear):
+    monkeypatch.setattr(stepper, "_WATCHED", 300)
+    monkeypatch.setattr(driver, "_CHUNK", 2**10)
+    keys = config(shape=[16], reaction=reaction, dt=0.001, scheme="exponential", amplitude=1e-30)
+    keys["equation"]["linear"] = linear
+    problem, u, seen = build.problem(load(keys), 1), np.zeros((2, 16)), {}
+    stops = np.array([4, 5, 6, 13, 14, 15, 16, 17, 29, 33])
+    watch = Watch(stops, lambda steps, spectra: seen.update(zip(steps, spectra, strict=True)))
+    last = stepper.advance(problem, u, range(2), 3, 30, watch=watch)
+    assert list(seen) == list(stops)
+    for stop, found in [*((s, problem.grid.inverse(v)) for s, v in seen.items()), (33, last)]:
+        expected = stepper.advance(problem, u, range(2), 3, stop - 3)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12 * abs(expected).max())
+
+
+@pytest.mark.filterwarnings("ignore::heatspde.SetupWarning")
+def test_a_blow_up_by_the_linear_terms_names_them():
+    keys = config(shape=[16], dt=0.001, end=1, scheme="exponential", initial=1)
+    keys["equation"]["linear"] = "1e5*u"
+    with pytest.raises(heatspde.BlowUpError, match=r"equation\.linear"):
+        heatspde.run(keys)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from grf._kernels.addresses import keys
-from grf._kernels.fft.tape import LANES, aligned
+from grf._kernels.fft.tape import aligned
 from grf._kernels.threads import share
 from grf._kernels.tiles import TILE
 from heatspde._errors import BlowUpError
-from heatspde._expressions.program import Program
 from heatspde._kernels.stepping import run_steps
+from heatspde._numerics.executors.base import Executor, State
 from heatspde._numerics.executors.compiled.script import Base, Script
+from heatspde._numerics.executors.compiled.supplies import Supplies, strips, supplies
 from heatspde._numerics.plan import Plan
-from heatspde._numerics.timeline import tidy_times
 from heatspde._types import Array, Tick
 
 # Values times steps per call of the kernel: about a twentieth of a second.
@@ -47,139 +47,113 @@ def load(dtype: np.dtype[Any]) -> None:
     run_steps(words[0], words, words, 0, 0, 0, np.empty(0, dtype), words[0], 0, 1, 0)
 
 
-class Executor:
-    """One plan's script, for any number of calls from any threads."""
+def compiled(plan: Plan) -> Executor:
+    """One script serves all the states of a plan, in any threads."""
+    return functools.partial(Compiled, Script(plan))
 
-    def __init__(self, plan: Plan) -> None:
-        noises = [i.noise for i in plan.inputs if i.noise] + [a.noise for a in plan.additive]
-        # That method draws at the points, so its noise cannot be made a strip at a time.
-        self._given = any(noise.sampler.method == "two-fft" for noise in noises)
-        self._plan, self._script = plan, Script(plan, self._given)
-        self._in_time = Program(list(self._script.in_time))
 
-    def _strips(self, *shape: int) -> Array:
-        layout = self._script.layout
-        shape = (*shape, layout.strips, layout.rows, 2, LANES)
-        return aligned(int(np.prod(shape)), self._plan.dtype).reshape(shape)
+def _borrowed(spare: list[Any], make: Callable[[], Any]) -> Any:
+    try:
+        return spare.pop()
+    except IndexError:
+        return make()
 
-    def __call__(
-        self, plan: Plan, u: Array, members: range, steps: range, threads: int, tick: Tick
-    ) -> Array:
-        """The fields after `steps`."""
-        layout, state = self._script.layout, self._strips(len(members))
-        u_hat = plan.grid.forward(u, threads=threads)
-        layout.store(u_hat, state, plan.grid)
-        shape, dtype = u_hat.shape, u_hat.dtype
-        del u_hat
-        self._advance(state, members, steps, threads, tick)
-        layout.load(state, u_hat := np.empty(shape, dtype))
-        del state
-        return plan.grid.inverse(u_hat, overwrite=True, threads=threads)
 
-    def _supplies(self, members: range, steps: range) -> dict[Base, tuple[Array, int, int]]:
-        """What these steps need from outside, each with its bytes per member and per step."""
-        plan, script, supplies = self._plan, self._script, {}
-        steady = len(script.in_time) == 1 and isinstance(plan.gain, float)
-        times = tidy_times(
-            plan.dt,
-            range(steps.start, steps.start + 1 if steady and not plan.forcing else steps.stop + 1),
-        )
-        table = np.empty((len(times), len(script.in_time)))
-        for column, values in enumerate(self._in_time({"t": times})):
-            table[:, column] = values
-        supplies[Base.TIMES] = table, 0, 0 if steady else table.strides[0]
-        if plan.forcing:
-            parts = [spectra for spectra in plan.forced(times) if spectra is not None]
-            forcing = self._strips(len(steps), len(parts))
-            script.layout.store(
-                np.stack(parts, 1).reshape(-1, *plan.grid.spectral_shape),
-                forcing.reshape(-1, *forcing.shape[2:]),
-                plan.grid,
-            )
-            supplies[Base.FORCING] = forcing, 0, forcing.strides[0]
-        if self._given:
-            noise = self._strips(len(members), len(steps), len(script.noises))
-            spectra = script.noises[0].sampler.coefficients(0, members)
-            for row, step in enumerate(steps):
-                for column, component in enumerate(script.noises):
-                    drawn, grid = (
-                        component.spectrum(members, step, plan.substeps, spectra),
-                        component.sampler.grid,
-                    )
-                    if plan.additive:
-                        drawn, grid = plan.additive[column].move(drawn), plan.grid
-                    script.layout.store(drawn, strips := self._strips(len(members)), grid)
-                    noise[:, row, column] = strips
-            supplies[Base.NOISE] = noise, noise.strides[0], noise.strides[1]
-        return supplies
+class Compiled(State):
+    """`values` holds û in the script's strips."""
 
-    def _advance(
-        self, state: Array, members: range, steps: range, threads: int, tick: Tick
-    ) -> None:
-        plan, script = self._plan, self._script
-        points, failed = len(members) * plan.fine.size, np.full(len(members), _NEVER)
-        key = keys(script.noises[0].sampler.seed, members) if script.noises else failed
-        chunk = max(1, (_SUPPLIED if self._given or plan.forcing else _CHUNK) // max(points, 2**8))
-        threads = max(1, min(threads, points * len(steps) // _WAKING))
-        crew = min(threads, plan.fine.size // _CREW) if len(members) % threads else 1
-        crew = crew if len(members) < 4 * threads and crew > 1 else 1
-        rooms: list[list[Array]] = []
-        scratches: list[Array] = []
+    def __init__(self, script: Script, plan: Plan, u: Array, members: range, threads: int) -> None:
+        super().__init__(plan, u, members, threads)
+        u_hat, self._script, self.values = self.values, script, strips(script, len(members))
+        script.layout.store(u_hat, self.values, plan.grid)
+        self._spectral_dtype, self._failed = u_hat.dtype, np.full(len(members), _NEVER)
+        key = keys(script.noises[0].sampler.seed, members) if script.noises else self._failed
+        own = {Base.STATE: self.values, Base.KEY: key, Base.FAILED: self._failed}
+        self._fixed: Supplies = {base: (array, array.strides[0], 0) for base, array in own.items()}
+        self._fixed[Base.SLOTS] = np.full(1, -1), 0, 0
+        self._fixed |= supplies(script, plan, members, range(1)) if script.steady else {}
+        self._bases = _entered(np.zeros((Base.BETWEEN + script.fields, 3), np.int64), self._fixed)
+        # What threads borrow, each with its addresses.
+        self._rooms: list[tuple[list[Array], Array]] = []
+        self._scratches: list[tuple[Array, int]] = []
 
-        def borrowed(spare: list[Any], make: Callable[[], Any]) -> Any:
-            try:
-                return spare.pop()
-            except IndexError:
-                return make()
+    def _natural(self, values: Array) -> Array:
+        out = np.empty((len(values), *self.plan.grid.spectral_shape), self._spectral_dtype)
+        self._script.layout.load(values, out)
+        return out
 
-        def new_room() -> list[Array]:
-            sizes = [script.size * bool(plan.corrected), *[script.layout.between] * script.fields]
-            return [aligned(size, plan.dtype) for size in sizes]
+    def spectra(self, last: bool = False) -> Array:
+        """A copy of û."""
+        if last:
+            self._rooms.clear()
+        return self._natural(self.values)
 
-        def play(first: int, last: int, room: list[Array], shared: Array, thread: int) -> None:
-            scratch = borrowed(
-                scratches, lambda: aligned(3 * TILE + script.tape.scratch_size, plan.dtype)
-            )
-            bases = common.copy()
-            bases[:, 0] += first * bases[:, 1]
-            bases[Base.SCRATCH, 0] = scratch[3 * TILE :].ctypes.data
-            bases[Base.EARLIER :, 0] = [array.ctypes.data for array in room]
-            run_steps(
-                script.words,
-                script.phases,
-                bases,
-                last - first,
-                part.start,
-                len(part),
-                scratch[: 3 * TILE],
-                shared,
-                thread,
-                crew,
-                _pause(),
-            )
-            scratches.append(scratch)
+    def visit(self, step: int, stops: Array, tick: Tick) -> Array:
+        """The kernel copies the state as it passes each stop."""
+        kept = strips(self._script, len(stops), len(self.members))
+        self.take(range(step, int(stops[-1])), tick, (stops, kept))
+        spectra = self._natural(kept.reshape(-1, *kept.shape[2:]))
+        return spectra.reshape(*kept.shape[:2], *spectra.shape[1:])
 
-        def work(first: int, last: int) -> None:
-            room = borrowed(rooms, new_room)
-            if crew == 1:
-                play(first, last, room, failed, 0)
-            for member in range(first, last) if crew > 1 else ():
-                shared = aligned(8 + int(script.phases[:, 3].max()), np.int64)
-                each = functools.partial(play, member, member + 1, room, shared)
-                share(lambda thread, _, each=each: each(thread), crew, crew)  # type: ignore[misc]
-            rooms.append(room)
-
+    def take(self, steps: range, tick: Tick, keep: tuple[Array, Array] | None = None) -> None:
+        """Take these steps."""
+        plan, script, count = self.plan, self._script, len(self.members)
+        points = count * plan.fine.size
+        chunk = max(1, (_SUPPLIED if script.given or plan.forcing else _CHUNK) // max(points, 2**8))
+        threads = max(1, min(self.threads, points * len(steps) // _WAKING))
+        crew = min(threads, plan.fine.size // _CREW) if count % threads else 1
+        crew = crew if count < 4 * threads and crew > 1 else 1
         for start in range(0, len(steps), chunk):
             part = steps[start : start + chunk]
-            supplies = self._supplies(members, part)
-            supplies |= {
-                base: (array, array.strides[0], 0)
-                for base, array in ((Base.STATE, state), (Base.KEY, key), (Base.FAILED, failed))
-            }
-            common = np.zeros((Base.BETWEEN + script.fields, 3), np.int64)
-            for base, (array, *strides) in supplies.items():
-                common[base] = array.ctypes.data, *strides
-            share(work, len(members), threads if crew == 1 else 1)
-            if failed.min() < _NEVER:
-                raise BlowUpError((int(failed.min()) + 1) * plan.dt, members[int(failed.argmin())])
-            tick(len(part) * len(members) * plan.grid.size)
+            passing = {} if script.steady else supplies(script, plan, self.members, part)
+            if keep:
+                stops, kept = keep
+                (rows,) = np.nonzero((stops > part.start) & (stops <= part.stop))
+                slots = np.full(len(part), -1)
+                slots[stops[rows] - part.start - 1] = rows * kept.strides[0]
+                passing |= {Base.SLOTS: (slots, 0, 8), Base.KEPT: (kept, kept.strides[1], 0)}
+            work = functools.partial(self._work, _entered(self._bases, passing), part, crew)
+            share(work, count, threads if crew == 1 else 1)
+            if (step := int(self._failed[first := self._failed.argmin()])) < _NEVER:
+                self._failed.fill(_NEVER)
+                raise BlowUpError((step + 1) * plan.dt, self.members[first])
+            tick(len(part) * count * plan.grid.size)
+
+    def _new_room(self) -> tuple[list[Array], Array]:
+        script = self._script
+        sizes = [script.size * bool(self.plan.corrected), *[script.layout.between] * script.fields]
+        arrays = [aligned(size, self.plan.dtype) for size in sizes]
+        return arrays, np.array([array.ctypes.data for array in arrays])
+
+    def _new_scratch(self) -> tuple[Array, int]:
+        whole = aligned(3 * TILE + self._script.tape.scratch_size, self.plan.dtype)
+        return whole[: 3 * TILE], whole[3 * TILE :].ctypes.data
+
+    def _work(self, common: Array, steps: range, crew: int, first: int, last: int) -> None:
+        """Some members, by this thread alone or one after another by a crew."""
+        script, room = self._script, _borrowed(self._rooms, self._new_room)
+
+        def play(first: int, last: int, shared: Array, thread: int, _: int = 0) -> None:
+            tiles, address = scratch = _borrowed(self._scratches, self._new_scratch)
+            bases = common.copy()
+            if first:
+                bases[:, 0] += first * bases[:, 1]
+            bases[Base.SCRATCH, 0], bases[Base.EARLIER :, 0] = address, room[1]
+            tape, span = (script.words, script.phases), (last - first, steps.start, len(steps))
+            run_steps(*tape, bases, *span, tiles, shared, thread, crew, _pause())
+            self._scratches.append(scratch)
+
+        if crew == 1:
+            play(first, last, self._failed, 0)
+        for member in range(first, last) if crew > 1 else ():
+            shared = aligned(8 + int(script.phases[:, 3].max()), np.int64)
+            share(functools.partial(play, member, member + 1, shared), crew, crew)
+        self._rooms.append(room)
+
+
+def _entered(bases: Array, more: Supplies) -> Array:
+    """A table of bases with these too."""
+    bases = bases.copy() if more else bases
+    for base, (array, *strides) in more.items():
+        bases[base] = array.ctypes.data, *strides
+    return bases

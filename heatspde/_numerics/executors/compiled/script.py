@@ -6,38 +6,38 @@ from typing import Any
 
 import numpy as np
 
-from grf._kernels.addresses import Addresses
 from grf._kernels.fft.tape import LANES, ROW, Op, Place, Tape
 from heatspde._expressions.calculus import substitute
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Call, Leaf, Node, Table, leaves, product, rewrite
 from heatspde._kernels.pointwise import Loop, Operand
-from heatspde._numerics.executors.compiled.layouts import Factors, Folded, Planes
+from heatspde._numerics.executors.compiled.draws import noise_tables
+from heatspde._numerics.executors.compiled.folded import Folded
+from heatspde._numerics.executors.compiled.planes import Factors, Planes
 from heatspde._numerics.increments import Component
 from heatspde._numerics.modes import Transfer
 from heatspde._numerics.plan import Input, Output, Plan
 from heatspde._types import Array
 
-# Normals are drawn in whole vectors, which is faster than a remainder.
-_WHOLE = 16
-
 
 class Base(IntEnum):
     """The arrays that a run supplies. From BETWEEN on is one for each field between the phases."""
 
-    SCRATCH, STATE, KEY, FAILED, TIMES, FORCING, NOISE, EARLIER, BETWEEN = range(1, 10)
+    SCRATCH, STATE, KEY, FAILED, SLOTS, KEPT, TIMES, FORCING, NOISE, EARLIER, BETWEEN = range(1, 12)
 
 
 class Script:
-    """`given`: the noise is supplied at each step, instead of being drawn in the kernel."""
+    """The `words` and `phases` of `run_steps`."""
 
-    def __init__(self, plan: Plan, given: bool) -> None:
-        self._plan, self._given, self.tape = plan, given, Tape(plan.dtype)
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self.tape = plan, Tape(plan.dtype)
         self.layout = (Folded if plan.grid.ndim == 1 else Planes)(self.tape, plan.grid, plan.fine)
         #: The values of one spectrum.
         self.size = self.layout.strips * self.layout.rows * ROW
         self.fields = max(len(plan.inputs), len(plan.outputs))
         self.noises = [i.noise for i in plan.inputs if i.noise] + [a.noise for a in plan.additive]
+        #: Whether the noise is supplied: what is made at the points cannot be drawn by the strip.
+        self.given = any(n.given or n.sampler.method == "two-fft" for n in self.noises)
         self._state = self._spectrum(Base.STATE)
         self._strip = self.tape.scratch(self.layout.rows * ROW)
         self._normals = self.tape.scratch(3 * (self.layout.rows + 2) * ROW)
@@ -47,6 +47,10 @@ class Script:
         #: The trees in t alone, whose values are supplied for the start and end of each step.
         self.in_time: dict[Node, str] = {plan.gain: "gain"}
         trees = {id(output): rewrite(output.tree, self._name_if_in_time) for output in plan.outputs}
+        self.of_time = Program(list(self.in_time))
+        #: Whether every step gets the same supplies.
+        self.steady = len(self.in_time) == 1 and isinstance(plan.gain, float)
+        self.steady &= not (plan.forcing or self.given)
 
         words, phases = self.tape.words, list[tuple[int, int, int, int]]()
         for outputs in [plan.outputs, *[plan.corrected] * bool(plan.corrected)]:
@@ -109,7 +113,7 @@ class Script:
         grid, options = (
             (move.source, {}) if inward else (plan.grid, {"add": True, "gain": self._time("gain")})
         )
-        if self._given:
+        if self.given:
             number = inward * len(self.noises) + self.noises.index(noise)
             source = self._spectrum(Base.NOISE, number)
             self.tape.scale(
@@ -120,21 +124,8 @@ class Script:
                 **options,
             )
             return
-        own = noise.sampler.grid
-        codes, uses, weights = Addresses.of(own.shape, own.boundary, own.wavenumbers).by_mode(
-            own.spectral_shape
-        )
-        weights = weights * np.sqrt(noise.sampler.mode_variances())
-        if not inward:
-            codes, uses, weights = move(codes), [move(use) for use in uses], move(weights)
+        weights, tables = noise_tables(noise.sampler, layout, None if inward else move)
         factors = layout.factors(factor * weights, move if inward else None, grid, inward)
-        silent = weights == 0
-        del weights
-        sides = [layout.lanes(use * ~silent, part, grid) for part, use in enumerate(uses)]
-        sides[1] = np.where((sides[1] >= 2) & (layout.conjugate < 0), sides[1] ^ 1, sides[1])
-        tables = _draws(
-            [layout.lanes(codes, part, grid) for part in range(2 - layout.complex)], sides
-        )
         drawn, picks, counts = (self.tape.table(v, v.dtype).at(0, inner=v[0].size) for v in tables)
         places = [self._strip, self._normals, drawn, picks, Place(Base.KEY, 4), counts]
         self.tape.add(
@@ -232,33 +223,10 @@ class Script:
     def _finish(self) -> None:
         if self._plan.forcing and self._plan.forcing.correction is not None:
             self._add(self._state, self._spectrum(Base.FORCING, 1))
-        self.tape.add(Op.WATCH, [self._state, Place(Base.FAILED, 8)])
+        places = [Place(Base.FAILED, 8), Place(Base.SLOTS, 8), self._spectrum(Base.KEPT)]
+        self.tape.add(Op.WATCH, [self._state, *places], self.layout.rows * ROW)
 
 
 def _leaves_in_order(trees: Sequence[Node]) -> list[Leaf]:
     """In an order that the trees' shape alone decides, so that equal shapes share their code."""
     return [node for node in Program(trees).nodes if not isinstance(node, Call | float)]
-
-
-def _draws(codes: Sequence[Array], uses: Sequence[Array]) -> tuple[Array, Array, Array]:
-    """The tables of `stepping._noise`, from the codes and the uses of each part of the strips."""
-    strips, rows = uses[0].shape[:2]
-    # Between walls, the two parts of a row need not be those of one normal.
-    apart = len(codes) > 1 and bool(((codes[0] != codes[1]) & (uses[1] > 0)).any())
-    wanted = np.hstack([use > 0 for use in uses]) if apart else (uses[0] | uses[1]) > 0
-    wanted, given = (
-        wanted.reshape(strips, -1),
-        (np.hstack(codes) if apart else codes[0]).reshape(strips, -1),
-    )
-    position = np.cumsum(wanted, axis=1, dtype=np.uint32)
-    needed = (position[:, -1] + _WHOLE - 1) // _WHOLE * _WHOLE
-    room = max(int(needed.max()), _WHOLE)
-    packed = np.zeros((strips, room), np.uint64)
-    packed[np.arange(room) < position[:, -1:]] = given[wanted]
-    sides = position.reshape(strips, 1 + apart, rows, LANES) - 1
-    picks = np.empty((strips, rows, 2, LANES), np.uint32)
-    for part, use in enumerate(uses):
-        picks[:, :, part] = np.where(
-            use, sides[:, part * apart] + (use - 1) * np.uint32(room), 3 * room
-        )
-    return packed, picks, np.stack([np.full(strips, room), needed], 1).astype(np.int64)

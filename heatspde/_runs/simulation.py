@@ -1,0 +1,142 @@
+"""Stepping by hand, without a file."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import grf
+from heatspde._checks.review import review
+from heatspde._config import values
+from heatspde._config.document import Source
+from heatspde._config.load import load
+from heatspde._errors import InputError
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.stepper import Path, explained
+from heatspde._numerics.timeline import tidy
+from heatspde._runs.initial import initial_state
+from heatspde._types import Array
+
+
+class Simulation:
+    """The path of `run(config)`, advanced by hand. The arguments are those of `run`.
+
+    >>> simulation = Simulation({"seed": 1, "grid": {"shape": 64}})
+    >>> simulation.advance(100)
+    >>> simulation.t, simulation.step, simulation.u.shape
+    (0.1, 100, (64,))
+    """
+
+    __module__ = "heatspde"
+
+    def __init__(
+        self,
+        config: Source = None,
+        *,
+        overrides: Mapping[str, object] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        resolved, cores = load(config, overrides), Compute(threads).cores
+        # All the blocks are held at once, with the fields and a copy of the state to return to.
+        block = budget.stepping_memory(resolved, Compute(1), 1)
+        self._members = range(resolved.members or 1)
+        copies = 2 * len(self._members) * budget.field_bytes(resolved)
+        budget.Budget(block * budget.block_count(resolved) + copies, 0).require(None)
+        with initial_state(resolved) as initial:
+            self._own = review(resolved, initial, cores)
+            u = np.array(initial.fields(self._members))
+        self._seed, self._shape = resolved.seed, u.shape[resolved.members is None :]
+        self._increments: dict[int, Array] = {}
+        given = replace(self._own.components[0], given=self._increments.__getitem__)
+        self._driven = replace(self._own, components=(given,))
+        self._restart(self._own, u, 0)
+
+    def _restart(self, problem: Problem, u: Array, step: int) -> None:
+        with np.errstate(all="ignore"):
+            self._path = Path(problem, u, self._members, step)
+        self._known = u, step
+
+    def _fields(self) -> Array:
+        if self._known[1] != self.step:
+            with explained(self._own, self._known[0], self._members, self._known[1]):
+                self._known = self._path.fields(), self.step
+        return self._known[0]
+
+    def _checked(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
+        try:
+            array = self.grid.unlabel(given)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name}: {error}") from None
+        if array.dtype.kind not in "fiu" or array.shape != shape:
+            raise InputError(
+                f"{name} must be real numbers in the shape {shape}, not {array.dtype} in "
+                f"{array.shape}"
+            )
+        with np.errstate(over="ignore"):
+            array = array.astype(self._own.sampler.dtype)
+        if not np.isfinite(array).all():
+            raise InputError(f"{name} must be finite, and have no masked values")
+        return array
+
+    @property
+    def grid(self) -> grf.Grid:
+        """The points of `u`."""
+        return self._own.grid
+
+    @property
+    def seed(self) -> int:
+        """The config's seed, or the one that was drawn for want of it."""
+        return self._seed
+
+    @property
+    def step(self) -> int:
+        """The number of steps taken."""
+        return self._path.step
+
+    @property
+    def t(self) -> float:
+        """The time."""
+        return tidy(self.step * self._own.dt)
+
+    @property
+    def u(self) -> Array:
+        """The state, as ([members,] *grid.shape). It is read-only: assign a new array instead."""
+        u = self._fields().reshape(self._shape)
+        u.flags.writeable = False
+        return u
+
+    @u.setter
+    def u(self, state: ArrayLike) -> None:
+        u = self._checked("u", state, self._shape)
+        self._restart(self._path.problem, u.reshape(-1, *self.grid.shape), self.step)
+
+    def advance(self, steps: int = 1, *, dW: ArrayLike | None = None) -> None:
+        """Take so many steps, also beyond `time.end`. If it fails, nothing has changed.
+
+        `dW` replaces their noise: the increments of W, as (steps, [members,] *grid.shape).
+        """
+        steps, problem = values.named("steps", values.integer, steps, least=0), self._own
+        if dW is not None:
+            if problem.equation.conserved:
+                raise InputError("dW cannot drive conserved noise, which has a part for each axis")
+            fields = self._checked("dW", dW, (steps, *self._shape))
+            fields /= math.sqrt(problem.dt)
+            shape = (steps, len(self._members), *self.grid.shape)
+            self._increments.update(enumerate(fields.reshape(shape), self.step))
+            problem = self._driven
+        if problem is not self._path.problem:
+            self._restart(problem, self._fields(), self.step)
+        before, state = copy.copy(self._path), self._path.state.values.copy()
+        try:
+            with explained(problem, self._known[0], self._members, self._known[1]):
+                self._path.advance(steps, lambda _: None)
+        except BaseException:
+            self._path, before.state.values[...] = before, state
+            raise
+        finally:
+            self._increments.clear()
