@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from heatspde._config import build
 from heatspde._config.document import to_toml
 from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import Summary
+from heatspde._numerics.executors.choice import nearby_fast_shape
 from heatspde._types import AXES
 
 if TYPE_CHECKING:
@@ -51,12 +53,20 @@ def samples(done: Summary) -> str:
     )
 
 
+def _faster_shape(config: Config) -> str:
+    shape = nearby_fast_shape(tuple(config.grid.shape))
+    if not shape or build.equation(config).diagonal:  # which steps without transforms
+        return ""
+    return f"# speed: the shape {_shape(shape)} would be several times faster\n"
+
+
 def estimates(config: Config, need: Budget) -> str:
     """A config that can be run as it is, with what it needs in comments."""
     return (
         f"# {config.timeline.steps:,} steps, {config.timeline.snapshots:,} snapshots\n"
         f"# memory: about {size_text(need.memory)} beyond Python's own\n"
-        f"# file size: about {size_text(need.disk)}\n{to_toml(config.to_dict())}"
+        f"# file size: about {size_text(need.disk)}\n"
+        f"{_faster_shape(config)}{to_toml(config.to_dict())}"
     )
 
 
