@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 try:
-    from experiments.benchmarks import fields, nonlinear, report, resources, steps
+    from experiments.benchmarks import fields, nonlinear, recording, report, resources, steps
 except ImportError as error:
     sys.exit(f'{error}: the benchmarks need their extra, pip install ".[bench]"')
 
@@ -53,6 +53,11 @@ RACES = {
         partial(nonlinear.equation, "cubic", (256, 256), 1, 1500, 3, boundary="neumann"),
     ],
     "limit": [partial(nonlinear.limit, (n, n), 2**26 // n**2) for n in (64, 128, 512)],
+    "recording": [
+        *(partial(recording.series, *case) for case in [((128,), 100_000), ((128, 128), 3000)]),
+        partial(recording.by_hand, (128, 128), 2000),
+        partial(recording.snapshots, 64, 2000),
+    ],
     "accuracy": [partial(steps.accuracy, 128), partial(nonlinear.burgers, 1000, 256)],
 }
 RESOURCES = {

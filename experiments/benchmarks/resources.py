@@ -17,6 +17,7 @@ import grf
 import heatspde
 
 _CLI = "from heatspde._cli import main; main()"
+_CUBIC = "run --set equation.reaction=u-u^3 --set equation.amplitude=u --set equation.initial=0.5"
 # A child's own count; getrusage would inherit the peak of this much larger process.
 _PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
 
@@ -67,6 +68,10 @@ def start_up():
             _measure("run --force", NUMBA_CACHE_DIR=empty)[0],
             "s",
         )
+    with tempfile.TemporaryDirectory() as empty:
+        seconds = _measure(f"{_CUBIC} --force", NUMBA_CACHE_DIR=empty)[0]
+        yield _row("a first nonlinear run, compiling all its kernels", seconds, "s", 25)
+    yield _row("the same, once they are cached", _seconds(f"{_CUBIC} --force"), "s")
     yield _row(
         "refusing `--shape 100000x100000`",
         _seconds("run --force --shape 100000x100000", status=2),
@@ -93,6 +98,8 @@ def memory():
         peak(f"run --shape {n}x{n} --end 0.03 --set output.every=0.01") for n in (4096, 64)
     )
     yield _row("a linear 4096² run above start-up", (large - small) / (8 * 4096**2), "fields", 5)
+    large = peak(f"{_CUBIC} --shape 4096x4096 --end 0.003 --set output.every=0.001")
+    yield _row("the same, nonlinear", (large - peak(_CUBIC)) / (8 * 4096**2), "fields", 8)
     base = peak("run --shape 512x512")
     yield _row(
         "peak memory at 10 times the steps", peak("run --shape 512x512 --end 10") / base, "×", 1.1

@@ -16,6 +16,7 @@ from heatspde._execution.task import block_size
 from heatspde._expressions.tree import is_opaque
 from heatspde._files.disk.records import MAX_RECORDS
 from heatspde._numerics import modes
+from heatspde._numerics.executors.choice import is_fast
 
 
 def size_text(size: float) -> str:
@@ -76,16 +77,20 @@ def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     inputs = 1 + len(equation.inner) + noises * (not equation.uniform_amplitude)
     outputs = len(equation.drift) + noises * (not equation.uniform_amplitude)
     per_block, symbols = 4.5 + 2 * equation.conserved, 2.5 + noises - 1
-    if not equation.diagonal:
-        per_block = (
-            3 + 2 * outputs + finer * (max(inputs, outputs) + 1 + 8 * any(map(is_opaque, trees)))
-        )
+    opaque = any(map(is_opaque, trees))
+    if not equation.diagonal and not opaque and is_fast(modes.padded(grid, equation.padding).shape):
+        # A single line keeps its modes at the padded length, and needs indices to fold them.
+        kept, tables = (finer, inputs + outputs + 6) if grid.ndim == 1 else (1, inputs + outputs)
+        per_block = 1.5 + 2 * kept + finer * max(inputs, outputs)
+        symbols += kept * tables * (0.75 if "periodic" in grid.boundary else 2)
+    elif not equation.diagonal:
+        per_block = 3 + 2 * outputs + finer * (max(inputs, outputs) + 1 + 8 * opaque)
         symbols += 1 + 2 * outputs
     symbols *= 2 if any(any(monomial.odd) for monomial, _ in equation.operator.terms) else 1
     per_block += 3 * (config.noise.options["method"] == "two-fft")
     block = field_bytes(config) * min(config.members or 1, block_size(points))
     # Setting up is in float64, and so are the coordinates, which matter on a long line.
-    sources = 2 * finer * bool(equation.drift or equation.walls)
+    sources = 2 * finer * bool(equation.drift or equation.walls) + 14 * bool(equation.walls)
     shared = 8 * points * (symbols + sources) + 24 * sum(config.grid.shape)
     return float(shared + 12 * (config.members or 1) + per_block * block * compute.slots(tasks))
 
