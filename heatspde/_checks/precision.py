@@ -58,7 +58,8 @@ def lost_in_float32(problem: Problem, timeline: Timeline, start: Array) -> Itera
     every_step = not equation.diagonal or rates.flat[0] != 0
     roundings = timeline.steps if every_step else timeline.snapshots
     biased = 1e-12 * size < change < 20 * roundings * _EPSILON * size
-    kick = noise * math.sqrt(problem.dt * (timeline.stride if equation.diagonal else 1))
+    stride = timeline.steps / (timeline.snapshots - 1) if timeline.chosen else timeline.stride
+    kick = noise * math.sqrt(problem.dt * (stride if equation.diagonal else 1))
     level = max(size, drift if equation.linear or explicit < 0 else 0)
     lost = {
         f"a change of about {change:.2g}": biased,

@@ -12,6 +12,7 @@ from heatspde._config.schema import Config, variables
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.operators import Operator
+from heatspde._expressions.reductions import Measure
 from heatspde._expressions.splitting import as_operator
 from heatspde._expressions.terms import Function, Term, positions
 from heatspde._numerics import increments, modes
@@ -32,6 +33,12 @@ def term(value: Any, config: Config, dynamic: bool = True) -> Term:
     if isinstance(value, str):
         return Expression.parse(value, names, config.parameters)
     return Expression(float(value))
+
+
+def measures(config: Config) -> dict[str, Measure]:
+    """What each series measures."""
+    names, texts = variables(len(config.grid.shape), True), config.output.series
+    return {name: Measure.parse(text, names, config.parameters) for name, text in texts.items()}
 
 
 def sampler(

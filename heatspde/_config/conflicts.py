@@ -9,6 +9,7 @@ from heatspde._config.schema import Config
 from heatspde._expressions.calculus import state_leaves
 from heatspde._expressions.operators import Operator
 from heatspde._numerics.equation import Equation
+from heatspde._numerics.plan import operator_of
 from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import AXES
 
@@ -23,9 +24,12 @@ def conflicts(config: Config) -> Iterator[values.Problem]:
         equation = build.equation(config)
         yield from _with_walls(config, equation, grid)
         yield from _with_corrections(config, equation)
+        yield from _with_series(config, equation, grid)
+    yield from _with_records(config)
     for keys, span in [
         (("time", "dt"), config.time.dt),
         (("output", "every"), config.output.every),
+        (("output", "series_every"), config.output.series_every),
     ]:
         if span and not 1e-100 <= config.time.end / span <= MAX_STEPS:
             yield (
@@ -33,6 +37,38 @@ def conflicts(config: Config) -> Iterator[values.Problem]:
                 f"time.end / {'.'.join(keys)} is {config.time.end / span:.3g}, but a run has "
                 f"from 1 to {MAX_STEPS:.0e} steps: change one of them",
             )
+
+
+def _with_records(config: Config) -> Iterator[values.Problem]:
+    output, end = config.output, config.time.end
+    for every, key in [("every", "times"), ("series_every", "series_times")]:
+        times = getattr(output, key)
+        if times and getattr(output, every):
+            yield ("output", key), f"takes the place of output.{every}: keep one of them"
+        if isinstance(times, tuple) and times[-1] > end * (1 + 1e-12):
+            yield ("output", key), f"{times[-1]:g} is after time.end = {end:g}: change one of them"
+    if output.noise and config.equation.conserved:
+        yield ("output", "noise"), "is not available for conserved noise: set it to false"
+
+
+def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[values.Problem]:
+    for name, measure in build.measures(config).items():
+        keys = ("output", "series", name)
+        for part in measure.reductions.values():
+            for axis, place in enumerate(part.point):
+                low, high = grid.origin[axis], grid.origin[axis] + grid.length[axis]
+                slack = 4 * math.ulp(max(abs(low), abs(high)))
+                if not low - slack <= place <= high + slack:
+                    box = f"which reaches from {low:.12g} to {high:.12g}"
+                    yield keys, f"{AXES[axis]} = {place:.12g} is outside the box, {box}"
+            operators = list(map(operator_of, state_leaves(part.tree)))
+            for axis in equation.walls:
+                if any(_highest(operator, axis) > 2 for operator in operators):
+                    yield (
+                        keys,
+                        f"walls.{AXES[axis]} has values, so the first and second derivative along "
+                        "it can be measured, but no higher or fractional one",
+                    )
 
 
 def _with_corrections(config: Config, equation: Equation) -> Iterator[values.Problem]:

@@ -64,7 +64,10 @@ class Document:
             and first not in Config.model_fields
         ):
             first, rest = "parameters", [first]
-        return values.key(first), *map(_speller((values.key(first),)), rest)
+        keys: tuple[str, ...] = ()
+        for name in (first, *rest):
+            keys += (_speller(keys)(name),)
+        return keys
 
     def override(self, changes: Mapping[str, object] | None) -> "Document":
         """With values set by their dotted keys. Paths among them start from the working folder."""
@@ -109,13 +112,14 @@ class Document:
 
 def _speller(keys: tuple[str, ...]) -> Callable[[object], str]:
     """What gives the keys of this table their one spelling."""
-    if keys == ("parameters",):
+    if keys in (("parameters",), ("output", "series")):
         return spelling
 
     def spell(name: object) -> str:
         first, dot, rest = str(name).partition(".")
-        own = (*keys, values.key(first)) == ("parameters",)
-        return values.key(first) + dot + (rest if own else values.key(rest))
+        inner = (*keys, values.key(first))
+        own = dot and inner in (("parameters",), ("output",), ("output", "series"))
+        return values.key(first) + dot + (_speller(inner) if own else values.key)(rest)
 
     return spell
 

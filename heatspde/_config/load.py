@@ -23,7 +23,7 @@ _HOMES = (
         name: f"{s}.{name}"
         for s, kind in SECTIONS.items()
         for name in kind.model_fields
-        if s != "walls"
+        if s != "walls" and name != "noise"
     }
     | {name: f"{name}, above the first [section]" for name in ("seed", "members", "dtype")}
 )
@@ -57,7 +57,28 @@ def resolve(document: Document) -> Config:
         )
     elif asked and not whole(asked / timeline.dt):
         warn(f"output.every = {asked:g} is rounded to {every:.10g}, a whole number of steps")
-    return config.replace("time", dt=timeline.dt).replace("output", every=every)
+    config = config.replace("time", dt=timeline.dt)
+    return _fit_records(config.replace("output", every=None if config.output.times else every))
+
+
+def _fit_records(config: Config) -> Config:
+    """Settle the spacing of the series, and tell of times that lie between steps."""
+    output, dt = config.output, config.time.dt
+    for key, times in [("times", output.times), ("series_times", output.series_times)]:
+        if isinstance(times, tuple) and (off := [t for t in times if t and not whole(t / dt)]):
+            warn(
+                f"output.{key}: {off[0]:g} is rounded to {round(off[0] / dt) * dt:.10g}, a whole "
+                "number of steps" + f", and {len(off) - 1} more likewise" * (len(off) > 1)
+            )
+    if not output.series and (output.series_every or output.series_times):
+        key = "series_every" if output.series_every else "series_times"
+        warn(f"output.{key} has no effect, since [output.series] names nothing to measure")
+    if not output.series or output.series_times:
+        return config
+    asked, every = output.series_every, tidy(config.series_timeline.stride * dt)
+    if asked and not whole(asked / dt):
+        warn(f"output.series_every = {asked:g} is rounded to {every:.10g}, a whole number of steps")
+    return config.replace("output", series_every=every)
 
 
 def stored(text: str, name: str, overrides: Mapping[str, object] | None = None) -> Config:

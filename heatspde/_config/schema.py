@@ -23,15 +23,18 @@ from heatspde._config.field import (
     read_field,
     stand_in,
 )
+from heatspde._config.recording import read_series, read_times
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.splitting import as_operator, pointwise, split
 from heatspde._expressions.terms import Function
 from heatspde._expressions.tree import Node, leaves
 from heatspde._numerics.schemes import SCHEMES
-from heatspde._numerics.timeline import Timeline
+from heatspde._numerics.timeline import MAX_STEPS, Timeline
 from heatspde._types import AXES
 
 MAX_MEMBERS = 10**9
+# About this many samples of each series are taken by default.
+_SAMPLES = 1000
 
 
 def _plain(reader: Callable[..., Any], **options: Any) -> PlainValidator:
@@ -320,6 +323,27 @@ class OutputSection(Section):
         _optional(values.number, above=0),
         Note("time between snapshots; by default a tenth of the run", 0.1),
     ] = None
+    times: Annotated[
+        Any,
+        _optional(read_times),
+        Note("instead of every: a list of times, or this many, evenly in log t", {"log": 20}),
+    ] = None
+    noise: Annotated[
+        bool, _plain(values.flag), Note("true also stores W, the sum of the increments so far")
+    ] = False
+    series_every: Annotated[
+        float | None,
+        _optional(values.number, above=0),
+        Note("time between samples of the series; by default about 1000 samples", 0.001),
+    ] = None
+    series_times: Annotated[
+        Any, _optional(read_times), Note("instead of series_every, like times", {"log": 100})
+    ] = None
+    series: Annotated[
+        Any,
+        _spatial(lambda value, ndim: read_series(value, variables(ndim, True))),
+        Note("numbers to measure, by mean, var, integral, min, max and at", {"width2": "var(u)"}),
+    ] = {}
 
 
 class UnitsSection(Section):
@@ -356,7 +380,14 @@ class Config(Section):
     @property
     def timeline(self) -> Timeline:
         """The steps and snapshots."""
-        return Timeline.fit(self.time.end, self.time.dt, self.output.every)
+        return Timeline.fit(self.time.end, self.time.dt, self.output.every).at(self.output.times)
+
+    @property
+    def series_timeline(self) -> Timeline:
+        """The samples of the series, once `dt` fits. They never change the steps."""
+        time, output = self.time, self.output
+        span = min((output.series_every or time.end / _SAMPLES) / time.dt, MAX_STEPS)
+        return Timeline(time.dt, max(1, round(span)), time.end).at(output.series_times)
 
     @property
     def python_keys(self) -> dict[str, bool]:

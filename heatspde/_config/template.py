@@ -29,18 +29,18 @@ def _noise(default: Field) -> Iterator[str]:
             yield _line(key, value, comments.get(key, ""))
 
 
-def _lines(section: type[Section]) -> Iterator[str]:
+def _lines(section: type[Section], prefix: str = "") -> Iterator[str]:
     for key, field in section.model_fields.items():
         default = field.get_default(call_default_factory=True)
         note = next((entry for entry in field.metadata if isinstance(entry, Note)), Note(""))
         if isinstance(default, Section):
-            yield from ["", f"[{key}]", *_lines(type(default))]
+            yield from ["", f"[{key}]", *_lines(type(default), f"{key}.")]
         elif isinstance(default, Field):
             yield from ["", f"[{key}]", *_noise(default)]
         elif isinstance(default, dict) and isinstance(note.example, dict):
             yield from [
                 "",
-                f"[{key}]",
+                f"[{prefix}{key}]",
                 *(_line(*pair, note.text, "# ") for pair in note.example.items()),
             ]
         elif note.example is None:

@@ -95,13 +95,36 @@ def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     return float(shared + 12 * (config.members or 1) + per_block * block * compute.slots(tasks))
 
 
+def series_samples(config: Config) -> int:
+    """The number of times at which the series are measured, if there are any."""
+    return config.series_timeline.snapshots if config.output.series else 0
+
+
+def measuring_memory(config: Config, compute: Compute, tasks: int) -> float:
+    """The memory of the times of the series, and of the fields that they are measured on."""
+    points = math.prod(config.grid.shape)
+    block = 8 * points * min(config.members or 1, block_size(points))
+    return 64 * series_samples(config) + 5 * block * compute.slots(tasks) * bool(
+        config.output.series
+    )
+
+
 def trajectory_budget(config: Config, compute: Compute, snapshots: int) -> Budget:
     """The needs of a run that has `snapshots` still to write."""
     members, shape = config.members or 1, " × ".join(map(str, config.grid.shape))
+    tasks, output, samples = block_count(config), config.output, series_samples(config)
+    # The series are laid out in memory, whole, before they are written.
+    series = 8 * samples * (1 + members * len(output.series))
+    block = field_bytes(config) * min(members, block_size(math.prod(config.grid.shape)))
+    recording = 3 * series + 3 * block * compute.slots(tasks) * output.noise
     return Budget(
-        stepping_memory(config, compute, block_count(config)),
-        snapshots * (members * field_bytes(config) + 8),
-        f"{snapshots:,} snapshots of {members:,} × {shape} values",
+        stepping_memory(config, compute, tasks)
+        + measuring_memory(config, compute, tasks)
+        + recording,
+        snapshots * (members * field_bytes(config) * (1 + output.noise) + 8) + series,
+        f"{snapshots:,} snapshots of {members:,} × {shape} values"
+        + ", and as many of W" * output.noise
+        + f", and {samples:,} samples of each series, by output.series_every" * bool(samples),
     )
 
 

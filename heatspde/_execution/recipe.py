@@ -4,12 +4,14 @@ import os
 import threading
 import uuid
 from collections import OrderedDict
+from functools import cached_property
 from typing import Any
 
 from heatspde import _version
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import RunError
+from heatspde._numerics.measuring import Meter
 from heatspde._numerics.problem import Problem
 
 _BUILT: OrderedDict[str, Problem] = OrderedDict()
@@ -35,7 +37,12 @@ class Recipe:
         self._token, self._version = uuid.uuid4().hex, _version.__version__
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_problem": None}
+        return {k: v for k, v in vars(self).items() if k != "meter"} | {"_problem": None}
+
+    @cached_property
+    def meter(self) -> Meter:
+        """What measures its series."""
+        return Meter(list(build.measures(self._config).values()), self.problem)
 
     @property
     def problem(self) -> Problem:

@@ -69,17 +69,7 @@ class Expression:
         parameters: Mapping[str, float] | None = None,
     ) -> "Expression":
         """Read `text`, which may use the variables `names`, and operators if u is among them."""
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"has {len(text)} characters; an expression may have {MAX_LENGTH}")
-        reader = _Reader(names, parameters or {})
-        words = [name for name in reader.parameters if keyword.iskeyword(name)]
-        plain = re.sub(rf"\b({'|'.join(words)})\b", rf"\1{_MARK}", text) if words else text
-        try:
-            return cls(reader.read(_syntax(plain), 0))
-        except InputError as error:
-            if type(error) is not InputError:  # a parameter's own fault
-                raise
-            raise InputError(f"{quoted(text)} {error}") from None
+        return cls(Reader(names, parameters or {}).parse(text))
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -107,14 +97,31 @@ def _syntax(text: str) -> ast.expr:
     )
 
 
-class _Reader:
+class Reader:
     """Translates the whitelisted part of Python's syntax, folding constants as it goes."""
+
+    #: The reductions that a subclass reads, for messages.
+    reductions: Sequence[str] = ()
 
     def __init__(self, names: Sequence[str], parameters: Mapping[str, float]) -> None:
         self.names, self.parameters = names, parameters
         self._axes = [axis for axis in AXES if axis in names and "u" in names]
 
+    def parse(self, text: str) -> Node:
+        """The tree of a formula."""
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"has {len(text)} characters; an expression may have {MAX_LENGTH}")
+        words = [name for name in self.parameters if keyword.iskeyword(name)]
+        plain = re.sub(rf"\b({'|'.join(words)})\b", rf"\1{_MARK}", text) if words else text
+        try:
+            return self.read(_syntax(plain), 0)
+        except InputError as error:
+            if type(error) is not InputError:  # a parameter's own fault
+                raise
+            raise InputError(f"{quoted(text)} {error}") from None
+
     def read(self, node: ast.expr, depth: int) -> Node:
+        """The tree of a part of it."""
         if depth > MAX_DEPTH:
             raise InputError(f"nests more than {MAX_DEPTH} operations")
 
@@ -139,9 +146,9 @@ class _Reader:
             case ast.Call(func=ast.Name(id=name), keywords=[]) if name.lower() in DIFFERENTIAL:
                 return self._differential(name.lower(), each(*node.args))
             case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return _checked(
-                    _function(name, len(node.args), self._notation(name)), *each(*node.args)
-                )
+                others = ", ".join(self.reductions)
+                advice = self._notation(name) or (others and f"The reductions are {others}")
+                return _checked(_function(name, len(node.args), advice), *each(*node.args))
             case ast.Tuple():
                 raise InputError("holds a comma: write decimals with a point, and lists in [ ]")
         raise InputError(

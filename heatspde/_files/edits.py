@@ -81,6 +81,10 @@ def snapshot_steps(dataset: "xr.Dataset", config: Config) -> list[int]:
     return [round(time / config.time.dt) for time in dataset["t"].values.tolist()]
 
 
+def _fields(config: Config) -> list[str]:
+    return ["u", "W"] if config.output.noise else ["u"]
+
+
 def _trajectory(dataset: "xr.Dataset", config: Config) -> str | None:
     variables = layout.trajectory(config)[1]
     if not has_checksum(dataset):
@@ -98,10 +102,21 @@ def _trajectory(dataset: "xr.Dataset", config: Config) -> str | None:
     if not has_checksum(dataset):
         return None
     count = min(len(times), _MOST_SNAPSHOTS, 1 + _PIECE // math.prod(u.shape[1:]))
-    for record in np.linspace(len(times) - 1, 0, count).round().astype(int).tolist():
-        checksum = Checksum(dataset.attrs).add("t", times[record])
-        for piece in _pieces(u[record]):
-            checksum.add("u", piece, config.dtype)
+    records = np.linspace(len(times) - 1, 0, count).round().astype(int).tolist()[::-1]
+    names = ["t_series", *config.output.series] if config.output.series else []
+    sampled = dataset["t_series"].values if names else np.empty(0)
+    if not (np.diff(sampled, append=np.inf) > 0).all():
+        return "the times of its series were changed or reordered"
+    series, done = Checksum({}), 0
+    for record in records:
+        due = int(sampled.searchsorted(times[record] + config.time.dt / 2))
+        for name in names:
+            for piece in _pieces(dataset.variables[name][done:due]):
+                series.add(name, piece)
+        checksum, done = Checksum(dataset.attrs).add("t", times[record]).include(series), due
+        for name in _fields(config):
+            for piece in _pieces(dataset.variables[name][record]):
+                checksum.add(name, piece, config.dtype)
         if checksum.value != dataset["checksum"].variable[record].values:
             return _CHANGED
     return None
@@ -117,14 +132,14 @@ def _moments(dataset: "xr.Dataset", config: Config) -> str | None:
     done, size = int(dataset["members_done"]), int(dataset["block_size"])
     if size < 1 or done == 1 or not 0 <= done <= int(dataset["members"]):
         return "its counts of members were changed"
-    timeline = config.timeline
-    times = [timeline.time(step) for step in timeline.snapshot_steps()] if done else []
+    times = config.timeline.times_after() if done else np.empty(0)
     if dataset.sizes["t"] != len(times) or not np.allclose(dataset["t"], times, 1e-12, 0):
         return "its times were cut, shifted or reordered"
     if not has_checksum(dataset):
         return _contradiction(dataset, done, size) if done else None
     checksum = Checksum(dataset.attrs).add("members_done", done).add("block_size", size)
-    for name in ("initial", "t", *layout.STATISTICS, *layout.CHECKPOINT):
+    series = layout.series_moments(config)[1]
+    for name in ("initial", "t", *layout.STATISTICS, *layout.CHECKPOINT, *series):
         for piece in _pieces(dataset.variables[name]):
             checksum.add(name, piece)
     return None if checksum.value == dataset["checksum"].values else _CHANGED
@@ -165,10 +180,10 @@ def in_storage(dataset: "xr.Dataset", path: str, config: Config) -> str | None:
     with open(path, "rb") as file:
         slots = read_header(file).slots
     variables = layout.trajectory(config)[1]
-    growing = {"t", "u", "checksum"} if has_checksum(dataset) else {"t", "u"}
+    growing = {"t", *_fields(config), *["checksum"] * has_checksum(dataset)}
     if {name for name, slot in slots.items() if slot.per_record} != growing:
         return "variables were added to it, or its dimension t can no longer grow"
-    for name in (*growing, "end"):
+    for name in (*growing, "end", *(n for n, v in variables.items() if "t_series" in v.dimensions)):
         packed = {"scale_factor", "add_offset"} & set(dataset[name].encoding)
         if packed or slots[name].dtype.name != np.dtype(variables[name].dtype).name:
             return f"its {name} is stored in another form"

@@ -46,7 +46,7 @@ def _variable(dataset: Any, name: str | None, grid: grf.Grid) -> Any:
     fields = [
         name
         for name, array in arrays.items()
-        if array.ndim >= grid.ndim and array.dtype.kind in "fiub"
+        if array.ndim >= grid.ndim and array.dtype.kind in "fiub" and "t_series" not in array.dims
         if name not in edges and not name.endswith(("_bnds", "_bounds"))
     ] or list(arrays)
     usual = [name for name in ("u", "field", "mean") if name in fields] or fields

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 import grf
+from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._files.disk.records import Variable
 from heatspde._files.units import product
-from heatspde._types import AXES
+from heatspde._types import AXES, Array
 from heatspde._version import __version__
 
 FORMAT_VERSION = 2
@@ -30,6 +31,8 @@ STATISTICS = {
     "variance_stderr": "standard error of the variance",
 }
 CHECKPOINT = ("checkpoint_mean", "checkpoint_m2", "checkpoint_m3", "checkpoint_m4")
+#: The endings of a series' variables in a moments file, and which of the `STATISTICS` each holds.
+OF_SERIES = {"": "mean", "_stderr": "mean_stderr", "_variance": "variance"}
 
 Layout = tuple[dict[str, int | None], dict[str, Variable]]
 
@@ -81,8 +84,40 @@ def space(grid: grf.Grid, unit: str | None = None) -> Layout:
     )
 
 
-def trajectory(config: Config) -> Layout:
-    """The dimensions and variables of a trajectory."""
+def _unknown(attributes: dict[str, str], config: Config) -> dict[str, str]:
+    """Without a unit, if the config has units: numbers in formulae have ones that nobody gave."""
+    given = any(dict(config.units).values())
+    return {name: text for name, text in attributes.items() if name != "units" or not given}
+
+
+def _series(config: Config, text: str = "{}", power: int = 1) -> dict[str, dict[str, str]]:
+    """The attributes of each series. The unit is known for a plain reduction of u."""
+    result = {}
+    for name, measure in build.measures(config).items():
+        own = described(text.format(" ".join(config.output.series[name].split())))
+        kind, tree, _ = measure.reductions["#0"]
+        if measure.tree == "#0" and tree == "u":
+            lengths = len(config.grid.shape) * (kind == "integral")
+            units = (
+                (config.units.u, power * (1 + (kind == "var"))),
+                (config.units.length, power * lengths),
+            )
+            result[name] = own | {"units": product(*units)}
+        else:
+            result[name] = _unknown(own, config)
+    return result
+
+
+def _series_time(config: Config, times: Array | None) -> Layout:
+    if not config.output.series:
+        return {}, {}
+    text = described("time of the series", config.units.time)
+    size = 1 if times is None else len(times)
+    return {"t_series": size}, {"t_series": Variable(("t_series",), "f8", text, times)}
+
+
+def trajectory(config: Config, series_times: Array | None = None) -> Layout:
+    """The dimensions and variables of a trajectory. Writing one takes the `series_times`."""
     dimensions, variables = space(config.grid.build(), config.units.length)
     if config.members:
         dimensions = {"member": config.members, **dimensions}
@@ -98,7 +133,34 @@ def trajectory(config: Config) -> Layout:
         ),
         "checksum": counter(("t",), "checksum of the snapshot, its time and the config"),
     }
-    return {"t": None, **dimensions}, variables
+    if config.output.noise:
+        text = _unknown(field("sum of the increments of the noise", config.seed), config)
+        variables["W"] = Variable(("t", *dimensions), config.dtype, text)
+    samples, coordinate = _series_time(config, series_times)
+    own = ("t_series", "member") if config.members else ("t_series",)
+    series = {name: Variable(own, "f8", text, np.nan) for name, text in _series(config).items()}
+    return {"t": None, **dimensions, **samples}, variables | coordinate | series
+
+
+def series_moments(config: Config) -> Layout:
+    """What the series add to a moments file."""
+    dimensions, variables = _series_time(config, None)
+    if dimensions:
+        dimensions = {
+            "checkpoint_power": 4,
+            "checkpoint_name": len(config.output.series),
+            "t_series": config.series_timeline.snapshots,
+        }
+        text = _unknown(described("central sums of the series over the whole blocks"), config)
+        variables["checkpoint_series"] = Variable(tuple(dimensions), "f8", text)
+    for ending, wording, power in [
+        ("", "{}", 1),
+        ("_stderr", "standard error of the mean of {}", 1),
+        ("_variance", "unbiased ensemble variance of {}", 2),
+    ]:
+        for name, own in _series(config, wording, power).items():
+            variables[name + ending] = Variable(("t_series",), "f8", own)
+    return dimensions, variables
 
 
 def moments(config: Config) -> Layout:
@@ -122,7 +184,8 @@ def moments(config: Config) -> Layout:
         for power, name in enumerate(CHECKPOINT, 1)
     }
     variables |= {name: Variable(("t", *dimensions), "f8", text) for name, text in texts.items()}
-    return {"t": None, **dimensions}, variables
+    samples, series = series_moments(config)
+    return {"t": None, **dimensions, **samples}, variables | series
 
 
 def noise(config: Config) -> Layout:

@@ -93,6 +93,11 @@ class Claim:
     #: Where `path` led at the start, whatever becomes of the working folder.
     target: str
 
+    @classmethod
+    def of(cls, path: str) -> "Claim":
+        """For the holder of the lock on `path`."""
+        return cls(path, lock.beside(path, "tmp"), os.path.realpath(path))
+
     def opener(self, name: str, flags: int) -> int:
         """For `open`: a file that will replace another is private until it has that one's mode."""
         return os.open(name, flags, 0o600 if os.path.exists(self.target) else 0o666)
@@ -129,7 +134,7 @@ class Claim:
 @contextlib.contextmanager
 def claim(path: str, force: bool) -> Iterator[Claim]:
     """Hold a `Claim`, and turn the system's complaints into ours."""
-    held = Claim(path, lock.beside(path, "tmp"), os.path.realpath(path))
+    held = Claim.of(path)
     started = False
     try:
         with lock.locked(path):

@@ -1,13 +1,19 @@
 """Time, counted in whole steps."""
 
+import bisect
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from heatspde._types import Array
 
 MAX_STEPS = 10**13
+
+#: Some times, or {"log": count} for that many, evenly spaced in log t from dt to the end.
+Chosen = tuple[float, ...] | Mapping[str, int]
 
 
 def whole(ratio: float) -> int | None:
@@ -34,13 +40,16 @@ def tidy_times(dt: float, steps: range) -> Array:
 class Timeline:
     """Steps of `dt` up to `end`, with a snapshot every `stride` steps and at the last.
 
+    With `chosen` times, the snapshots are at those instead, and the stride is beyond any run.
+
     >>> Timeline.fit(end=1.0, dt=0.3, every=None)
-    Timeline(dt=0.25, stride=1, end=1.0)
+    Timeline(dt=0.25, stride=1, end=1.0, chosen=None)
     """
 
     dt: float
     stride: int
     end: float
+    chosen: Chosen | None = None
 
     @classmethod
     def fit(cls, end: float, dt: float, every: float | None) -> "Timeline":
@@ -50,6 +59,23 @@ class Timeline:
         if not whole(span / dt):
             dt = span / math.ceil(span / dt)
         return cls(dt, max(1, round((every or end / 10) / dt)), end)
+
+    def at(self, chosen: Chosen | None) -> "Timeline":
+        """The same steps with these snapshots, if there are any."""
+        return Timeline(self.dt, MAX_STEPS + 1, self.end, chosen) if chosen else self
+
+    @cached_property
+    def _before_end(self) -> Sequence[int]:
+        """The steps of all snapshots but the last."""
+        if self.chosen is None:
+            return range(0, self.steps, self.stride)
+        if isinstance(self.chosen, Mapping):
+            count = min(self.chosen["log"], self.steps)
+            # The first would share a step, and take one each instead.
+            steps = np.maximum(np.geomspace(1, self.steps, count), np.arange(1, count + 1))
+        else:
+            steps = np.array(self.chosen) / self.dt
+        return sorted({0, *(step for step in map(round, steps.tolist()) if step < self.steps)})
 
     @property
     def steps(self) -> int:
@@ -63,15 +89,22 @@ class Timeline:
 
     def snapshots_after(self, step: int) -> int:
         """How many snapshots follow the one at `step`."""
-        return -(-self.steps // self.stride) - step // self.stride if step < self.steps else 0
+        passed = bisect.bisect(self._before_end, step)
+        return len(self._before_end) - passed + 1 if step < self.steps else 0
 
     def following(self, step: int) -> int:
         """The step of the next snapshot."""
-        return min((step // self.stride + 1) * self.stride, self.steps)
+        passed = bisect.bisect(self._before_end, step)
+        return self._before_end[passed] if passed < len(self._before_end) else self.steps
 
-    def snapshot_steps(self) -> list[int]:
-        """The steps of all snapshots."""
-        return [*range(0, self.steps, self.stride), self.steps]
+    def snapshot_steps(self, after: int = -1) -> list[int]:
+        """The steps of all snapshots, or of those after a step."""
+        passed = bisect.bisect(self._before_end, after)
+        return [*self._before_end[passed:], self.steps] if after < self.steps else []
+
+    def times_after(self, step: int = -1) -> Array:
+        """Their times."""
+        return np.array([self.time(later) for later in self.snapshot_steps(step)], float)
 
     def time(self, step: int) -> float:
         """The time after `step` steps."""

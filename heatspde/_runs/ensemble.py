@@ -23,9 +23,10 @@ from heatspde._files.disk.records import RecordFile
 from heatspde._files.output import NETCDF, Claim, check_output, claim
 from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.stepper import advance
 from heatspde._numerics.theory import has_closed_form
 from heatspde._runs.initial import Initial, initial_state
+from heatspde._runs.recording import measured
+from heatspde._runs.totals import Totals, series_variables
 from heatspde._runs.trajectory import function_attributes, resume_hint
 from heatspde._types import Array, Tick
 
@@ -40,8 +41,27 @@ def moments_budget(config: Config, compute: Compute) -> budget.Budget:
     tasks, snapshots = budget.block_count(config), config.timeline.snapshots
     one = config.model_copy(update={"members": block_size(config.grid.build().size)})
     sums = 32.0 * snapshots * config.grid.build().size
+    series = 8.0 * budget.series_samples(config) * len(config.output.series)
+    sums += 4 * series
     memory = budget.stepping_memory(one, compute, tasks) + sums * (4 + 2 * compute.slots(tasks))
+    # A block's own series are held between two snapshots, and copied twice for their moments.
+    held = series * min(config.members or 1, one.members or 1) * compute.slots(tasks)
+    memory += budget.measuring_memory(one, compute, tasks) + 3 * held / (
+        1 if config.output.times else max(1, snapshots - 2)
+    )
     return budget.Budget(memory, 4 * sums, f"two copies of the moments at {snapshots:,} snapshots")
+
+
+def _require_free_names(config: Config) -> None:
+    taken = {*layout.moments(config.replace("output", series={}))[1]}
+    for name in config.output.series:
+        own = [name + ending for ending in layout.OF_SERIES]
+        if clash := [n for n in own if n in taken or n.startswith("checkpoint_")]:
+            raise InputError(
+                f"output.series.{name}: in a moments file, the name {clash[0]} is taken: "
+                "choose another"
+            )
+        taken.update(own)
 
 
 def plan_moments(
@@ -51,6 +71,9 @@ def plan_moments(
     config = config.model_copy(update={"members": config.members or DEFAULT_MEMBERS})
     if config.members == 1:
         raise InputError("members: a variance needs at least 2")
+    _require_free_names(config)
+    if config.output.noise:
+        warn("output.noise has no effect on `moments`, which keeps no paths: use `run --members`")
     need = moments_budget(config, compute)
     need.require(path)
     with initial_state(config) as initial:
@@ -95,20 +118,25 @@ def _warn_of_heavy_tails(total: Moments) -> None:
 
 
 def _block(
-    recipe: Recipe, initial: Initial, steps: list[int], members: range, tick: Tick
-) -> Moments:
-    u = initial.fields(members)
+    recipe: Recipe, initial: Initial, steps: list[int], samples: Array, members: range, tick: Tick
+) -> Totals:
+    u, parts = initial.fields(members), []
     sums = np.empty((4, len(steps), *initial.grid.shape))
+    stops = samples.searchsorted(steps, "right")
     for index, step in enumerate(steps):
         if index:
-            u = advance(recipe.problem, u, members, steps[index - 1], step - steps[index - 1], tick)
+            due = samples[stops[index - 1] : stops[index]]
+            u, series = measured(recipe, u, members, range(steps[index - 1], step), due, tick)
+        else:
+            series = recipe.meter.of_fields(0, u)
         with np.errstate(all="ignore"):
             sums[:, index] = Moments.of(u).sums
+            parts.append(Moments.of(np.moveaxis(series, -1, 0)).sums)
         # The merged fourth moment must stay finite too.
         if not float(np.abs(u).max()) < 1e70:
             worst = np.abs(u).reshape(len(u), -1).max(axis=1).argmax()
             raise BlowUpError(step * recipe.problem.dt, members[worst])
-    return Moments(len(members), sums)
+    return Totals(Moments(len(members), sums), Moments(len(members), np.concatenate(parts, -1)))
 
 
 class Accumulation:
@@ -126,7 +154,7 @@ class Accumulation:
         attributes: Mapping[str, str],
         initial: Initial,
         size: int,
-        checkpoint: Moments | None,
+        checkpoint: Totals | None,
         least: int,
         resumed: bool = False,
     ) -> None:
@@ -146,7 +174,11 @@ class Accumulation:
     def job(self, problem: Problem) -> Job:
         """The job that merges the remaining members."""
         steps = self._config.timeline.snapshot_steps()
-        function = partial(_block, Recipe(self._config, problem), self._initial, steps)
+        samples = np.array(
+            self._config.series_timeline.snapshot_steps() if self._config.output.series else [],
+            np.int64,
+        )
+        function = partial(_block, Recipe(self._config, problem), self._initial, steps, samples)
         self._save()
         with resume_hint(self._held.path, self._config, self._is_ours):
             try:
@@ -162,12 +194,12 @@ class Accumulation:
                 raise
             self._save()
         if (total := self._state[1]) and not has_closed_form(problem):
-            _warn_of_heavy_tails(total)
+            _warn_of_heavy_tails(total.fields)
 
     def _is_ours(self) -> bool:
         return self._resumed or self._saved is not None
 
-    def _merge(self, block: Moments) -> None:
+    def _merge(self, block: Totals) -> None:
         checkpoint, _ = self._state
         total = checkpoint.merge(block) if checkpoint else block
         self._state = (total if block.count == self._size else checkpoint, total)
@@ -189,6 +221,8 @@ class Accumulation:
             "block_size": self._size,
             "initial": np.broadcast_to(self._initial.values, self._initial.grid.shape),
         }
+        if self._config.output.series:
+            state |= series_variables(self._config, checkpoint, total)
         held, checksum = self._held, Checksum(self._attributes)
         with RecordFile.create(
             held.temporary, *layout.moments(self._config), self._attributes, held.opener
@@ -207,9 +241,9 @@ class Accumulation:
         self._saved = self.done
         self._due = time.monotonic() + max(_SAVE_INTERVAL, _SAVE_RATIO * (time.monotonic() - start))
 
-    def _records(self, checkpoint: Moments | None, total: Moments) -> Iterator[dict[str, Array]]:
-        timeline = self._config.timeline
-        times = np.array([timeline.time(step) for step in timeline.snapshot_steps()])
+    def _records(self, kept: Totals | None, merged: Totals) -> Iterator[dict[str, Array]]:
+        checkpoint, total = kept.fields if kept else None, merged.fields
+        times = self._config.timeline.times_after()
         for batch in blocks(0, len(times), block_size(self._initial.grid.size)):
             part = np.s_[:, batch.start : batch.stop]
             sums = checkpoint.sums[part] if checkpoint else np.zeros_like(total.sums[part])

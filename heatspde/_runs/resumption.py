@@ -1,6 +1,7 @@
 """Continuing a trajectory or a moments file from the file alone."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -19,12 +20,12 @@ from heatspde._files.disk.records import RecordFile
 from heatspde._files.facts import progress, resume_command
 from heatspde._files.output import Claim, claim
 from heatspde._files.reader import config_of, opened
-from heatspde._numerics.accumulator import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.timeline import MAX_STEPS, Timeline, tidy, whole
 from heatspde._runs import replay
 from heatspde._runs.ensemble import Accumulation, moments_budget
 from heatspde._runs.initial import Initial
+from heatspde._runs.totals import Totals
 from heatspde._runs.trajectory import continue_trajectory
 
 if TYPE_CHECKING:
@@ -134,7 +135,12 @@ def _resume_trajectory(
         if step >= max(timeline.steps, planned.steps):
             raise _Finished
         snapshots = timeline.snapshots_after(step)
-        budget.trajectory_budget(config, compute, snapshots).require(path)
+        need = budget.trajectory_budget(
+            config.replace("time", end=timeline.end), compute, snapshots
+        )
+        if config.output.series and timeline.end != planned.end:  # the file is then copied
+            need = replace(need, disk=need.disk + os.path.getsize(path))
+        need.require(path)
         budget.require_countable(dataset.sizes["t"] + snapshots, "--end")
         config = _with_functions(dataset, path, functions)
         last = dataset["u"].variable.isel(t=-1, member=0, missing_dims="ignore").values
@@ -176,11 +182,7 @@ def _resume_moments(
         moments_budget(rest, compute).require(path)
         tasks = budget.block_count(rest)
         config = _with_functions(dataset, path, functions)
-        checkpoint = (
-            Moments(kept, np.stack([dataset[n].values for n in layout.CHECKPOINT]))
-            if kept
-            else None
-        )
+        checkpoint = Totals.stored(dataset, kept) if kept else None
         random = config.equation.initial
         sampler = None
         if isinstance(random, InitialRandom):

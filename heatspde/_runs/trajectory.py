@@ -7,6 +7,8 @@ import stat
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+import numpy as np
+
 from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.schema import Config
@@ -21,11 +23,16 @@ from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.records import RecordFile
 from heatspde._files.facts import resume_command
 from heatspde._files.output import NETCDF, Claim, check_output, claim
+from heatspde._files.series_writer import SeriesWriter, make_room
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import Timeline
 from heatspde._runs.initial import Initial, initial_state
+from heatspde._runs.recording import measured, summed_noise
 from heatspde._types import Array, Tick
+
+# The fields of one snapshot for some members, by their names in the file.
+_Fields = dict[str, Array]
 
 
 @contextlib.contextmanager
@@ -97,7 +104,7 @@ def new_trajectory(
             held = stack.enter_context(claim(path, force))
             _try_first_step(path, config, problem, initial)
             extra = {**function_attributes(config, problem), **(attributes or {})}
-            _create(held, config, initial, extra)
+            _create(held, config, problem, initial, extra)
         del initial
         # It has the mode of the file that it replaced, which may have been read-only.
         if read_only := not (mode := stat.S_IMODE(os.stat(held.target).st_mode)) & stat.S_IWUSR:
@@ -114,21 +121,35 @@ def _commit(file: RecordFile, checksum: Checksum, time: float) -> None:
     file.commit()
 
 
-def _create(held: Claim, config: Config, initial: Initial, extra: Mapping[str, str]) -> None:
+def _create(
+    held: Claim, config: Config, problem: Problem, initial: Initial, extra: Mapping[str, str]
+) -> None:
     attributes = layout.attributes("trajectory", config) | dict(extra)
-    checksum = Checksum(attributes)
+    checksum, meter, samples = Checksum(attributes), Recipe(config, problem).meter, []
+    times = config.series_timeline.times_after() if config.output.series else None
     with RecordFile.create(
-        held.temporary, *layout.trajectory(config), attributes, held.opener
+        held.temporary, *layout.trajectory(config, times), attributes, held.opener
     ) as file:
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
-            file.write("u", u := initial.fields(members), members.start)
-            checksum.add("u", u, config.dtype)
-        _commit(file, checksum, 0.0)
+            fields = {"u": (u := initial.fields(members))}
+            if config.output.noise:
+                fields["W"] = np.zeros_like(u)
+            for name, values in fields.items():
+                file.write(name, values, members.start)
+                checksum.add(name, values, config.dtype)
+            samples.append(meter.of_fields(0, u))
+        (series := SeriesWriter(file, config)).write(np.concatenate(samples, axis=-1))
+        _commit(file, checksum.include(series.checksum), 0.0)
     held.publish()
 
 
-def _advance(recipe: Recipe, u: Array, members: range, step: int, count: int, tick: Tick) -> Array:
-    return advance(recipe.problem, u, members, step, count, tick)
+def _advance(
+    recipe: Recipe, fields: _Fields, members: range, steps: range, samples: Array, tick: Tick
+) -> tuple[_Fields, Array]:
+    u, series = measured(recipe, fields["u"], members, steps, samples, tick)
+    if "W" not in fields:
+        return {"u": u}, series
+    return {"u": u, "W": fields["W"] + summed_noise(recipe.problem, members, steps, tick)}, series
 
 
 def continue_trajectory(
@@ -141,33 +162,41 @@ def continue_trajectory(
     rounds = -(-budget.block_count(config) // slots)
     size = -(-total // (rounds * slots))
     place = os.path.abspath(path)  # the working folder may change
+    names = ["u", "W"] if config.output.noise else ["u"]
+    make_room(path, config.replace("time", end=timeline.end))
     with resume_hint(path, config), RecordFile(place) as file:
         step = round(float(file.read_last("t", (1,))[0]) / timeline.dt)
         file.write("end", timeline.end)
         file.write("blew_up", 0)
-        written, checksum = 0, Checksum({})
+        written, checksum, series = 0, Checksum({}), SeriesWriter(file, config, step)
+        samples: list[Array] = []
 
-        def store(members: range, u: Array) -> None:
+        def store(members: range, result: tuple[_Fields, Array]) -> None:
             nonlocal written
-            file.write("u", u, members.start)
-            checksum.add("u", u, config.dtype)
+            for name, values in result[0].items():
+                file.write(name, values, members.start)
+                checksum.add(name, values, config.dtype)
+            samples.append(result[1])
             written += len(members)
 
-        def task(members: range, count: int) -> Task:
-            u = file.read_last("u", (len(members), *grid.shape), members.start)
-            function = partial(_advance, recipe, u, members, step, count)
-            return Task(function, u.size * count, partial(store, members))
+        def task(members: range, steps: range) -> Task:
+            shape = (len(members), *grid.shape)
+            fields = {name: file.read_last(name, shape, members.start) for name in names}
+            function = partial(_advance, recipe, fields, members, steps, series.due(steps.stop))
+            return Task(function, fields["u"].size * len(steps), partial(store, members))
 
         try:
             while step < timeline.steps:
-                count, written = timeline.following(step) - step, 0
+                steps, written = range(step, timeline.following(step)), 0
                 checksum = Checksum(file.header.attributes)
                 for members in blocks(0, total, size):
-                    yield task(members, count)
+                    yield task(members, steps)
                 while written < total:
                     yield None
-                step += count
-                _commit(file, checksum, timeline.time(step))
+                step = steps.stop
+                series.write(np.concatenate(samples, axis=-1))
+                samples.clear()
+                _commit(file, checksum.include(series.checksum), timeline.time(step))
                 if not file.is_at(place):
                     raise RunError(
                         f"{path} was moved, replaced or deleted during the run. If it was moved, "

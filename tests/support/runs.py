@@ -21,7 +21,7 @@ _SECTIONS = {
     "grid": "shape length origin boundary dealias",
     "equation": "diffusivity damping reaction amplitude calculus initial linear conserved",
     "time": "end dt scheme milstein",
-    "output": "every",
+    "output": "every times series series_every series_times",
 }
 
 

@@ -20,7 +20,7 @@ class Checksum:
     """
 
     def __init__(self, attributes: Mapping[Any, Any]) -> None:
-        self._sums = {
+        self.sums = {
             name: zlib.crc32(str(attributes[name]).encode(errors="replace"))
             for name in _MEANING
             if name in attributes
@@ -29,11 +29,16 @@ class Checksum:
     def add(self, name: str, values: ArrayLike, dtype: str = "f8") -> "Checksum":
         """Take in the next values of a variable, as `dtype`."""
         data = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<"))
-        self._sums[name] = zlib.crc32(data.reshape(-1).data, self._sums.get(name, 0))
+        self.sums[name] = zlib.crc32(data.reshape(-1).data, self.sums.get(name, 0))
+        return self
+
+    def include(self, other: "Checksum") -> "Checksum":
+        """Take in other variables, as far as another checksum has come with them."""
+        self.sums |= {f"/{name}": crc for name, crc in other.sums.items()}
         return self
 
     @property
     def value(self) -> int:
         """The checksum, cut to 31 bits: no reader takes a positive integer for a missing one."""
-        text = " ".join(f"{name}={crc}" for name, crc in sorted(self._sums.items()))
+        text = " ".join(f"{name}={crc}" for name, crc in sorted(self.sums.items()))
         return zlib.crc32(text.encode()) >> 1

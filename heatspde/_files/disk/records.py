@@ -8,7 +8,7 @@ reader never sees part of a record, and a full disk is an OSError instead of a c
 import contextlib
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Self
 
@@ -146,6 +146,29 @@ class RecordFile:
         _write_all(self._file, table.view(np.uint8))
         self._count(self.records + len(table))
 
+    def copy_records(self, source: "RecordFile") -> None:
+        """Fill a file that is not yet published with the same variables of another."""
+        names = [name for name, slot in self.header.slots.items() if slot.per_record]
+        for record in range(source.records):
+            for name in names:
+                self._seek(name, record, 0)
+                for piece in source.stored_bytes(name, record):
+                    _write_all(self._file, piece)
+        self._count(source.records)
+
+    def stored_bytes(self, name: str, record: int) -> Iterator[bytearray]:
+        """One record of a variable, in pieces."""
+        self._seek(name, record, 0)
+        for rest in range(self.header.slots[name].nbytes, 0, -8 * _PIECE):
+            self._read_into(memoryview(piece := bytearray(min(8 * _PIECE, rest))))
+            yield piece
+
+    def _read_into(self, rest: memoryview) -> None:
+        while rest:
+            if not (received := self._file.readinto(rest)):
+                raise OSError("something else has cut the file short")
+            rest = rest[received:]
+
     def _count(self, records: int) -> None:
         self._file.seek(COUNT_OFFSET)
         _write_all(self._file, records.to_bytes(self.header.count_bytes, "big"))
@@ -159,13 +182,9 @@ class RecordFile:
             return False
 
     def read_last(self, name: str, shape: tuple[int, ...], row: int = 0) -> Array:
-        """Values of the last finished record, from `row` of the variable's first axis on."""
+        """A variable, or its part of the last finished record, from `row` of its first axis on."""
         self._seek(name, self.records - 1, row)
         stored = self.header.slots[name].dtype
         values = np.empty(shape, stored.newbyteorder("="))
-        rest = values.data.cast("B")
-        while rest:
-            if not (received := self._file.readinto(rest)):
-                raise OSError("something else has cut the file short")
-            rest = rest[received:]
+        self._read_into(values.data.cast("B"))
         return values if stored.isnative else values.byteswap(inplace=True)

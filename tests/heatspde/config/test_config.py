@@ -77,7 +77,8 @@ def test_the_template_holds_the_defaults(cli):
     assert resolved({"grid": {"shape": 128}})["grid"]["shape"] == [128]
     assert resolved(None)["seed"] != resolved(None)["seed"]
     assert all(f'"{model}"' in heatspde.init() for model in MODELS)
-    assert all(f"{key} = " in heatspde.init() for s in SECTIONS.values() for key in s.model_fields)
+    text = heatspde.init().replace("[output.series]", "series = ")
+    assert all(f"{key} = " in text for s in SECTIONS.values() for key in s.model_fields)
 
 
 def test_all_problems_are_reported_at_once_with_their_lines(cli):
@@ -316,8 +317,6 @@ def test_dashes_are_minus_signs_except_in_the_names_of_files():
 @pytest.mark.parametrize(
     "change",
     [
-        {"output.noise": True},
-        {"output.times": [1]},
         {"output.dt": 0.1},
         {"output.file": "a.nc"},
         {"time.method": "euler"},

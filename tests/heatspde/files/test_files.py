@@ -35,10 +35,14 @@ def test_every_kind_of_file_follows_cf():
     for command in (heatspde.run, heatspde.moments, heatspde.noise, heatspde.converge):
         command(keys, f"{command.__name__}.nc").close()
     run("single.nc", dtype="float32")
+    keys["output"] = {"series": {"width2": "var(u)", "energy": "mean(dx(u)^2)"}}
+    keys["units"] = {"length": "m", "time": "s", "u": "K"}
+    heatspde.run(keys, "series.nc", overrides={"output.noise": True}).close()
+    heatspde.moments(keys, "series_moments.nc").close()
     heatspde.analyse("run.nc", "analysis.nc")
     checker = Path(sys.executable).with_name("compliance-checker")
     done = subprocess.run([checker, "-t", "cf:1.11", *files()], capture_output=True, text=True)
-    assert done.stdout.count("All tests passed!") == 6, done.stdout
+    assert done.stdout.count("All tests passed!") == 8, done.stdout
 
 
 def test_a_record_beyond_4_gib_takes_the_wider_format():

@@ -21,6 +21,7 @@ import heatspde
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
+RECORDS = {"series": {"top": "max(u)", "probe": "at(u, 0.3)"}, "output.noise": True}
 NO_FCNTL = "import subprocess, sys; sys.modules['fcntl'] = None"
 ENDLESS = "run --shape 128x128 --seed 1 --end 1e6 --set output.every=1e5"
 
@@ -131,23 +132,31 @@ def copies_before_each_operation(monkeypatch, folder):
         yield copies
 
 
+def each_kill(copies):
+    """Put each distinct copy in the folder "killed", in turn."""
+    for copy in [a for a, b in zip(copies, [None, *copies], strict=False) if a != b]:
+        shutil.rmtree("killed", ignore_errors=True)
+        os.mkdir("killed")
+        for name, data in copy.items():
+            Path("killed", name).write_bytes(data)
+        yield copy
+
+
+@pytest.mark.filterwarnings("ignore:output.noise has no effect")
+@pytest.mark.parametrize("records", [{}, RECORDS], ids=["plain", "series and noise"])
 @pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
-def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command):
+def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command, records):
     monkeypatch.setattr("heatspde._execution.task._BLOCK", 512)
     monkeypatch.setattr("heatspde._runs.ensemble._SAVE_INTERVAL", -1)
     monkeypatch.setattr("heatspde._runs.ensemble._SAVE_RATIO", -1)
-    keys = config(shape=256, members=5, end=0.03, **MULTIPLICATIVE)
+    keys = config(shape=256, members=5, end=0.03, **MULTIPLICATIVE, **records)
     os.mkdir("work")
     run("work/a.nc", seed=9)
     old = Path("work/a.nc").read_bytes()
     with copies_before_each_operation(monkeypatch, "work") as copies:
         command(keys, "work/a.nc", force=True, threads=1).close()
     whole, progress = load("work/a.nc"), []
-    for copy in [a for a, b in zip(copies, [None, *copies], strict=False) if a != b]:
-        shutil.rmtree("killed", ignore_errors=True)
-        os.mkdir("killed")
-        for name, data in copy.items():
-            Path("killed", name).write_bytes(data)
+    for copy in each_kill(copies):
         if copy["a.nc"] == old:
             progress.append(-1)
             command(keys, "killed/a.nc", force=True).close()
@@ -164,6 +173,22 @@ def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command):
     assert progress == sorted(progress)
     assert len(progress) > 20
     assert len(set(progress)) >= 4
+
+
+def test_a_kill_while_series_are_extended_loses_nothing(monkeypatch):
+    os.mkdir("work")
+    keys = RECORDS | MULTIPLICATIVE | {"members": 2, "every": 0.02}
+    short, whole = run("work/a.nc", **keys, end=0.02), run(**keys, end=0.06)
+    with copies_before_each_operation(monkeypatch, "work") as copies:
+        heatspde.resume("work/a.nc", end=0.06).close()
+    assert load("work/a.nc").drop_vars("checksum").equals(whole.drop_vars("checksum"))
+    for _ in each_kill(copies):
+        assert load("killed/a.nc").top[:3].equals(short.top)
+        assert heatspde.info("killed/a.nc")["status"] in ("interrupted", "finished")
+        heatspde.resume("killed/a.nc", end=0.06).close()
+        assert same_bytes("killed/a.nc", "work/a.nc")
+        assert os.listdir("killed") == ["a.nc"]
+    assert len(copies) > 20
 
 
 @posix

@@ -1,0 +1,86 @@
+"""The value of u, or of an operator on it, anywhere in the box: the sum of its series there."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+import grf
+from heatspde._expressions.calculus import differentiate
+from heatspde._expressions.operators import Monomial, Operator
+from heatspde._expressions.tree import Node, product, total
+from heatspde._numerics import modes
+from heatspde._numerics.walls import Walls, _at_corner
+from heatspde._types import AXES, Array
+
+
+def _waves(grid: grf.Grid, axis: int, place: float, order: int) -> Array:
+    """A derivative of each mode along an axis, at one place."""
+    n, kind, number = grid.shape[axis], grid.boundary[axis], grid.wavenumbers[axis]
+    k = math.tau * grid.frequencies[axis]
+    waves = (1j * k) ** order * np.exp(1j * k * (place - grid.origin[axis])) / math.sqrt(n)
+    nyquist = number * (2 if kind == "periodic" else 1) == n
+    waves[nyquist] *= 1 - order % 2  # as in the equation, it has no slope
+    if kind != "periodic":
+        weights = np.where(nyquist | (number == 0), 1, math.sqrt(2))
+        return np.asarray((waves.real if kind == "neumann" else waves.imag) * weights)
+    waves[nyquist] = waves[nyquist].real
+    if grid.multiplicity.shape[axis] > 1:
+        waves *= grid.multiplicity.ravel()
+    return np.asarray(waves)
+
+
+class Probe:
+    """An operator on u at a point, by the series alone."""
+
+    def __init__(self, operator: Operator, grid: grf.Grid, point: Sequence[float]) -> None:
+        self._terms = [
+            (
+                coefficient,
+                modes.symbol(Operator(((Monomial(power=power), 1.0),)), grid) if power else None,
+                [_waves(grid, axis, place, orders[axis]) for axis, place in enumerate(point)],
+            )
+            for (orders, power), coefficient in operator.terms
+        ]
+
+    def __call__(self, spectra: Array) -> Array:
+        """One value for each spectrum."""
+        parts = []
+        for coefficient, symbol, waves in self._terms:
+            values = spectra if symbol is None else spectra * symbol
+            for wave in reversed(waves):  # BLAS would give other bits in another batch
+                values = (values * wave).sum(axis=-1)
+            parts.append(coefficient * values.real)
+        return np.asarray(sum(parts))
+
+
+def _missed(grid: grf.Grid, axis: int, place: float, order: int) -> list[float]:
+    """What the series misses of a derivative, for a unit value at each wall of an axis."""
+    side, kind = grid.length[axis], grid.boundary[axis]
+    line, share = grf.Grid(grid.shape[axis], boundary=kind), (place - grid.origin[axis]) / side
+    shapes = [[1, -1], [0, 1]] if kind == "dirichlet" else [[0, side, -side / 2], [0, 0, side / 2]]
+    waves = _waves(line, 0, share, order)
+    return [
+        float(lift.deriv(order)(share) - (waves * line.forward(lift(line.coordinates[0]))).sum())
+        / side**order
+        for lift in map(np.polynomial.Polynomial, shapes)
+    ]
+
+
+def correction(operator: Operator, walls: Walls, grid: grf.Grid, point: Sequence[float]) -> Node:
+    """What `walls.correction` is on a grid, at one point."""
+    terms = []
+    for (orders, _), coefficient in operator.terms:
+        missed = {axis: _missed(grid, axis, point[axis], orders[axis]) for axis in walls}
+        for choice in itertools.product((None, 0, 1), repeat=len(walls)):
+            if sides := {
+                a: side for a, side in zip(walls, choice, strict=True) if side is not None
+            }:
+                value = _at_corner(walls, grid, sides)
+                for axis in set(range(grid.ndim)) - sides.keys():
+                    value = reduce(differentiate, AXES[axis] * orders[axis], value)
+                weight = math.prod(-missed[axis][side] for axis, side in sides.items())
+                terms.append(product(-coefficient * weight, value))
+    return total(terms)
