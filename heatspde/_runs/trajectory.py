@@ -33,6 +33,8 @@ from heatspde._types import Array, Tick
 
 # The fields of one snapshot for some members, by their names in the file.
 _Fields = dict[str, Array]
+# Up to this many snapshots, syncing each on its own costs too little to matter.
+_FEW = 200
 
 
 @contextlib.contextmanager
@@ -114,11 +116,11 @@ def new_trajectory(
             os.chmod(held.target, mode)
 
 
-def _commit(file: RecordFile, checksum: Checksum, time: float) -> None:
+def _commit(file: RecordFile, checksum: Checksum, time: float, may_wait: bool = False) -> None:
     file.write("t", time)
     if "checksum" in file.header.slots:  # a file of format 1 goes on without
         file.write("checksum", checksum.add("t", time).value)
-    file.commit()
+    file.commit(may_wait)
 
 
 def _create(
@@ -163,6 +165,8 @@ def continue_trajectory(
     size = -(-total // (rounds * slots))
     place = os.path.abspath(path)  # the working folder may change
     names = ["u", "W"] if config.output.noise else ["u"]
+    # After a chosen time the next may be far off, and a snapshot should not wait for that.
+    dense = not timeline.chosen and timeline.snapshots > _FEW
     make_room(path, config.replace("time", end=timeline.end))
     with resume_hint(path, config), RecordFile(place) as file:
         step = round(float(file.read_last("t", (1,))[0]) / timeline.dt)
@@ -196,7 +200,7 @@ def continue_trajectory(
                 step = steps.stop
                 series.write(np.concatenate(samples, axis=-1))
                 samples.clear()
-                _commit(file, checksum.include(series.checksum), timeline.time(step))
+                _commit(file, checksum.include(series.checksum), timeline.time(step), dense)
                 if not file.is_at(place):
                     raise RunError(
                         f"{path} was moved, replaced or deleted during the run. If it was moved, "

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO
 
 import numpy as np
@@ -37,7 +38,7 @@ class Header:
     #: The global attributes, read as text.
     attributes: dict[str, str]
 
-    @property
+    @cached_property
     def record_size(self) -> int:
         """The distance between records. Variables are padded to 4 bytes, unless there is one."""
         sizes = [slot.nbytes for slot in self.slots.values() if slot.per_record]

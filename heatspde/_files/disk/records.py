@@ -8,6 +8,7 @@ reader never sees part of a record, and a full disk is an OSError instead of a c
 import contextlib
 import math
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Self
@@ -22,6 +23,8 @@ MAX_RECORDS = 2**31 - 1
 
 # Values are byte-swapped this many at a time, so that writing needs no copy of a field.
 _PIECE = 2**17
+# Small records that may wait are synced together, after this many seconds.
+_PATIENCE, _SMALL = 0.1, 2**20
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,9 @@ class RecordFile:
     def __init__(self, path: str) -> None:
         self._file = open(path, "r+b", buffering=0)  # noqa: SIM115 - closed by __exit__
         self.header = read_header(self._file)
-        self.records = self.header.records
+        #: The finished records. The header may count the last few later.
+        self.records = self._counted = self.header.records
+        self._due = 0.0
 
     @classmethod
     def create(
@@ -99,12 +104,17 @@ class RecordFile:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        with self._file, contextlib.suppress(OSError):
-            # Give back the space of an unfinished record. The file's own count says which that
-            # is: a signal may have come between writing the count and noting it here.
-            self._file.truncate(self.header.size(read_header(self._file).records))
-            os.fsync(self._file.fileno())
+    def __exit__(self, kind: object, *_: object) -> None:
+        with self._file:
+            try:
+                with contextlib.suppress(OSError) if kind else contextlib.nullcontext():
+                    self._sync()
+            finally:
+                # Give back the space of an unfinished record. The file's own count says which
+                # that is: a signal may have come between writing the count and noting it here.
+                with contextlib.suppress(OSError):
+                    self._file.truncate(self.header.size(read_header(self._file).records))
+                    os.fsync(self._file.fileno())
 
     def _seek(self, name: str, record: int, row: int) -> None:
         slot = self.header.slots[name]
@@ -115,6 +125,12 @@ class RecordFile:
         """Write a variable, or its part of the next record, from `row` of its first axis on."""
         self._seek(name, self.records, row)
         stored = self.header.slots[name].dtype
+        if (array := np.asarray(values)).size <= _PIECE:
+            if array.size:
+                _write_all(
+                    self._file, array.astype(stored, "C", "same_kind").ravel().view(np.uint8)
+                )
+            return
         flags: Any = ["external_loop", "buffered"]
         pieces = np.nditer(
             values, flags, op_dtypes=stored, order="C", casting="same_kind", buffersize=_PIECE
@@ -122,10 +138,24 @@ class RecordFile:
         for piece in pieces:
             _write_all(self._file, np.ascontiguousarray(piece).view(np.uint8))
 
-    def commit(self) -> None:
-        """Finish the record, so that it survives a kill or a power cut."""
-        os.fsync(self._file.fileno())
-        self._count(self.records + 1)
+    def commit(self, may_wait: bool = False) -> None:
+        """Finish the record, so that it survives a kill or a power cut.
+
+        If it `may_wait`, a small one does so only with a later one, or once the file is closed.
+        """
+        self.records += 1
+        if not (may_wait and self.header.record_size < _SMALL and time.monotonic() < self._due):
+            self._sync()
+
+    def _sync(self) -> None:
+        if self.records > self._counted:
+            try:
+                os.fsync(self._file.fileno())
+            except OSError:  # a second try might succeed, though the data are lost
+                self.records = self._counted
+                raise
+            self._count(self.records)
+            self._due = time.monotonic() + _PATIENCE
 
     def append(self, records: Mapping[str, Array]) -> None:
         """Add whole records, small ones in one write, to a file that is not yet published."""
@@ -172,7 +202,7 @@ class RecordFile:
     def _count(self, records: int) -> None:
         self._file.seek(COUNT_OFFSET)
         _write_all(self._file, records.to_bytes(self.header.count_bytes, "big"))
-        self.records = records
+        self.records = self._counted = records
 
     def is_at(self, path: str) -> bool:
         """Whether `path` still names this file."""

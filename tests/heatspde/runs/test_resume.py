@@ -2,6 +2,7 @@
 
 import builtins
 import contextlib
+import errno
 import io
 import os
 import shutil
@@ -173,6 +174,36 @@ def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command, re
     assert progress == sorted(progress)
     assert len(progress) > 20
     assert len(set(progress)) >= 4
+
+
+def test_dense_snapshots_are_counted_in_groups_and_only_once_synced(monkeypatch):
+    monkeypatch.setattr("heatspde._runs.trajectory._FEW", 2)
+    monkeypatch.setattr("heatspde._files.disk.records._PATIENCE", 1e9)
+    keys = config(**RECORDS, end=0.05)
+    os.mkdir("work")
+    with copies_before_each_operation(monkeypatch, "work") as copies:
+        heatspde.run(keys, "work/a.nc").close()
+    counts = set()
+    for _ in each_kill([copy for copy in copies if "a.nc" in copy]):
+        counts.add(load("killed/a.nc").t.size)
+        heatspde.resume("killed/a.nc").close()
+        assert same_bytes("killed/a.nc", "work/a.nc")
+    assert counts == {1, 2, 6}
+    with pytest.raises(KeyboardInterrupt):
+        heatspde.run(keys, "stopped.nc", progress=stop_at(0.7))
+    assert load("stopped.nc").t.size == 4
+
+    def fail_once(done):
+        def full(_):
+            patch.undo()
+            raise OSError(errno.ENOSPC, "No space left")
+
+        if done == 1:
+            patch.setattr(os, "fsync", full)
+
+    with monkeypatch.context() as patch, pytest.raises(heatspde.RunError, match="disk is full"):
+        heatspde.run(keys, "full.nc", progress=fail_once)
+    assert load("full.nc").t.size == 2
 
 
 def test_a_kill_while_series_are_extended_loses_nothing(monkeypatch):
