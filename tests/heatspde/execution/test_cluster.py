@@ -66,6 +66,14 @@ def test_resumes_sweeps_functions_and_blow_ups_work_on_a_scheduler(client, cli):
     assert heatspde.run(keys, client=client).identical(heatspde.run(keys))
 
 
+@pytest.mark.filterwarnings("ignore:output.noise has no effect")
+@pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
+def test_workers_record_the_same_series_and_noise(client, command):
+    series = {"width2": "var(u)", "slope": "at(dx(u), 0.3)", "top": "max(u^2)"}
+    keys = config(shape=2048, members=70, times=[0.05], series=series, **{"output.noise": True})
+    assert command(keys, client=client).identical(command(keys))
+
+
 def test_workers_with_another_version_are_refused(client, monkeypatch):
     monkeypatch.setattr("heatspde._version.__version__", "99.0")
     with pytest.raises(heatspde.InputError, match=r"the worker .* but this is heatspde 99\.0"):

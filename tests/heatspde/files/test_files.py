@@ -94,6 +94,24 @@ def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
     assert files() == before
 
 
+@pytest.mark.filterwarnings("ignore:output.noise has no effect")
+def test_recorded_series_and_noise_of_format_2_open_and_continue():
+    shutil.copytree(FIXTURES / "format-2" / "recorded", ".", dirs_exist_ok=True)
+    for name in ("trajectory.nc", "moments.nc"):
+        assert heatspde.info(name)["status"] == "finished"
+        assert heatspde.plot(name).axes
+        heatspde.analyse(name)
+    longer = heatspde.run("config.toml", overrides={"time.end": 0.2})
+    larger = heatspde.moments("config.toml", overrides={"members": 5})
+    for found, fresh in [
+        (heatspde.resume("trajectory.nc", 0.2), longer),
+        (heatspde.resume("moments.nc", members=5), larger),
+    ]:
+        xr.testing.assert_allclose(
+            found.drop_vars("checksum"), fresh.drop_vars("checksum"), 1e-11, 1e-13
+        )
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_files_of_each_format_open_whole_and_continue(version):
     shutil.copytree(FIXTURES / f"format-{version}", ".", dirs_exist_ok=True)
