@@ -10,7 +10,7 @@ import heatspde
 
 EXPERIMENTS = ROOT / "experiments"
 WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
-WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "swift-hohenberg"}
+WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "phi4-data", "swift-hohenberg"}
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.toml")), ids=lambda path: path.stem)
@@ -36,6 +36,16 @@ def test_the_rod_and_the_interface_reach_what_their_comments_say():
     np.testing.assert_allclose(interface.spatial_variance_scheme[-1], 1 / 24, rtol=0.005)
 
 
+def test_the_phi4_paths_follow_from_their_initial_states_and_noise_alone():
+    path, few = EXPERIMENTS / "phi4-data.toml", {"members": 5}
+    data, other = heatspde.run(path, overrides=few), few | {"seed": 2}
+    simulation = heatspde.Simulation(path, overrides=other)
+    simulation.u = data.u[0].values
+    simulation.advance(50, dW=data.W.diff("t").values)
+    np.testing.assert_allclose(simulation.u, data.u[-1], atol=1e-12)
+    assert data.u[0].std("member").min() > 0
+
+
 def test_the_paper_is_reproduced_by_one_command():
     command = [sys.executable, "-m", "experiments.paper", "--quick", "--output", Path.cwd()]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
@@ -53,6 +63,6 @@ def test_the_paper_is_reproduced_by_one_command():
 def test_the_interfaces_roughen_with_their_exponents(name, start, end, exponent):
     path = EXPERIMENTS / f"{name}-scaling.toml"
     heatspde.sweep(path, "s", {"n": [1024]}, overrides={"time.end": end})
-    width2 = heatspde.open_sweep("s").u.sel(n=1024, t=slice(start, end)).var("x").mean("member")
-    slope = np.polyfit(np.log(width2.t), np.log(width2), 1)[0]
+    width2 = heatspde.open_sweep("s").width2.sel(n=1024, t_series=slice(start, end)).mean("member")
+    slope = np.polyfit(np.log(width2.t_series), np.log(width2), 1)[0]
     assert slope / 2 == pytest.approx(exponent, abs=0.04)  # under half the gap between the two
