@@ -61,11 +61,11 @@ _look, _add, _raise_to = _atomic(None), _atomic("add"), _atomic("max")
 
 
 @inlined
-def _noise(places: Array, rows: int, index: int, count: int, bits: Array, reals: Array) -> None:
-    """Fill a strip with the sums of `count` fields' normals, drawing only those that it needs.
+def _draw(places: Array, lane: int, index: int, count: int, bits: Array, reals: Array) -> None:
+    """The sums of `count` fields' normals, but only of those that a strip needs.
 
     They are laid out as cosine parts, sine parts, the negatives of those, and a zero, each
-    `room` long. `picks` then says which of them each value of the strip is.
+    `room` long.
     """
     room, needed = int(_view(places[5], places)[0]), int(_view(places[5], places)[1])
     zero = reals.dtype.type(0)
@@ -73,7 +73,7 @@ def _noise(places: Array, rows: int, index: int, count: int, bits: Array, reals:
         numba.carray(_view(places[1], reals), 3 * room + 1),
         numba.carray(_view(places[2], bits), room),
     )
-    picks, key = _view(places[3], np.uint32(0)), numba.carray(_view(places[4], np.uint32(0)), 2)
+    key = numba.carray(_view(places[4] + 4 + 8 * lane, np.uint32(0)), 2)
     radius, exponent, turn = reals[:TILE], reals[TILE : 2 * TILE], reals[2 * TILE :]
     for begin in range(0, needed, TILE):
         n, cosines, sines, negatives = (
@@ -93,18 +93,38 @@ def _noise(places: Array, rows: int, index: int, count: int, bits: Array, reals:
                 sines[j] = turn[j] + (sines[j] if step else zero)
         for j in range(n):
             negatives[j] = -sines[j]
-    normals[3 * room], strip = zero, _view(places[0], reals)
-    for j in range(rows * 2 * LANES):
-        strip[j] = normals[picks[j]]
+    normals[3 * room] = zero
 
 
 @inlined
-def _watch(places: Array, size: int, step: int, reals: Array) -> None:
+def _noise(places: Array, given: Array, step: int, bits: Array, reals: Array) -> None:
+    """Fill a strip. `picks` says which of the normals each of its values is."""
+    rows, first, count, members = given[0], given[1], given[2], given[3]
+    strip, normals = _view(places[0], reals), _view(places[1], reals)
+    picks = _view(places[3], np.uint32(0))
+    for lane in range(np.int64(_view(places[4], np.uint32(0))[0])):
+        _draw(places, lane, first + step * count, count, bits, reals)
+        if members == 1:
+            for j in range(rows * 2 * LANES):
+                strip[j] = normals[picks[j]]
+        elif lane:
+            for j in range(rows * 2):
+                strip[j * LANES + lane] = normals[picks[j * LANES]]
+        else:  # the first member's go to the spare lanes too
+            for j in range(rows * 2):
+                value = normals[picks[j * LANES]]
+                for spare in range(LANES):
+                    strip[j * LANES + spare] = value
+
+
+@inlined
+def _watch(places: Array, size: int, members: int, step: int, reals: Array) -> None:
     """Note a blow-up, and copy the strip if this step has a slot."""
     strip, failed = _view(places[0], reals), _view(places[1], places)
     # A transform spreads a NaN or infinity at any point to every mode.
-    if not np.isfinite(strip[0]) and failed[0] > step:
-        failed[0] = step
+    for lane in range(members):
+        if not np.isfinite(strip[lane]) and failed[lane] > step:
+            failed[lane] = step
     slot = _view(places[2], places)[0]
     if slot >= 0:
         copy = _view(places[3] + slot, reals)
@@ -128,11 +148,11 @@ def _unit(
         op, p = words[at], resolve(words, at, bases, 0, unit, places)
         where = np.int64(words.ctypes.data) + 8 * p
         if op == _NOISE:
-            _noise(places, words[p], words[p + 1] + step * words[p + 2], words[p + 2], bits, reals)
+            _noise(places, words[p:], step, bits, reals)
         elif op == _CALL:
             _call(words[p], np.int64(places.ctypes.data), where + 24, words[p + 1], words[p + 2])
         elif op == _WATCH:
-            _watch(places, words[p], step, reals)
+            _watch(places, words[p], words[p + 1], step, reals)
         else:
             perform(reals, op, np.int64(places.ctypes.data), where, 2 * LANES)
         at = p + words[at + 2]

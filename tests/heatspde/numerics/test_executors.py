@@ -14,13 +14,20 @@ from heatspde._config import build
 from heatspde._config.load import load
 from heatspde._numerics import stepper
 from heatspde._numerics.executors import plain
-from heatspde._numerics.executors.compiled import driver, supplies
+from heatspde._numerics.executors.compiled import driver, script, supplies
 from heatspde._types import Watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
 SIZES = [1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 25, 27]
-REACTIONS = ["0", "exp(x)", "sin(9*t + x)", "u - u^3", "tanh(u)*(t < 0.003) + x*L", "dx(u)*dL(u)"]
+REACTIONS = [
+    "0",
+    "exp(cos(x))",
+    "sin(9*t + x)",
+    "u - u^3",
+    "tanh(u)*(t < 0.003) + x*L",
+    "dx(u)*dL(u)",
+]
 REACTIONS += ["-dL(u^2/2) + u*cos(t)", "laplace(u)*u/9 + dx(dL(u))/9", "dx((2 + L)*dx(u))/9"]
 AMPLITUDES = ["0", "1", "1 + t", "L", "u", "sqrt(1 + u^2)*cos(x - t)", "1 + dL(u)"]
 
@@ -78,13 +85,16 @@ def fence(monkeypatch, real=tape.aligned):
 
 
 @settings(max_examples=250)
-@given(equations(), st.sampled_from([1, 1, 3]))
-def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(monkeypatch, keys, substeps):
+@given(equations(), st.sampled_from([1, 1, 3]), st.sampled_from([2, 8, 11]), st.booleans())
+def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(
+    monkeypatch, keys, substeps, count, folded
+):
+    monkeypatch.setattr(script, "SHORT", 0 if folded else 100)
     fences = fence(monkeypatch)
     problem = build.problem(load(config(diffusivity=1, dt=0.001, **keys)), 1)
     problem = replace(problem, substeps=substeps)
-    plan, members = problem.plan, range(3, 5)
-    u = np.random.default_rng(0).normal(size=(2, *plan.grid.shape)).astype(plan.dtype) / 3
+    plan, members = problem.plan, range(3, 3 + count)
+    u = np.random.default_rng(0).normal(size=(count, *plan.grid.shape)).astype(plan.dtype) / 3
     compiled = driver.compiled(plan)
 
     def visited(executor, u, members):
@@ -111,7 +121,7 @@ def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, thr
     assert heatspde.run(keys, threads=threads).identical(alone)
 
 
-@pytest.mark.parametrize("shape", [[32], [12, 8]], ids=str)
+@pytest.mark.parametrize("shape", [[32], [200], [12, 8]], ids=str)
 def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
     start = np.array([1.0, 9.0, 20.0, 19.9]).reshape(-1, *[1] * len(shape)) * np.ones(shape)
     found = []

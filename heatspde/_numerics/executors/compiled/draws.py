@@ -28,6 +28,8 @@ def noise_tables(
         codes, uses, weights = move(codes), [move(use) for use in uses], move(weights)
     sides = [layout.lanes(use * (weights != 0), part, grid) for part, use in enumerate(uses)]
     sides[1] = np.where((sides[1] >= 2) & (layout.conjugate < 0), sides[1] ^ 1, sides[1])
+    if layout.members > 1:  # every lane draws what the first does, with its own key
+        sides = [side * (np.arange(LANES) == 0) for side in sides]
     in_lanes = [layout.lanes(codes, part, grid) for part in range(2 - layout.complex)]
     del codes, uses
     return weights, _draws(in_lanes, sides)

@@ -64,11 +64,22 @@ class Compiled(State):
 
     def __init__(self, script: Script, plan: Plan, u: Array, members: range, threads: int) -> None:
         super().__init__(plan, u, members, threads)
-        u_hat, self._script, self.values = self.values, script, strips(script, len(members))
+        #: The kernel's "members" are groups of this many.
+        self._wide, self._script, u_hat = script.layout.members, script, self.values
+        self.values = strips(script, groups := -(-len(members) // self._wide))
         script.layout.store(u_hat, self.values, plan.grid)
-        self._spectral_dtype, self._failed = u_hat.dtype, np.full(len(members), _NEVER)
-        key = keys(script.noises[0].sampler.seed, members) if script.noises else self._failed
-        own = {Base.STATE: self.values, Base.KEY: key, Base.FAILED: self._failed}
+        self._spectral_dtype, self._failed = u_hat.dtype, np.full(groups * self._wide, _NEVER)
+        # A group's keys come after their number.
+        key = np.zeros((groups, 1 + 2 * self._wide), np.uint32)
+        key[:, 0] = np.bincount(np.arange(len(members)) // self._wide)
+        if script.noises:
+            each = np.resize(keys(script.noises[0].sampler.seed, members), (len(self._failed), 2))
+            key[:, 1:] = each.reshape(groups, -1)
+        own = {
+            Base.STATE: self.values,
+            Base.KEY: key,
+            Base.FAILED: self._failed.reshape(groups, -1),
+        }
         self._fixed: Supplies = {base: (array, array.strides[0], 0) for base, array in own.items()}
         self._fixed[Base.SLOTS] = np.full(1, -1), 0, 0
         self._fixed |= supplies(script, plan, members, range(1)) if script.steady else {}
@@ -78,27 +89,29 @@ class Compiled(State):
         self._scratches: list[tuple[Array, int]] = []
 
     def _natural(self, values: Array) -> Array:
-        out = np.empty((len(values), *self.plan.grid.spectral_shape), self._spectral_dtype)
-        self._script.layout.load(values, out)
-        return out
+        """From strips as (states, groups, …) to spectra as (states, members, …)."""
+        modes = self.plan.grid.spectral_shape
+        out = np.empty((len(values), len(self._failed), *modes), self._spectral_dtype)
+        self._script.layout.load(values.reshape(-1, *values.shape[2:]), out.reshape(-1, *modes))
+        return np.ascontiguousarray(out[:, : len(self.members)])
 
     def spectra(self, last: bool = False) -> Array:
         """A copy of û."""
         if last:
             self._rooms.clear()
-        return self._natural(self.values)
+        spectra: Array = self._natural(self.values[np.newaxis])[0]
+        return spectra
 
     def visit(self, step: int, stops: Array, tick: Tick) -> Array:
         """The kernel copies the state as it passes each stop."""
-        kept = strips(self._script, len(stops), len(self.members))
+        kept = strips(self._script, len(stops), len(self.values))
         self.take(range(step, int(stops[-1])), tick, (stops, kept))
-        spectra = self._natural(kept.reshape(-1, *kept.shape[2:]))
-        return spectra.reshape(*kept.shape[:2], *spectra.shape[1:])
+        return self._natural(kept)
 
     def take(self, steps: range, tick: Tick, keep: tuple[Array, Array] | None = None) -> None:
         """Take these steps."""
-        plan, script, count = self.plan, self._script, len(self.members)
-        points = count * plan.fine.size
+        plan, script, count = self.plan, self._script, len(self.values)
+        points = len(self._failed) * plan.fine.size
         chunk = max(1, (_SUPPLIED if script.given or plan.forcing else _CHUNK) // max(points, 2**8))
         threads = max(1, min(self.threads, points * len(steps) // _WAKING))
         crew = min(threads, plan.fine.size // _CREW) if count % threads else 1
@@ -117,7 +130,7 @@ class Compiled(State):
             if (step := int(self._failed[first := self._failed.argmin()])) < _NEVER:
                 self._failed.fill(_NEVER)
                 raise BlowUpError((step + 1) * plan.dt, self.members[first])
-            tick(len(part) * count * plan.grid.size)
+            tick(len(part) * len(self.members) * plan.grid.size)
 
     def _new_room(self) -> tuple[list[Array], Array]:
         script = self._script

@@ -34,6 +34,9 @@ class Planes:
     of the others. A third axis is transformed with the lines, a plane at a time.
     """
 
+    #: How many members share a strip.
+    members = 1
+
     def __init__(self, tape: Tape, grid: grf.Grid, fine: grf.Grid) -> None:
         self._tape, self._grid, self._fine = tape, grid, fine
         periodic = [axis for axis, kind in enumerate(grid.boundary) if kind == "periodic"]
@@ -78,6 +81,10 @@ class Planes:
         """Lay several spectra out as (strips, rows, 2, 8) each."""
         for piece, there in self._pieces(spectra, out):
             there[...] = piece
+
+    def store_for_all(self, spectra: Array, out: Array, grid: grf.Grid) -> None:
+        """The same, for spectra that are those of every member."""
+        self.store(spectra.repeat(self.members, 0), out, grid)
 
     def load(self, strips: Array, out: Array) -> None:
         """The reverse."""

@@ -11,6 +11,7 @@ from heatspde._expressions.calculus import substitute
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Call, Leaf, Node, Table, leaves, product, rewrite
 from heatspde._kernels.pointwise import Loop, Operand
+from heatspde._numerics.executors.compiled.abreast import SHORT, Abreast
 from heatspde._numerics.executors.compiled.draws import noise_tables
 from heatspde._numerics.executors.compiled.folded import Folded
 from heatspde._numerics.executors.compiled.planes import Factors, Planes
@@ -31,7 +32,8 @@ class Script:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self.tape = plan, Tape(plan.dtype)
-        self.layout = (Folded if plan.grid.ndim == 1 else Planes)(self.tape, plan.grid, plan.fine)
+        kind = Planes if plan.grid.ndim > 1 else Folded if plan.fine.size > SHORT else Abreast
+        self.layout, self._folded = kind(self.tape, plan.grid, plan.fine), kind is Folded
         #: The values of one spectrum.
         self.size = self.layout.strips * self.layout.rows * ROW
         self.fields = max(len(plan.inputs), len(plan.outputs))
@@ -93,8 +95,8 @@ class Script:
         **options: Any,
     ) -> None:
         grid = move.source if move and inward else self._plan.grid
-        # On two or three axes the tables do not depend on the move, so more of them are shared.
-        key = (id(symbol), *((move, inward) if grid.ndim == 1 else ()))
+        # Only the tables of a folded line depend on the move, so the others are shared more.
+        key = (id(symbol), *((move, inward) if self._folded else ()))
         if key not in self._factors:
             self._factors[key] = self.layout.factors(symbol, move, grid, inward)
         self.tape.scale(target, source, self.layout.rows, self._factors[key], **options)
@@ -129,7 +131,12 @@ class Script:
         drawn, picks, counts = (self.tape.table(v, v.dtype).at(0, inner=v[0].size) for v in tables)
         places = [self._strip, self._normals, drawn, picks, Place(Base.KEY, 4), counts]
         self.tape.add(
-            Op.NOISE, places, layout.rows, noise.first + inward * plan.substeps, plan.substeps
+            Op.NOISE,
+            places,
+            layout.rows,
+            noise.first + inward * plan.substeps,
+            plan.substeps,
+            layout.members,
         )
         self.tape.scale(target, self._strip, layout.rows, factors, **options)
 
@@ -137,7 +144,7 @@ class Script:
         for (_, move, symbol, noise), between in zip(inputs, self._between, strict=False):
             if noise:
                 self._noise(noise, move, symbol, self._strip, inward=True)
-            elif symbol.size == 1 and symbol.dtype.kind == "f" and self._plan.grid.ndim > 1:
+            elif symbol.size == 1 and symbol.dtype.kind == "f" and not self._folded:
                 self.layout.columns_in(self._state, move, between, symbol.item())
                 continue
             else:
@@ -208,7 +215,7 @@ class Script:
             self._noise(noise, move, factor, self._state, inward=False)
         if plan.source is not None:
             source = np.zeros((1, self.layout.strips, self.layout.rows, 2, LANES))
-            self.layout.store(plan.source[np.newaxis], source, plan.grid)
+            self.layout.store_for_all(plan.source[np.newaxis], source, plan.grid)
             self._add(self._state, self.tape.table(source).at(0, inner=self.layout.rows * ROW))
         if plan.forcing:
             self._add(self._state, self._spectrum(Base.FORCING))
@@ -224,7 +231,7 @@ class Script:
         if self._plan.forcing and self._plan.forcing.correction is not None:
             self._add(self._state, self._spectrum(Base.FORCING, 1))
         places = [Place(Base.FAILED, 8), Place(Base.SLOTS, 8), self._spectrum(Base.KEPT)]
-        self.tape.add(Op.WATCH, [self._state, *places], self.layout.rows * ROW)
+        self.tape.add(Op.WATCH, [self._state, *places], self.layout.rows * ROW, self.layout.members)
 
 
 def _leaves_in_order(trees: Sequence[Node]) -> list[Leaf]:

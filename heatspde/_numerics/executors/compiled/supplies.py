@@ -31,10 +31,11 @@ def supplies(script: Script, plan: Plan, members: range, steps: range) -> Suppli
         parts = [spectra for spectra in plan.forced(times) if spectra is not None]
         forcing = strips(script, len(steps), len(parts))
         spectra = np.stack(parts, 1).reshape(-1, *plan.grid.spectral_shape)
-        script.layout.store(spectra, forcing.reshape(-1, *forcing.shape[2:]), plan.grid)
+        script.layout.store_for_all(spectra, forcing.reshape(-1, *forcing.shape[2:]), plan.grid)
         found[Base.FORCING] = forcing, 0, forcing.strides[0]
     if script.given:
-        noise = strips(script, len(members), len(steps), len(script.noises))
+        groups = -(-len(members) // script.layout.members)
+        noise = strips(script, groups, len(steps), len(script.noises))
         kind = np.result_type(plan.dtype, np.complex64) if script.layout.complex else plan.dtype
         spectra = np.empty((len(members), *plan.grid.spectral_shape), kind)
         for row, step in enumerate(steps):
@@ -42,7 +43,7 @@ def supplies(script: Script, plan: Plan, members: range, steps: range) -> Suppli
                 drawn = component.spectrum(members, step, plan.substeps, spectra)
                 grid = plan.grid if plan.additive else component.sampler.grid
                 drawn = plan.additive[column].move(drawn) if plan.additive else drawn
-                script.layout.store(drawn, laid := strips(script, len(members)), grid)
+                script.layout.store(drawn, laid := strips(script, groups), grid)
                 noise[:, row, column] = laid
         found[Base.NOISE] = noise, noise.strides[0], noise.strides[1]
     return found
