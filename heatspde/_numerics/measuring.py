@@ -22,10 +22,13 @@ from heatspde._types import AXES, Array
 # From spectra, the fields made of them so far, and the numbers known so far, to one more for each.
 _Reducer = Callable[[Array, dict[Leaf, Array], dict[Any, Any]], Array]
 
+# Values per block of a pointwise formula, whose temporaries then stay in the cache.
+_BLOCK = 2**14
+
 _OVER_POINTS: dict[str, Callable[..., Any]] = {
-    "mean": np.mean,
+    "mean": np.add.reduce,
     "var": np.var,
-    "integral": np.sum,
+    "integral": np.add.reduce,
     "min": np.min,
     "max": np.max,
 }
@@ -75,16 +78,22 @@ def _over_points(part: Reduction, equation: Equation, grid: grf.Grid, threads: i
         for leaf in state_leaves(part.tree)
         for op in [operator_of(leaf)]
     ]
-    scale = grid.cell_volume if part.kind == "integral" else 1.0
+    scale = {"integral": grid.cell_volume, "mean": 1 / grid.size}.get(part.kind, 1.0)
+    few = max(1, _BLOCK // grid.size)
 
     def reducer(spectra: Array, fields: dict[Leaf, Array], known: dict[Any, Any]) -> Array:
         for leaf, move, symbol in inputs:
             if leaf not in fields:
                 own = spectra.copy() if leaf == "u" else move(spectra * symbol)
                 fields[leaf] = move.target.inverse(own, overwrite=True, threads=threads)
-        values = np.broadcast_to(program(known | places | fields)[0], (len(spectra), *grid.shape))
-        rows = np.ascontiguousarray(values).reshape(len(spectra), -1)
-        return np.asarray(scale * _OVER_POINTS[part.kind](rows, axis=-1))
+        result, given = np.empty(len(spectra)), known | fields
+        for first in range(0, len(spectra), few):
+            out = result[first : first + few]
+            values = program(places | {k: v[first : first + few] for k, v in given.items()})[0]
+            if np.shape(values) != (shape := (len(out), *grid.shape)):
+                values = np.broadcast_to(values, shape).copy()
+            out[:] = _OVER_POINTS[part.kind](values.reshape(len(out), -1), axis=-1)
+        return scale * result
 
     return reducer
 
