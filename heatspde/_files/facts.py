@@ -51,8 +51,12 @@ def describe(dataset: "xr.Dataset", name: str) -> dict[str, Any]:
         if facts["status"] == "interrupted":
             reason = edits.in_storage(dataset, name, config)
     if not reason and kind == "trajectory":
-        steps, stride = edits.snapshot_steps(dataset, config), config.timeline.stride
-        if sum(step % stride == 0 for step in steps) <= steps[-1] // stride:
+        steps, timeline = edits.snapshot_steps(dataset, config), config.timeline
+        cut = sum(step % timeline.stride == 0 for step in steps) <= steps[-1] // timeline.stride
+        # An extension moves logarithmic times, so which are due is known only without one.
+        if timeline.chosen and facts["end"] == timeline.end:
+            cut = not {step for step in timeline.snapshot_steps() if step < steps[-1]} <= set(steps)
+        if cut:
             reason = "some of its snapshots were cut"
     return facts | ({"status": "edited", "reason": reason} if reason else {})
 
@@ -70,8 +74,9 @@ def is_start_of(old: Config, new: Config, kind: str) -> bool:
     """Whether `new` only adds members to the moments of `old`, or time to its trajectory."""
     if kind == "moments":
         return new.model_copy(update={"members": old.members}).to_dict() == old.to_dict()
-    # Unless it is given, the spacing of snapshots follows the end.
-    cut = new.replace("time", end=old.time.end).replace("output", every=old.output.every)
+    # Unless they are given, the spacings of snapshots and series follow the end.
+    spacings = {"every": old.output.every, "series_every": old.output.series_every}
+    cut = new.replace("time", end=old.time.end).replace("output", **spacings)
     return new.time.end > old.time.end and cut.to_dict() == old.to_dict()
 
 

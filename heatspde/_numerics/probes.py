@@ -12,7 +12,7 @@ from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.operators import Monomial, Operator
 from heatspde._expressions.tree import Node, product, total
 from heatspde._numerics import modes
-from heatspde._numerics.walls import Walls, _at_corner
+from heatspde._numerics.walls import Walls, at_corner
 from heatspde._types import AXES, Array
 
 
@@ -78,7 +78,7 @@ def correction(operator: Operator, walls: Walls, grid: grf.Grid, point: Sequence
             if sides := {
                 a: side for a, side in zip(walls, choice, strict=True) if side is not None
             }:
-                value = _at_corner(walls, grid, sides)
+                value = at_corner(walls, grid, sides)
                 for axis in set(range(grid.ndim)) - sides.keys():
                     value = reduce(differentiate, AXES[axis] * orders[axis], value)
                 weight = math.prod(-missed[axis][side] for axis, side in sides.items())

@@ -51,7 +51,7 @@ def _profiles(
     return profiles
 
 
-def _at_corner(walls: Walls, grid: grf.Grid, sides: Mapping[int, int]) -> Node:
+def at_corner(walls: Walls, grid: grf.Grid, sides: Mapping[int, int]) -> Node:
     """What these walls together ask of u. If they disagree, the mean of their wishes."""
     wishes = []
     for axis, side in sides.items():
@@ -79,7 +79,7 @@ def correction(
                 axis: side for axis, side in zip(walls, choice, strict=True) if side is not None
             }
             if sides:
-                value = _at_corner(walls, grid, sides)
+                value = at_corner(walls, grid, sides)
                 for axis in set(range(grid.ndim)) - sides.keys():
                     value = reduce(differentiate, AXES[axis] * orders[axis], value)
                 shapes = (profiles[axis, orders[axis]][side] for axis, side in sides.items())
