@@ -139,9 +139,11 @@ def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
         series = Series(dataset, name, variable, untouched=not hasattr(source, "data_vars"))
         times = series.times
         if not (window := range(1) if series.is_noise else _window(times, low, high)):
+            around = [*times[times < low][-1:], *times[times > high][:1]]
+            widen = ". Widen it to t = {:g} or {:g}".format(*around) if len(around) > 1 else ""
             raise InputError(
                 f"{name}: no snapshot lies in the window; they go from t = {times[0]:g} "
-                f"to {times[-1]:g}"
+                f"to {times[-1]:g}{widen * (low <= high)}"
             )
         results, verdict = (
             ensemble_statistics(dataset, series, window) if count else statistics(series, window)

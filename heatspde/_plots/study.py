@@ -16,6 +16,7 @@ from heatspde._files import points
 from heatspde._files.recorded import recorded
 from heatspde._plots import canvas
 from heatspde._plots.curves import chosen
+from heatspde._plots.fields import limits
 from heatspde._runs.sweep.folder import readable
 from heatspde._types import AXES, Array
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _STYLES = [("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ((0, (5, 1, 1, 1, 1, 1)), "v")]
 _MAX_ENTRIES = 12  # of each key, in the legend
+_FLATTENED = 100  # curves in this small a part of an axis cannot be told apart
 
 
 class _Curve(NamedTuple):
@@ -147,11 +149,30 @@ def _against_key(ax: Axes, name: str, curves: list[_Curve], key: _Key) -> None:
         slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if text else {}
         ax.set_xticks(list(places.values()), list(map(_text, places)), **canvas.PLAIN, **slant)
         ax.xaxis.set_minor_locator(NullLocator())
+    if len(ends) > 1:
+        ax.margins(x=0.18)  # for the times beside the points
     when = f"at t = {min(ends):g}" if len(ends) == 1 else "at each run's last time"
     several = any(np.isfinite(curve.stderr[-1]) for curve in curves)
     errors = "± two standard errors" if several else "of one path, with unknown error"
     ax.set_title(f"{when}, {errors}", fontsize="small")
     canvas.label(ax, (key.name, None), (name, curves[0].units))
+
+
+def _scale_to_finished(row: list[Axes], curves: list[_Curve]) -> None:
+    """A run that blew up would flatten all the others, so it may leave the picture."""
+    end = max(curve.times[-1] for curve in curves)
+    bands = [
+        curve.mean + side * np.nan_to_num(curve.stderr)
+        for curve in curves
+        for side in (-2, 2)
+        if curve.times[-1] == end
+    ]
+    low, high = limits(bands)
+    least, most = limits(curve.mean for curve in curves)
+    if most - least > _FLATTENED * (high - low) > 0:
+        for ax in row:
+            ax.set(yscale="linear", ylim=(low - (high - low) / 10, high + (high - low) / 10))
+        row[0].set_title("runs that stopped early go off the scale", fontsize="small")
 
 
 def plot_study(
@@ -170,6 +191,7 @@ def plot_study(
     for row, (name, curves) in enumerate(results.items()):
         _over_time(axes[2 * row], name, curves, key)
         _against_key(axes[2 * row + 1], name, curves, key)
+        _scale_to_finished(axes[2 * row : 2 * row + 2], curves)
     handles, labels = zip(*key.entries(), strict=True)
     legend = axes[1].legend(
         handles, labels, loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False

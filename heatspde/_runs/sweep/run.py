@@ -77,7 +77,10 @@ def _validate(
     at_once = min(len(points), 2 * compute.slots(tasks) - 1)
     memory = max((need.memory for need in needs), default=0) * at_once
     nearest = folder if not os.path.isdir(folder) else os.path.join(folder, "point.nc")
-    budget.Budget(memory, sum(need.disk for need in needs), f"{len(points)} runs").require(nearest)
+    # A file with series is copied to be extended, one at a time.
+    copies = [os.path.getsize(p.path) for p in points if p.step and p.config.output.series]
+    disk = sum(need.disk for need in needs) + max(copies, default=0)
+    budget.Budget(memory, disk, f"{len(points)} runs").require(nearest)
     for point in points:
         try:
             budget.require_countable(point.config.timeline.snapshots, "output.every")

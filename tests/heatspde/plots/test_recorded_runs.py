@@ -82,3 +82,18 @@ def test_an_extended_sweep_keeps_its_series_and_takes_new_points(output):
     assert heatspde.info("s")["status"] == "finished"
     for line in drawn(heatspde.plot(after), "width2").lines:
         assert np.isfinite(line.get_ydata()).all()
+
+
+def test_a_point_that_blew_up_does_not_flatten_the_others():
+    keys = recording({"every": 0.01}, end=1, initial=2)
+    done = heatspde.sweep(keys, "s", {"equation.reaction": ["-u", "u^2"]})
+    assert [point["status"] for point in done] == ["finished", "blown up"]
+    middle = xr.load_dataset(done[0]["path"]).middle.values
+    for ax in heatspde.plot("s", series="middle").axes:
+        low, high = ax.get_ylim()
+        assert low < middle.min() < middle.max() < high < low + 2 * np.ptp(middle)
+
+
+def test_a_window_between_snapshots_names_those_around_it():
+    with pytest.raises(heatspde.InputError, match=r"Widen it to t = 0\.1 or 0\.12$"):
+        heatspde.analyse(heatspde.run(recording()), start=0.105, stop=0.115)
