@@ -80,6 +80,10 @@ def race(work, contestants, rounds):
             seen.append(contestant.statistic(output))
             # Quick calls can afford a tighter check.
             seen += [contestant.statistic(entry.call()) for _ in range(min(entry.repeats - 1, 10))]
+    for contestant, own, seen in zip(contestants, entries, statistics, strict=True):
+        # The scatter of a few values is itself too uncertain to judge by.
+        while len(seen) < 12 and own[0].times[0] * contestant.units < 3 * TURN:
+            seen.append(contestant.statistic(own[0].call()))
 
     def scatter(values):
         return np.std(values, ddof=1) / np.mean(values) / np.sqrt(len(values))

@@ -88,7 +88,12 @@ def undefined_advice(problem: Problem, u: Array, t: float) -> str:
         if not all(np.isfinite(side).all() for side in Program(sides)(values | {"t": time})):
             return f"walls.{AXES[axis]} is not finite at t = {time:.10g}: change it"
     for key, trees in (("reaction", [*equation.drift.values()]), ("amplitude", [equation.gain])):
-        if not all(np.isfinite(result).all() for result in Program(trees)(values)):
+        try:
+            with np.errstate(over="raise" if t else "ignore"):
+                results = Program(trees)(values)
+        except FloatingPointError:  # the term is defined, but the run is blowing up already
+            return ""
+        if not all(np.isfinite(result).all() for result in results):
             return (
                 f"equation.{key} is not finite for the state at t = {t:.10g}: change it, as in "
                 "sqrt(max(u, 0)) for sqrt(u), or change equation.initial"

@@ -7,6 +7,7 @@ from runs import BOUNDARIES, SCHEMES, config, run
 
 import grf
 import heatspde
+from heatspde._numerics.executors import choice
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -160,6 +161,7 @@ def test_the_general_path_equals_the_fft_free_path(scheme, boundary, shape):
     ],
 )
 def test_a_step_takes_the_fewest_transforms(monkeypatch, scheme, keys, per_step):
+    monkeypatch.setattr(choice, "is_fast", lambda _: False)  # a compiled step's cannot be counted
     calls = []
     for name in ("forward", "inverse"):
         real = getattr(grf.Grid, name)

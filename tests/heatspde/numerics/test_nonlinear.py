@@ -184,7 +184,7 @@ def test_a_blow_up_names_its_time_and_member_and_keeps_the_finite_snapshots(cli,
     u, steps = np.array(2, dtype), 0
     with np.errstate(over="ignore"):
         while np.isfinite(u):
-            u, steps = u + np.array(0.01, dtype) * (u * u), steps + 1
+            u, steps = u + (0.01 * np.float64(u) ** 2).astype(dtype), steps + 1
     assert f"member 417 is not finite at t = {steps / 100:g}. Try a smaller time.dt" in said
     kept = load("run.nc")
     assert np.isfinite(kept.u).all()
@@ -222,6 +222,7 @@ def test_functions_and_positions_keep_their_accuracy_at_any_scale():
 
 def test_a_function_may_return_its_own_array_or_booleans():
     mask = np.arange(16) < 8
-    assert run(amplitude=lambda t: mask).u.equals(run(amplitude="x < 0.5").u)
+    compiled = run(amplitude="x < 0.5").u  # by the other executor, so equal to rounding
+    np.testing.assert_allclose(run(amplitude=lambda t: mask).u, compiled, rtol=0, atol=1e-15)
     keys = {"initial": 5, "calculus": "stratonovich"}
     np.testing.assert_allclose(run(amplitude=lambda u: u > 0, **keys).u, run(**keys).u)
