@@ -1,19 +1,16 @@
 """The value of u, or of an operator on it, anywhere in the box: the sum of its series there."""
 
-import itertools
 import math
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
 import grf
-from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.operators import Monomial, Operator
-from heatspde._expressions.tree import Node, product, total
+from heatspde._expressions.tree import Node
 from heatspde._numerics import modes
-from heatspde._numerics.walls import Walls, at_corner
-from heatspde._types import AXES, Array
+from heatspde._numerics.walls import Walls, from_profiles
+from heatspde._types import Array
 
 
 def _waves(grid: grf.Grid, axis: int, place: float, order: int) -> Array:
@@ -71,16 +68,6 @@ def _missed(grid: grf.Grid, axis: int, place: float, order: int) -> list[float]:
 
 def correction(operator: Operator, walls: Walls, grid: grf.Grid, point: Sequence[float]) -> Node:
     """What `walls.correction` is on a grid, at one point."""
-    terms = []
-    for (orders, _), coefficient in operator.terms:
-        missed = {axis: _missed(grid, axis, point[axis], orders[axis]) for axis in walls}
-        for choice in itertools.product((None, 0, 1), repeat=len(walls)):
-            if sides := {
-                a: side for a, side in zip(walls, choice, strict=True) if side is not None
-            }:
-                value = at_corner(walls, grid, sides)
-                for axis in set(range(grid.ndim)) - sides.keys():
-                    value = reduce(differentiate, AXES[axis] * orders[axis], value)
-                weight = math.prod(-missed[axis][side] for axis, side in sides.items())
-                terms.append(product(-coefficient * weight, value))
-    return total(terms)
+    return from_profiles(
+        operator, walls, grid, lambda axis, order: _missed(grid, axis, point[axis], order)
+    )

@@ -6,7 +6,7 @@ fixed profile. With several axes, the corners are counted twice and taken out ag
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -51,7 +51,7 @@ def _profiles(
     return profiles
 
 
-def at_corner(walls: Walls, grid: grf.Grid, sides: Mapping[int, int]) -> Node:
+def _at_corner(walls: Walls, grid: grf.Grid, sides: Mapping[int, int]) -> Node:
     """What these walls together ask of u. If they disagree, the mean of their wishes."""
     wishes = []
     for axis, side in sides.items():
@@ -68,18 +68,27 @@ def correction(
     operator: Operator, walls: Walls, grid: grf.Grid, target: grf.Grid, series: _Series = _by_series
 ) -> Node:
     """What to add, at the points of `target`, to the series' result for an operator on u."""
-    profiles: dict[tuple[int, int], list[Node]] = {}
+    return from_profiles(
+        operator, walls, grid, lambda axis, order: _profiles(grid, target, axis, order, series)
+    )
+
+
+def from_profiles(
+    operator: Operator, walls: Walls, grid: grf.Grid, missed: Callable[[int, int], Sequence[Node]]
+) -> Node:
+    """The same anywhere, given what is `missed` along an axis, of an order, for each wall."""
+    profiles: dict[tuple[int, int], Sequence[Node]] = {}
 
     def terms(orders: tuple[int, ...]) -> Iterator[Node]:
         for axis in walls:
             if (key := (axis, orders[axis])) not in profiles:
-                profiles[key] = _profiles(grid, target, *key, series)
+                profiles[key] = missed(*key)
         for choice in itertools.product((None, 0, 1), repeat=len(walls)):
             sides = {
                 axis: side for axis, side in zip(walls, choice, strict=True) if side is not None
             }
             if sides:
-                value = at_corner(walls, grid, sides)
+                value = _at_corner(walls, grid, sides)
                 for axis in set(range(grid.ndim)) - sides.keys():
                     value = reduce(differentiate, AXES[axis] * orders[axis], value)
                 shapes = (profiles[axis, orders[axis]][side] for axis, side in sides.items())
