@@ -57,13 +57,13 @@ _SILENT = ContextVar("silent", default=False)
 
 
 def warn(*notes: str, category: type[Warning] = SetupWarning) -> None:
-    """Give each note as a warning, unless it has been `said_already`."""
+    """Give each note as a warning, unless it has been `warnings_held_back`."""
     for note in () if _SILENT.get() else notes:
         warnings.warn(note, category, stacklevel=3)
 
 
 @contextlib.contextmanager
-def said_already() -> Iterator[None]:
+def warnings_held_back() -> Iterator[None]:
     """Hold back our warnings on this thread. Python's own filters would act on all threads."""
     token = _SILENT.set(True)
     try:

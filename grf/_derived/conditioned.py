@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from grf._inputs.values import Array, number
 from grf._kernels.machine import require_memory
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from grf._sampling.fields import Fields
 from grf._sampling.stationary import Stationary
 from grf._space.grid import Grid
@@ -67,7 +67,7 @@ class ConditionedSampler(Fields):
         error_variance: ArrayLike,
         mean: float | None,
     ) -> None:
-        with exclusive:
+        with fork_safe_lock:
             from grf._derived.conditioning.posterior import Posterior, link_of
 
         cells, values, errors = checked_data(prior.grid, points, values, error_variance)

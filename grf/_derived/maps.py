@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from grf._derived.marginals import Levels, Lognormal
 from grf._inputs.values import Array
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 
 # Normal scores at which a quantile function is tabulated, and the terms of its Hermite series.
 _SCORES, _TERMS = np.linspace(-12, 12, 2401), 300
@@ -178,7 +178,7 @@ class _Quantiles(Map):
         return _Steps(atoms, self._score(atoms[:-1])) if few else None
 
     def moments(self, mean: Array, deviation: Array) -> tuple[Array, Array]:
-        with exclusive:
+        with fork_safe_lock:
             from scipy.interpolate import PchipInterpolator
 
         z, values = self._table

@@ -14,7 +14,7 @@ from grf._derived.conditioned import checked_data, read_only
 from grf._derived.evolving import EvolvingSampler, evolution
 from grf._derived.maps import Map, map_of
 from grf._inputs.values import Array, flag, number
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from grf._sampling.diagnosis import VarianceWarning
 from grf._sampling.fields import Fields
 from grf._sampling.law import Law, Reader
@@ -135,7 +135,7 @@ def _conditioned(
     prior: Stationary, marginal: Map, cells: Array, values: Array, errors: Array
 ) -> Law:
     """The Gaussian fields, given these values of the transformed ones."""
-    with exclusive:
+    with fork_safe_lock:
         from grf._derived.conditioning.posterior import Posterior, WithinIntervals, link_of
 
     with np.errstate(all="ignore"):
@@ -198,7 +198,7 @@ def transformed(
         raise ValueError(f"transform needs a field that varies, but {law.model!r} has no variance")
     mapping = map_of(marginal)
     if flag("match_correlation", match_correlation):
-        with exclusive:
+        with fork_safe_lock:
             from grf._derived.matching import matched
 
         law = matched(law, mapping, tolerance)

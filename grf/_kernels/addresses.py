@@ -9,7 +9,7 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.machine import useful_threads
-from grf._kernels.threads import exclusive, share
+from grf._kernels.threads import fork_safe_lock, share
 from grf._kernels.tiles import CONJUGATE, DRAWN, REAL, TILE
 
 
@@ -88,7 +88,7 @@ class Addresses:
         recursion: tuple[Array, Array, int] | None = None,
     ) -> None:
         """Draw into `state`, one item per key; or, given (decay, gain, count), advance it."""
-        with exclusive:  # loading numba is slow, and estimates never draw
+        with fork_safe_lock:  # loading numba is slow, and estimates never draw
             from grf._kernels import noise
 
         if not state.size:

@@ -14,7 +14,7 @@ import numba
 from numba.core import caching, event, registry, serialize
 from numba.extending import intrinsic
 
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -79,7 +79,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 @contextlib.contextmanager
 def _compiler() -> Iterator[None]:
     """Numba for our use. Kernels have no Python form, so NUMBA_DISABLE_JIT cannot apply to them."""
-    with exclusive:
+    with fork_safe_lock:
         disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
         try:
             yield

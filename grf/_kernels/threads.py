@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 #: Held for what neither another thread nor a forked child may find half done: an import, a
 #: compilation, the move of a counter. A fork waits for it, so never wait for a thread under it.
-exclusive = threading.RLock()
+fork_safe_lock = threading.RLock()
 
 
 class Pool:
@@ -109,7 +109,7 @@ def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
 
 def _after_fork() -> None:
     with contextlib.suppress(RuntimeError):  # the fork began before this module was loaded
-        exclusive.release()
+        fork_safe_lock.release()
 
 
 def _in_child() -> None:
@@ -128,5 +128,5 @@ def _in_child() -> None:
 # concurrent.futures has imported, must come after ours, since a compilation logs.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=exclusive.acquire, after_in_parent=_after_fork, after_in_child=_in_child
+        before=fork_safe_lock.acquire, after_in_parent=_after_fork, after_in_child=_in_child
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from grf._inputs.values import Array, integer
 from grf._kernels.machine import require_memory, useful_threads
-from grf._kernels.threads import exclusive, share
+from grf._kernels.threads import fork_safe_lock, share
 from grf._sampling.law import Law
 from grf._space import transforms
 from grf._space.grid import Grid
@@ -76,7 +76,7 @@ class Fields:
             their components before the grid's.
         """
         out = self._output(n, out)
-        with exclusive:
+        with fork_safe_lock:
             first = self._next
             self._next += 1 if n is None else len(out)
         self._fill(first, out[np.newaxis] if n is None else out)

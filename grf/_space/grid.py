@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from grf._inputs import labelled
 from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from grf._space import transforms
 from grf._space.axes import BOUNDARIES, WALLS, fourier_axes, spectral_dtype, spectral_shape
 
@@ -212,7 +212,7 @@ class Grid:
         >>> grid.derivative(np.sin(grid.coordinates[0]), "x").round(12) + 0
         array([ 1.,  0., -1.,  0.])
         """
-        with exclusive:
+        with fork_safe_lock:
             from grf._space.derivatives import differentiate
 
         names = labelled.axis_names(self.ndim)
@@ -243,7 +243,7 @@ class Grid:
         >>> Grid((4, 2)).label(np.zeros((5, 2, 4, 2)), batch_dims=("sample", "component")).dims
         ('sample', 'component', 'x', 'y')
         """
-        with exclusive:
+        with fork_safe_lock:
             import xarray
 
         if np.ma.isMaskedArray(fields):

@@ -16,7 +16,7 @@ from scipy.special import i0
 from grf._inputs.values import Array
 from grf._kernels.fft.tape import aligned
 from grf._kernels.machine import require_memory, useful_threads
-from grf._kernels.threads import exclusive, share
+from grf._kernels.threads import fork_safe_lock, share
 from grf._space import points, transforms
 from grf._space.axes import WALLS, fourier_axes, spectral_dtype
 from grf._space.grid import Grid
@@ -89,7 +89,7 @@ class NonUniform:
 
     def __call__(self, spectra: Array, threads: int) -> Array:
         """From (batch, *modes) to (batch, points)."""
-        with exclusive:
+        with fork_safe_lock:
             from grf._kernels.windows import gather
 
         fine, count, halo = self.fine, len(spectra), self.halo

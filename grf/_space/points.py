@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from grf._inputs.labelled import unlabel
 from grf._inputs.values import Array
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from grf._space.axes import WALLS
 from grf._space.grid import Grid
 
@@ -111,7 +111,7 @@ def stencil(grid: Grid, starts: Array, weights: Sequence[Array]) -> tuple[Array,
 
 def matrix(grid: Grid, rows: Sequence[tuple[Array, Array]]) -> Any:
     """A sparse matrix that takes a flat field to a sum for each row of (indices, weights)."""
-    with exclusive:
+    with fork_safe_lock:
         import scipy.sparse
 
     indices, weights = map(np.concatenate, zip(*rows, strict=True))

@@ -15,7 +15,7 @@ from grf._inputs.values import Array
 from grf._kernels.fft import arrays
 from grf._kernels.fft.lines import radices
 from grf._kernels.machine import useful_threads
-from grf._kernels.threads import exclusive, share
+from grf._kernels.threads import fork_safe_lock, share
 from grf._space.axes import fourier_axes, spectral_dtype, spectral_shape
 
 # Eight longer lines no longer fit in the cache. A grid's only line may be alone in its lanes.
@@ -41,7 +41,7 @@ def output(
 
 def _by_scipy(values: Array, kind: str, axis: int, sign: int, threads: int) -> None:
     """Any transform that keeps the type, in place."""
-    with exclusive:
+    with fork_safe_lock:
         import scipy.fft
 
     threads = useful_threads(threads, _LIBRARY_COST * values.size)
@@ -54,7 +54,7 @@ def _by_scipy(values: Array, kind: str, axis: int, sign: int, threads: int) -> N
 def _by_numpy(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
     """The transform between real values and half a spectrum. A real `target` may be cropped."""
     # NumPy's FFT can write into `target`, which SciPy's cannot.
-    with exclusive:  # NumPy imports it on first use
+    with fork_safe_lock:  # NumPy imports it on first use
         transform: Callable[..., Array] = np.fft.irfft if sign > 0 else np.fft.rfft
     source, target = source[np.newaxis].swapaxes(axis, -1), target[np.newaxis].swapaxes(axis, -1)
     split = max(range(source.ndim - 1), key=lambda other: min(source.shape[other], 64))

@@ -14,7 +14,7 @@ from heatspde._analysis.judging.verdict import Finding, Verdict
 from heatspde._analysis.spatial import Spatial
 from heatspde._errors import InputError
 from heatspde._files.series import Series
-from heatspde._numerics.theory import Averages, Law, root_mean_square
+from heatspde._numerics.theory.linear_law import Averages, ModeLaw, root_mean_square
 from heatspde._types import Array
 
 _MEASURED = ("mean", "mean_square", "ensemble_variance")
@@ -88,7 +88,7 @@ def _judge(
     for column in ("exact", "scheme"):
         rows = []
         for index, (law, _) in zip(window, theory.laws(steps, column == "exact"), strict=True):
-            rows.append(averages(Law(0.0, law.variance))["mean_square"])
+            rows.append(averages(ModeLaw(0.0, law.variance))["mean_square"])
             if column == "scheme":
                 field = grid.forward(mean.read(range(index, index + 1), range(1))[0, 0])
                 misses.append(root_mean_square(grid, field - law.mean) ** 2)

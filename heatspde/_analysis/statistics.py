@@ -26,7 +26,7 @@ from heatspde._analysis.replicates import Plan, time_shares
 from heatspde._analysis.spatial import Spatial
 from heatspde._analysis.temporal import measure_over_time
 from heatspde._files.series import Series
-from heatspde._kernels.tallies import add_power, histogram
+from heatspde._kernels.analysis_loops import add_power, histogram
 from heatspde._types import Array
 
 _BINS = 50

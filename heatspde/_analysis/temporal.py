@@ -5,8 +5,8 @@ import numpy as np
 from heatspde._analysis.replicates import Plan, even_stretch, is_even, spread_lags
 from heatspde._errors import InputError
 from heatspde._files.series import Series
-from heatspde._kernels.tallies import add_lagged
-from heatspde._numerics.accumulator import Moments
+from heatspde._kernels.analysis_loops import add_lagged
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 
 OVER_TIME = ("mean", "mean_square", "spatial_variance")

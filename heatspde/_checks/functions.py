@@ -14,8 +14,8 @@ from heatspde._config.build import evaluate, probe, require_finite
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.terms import Function, positions
-from heatspde._numerics import modes
 from heatspde._numerics.problem import Problem
+from heatspde._numerics.space import modes
 from heatspde._types import AXES, Array
 
 _TERMS = ("reaction", "amplitude")

@@ -9,10 +9,10 @@ from scipy.special import exprel
 import grf
 from heatspde._expressions.calculus import differentiate, is_affine, state_leaves
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.plan import operator_of
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.schemes import SCHEMES, geometric_sum
-from heatspde._numerics.theory import forcing
+from heatspde._numerics.step.plan import operator_of
+from heatspde._numerics.step.schemes import SCHEMES, geometric_sum
+from heatspde._numerics.theory.linear_law import forcing
 from heatspde._types import Array
 
 

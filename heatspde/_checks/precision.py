@@ -9,11 +9,11 @@ from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.tree import Table, is_opaque, total
-from heatspde._numerics import walls
-from heatspde._numerics.plan import transformed
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.stability import values_at
-from heatspde._numerics.theory import forcing, root_mean_square
+from heatspde._numerics.space import lifting as walls
+from heatspde._numerics.step.plan import transformed
+from heatspde._numerics.theory.linear_law import forcing, root_mean_square
+from heatspde._numerics.theory.stability import values_at
 from heatspde._numerics.timeline import Timeline
 from heatspde._types import Array
 

@@ -11,8 +11,8 @@ from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.schemes import SCHEMES
-from heatspde._numerics.stability import explicit_advice
+from heatspde._numerics.step.schemes import SCHEMES
+from heatspde._numerics.theory.stability import explicit_advice
 from heatspde._types import Array
 
 

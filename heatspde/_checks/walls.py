@@ -9,8 +9,8 @@ import numpy as np
 from heatspde._expressions.calculus import state_leaves
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.terms import positions
-from heatspde._numerics.plan import operator_of
 from heatspde._numerics.problem import Problem
+from heatspde._numerics.step.plan import operator_of
 from heatspde._types import AXES, Array
 
 

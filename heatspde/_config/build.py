@@ -16,10 +16,11 @@ from heatspde._expressions.operators import Operator
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.splitting import as_operator
 from heatspde._expressions.terms import Function, Term, positions
-from heatspde._numerics import increments, modes
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.increments import Component
 from heatspde._numerics.problem import Problem
+from heatspde._numerics.space import modes
+from heatspde._numerics.step import increments
+from heatspde._numerics.step.increments import Component
 from heatspde._types import AXES, Array
 
 # The sizes of u and the times at which a Python function is recognised. Files hold the results.

@@ -9,7 +9,7 @@ from heatspde._config.schema import Config
 from heatspde._expressions.calculus import state_leaves
 from heatspde._expressions.operators import Operator
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.plan import operator_of
+from heatspde._numerics.step.plan import operator_of
 from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import AXES
 

@@ -13,7 +13,7 @@ from heatspde._config.document import Document, Source
 from heatspde._config.parameters import Parameters
 from heatspde._config.schema import SECTIONS, Config, GridSection
 from heatspde._errors import InputError, quoted, suggestion, warn
-from heatspde._numerics.timeline import tidy, whole
+from heatspde._numerics.timeline import rounded_time, whole
 
 # Where each key belongs. Most parameters of the noise (n, alpha, file, method) are left out: in
 # another section they are far more likely to stand for something else.
@@ -44,7 +44,7 @@ def resolve(document: Document) -> Config:
     if document.tables.get("seed") is None:
         config = config.model_copy(update={"seed": secrets.randbits(48)})
     timeline, asked = config.timeline, config.output.every
-    every = tidy(timeline.stride * timeline.dt)
+    every = rounded_time(timeline.stride * timeline.dt)
     if timeline.dt != config.time.dt:
         warn(
             f"time.dt = {config.time.dt:g} is shortened to {timeline.dt:.10g}, so that whole "
@@ -75,7 +75,7 @@ def _fit_records(config: Config) -> Config:
         warn(f"output.{key} has no effect, since [output.series] names nothing to measure")
     if not output.series or output.series_times:
         return config
-    asked, every = output.series_every, tidy(config.series_timeline.stride * dt)
+    asked, every = output.series_every, rounded_time(config.series_timeline.stride * dt)
     if asked and not whole(asked / dt):
         warn(f"output.series_every = {asked:g} is rounded to {every:.10g}, a whole number of steps")
     return config.replace("output", series_every=every)

@@ -21,7 +21,7 @@ from heatspde._config.formulae import read_linear, read_term, read_wall, variabl
 from heatspde._config.initial import InitialFile, InitialRandom, read_initial
 from heatspde._config.recording import read_series, read_times
 from heatspde._expressions.splitting import pointwise, split
-from heatspde._numerics.schemes import SCHEMES
+from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._numerics.timeline import MAX_STEPS, Timeline
 
 MAX_MEMBERS = 10**9

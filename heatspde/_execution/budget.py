@@ -14,8 +14,8 @@ from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import block_size
 from heatspde._files.disk.records import MAX_RECORDS
-from heatspde._numerics import modes
 from heatspde._numerics.executors.choice import compiles
+from heatspde._numerics.space import modes
 
 
 def size_text(size: float) -> str:

@@ -11,7 +11,7 @@ from heatspde import _version
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import RunError
-from heatspde._numerics.measuring import Meter
+from heatspde._numerics.measuring.meter import Meter
 from heatspde._numerics.problem import Problem
 
 _BUILT: OrderedDict[str, Problem] = OrderedDict()

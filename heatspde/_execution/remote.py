@@ -11,7 +11,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from heatspde import _version
 from heatspde._errors import InputError, RunError
 from heatspde._execution.task import Task
@@ -132,7 +132,7 @@ class Dask:
         key = f"heatspde-{uuid.uuid4().hex}"
         # Dask would advise against large inputs. Its settings are shared by all threads.
         quiet: Any = {"distributed.admin.large-graph-warning-threshold": 2**62}
-        with exclusive, dask.config.set(quiet), self._lost():
+        with fork_safe_lock, dask.config.set(quiet), self._lost():
             future = self._client.submit(
                 _perform, task.function, key, key=key, priority=-time.time()
             )

@@ -16,7 +16,7 @@ from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.classic import read_header
 from heatspde._files.disk.records import Variable
 from heatspde._files.reader import is_classic
-from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 
 if TYPE_CHECKING:

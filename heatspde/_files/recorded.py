@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from heatspde._errors import InputError
-from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ import numba
 from llvmlite import binding
 from numba.core import codegen
 
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 
 #: LLVM's objects for code that nobody uses any more. The garbage collector may not free them: it
-#: runs under any lock, so it cannot wait for `exclusive`, and a fork could then catch it in LLVM.
+#: runs under any lock, so it cannot wait for ours, and a fork could then catch it in LLVM.
 _unused = deque[Any]()
 
 
@@ -36,7 +36,7 @@ class Code:
     """
 
     def __init__(self, source: str, name: str) -> None:
-        with exclusive:
+        with fork_safe_lock:
             while _unused:
                 for part in _unused.popleft():
                     part.close()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Call, Leaf, Node
 from heatspde._kernels.native import Code
@@ -54,7 +54,7 @@ class Loop:
         self, trees: Sequence[Node], operands: Sequence[Operand], result_dtype: np.dtype[Any]
     ) -> None:
         shape, constants = separate(trees, operands, result_dtype)
-        with exclusive:  # threads that want the same code wait for one compilation
+        with fork_safe_lock:  # threads that want the same code wait for one compilation
             self._code = _compiled(shape)
         self.address: int = self._code.address
         self.constants: Array = np.array(constants, np.float64)

@@ -11,8 +11,8 @@ from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.splitting import pointwise, split
 from heatspde._expressions.terms import Term
 from heatspde._expressions.tree import Node, is_opaque, leaves
-from heatspde._numerics import modes
-from heatspde._numerics.walls import Walls
+from heatspde._numerics.space import modes
+from heatspde._numerics.space.lifting import Walls
 from heatspde._types import Array
 
 

@@ -7,9 +7,9 @@ import grf
 from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors.base import Executor
 from heatspde._numerics.executors.choice import choose
-from heatspde._numerics.increments import Component
-from heatspde._numerics.plan import Plan, make_plan
-from heatspde._numerics.schemes import SCHEMES
+from heatspde._numerics.step.increments import Component
+from heatspde._numerics.step.plan import Plan, make_plan
+from heatspde._numerics.step.schemes import SCHEMES
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from heatspde._errors import BlowUpError
-from heatspde._numerics.plan import Plan
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.stability import explicit_advice, undefined_advice
+from heatspde._numerics.step.plan import Plan
+from heatspde._numerics.theory.stability import explicit_advice, undefined_advice
 from heatspde._types import Array, Tick, Watch
 
 # Values times steps that may be taken again to explain a blow-up.

@@ -22,17 +22,17 @@ def whole(ratio: float) -> int | None:
     return nearest if nearest >= 1 and abs(ratio - nearest) <= min(1e-12 * ratio, 0.01) else None
 
 
-def tidy(time: float) -> float:
+def rounded_time(time: float) -> float:
     """0.3 for 3 × 0.1, so that snapshots can be selected by the times that users type."""
     return float(f"{time:.15g}")
 
 
-def tidy_times(dt: float, steps: range) -> Array:
+def rounded_times(dt: float, steps: range) -> Array:
     """The same for the starts of many steps."""
     times = np.arange(steps.start, steps.stop) * dt
     digits = 14 - np.floor(np.log10(np.maximum(times, dt)))
     if digits.min() < 0 or digits.max() > 22:  # beyond the powers of ten that are exact
-        return np.array([tidy(time) for time in times.tolist()])
+        return np.array([rounded_time(time) for time in times.tolist()])
     return np.asarray(np.rint(times * 10**digits) / 10**digits)
 
 
@@ -108,4 +108,4 @@ class Timeline:
 
     def time(self, step: int) -> float:
         """The time after `step` steps."""
-        return self.end if step == self.steps else tidy(step * self.dt)
+        return self.end if step == self.steps else rounded_time(step * self.dt)

@@ -12,7 +12,7 @@ from heatspde._config import values
 from heatspde._errors import InputError
 from heatspde._execution.task import blocks
 from heatspde._files.series import Series
-from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._plots import canvas
 from heatspde._types import AXES, Array
 

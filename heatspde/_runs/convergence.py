@@ -13,17 +13,17 @@ from heatspde._config import build, values
 from heatspde._config.field import Field
 from heatspde._config.initial import InitialFile, InitialRandom
 from heatspde._config.schema import Config
-from heatspde._errors import InputError, said_already, warn
+from heatspde._errors import InputError, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
 from heatspde._files import layout
+from heatspde._numerics.measuring.refinement import compare, errors
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.refinement import compare, errors
+from heatspde._numerics.space.lifting import interpolate
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import MAX_STEPS
-from heatspde._numerics.walls import interpolate
 from heatspde._runs.initial import Initial, initial_state
 from heatspde._types import Array, Tick
 
@@ -132,7 +132,7 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
             while len(results) * size < total:
                 yield None
 
-    with said_already():
+    with warnings_held_back():
         timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
     # A decay factor is rounded by up to a quarter of eps, alike at every step.
     rounding = float(np.finfo(config.dtype).eps) * (10 + np.array(steps[1:]) / 4)

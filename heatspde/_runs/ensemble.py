@@ -21,9 +21,9 @@ from heatspde._files import layout
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.records import RecordFile
 from heatspde._files.output import NETCDF, Claim, check_output, claim
-from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.theory import has_closed_form
+from heatspde._numerics.theory.linear_law import has_closed_form
 from heatspde._runs.initial import Initial, initial_state
 from heatspde._runs.recording import measured
 from heatspde._runs.totals import Totals, series_variables

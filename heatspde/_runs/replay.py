@@ -12,7 +12,7 @@ from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, InputError
 from heatspde._execution.task import block_size, blocks
 from heatspde._files import edits, layout
-from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
 from heatspde._runs.initial import Initial, initial_state

@@ -22,7 +22,7 @@ from heatspde._files.facts import progress, resume_command
 from heatspde._files.output import Claim, claim
 from heatspde._files.reader import config_of, opened
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.timeline import MAX_STEPS, Timeline, tidy, whole
+from heatspde._numerics.timeline import MAX_STEPS, Timeline, rounded_time, whole
 from heatspde._runs import replay
 from heatspde._runs.ensemble import Accumulation, moments_budget
 from heatspde._runs.initial import Initial
@@ -114,13 +114,15 @@ def _extended(timeline: Timeline, end: object, step: int) -> Timeline:
     if time / timeline.dt > MAX_STEPS:
         raise InputError(f"--end: {time:g} is over {MAX_STEPS:.0e} steps")
     if not whole(time / timeline.dt):
-        below = time // timeline.dt
+        steps_below = time // timeline.dt
+        below = rounded_time(steps_below * timeline.dt)
+        above = rounded_time((steps_below + 1) * timeline.dt)
         raise InputError(
             f"--end: {time:g} is not a whole number of this run's steps of {timeline.dt:g}; the "
-            f"nearest are {tidy(below * timeline.dt)} and {tidy((below + 1) * timeline.dt)}"
+            f"nearest are {below} and {above}"
         )
     if round(time / timeline.dt) < step:
-        raise InputError(f"--end: the run is already at t = {tidy(step * timeline.dt)}")
+        raise InputError(f"--end: the run is already at t = {rounded_time(step * timeline.dt)}")
     return replace(timeline, end=time)
 
 

@@ -20,7 +20,7 @@ from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import Path, explained
-from heatspde._numerics.timeline import tidy
+from heatspde._numerics.timeline import rounded_time
 from heatspde._runs.initial import initial_state
 from heatspde._types import Array
 
@@ -121,7 +121,7 @@ class Simulation:
     @property
     def t(self) -> float:
         """The time, which is `step` times the config's `time.dt`."""
-        return tidy(self.step * self._own.dt)
+        return rounded_time(self.step * self._own.dt)
 
     @property
     def u(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from heatspde._config.schema import Config
 from heatspde._files import layout
-from heatspde._numerics.accumulator import Moments
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 
 if TYPE_CHECKING:

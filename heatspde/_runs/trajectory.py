@@ -12,7 +12,7 @@ import numpy as np
 from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.schema import Config
-from heatspde._errors import BlowUpError, RunError, said_already
+from heatspde._errors import BlowUpError, RunError, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.recipe import Recipe
@@ -102,7 +102,7 @@ def new_trajectory(
 ) -> Job:
     """The job that creates a file and fills it."""
     with contextlib.ExitStack() as stack:
-        with said_already(), initial_state(config) as initial:
+        with warnings_held_back(), initial_state(config) as initial:
             held = stack.enter_context(claim(path, force))
             _try_first_step(path, config, problem, initial)
             extra = {**function_attributes(config, problem), **(attributes or {})}

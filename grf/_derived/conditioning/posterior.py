@@ -10,7 +10,7 @@ from grf._derived.conditioning.link import Link, LinkReader, normals
 from grf._derived.conditioning.open_link import open_link
 from grf._inputs.values import Array
 from grf._kernels.machine import useful_threads
-from grf._kernels.threads import exclusive, share
+from grf._kernels.threads import fork_safe_lock, share
 from grf._models.model import has_covariance, terms_of
 from grf._sampling.diagnosis import VarianceWarning
 from grf._sampling.law import Law, Reader
@@ -183,7 +183,7 @@ class WithinIntervals(Posterior):
     """
 
     def __init__(self, prior: Stationary, link: Link, low: Array, high: Array) -> None:
-        with exclusive:
+        with fork_safe_lock:
             from grf._sampling.intervals import Truncated
 
         super().__init__(prior, link, np.zeros(len(low)), np.zeros(len(low)), 0.0)

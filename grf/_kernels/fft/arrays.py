@@ -13,7 +13,7 @@ from grf._kernels.fft import lines
 from grf._kernels.fft.long_lines import column_slots, folding, groups
 from grf._kernels.fft.tape import LANES, ROW, Op, Place, Tape, aligned
 from grf._kernels.machine import useful_threads
-from grf._kernels.threads import exclusive, share
+from grf._kernels.threads import fork_safe_lock, share
 
 _POINTS, _MODES, _BETWEEN = 2, 3, 4
 # Values of long lines whose two passes are done together, while they are in the cache.
@@ -53,7 +53,7 @@ class Pass(NamedTuple):
 
 @functools.cache
 def _player() -> Callable[..., None]:
-    with exclusive:  # loading numba is slow, and estimates never transform
+    with fork_safe_lock:  # loading numba is slow, and estimates never transform
         from grf._kernels.fft.runner import play
     return play
 

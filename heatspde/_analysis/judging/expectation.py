@@ -13,10 +13,10 @@ from heatspde._analysis.spatial import Spatial
 from heatspde._config import build
 from heatspde._config.initial import InitialRandom
 from heatspde._files.series import Series
-from heatspde._numerics.theory import (
+from heatspde._numerics.theory.linear_law import (
     Averages,
     Dynamics,
-    Law,
+    ModeLaw,
     PowerAverage,
     Transition,
     has_closed_form,
@@ -29,7 +29,7 @@ from heatspde._types import Array
 class Theory:
     """The law at step `origin`, and the dynamics after it. Noise has none."""
 
-    start: Law
+    start: ModeLaw
     origin: int = 0
     dynamics: Dynamics | None = None
     #: Whether `start` was taken from the data, which therefore cannot test it.
@@ -38,10 +38,12 @@ class Theory:
     def transition(self, steps: int, exact: bool = False) -> Transition:
         """What happens over some steps."""
         if self.dynamics is None:
-            return Transition(1.0, Law(0.0, 0.0))
+            return Transition(1.0, ModeLaw(0.0, 0.0))
         return (self.dynamics.exact if exact else self.dynamics.scheme)(steps)
 
-    def laws(self, steps: Iterable[int], exact: bool = False) -> Iterator[tuple[Law, Transition]]:
+    def laws(
+        self, steps: Iterable[int], exact: bool = False
+    ) -> Iterator[tuple[ModeLaw, Transition]]:
         """The law at each of `steps`, and the transition that led to it."""
         law, at = self.start, self.origin
         for step in steps:
@@ -70,7 +72,7 @@ def theory_for(series: Series) -> Theory | str:
     if "noise" in config.python_keys or (config.python_keys and not series.is_noise):
         return "the run was made with Python functions, which the file does not hold"
     if series.is_noise:
-        return Theory(Law(0.0, noise_sampler(series).mode_variances()))
+        return Theory(ModeLaw(0.0, noise_sampler(series).mode_variances()))
     problem = build.problem(config, 1)
     if not has_closed_form(problem):
         return (
@@ -88,10 +90,10 @@ def theory_for(series: Series) -> Theory | str:
         return Theory(_first_snapshot(series), steps[0], Dynamics(problem), measured=True)
     values = formula(given, config)
     mean = grid.forward(np.broadcast_to(values, grid.shape)) if values.any() else 0.0
-    return Theory(Law(mean, variance), 0, Dynamics(problem))
+    return Theory(ModeLaw(mean, variance), 0, Dynamics(problem))
 
 
-def _first_snapshot(series: Series) -> Law:
+def _first_snapshot(series: Series) -> ModeLaw:
     grid, count = series.grid, len(series.members)
     first = grid.forward(series.read(range(1), range(1))[0, 0])
     total, squares = np.zeros_like(first), np.zeros(first.shape)
@@ -99,13 +101,15 @@ def _first_snapshot(series: Series) -> Law:
         offsets = grid.forward(series.read(range(1), members)[0]) - first
         total += offsets.sum(axis=0)
         squares += (np.abs(offsets) ** 2).sum(axis=0)
-    return Law(first + total / count, np.maximum(squares / count - np.abs(total / count) ** 2, 0))
+    return ModeLaw(
+        first + total / count, np.maximum(squares / count - np.abs(total / count) ** 2, 0)
+    )
 
 
 def _linked_means(series: Series, theory: Theory, averages: Averages, factors: Array) -> Array:
     """What a measured start adds to the variance of the spatial mean by its modes' correlation.
 
-    Between Dirichlet walls the mean is a sum of many modes, which a `Law` takes as independent.
+    Between Dirichlet walls the mean is a sum of many modes, which a `ModeLaw` takes as independent.
     """
     grid, count, (where, ones) = series.grid, len(series.members), averages.constant
     weights, total = factors * ones / grid.size, np.zeros(len(factors))

@@ -13,8 +13,8 @@ from heatspde._analysis.judging.expectation import Theory, steps_of
 from heatspde._analysis.judging.rounding import Rounding
 from heatspde._analysis.judging.verdict import Finding
 from heatspde._files.series import Series
-from heatspde._kernels.tallies import add_gains
-from heatspde._numerics.theory import Law
+from heatspde._kernels.analysis_loops import add_gains
+from heatspde._numerics.theory.linear_law import ModeLaw
 from heatspde._types import Array
 
 # A mode's noise is tested if its variance is this many times its rounding's.
@@ -61,7 +61,7 @@ class Innovations:
 
     def _prepare(self, steps: int, first: bool) -> _Step:
         transition = self._theory.transition(steps)
-        law = transition(Law(0.0, self._theory.start.variance if first else 0.0))
+        law = transition(ModeLaw(0.0, self._theory.start.variance if first else 0.0))
         variance, weights = self._flat(law.variance, float), self._weights
         noise, peak = np.sum(weights * variance), variance.max() or 1.0
         modes = (noise / peak) ** 2 / max(np.sum(weights * (variance / peak) ** 2), 1)

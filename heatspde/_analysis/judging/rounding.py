@@ -12,7 +12,7 @@ import numpy as np
 
 from heatspde._analysis.judging.expectation import Theory
 from heatspde._files.series import Series
-from heatspde._numerics.theory import Dynamics, root_mean_square
+from heatspde._numerics.theory.linear_law import Dynamics, root_mean_square
 
 # A transform and its inverse together lose under this many ulp, in the root mean square.
 _ROUND_TRIP = 4

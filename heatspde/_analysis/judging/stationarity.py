@@ -11,7 +11,7 @@ from heatspde._analysis.judging.expectation import Theory, steps_of
 from heatspde._analysis.judging.verdict import Results, Verdict
 from heatspde._analysis.replicates import FEWEST_SNAPSHOTS, autoregressive_error, is_even
 from heatspde._files.series import Series
-from heatspde._numerics.theory import Law
+from heatspde._numerics.theory.linear_law import ModeLaw
 from heatspde._types import Array
 
 # A law has settled within this share of its limit's variance; or, where there is no noise, when
@@ -51,7 +51,7 @@ def settling(theory: Theory, series: Series, window: range, verdict: Verdict) ->
     allowed += 1e-28 * (level + way[0])  # the rounding of the theory itself
     steps = steps_of(series)[window.start : window.stop]
 
-    def state_at(step: int) -> tuple[Law, Array, Array]:
+    def state_at(step: int) -> tuple[ModeLaw, Array, Array]:
         law = theory.transition(step - theory.origin)(theory.start)
         return (
             law,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heatspde._numerics.plan import Plan
+from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array, Tick
 
 

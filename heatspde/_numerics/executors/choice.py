@@ -8,13 +8,13 @@ import numpy as np
 import grf
 from grf._kernels.fft.lines import radices
 from grf._kernels.fft.tape import MAX_PLACES
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from heatspde._expressions.tree import leaves
-from heatspde._numerics import modes
 from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors import diagonal, plain
 from heatspde._numerics.executors.base import Executor
-from heatspde._numerics.plan import Plan
+from heatspde._numerics.space import modes
+from heatspde._numerics.step.plan import Plan
 
 # Eight longer lines of a plane no longer fit in the cache. A single line is folded instead.
 _LONGEST = 2**13
@@ -49,7 +49,7 @@ def faster_shape(equation: Equation, grid: grf.Grid) -> tuple[int, ...] | None:
 
 def load_compiled(dtype: np.dtype[Any]) -> None:
     """Load or compile its kernel now."""
-    with exclusive:
+    with fork_safe_lock:
         from heatspde._numerics.executors.compiled import driver
 
     driver.load(dtype)
@@ -64,7 +64,7 @@ def choose(equation: Equation, plan: Plan) -> Executor:
     few = sum(len(leaves(tree)) + 1 for tree in trees) < MAX_PLACES // 4
     if not (few and compiles(equation, plan.grid, singly=True)):
         return plain.Plain
-    with exclusive:  # loading numba is slow, and estimates never step
+    with fork_safe_lock:  # loading numba is slow, and estimates never step
         from heatspde._kernels.pointwise import supports
         from heatspde._numerics.executors.compiled.driver import compiled
 

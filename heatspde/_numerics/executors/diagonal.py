@@ -4,9 +4,9 @@ import numpy as np
 
 from heatspde._errors import BlowUpError
 from heatspde._numerics.executors.base import State
-from heatspde._numerics.modes import Transfer
-from heatspde._numerics.plan import Plan
-from heatspde._numerics.schemes import geometric_sum
+from heatspde._numerics.space.modes import Transfer
+from heatspde._numerics.step.plan import Plan
+from heatspde._numerics.step.schemes import geometric_sum
 from heatspde._types import Array, Tick
 
 # Values times steps per call of the fused kernel: about a tenth of a second.

@@ -14,8 +14,8 @@ from heatspde._errors import BlowUpError
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Table, is_opaque, leaves
 from heatspde._numerics.executors.base import State
-from heatspde._numerics.plan import Input, Output, Plan
-from heatspde._numerics.timeline import tidy
+from heatspde._numerics.step.plan import Input, Output, Plan
+from heatspde._numerics.timeline import rounded_time
 from heatspde._types import Array, Tick
 
 # Values per block of the pointwise stage: the temporaries of an expression then stay in cache.
@@ -46,10 +46,10 @@ class Plain(State):
         plan, members, u_hat = self.plan, self.members, self.values
         # A transform spreads a NaN or infinity at any point to every mode.
         probes, size = u_hat.reshape(len(members), -1)[:, 0], len(members) * plan.grid.size
-        later, predicted, corrected = tidy(steps.start * plan.dt), None, None
+        later, predicted, corrected = rounded_time(steps.start * plan.dt), None, None
         with contextlib.closing(Pool(1, "heatspde-noise")) as helper:
             for n, noises in zip(steps, self._noises(steps, helper), strict=True):
-                t, later = later, tidy((n + 1) * plan.dt)  # so that t < 0.9 ends on time
+                t, later = later, rounded_time((n + 1) * plan.dt)  # so that t < 0.9 ends on time
                 self._first.evaluate(t, noises)
                 self._decay_and_add_noise(n, t)
                 before = []

@@ -16,7 +16,7 @@ from heatspde._config import build, values
 from heatspde._config.document import Document
 from heatspde._config.load import resolve
 from heatspde._config.schema import Config
-from heatspde._errors import InputError, quoted, said_already
+from heatspde._errors import InputError, quoted, warnings_held_back
 from heatspde._execution.task import block_size, blocks
 from heatspde._files import edits
 from heatspde._files.disk import lock
@@ -147,7 +147,7 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
 
 def _same_start(dataset: "xr.Dataset", config: Config) -> bool:
     stored = dataset["u"].isel(t=0)
-    with said_already(), initial_state(config) as initial:
+    with warnings_held_back(), initial_state(config) as initial:
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
             found = stored.isel(
                 member=slice(members.start, members.stop), missing_dims="ignore"
@@ -179,7 +179,7 @@ def adopt(document: Document, points: list[Point], folder: str) -> None:
         if set(own) != set(points[0].values):
             raise _foreign(path, f"it varies {', '.join(own) or 'nothing'}")
         config, given = config_of(dataset, path), document.override(own)
-        with said_already():
+        with warnings_held_back():
             plain = expected = resolve(given)
             with contextlib.suppress(InputError):  # the differences say more
                 expected = resolve(given.override(kept := _spacings(given, config)))
@@ -208,7 +208,7 @@ def adopt(document: Document, points: list[Point], folder: str) -> None:
         if point.step is None and (kept := spacings.get((time.end, time.dt), {})):
             given = document.override(point.values)
             free = {k: v for k, v in kept.items() if k in _spacings(given, point.config)}
-            with said_already():
+            with warnings_held_back():
                 point.config = resolve(given.override(free))
         if point.step is None and os.path.exists(point.path):
             raise _foreign(point.path, "it is not this point's trajectory")

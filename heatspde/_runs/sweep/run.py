@@ -12,7 +12,7 @@ from heatspde._checks.review import review
 from heatspde._config import build, values
 from heatspde._config.document import Document
 from heatspde._config.load import resolve
-from heatspde._errors import BlowUpError, InputError, quoted, said_already, warn
+from heatspde._errors import BlowUpError, InputError, quoted, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.engine import drive
@@ -152,6 +152,6 @@ def run_sweep(
     work = sum(work_of(p.config, p.config.timeline.steps - (p.step or 0)) for p in todo)
     if todo and not compute.remote:
         load_kernel(todo[0].config)
-    with compute.engine(tasks) as engine, sole_use(folder, before), said_already():
+    with compute.engine(tasks) as engine, sole_use(folder, before), warnings_held_back():
         drive((_job(point, compute, tasks) for point in todo), engine, compute.ticker(work))
     return [_outcome(point) for point in points]

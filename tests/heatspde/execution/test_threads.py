@@ -51,7 +51,7 @@ from heatspde._execution import recipe
 held = threading.Event()
 def hold():
     with recipe._BUILDING, getattr(grf.Grid.spectral_shape, "lock", threading.Lock()):
-        with grf._kernels.threads.exclusive:
+        with grf._kernels.threads.fork_safe_lock:
             held.set()
             time.sleep(0.1)
         threading.Event().wait()

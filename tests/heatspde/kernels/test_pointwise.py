@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from llvmlite import binding
 from loops import call, evaluate
 
-from grf._kernels.threads import exclusive
+from grf._kernels.threads import fork_safe_lock
 from heatspde._expressions.functions import OPERATIONS
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Call, Table, apply
@@ -148,7 +148,7 @@ def test_a_child_forked_during_a_compilation_compiles_too():
     begun = threading.Event()
 
     def work():
-        with exclusive:
+        with fork_safe_lock:
             begun.set()
             power_of_two(3)
 

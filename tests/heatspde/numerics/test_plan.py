@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from runs import BOUNDARIES, SCHEMES, run
 
 import grf
-from heatspde._numerics import modes
+from heatspde._numerics.space import modes
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::grf.VarianceWarning", "ignore:.*(limit|unstable|around a whole term)"

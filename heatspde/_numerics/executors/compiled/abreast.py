@@ -7,7 +7,7 @@ import numpy as np
 import grf
 from grf._kernels.fft.tape import LANES, ROW, Place, Tape
 from heatspde._numerics.executors.compiled.planes import Middle, Planes
-from heatspde._numerics.modes import Transfer
+from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
 
 #: Beyond this many points, a single member would be slower abreast than folded.

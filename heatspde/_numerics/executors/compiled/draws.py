@@ -8,7 +8,7 @@ import grf
 from grf._kernels.addresses import Addresses
 from grf._kernels.fft.tape import LANES
 from heatspde._numerics.executors.compiled.planes import Planes
-from heatspde._numerics.modes import Transfer
+from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
 
 # Normals are drawn in whole vectors, which is faster than a remainder.

@@ -17,7 +17,7 @@ from heatspde._kernels.stepping import run_steps
 from heatspde._numerics.executors.base import Executor, State
 from heatspde._numerics.executors.compiled.script import Base, Script
 from heatspde._numerics.executors.compiled.supplies import Supplies, strips, supplies
-from heatspde._numerics.plan import Plan
+from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array, Tick
 
 # Values times steps per call of the kernel: about a twentieth of a second.

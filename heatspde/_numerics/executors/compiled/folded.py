@@ -9,7 +9,7 @@ from grf._kernels.fft import lines
 from grf._kernels.fft.long_lines import column_slots, folding, groups
 from grf._kernels.fft.tape import LANES, Place, Tape
 from heatspde._numerics.executors.compiled.planes import Factors, Planes, in_lanes
-from heatspde._numerics.modes import Transfer
+from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
 
 

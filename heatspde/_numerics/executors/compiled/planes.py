@@ -13,7 +13,7 @@ import grf
 from grf._kernels.fft import lines
 from grf._kernels.fft.long_lines import column_slots, groups
 from grf._kernels.fft.tape import LANES, ROW, Op, Place, Tape
-from heatspde._numerics.modes import Transfer
+from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
 
 #: The (p, r, q) of `Tape.scale`.

@@ -15,9 +15,9 @@ from heatspde._numerics.executors.compiled.abreast import SHORT, Abreast
 from heatspde._numerics.executors.compiled.draws import noise_tables
 from heatspde._numerics.executors.compiled.folded import Folded
 from heatspde._numerics.executors.compiled.planes import Factors, Planes
-from heatspde._numerics.increments import Component
-from heatspde._numerics.modes import Transfer
-from heatspde._numerics.plan import Input, Output, Plan
+from heatspde._numerics.space.modes import Transfer
+from heatspde._numerics.step.increments import Component
+from heatspde._numerics.step.plan import Input, Output, Plan
 from heatspde._types import Array
 
 

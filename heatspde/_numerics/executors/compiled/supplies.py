@@ -6,8 +6,8 @@ import numpy as np
 
 from grf._kernels.fft.tape import LANES, aligned
 from heatspde._numerics.executors.compiled.script import Base, Script
-from heatspde._numerics.plan import Plan
-from heatspde._numerics.timeline import tidy_times
+from heatspde._numerics.step.plan import Plan
+from heatspde._numerics.timeline import rounded_times
 from heatspde._types import Array
 
 #: Arrays, each with its bytes per member and per step.
@@ -22,7 +22,7 @@ def strips(script: Script, *shape: int) -> Array:
 
 def supplies(script: Script, plan: Plan, members: range, steps: range) -> Supplies:
     """Those of some steps."""
-    times = tidy_times(plan.dt, range(steps.start, steps.stop + 1))
+    times = rounded_times(plan.dt, range(steps.start, steps.stop + 1))
     table = np.empty((len(times), len(script.in_time)))
     for column, values in enumerate(script.of_time({"t": times})):
         table[:, column] = values

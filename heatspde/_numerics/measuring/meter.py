@@ -12,11 +12,12 @@ from heatspde._expressions.program import Program
 from heatspde._expressions.reductions import Measure, Reduction
 from heatspde._expressions.terms import positions
 from heatspde._expressions.tree import Leaf, Node, leaves, total
-from heatspde._numerics import modes, probes
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.plan import operator_of, with_walls
+from heatspde._numerics.measuring import probes
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.timeline import tidy
+from heatspde._numerics.space import modes
+from heatspde._numerics.step.plan import operator_of, with_walls
+from heatspde._numerics.timeline import rounded_time
 from heatspde._types import AXES, Array
 
 # From spectra, the fields made of them so far, and the numbers known so far, to one more for each.
@@ -131,7 +132,7 @@ class Meter:
         spectra = spectra.reshape(-1, *spectra.shape[2:])
         known: dict[Any, Any] = {}
         if self._in_time:
-            times = [tidy(step * self._dt) for step in steps.tolist()]
+            times = [rounded_time(step * self._dt) for step in steps.tolist()]
             known["t"] = np.repeat(times, batch[1]).reshape(column)
         result, fields = np.empty((len(self), len(spectra))), dict[Leaf, Array]()
         for row, (program, reducers) in zip(result, self._measures, strict=True):

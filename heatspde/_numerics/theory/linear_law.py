@@ -15,14 +15,15 @@ import grf
 from heatspde._expressions.calculus import differentiate, state_leaves, substitute
 from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.tree import leaves
-from heatspde._numerics import modes, walls
-from heatspde._numerics.plan import operator_of, transformed, with_walls
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.schemes import SCHEMES, exprel, geometric_sum
+from heatspde._numerics.space import lifting as walls
+from heatspde._numerics.space import modes
+from heatspde._numerics.step.plan import operator_of, transformed, with_walls
+from heatspde._numerics.step.schemes import SCHEMES, exprel, geometric_sum
 from heatspde._types import Array
 
 
-class Law(NamedTuple):
+class ModeLaw(NamedTuple):
     """The mean and variance of each coefficient. A plain 0.0 saves an array of zeros."""
 
     mean: Any
@@ -34,17 +35,17 @@ class Transition:
     """Later = factor·earlier + an independent Gaussian with the law `added`."""
 
     factor: Any
-    added: Law
+    added: ModeLaw
 
     @cached_property
     def decay(self) -> Any:
         """The factor of the variance."""
         return np.abs(self.factor) ** 2
 
-    def __call__(self, law: Law) -> Law:
+    def __call__(self, law: ModeLaw) -> ModeLaw:
         """The later law."""
         mean = self.factor * law.mean if np.ndim(law.mean) else 0.0
-        return Law(mean + self.added.mean, self.decay * law.variance + self.added.variance)
+        return ModeLaw(mean + self.added.mean, self.decay * law.variance + self.added.variance)
 
 
 def explicit_symbol(problem: Problem) -> Array | None:
@@ -141,15 +142,15 @@ class Dynamics:
             0.0 if self._source is None else self._source * self._step * geometric_sum(loss, steps)
         )
         variance = self._step_variance * geometric_sum(_of_variance(loss), steps)
-        return Transition((1 - loss) ** steps, Law(mean, variance))
+        return Transition((1 - loss) ** steps, ModeLaw(mean, variance))
 
     def _exact(self, steps: int) -> Transition:
         span = steps * self.dt
         z = span * self.rates
         mean = 0.0 if self._source is None else self._source * span * exprel(-z)
-        return Transition(np.exp(-z), Law(mean, self._forcing * span * exprel(-2 * z.real)))
+        return Transition(np.exp(-z), ModeLaw(mean, self._forcing * span * exprel(-2 * z.real)))
 
-    def limit(self, law: Law) -> tuple[Law, Array]:
+    def limit(self, law: ModeLaw) -> tuple[ModeLaw, Array]:
         """The scheme's stationary law from `law` on, and the modes that never reach one."""
         loss = self._step * self.rates
         settles = _of_variance(loss) > 1e-14 * np.abs(loss)  # a wave that only travels does not
@@ -159,7 +160,7 @@ class Dynamics:
         with np.errstate(all="ignore"):
             mean = np.where(settles, source / self.rates, law.mean)
             variance = np.where(settles, self._step_variance / _of_variance(loss), law.variance)
-        return Law(mean, variance), restless
+        return ModeLaw(mean, variance), restless
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,7 @@ class Averages:
         others[where] = 0
         return cls(grid, (where, ones[where]), others)
 
-    def __call__(self, law: Law) -> dict[str, tuple[float, float]]:
+    def __call__(self, law: ModeLaw) -> dict[str, tuple[float, float]]:
         """(expectation, variance) of one member's mean, mean square and spatial variance."""
         n, shape, (where, ones) = self.grid.size, self.grid.spectral_shape, self.constant
         m, v = (np.broadcast_to(part, shape) for part in law)
@@ -230,7 +231,7 @@ class PowerAverage:
         self._squares: Any = 0.0
         self._crosses: Any = 0.0
 
-    def add(self, law: Law, transition: Transition, share: float = 1.0) -> None:
+    def add(self, law: ModeLaw, transition: Transition, share: float = 1.0) -> None:
         """Take in a snapshot with this weight, which follows the one before by `transition`."""
         m, v = law
         weighted = v if share == 1 else share * v

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import grf
 from heatspde._expressions.operators import IDENTITY, Operator
-from heatspde._numerics import modes
+from heatspde._numerics.space import modes
 from heatspde._types import Array
 
 # The components of conserved noise lie this far apart in a stream, beyond the reach of any run.

@@ -11,10 +11,10 @@ from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.program import Program
 from heatspde._expressions.terms import positions
 from heatspde._expressions.tree import Leaf
-from heatspde._numerics import modes
-from heatspde._numerics.plan import operator_of, with_walls
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.schemes import SCHEMES, Scheme
+from heatspde._numerics.space import modes
+from heatspde._numerics.step.plan import operator_of, with_walls
+from heatspde._numerics.step.schemes import SCHEMES, Scheme
 from heatspde._types import AXES, Array
 
 

@@ -31,10 +31,11 @@ from heatspde._expressions.tree import (
     rewrite,
     total,
 )
-from heatspde._numerics import modes, walls
 from heatspde._numerics.equation import Equation, is_steady
-from heatspde._numerics.increments import Component
-from heatspde._numerics.schemes import Scheme
+from heatspde._numerics.space import lifting as walls
+from heatspde._numerics.space import modes
+from heatspde._numerics.step.increments import Component
+from heatspde._numerics.step.schemes import Scheme
 from heatspde._types import AXES, Array
 
 

@@ -17,7 +17,7 @@ from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.program import Program
 from heatspde._expressions.terms import positions
 from heatspde._expressions.tree import Node, Table, product, total
-from heatspde._numerics import modes
+from heatspde._numerics.space import modes
 from heatspde._types import AXES, Array
 
 #: For each axis that has any, the low and the high wall's value or slope.

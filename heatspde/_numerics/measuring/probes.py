@@ -8,8 +8,8 @@ import grf
 from grf._kernels import sums
 from heatspde._expressions.operators import Monomial, Operator
 from heatspde._expressions.tree import Node
-from heatspde._numerics import modes
-from heatspde._numerics.walls import Walls, from_profiles
+from heatspde._numerics.space import modes
+from heatspde._numerics.space.lifting import Walls, from_profiles
 from heatspde._types import Array
 
 

@@ -1,0 +1,1 @@
+"""Numbers measured on states: series, probes, moments, and errors between resolutions."""

@@ -1,0 +1,1 @@
+"""What one step does: the schemes, the noise, and the plan that is made of them."""
