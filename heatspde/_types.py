@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 AXES = ("x", "y", "z")
 
+#: The state of some members: by each field's name, its values of shape (members, *grid.shape).
+State = dict[str, Array]
+
 #: Told how many values have been advanced by a step since it was last called. It may raise.
 Tick = Callable[[int], None]
 

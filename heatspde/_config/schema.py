@@ -218,6 +218,11 @@ class Config(Section):
     units: UnitsSection = UnitsSection()
 
     @property
+    def field_names(self) -> tuple[str, ...]:
+        """The names of the unknowns, in the order in which files and pictures show them."""
+        return ("u",)
+
+    @property
     def timeline(self) -> Timeline:
         """The steps and snapshots."""
         return Timeline.fit(self.time.end, self.time.dt, self.output.every).at(self.output.times)
