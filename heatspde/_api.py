@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from heatspde._checks.commands import load_for
-from heatspde._config import values
-from heatspde._config.document import Document, Source
+from heatspde._config.documents.document import Document, Source
 from heatspde._config.load import load
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
@@ -252,7 +252,7 @@ def noise(
     """
     resolved, compute = load_for("noise", config, overrides), Compute(threads, progress=progress)
     if output is None:
-        count = values.named("samples", values.integer, samples, least=1)
+        count = scalars.named("samples", scalars.integer, samples, least=1)
         _require_room_to_load(samples_budget(resolved, count))
     elif suffix(as_text(output)) == ".npy":
         place = os.path.realpath(as_text(output))

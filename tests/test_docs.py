@@ -9,7 +9,7 @@ import pytest
 from runs import ROOT
 
 import heatspde
-from heatspde._config.field import MODELS
+from heatspde._config.keys.random_fields import MODELS
 from heatspde._config.schema import SECTIONS
 from heatspde._expressions.functions import FUNCTIONS
 

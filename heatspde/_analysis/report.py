@@ -14,7 +14,7 @@ from heatspde._analysis.ensemble import ensemble_statistics, members_of
 from heatspde._analysis.export import SUFFIXES, export
 from heatspde._analysis.statistics import statistics
 from heatspde._analysis.time_average import time_average
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._files import layout
 from heatspde._files.output import PathLike, check_output
@@ -98,8 +98,8 @@ def analyse(
     ('yes', ('t',), 0.5)
     """
     path = None if output is None else check_output(output, force, SUFFIXES)
-    low = -math.inf if start is None else values.named("the window's start", values.number, start)
-    high = math.inf if stop is None else values.named("the window's end", values.number, stop)
+    low = -math.inf if start is None else scalars.named("the window's start", scalars.number, start)
+    high = math.inf if stop is None else scalars.named("the window's end", scalars.number, stop)
     runs, several = sources(data)
     for source in runs[1:]:  # a bad name should not wait for the files before it
         with opened(source, _KINDS):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from heatspde._config.document import Document, Source
+from heatspde._config.documents.document import Document, Source
 from heatspde._config.load import resolve
 from heatspde._config.schema import Config
 from heatspde._errors import warn

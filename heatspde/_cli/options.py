@@ -62,7 +62,7 @@ _FLAGS = {"shape": "grid.shape", "dt": "time.dt", "end": "time.end"}
 
 def overrides(assignments: list[str] | None, **flags: str | None) -> dict[str, object]:
     """--set and the flags for common keys, by dotted key. The flags win."""
-    from heatspde._config.inline import inline_value, split_assignment
+    from heatspde._config.documents.command_line import inline_value, split_assignment
     from heatspde._errors import InputError, quoted
 
     pairs = [split_assignment(text, "--set") for text in assignments or ()]

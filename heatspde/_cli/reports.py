@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from heatspde._config import build
+from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.schema import Config
-from heatspde._config.syntax import to_toml
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import Summary
 from heatspde._numerics.executors.choice import faster_shape

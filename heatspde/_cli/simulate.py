@@ -266,8 +266,8 @@ def sweep(
     """
     with session(quiet) as terminal:
         from heatspde._cli import reports
-        from heatspde._config.document import Document
-        from heatspde._config.inline import inline_values, split_assignment
+        from heatspde._config.documents.command_line import inline_values, split_assignment
+        from heatspde._config.documents.document import Document
         from heatspde._execution.compute import Compute
         from heatspde._runs.sweep.run import run_sweep
 

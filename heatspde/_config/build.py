@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import grf
-from heatspde._config.field import Field
-from heatspde._config.formulae import variables
+from heatspde._config.keys.formulae import variables
+from heatspde._config.keys.random_fields import RandomField
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
@@ -44,7 +44,7 @@ def measures(config: Config) -> dict[str, Measure]:
 
 
 def sampler(
-    config: Config, field: Field, key: str, threads: int, grid: grf.Grid | None = None
+    config: Config, field: RandomField, key: str, threads: int, grid: grf.Grid | None = None
 ) -> grf.Sampler:
     """The sampler of a field. Its errors name `key`, and its warning is left to the checks."""
     options = dict(field.options)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 import grf
-from heatspde._config import build, values
+from heatspde._config import build
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._expressions.calculus import state_leaves
 from heatspde._expressions.operators import Operator
@@ -14,7 +15,7 @@ from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import AXES
 
 
-def conflicts(config: Config) -> Iterator[values.Problem]:
+def conflicts(config: Config) -> Iterator[scalars.Problem]:
     """Each with the key to change, and how."""
     try:
         grid = config.grid.build()
@@ -39,7 +40,7 @@ def conflicts(config: Config) -> Iterator[values.Problem]:
             )
 
 
-def _with_records(config: Config) -> Iterator[values.Problem]:
+def _with_records(config: Config) -> Iterator[scalars.Problem]:
     output, end = config.output, config.time.end
     for every, key in [("every", "times"), ("series_every", "series_times")]:
         times = getattr(output, key)
@@ -51,7 +52,7 @@ def _with_records(config: Config) -> Iterator[values.Problem]:
         yield ("output", "noise"), "is not available for conserved noise: set it to false"
 
 
-def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[values.Problem]:
+def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[scalars.Problem]:
     for name, measure in build.measures(config).items():
         keys = ("output", "series", name)
         for part in measure.reductions.values():
@@ -71,7 +72,7 @@ def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator
                     )
 
 
-def _with_corrections(config: Config, equation: Equation) -> Iterator[values.Problem]:
+def _with_corrections(config: Config, equation: Equation) -> Iterator[scalars.Problem]:
     gradient = any(leaf != "u" for leaf in state_leaves(equation.gain))
     if gradient or (equation.conserved and equation.multiplicative):
         noise = "an amplitude with a derivative" if gradient else "conserved noise in u"
@@ -87,7 +88,7 @@ def _highest(operator: Operator, axis: int) -> float:
     return max((math.inf if m.power else m.orders[axis] for m, _ in operator.terms), default=0)
 
 
-def _with_walls(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[values.Problem]:
+def _with_walls(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[scalars.Problem]:
     for axis, name in enumerate(AXES):
         kind = grid.boundary[axis] if axis < grid.ndim else None
         if kind not in ("neumann", "dirichlet"):

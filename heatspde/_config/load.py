@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from heatspde._config import values
 from heatspde._config.conflicts import conflicts
-from heatspde._config.document import Document, Source
-from heatspde._config.parameters import Parameters
+from heatspde._config.documents.document import Document, Source
+from heatspde._config.keys.parameters import Parameters
+from heatspde._config.reading import scalars
 from heatspde._config.schema import SECTIONS, Config, GridSection
 from heatspde._errors import InputError, quoted, suggestion, warn
 from heatspde._numerics.timeline import rounded_time, whole
@@ -42,7 +42,7 @@ def resolve(document: Document) -> Config:
     """Check a document, draw a seed if it has none, and fit `dt` and `every`."""
     config = _check(document)
     if document.tables.get("seed") is None:
-        config = config.model_copy(update={"seed": secrets.randbits(48)})
+        config = config.replace(seed=secrets.randbits(48))
     timeline, asked = config.timeline, config.output.every
     every = rounded_time(timeline.stride * timeline.dt)
     if timeline.dt != config.time.dt:
@@ -94,7 +94,7 @@ def stored(text: str, name: str, overrides: Mapping[str, object] | None = None) 
 
 def _names_a_table_file(value: object) -> bool:
     if isinstance(value, dict):
-        if {"model", "file"} <= set(map(values.key, value)):
+        if {"model", "file"} <= set(map(scalars.key, value)):
             return True
         value = [entry for name, entry in value.items() if name != "parameters"]
     return isinstance(value, list) and any(map(_names_a_table_file, value))
@@ -105,15 +105,15 @@ def _check(document: Document) -> Config:
     try:
         parameters = Parameters(document.tables.get("parameters", {}))
     except InputError as error:
-        raise document.error(problems + values.problems_of(error, "parameters")) from None
+        raise document.error(problems + scalars.problems_of(error, "parameters")) from None
     try:
-        with values.using(parameters):
+        with scalars.using(parameters):
             config = Config.model_validate(document.tables, context=_dimensions(document.tables))
     except ValidationError as error:
         for entry in error.errors():
             problems += _explain(tuple(map(str, entry["loc"])), entry, parameters)
     else:
-        config = config.model_copy(update={"parameters": parameters.numbers})
+        config = config.replace(parameters=parameters.numbers)
         problems += conflicts(config)
     if problems:
         raise document.error(problems)
@@ -129,7 +129,7 @@ def _check(document: Document) -> Config:
 def _dimensions(tables: Mapping[str, Any]) -> int | None:
     try:
         return len(
-            values.shape(values.table(tables.get("grid", {})).get("shape", GridSection().shape))
+            scalars.shape(scalars.table(tables.get("grid", {})).get("shape", GridSection().shape))
         )
     except InputError:
         return None
@@ -137,9 +137,9 @@ def _dimensions(tables: Mapping[str, Any]) -> int | None:
 
 def _explain(
     keys: tuple[str, ...], entry: Mapping[str, Any], parameters: Parameters
-) -> list[values.Problem]:
+) -> list[scalars.Problem]:
     if entry["type"] == "value_error":
-        return values.problems_of(entry["ctx"]["error"], *keys)
+        return scalars.problems_of(entry["ctx"]["error"], *keys)
     if entry["type"] != "extra_forbidden":
         return [(keys, f"must be a table, as in [{keys[0]}], not {quoted(entry['input'])}")]
     allowed = list(SECTIONS.get(keys[0], Config).model_fields)
@@ -148,7 +148,7 @@ def _explain(
         homes |= {name: f"noise.{name}" for name in ("model", "variance", "exact")}
     if keys[-1] in homes:
         return [(keys, f"unknown key here; it belongs at {homes[keys[-1]]}")]
-    text = values.unknown_key(keys[-1], allowed)
+    text = scalars.unknown_key(keys[-1], allowed)
     if len(keys) == 1 and parameters:
         text += f". The parameters, whose case matters, are {', '.join(parameters)}"
     return [(keys, text)]

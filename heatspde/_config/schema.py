@@ -10,16 +10,16 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
 
 import grf
-from heatspde._config import values
-from heatspde._config.field import (
+from heatspde._config.keys.formulae import read_linear, read_term, read_wall, variables
+from heatspde._config.keys.initial_condition import InitialFile, InitialRandom, read_initial
+from heatspde._config.keys.output_keys import read_series, read_times
+from heatspde._config.keys.random_fields import (
     Absent,
-    Field,
+    RandomField,
     read_field,
     stand_in,
 )
-from heatspde._config.formulae import read_linear, read_term, read_wall, variables
-from heatspde._config.initial import InitialFile, InitialRandom, read_initial
-from heatspde._config.recording import read_series, read_times
+from heatspde._config.reading import scalars
 from heatspde._expressions.splitting import pointwise, split
 from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._numerics.timeline import MAX_STEPS, Timeline
@@ -47,7 +47,9 @@ def _spatial(reader: Callable[..., Any], **options: Any) -> PlainValidator:
 
 
 def _per_axis(reader: Callable[..., Any], **options: Any) -> PlainValidator:
-    return _spatial(lambda value, ndim: values.one_or_each(value, partial(reader, **options), ndim))
+    return _spatial(
+        lambda value, ndim: scalars.one_or_each(value, partial(reader, **options), ndim)
+    )
 
 
 class Section(BaseModel):
@@ -65,24 +67,24 @@ class Note:
 
 
 class GridSection(Section):
-    shape: Annotated[tuple[int, ...], _plain(values.shape), Note("1 to 3 axes: x, y, z")] = (
+    shape: Annotated[tuple[int, ...], _plain(scalars.shape), Note("1 to 3 axes: x, y, z")] = (
         256,
         256,
     )
     length: Annotated[
         Any,
-        _per_axis(values.number, above=0),
+        _per_axis(scalars.number, above=0),
         Note('one value, or one per axis; formulae such as "2*pi" work too'),
     ] = 1.0
-    origin: Annotated[Any, _per_axis(values.number)] = 0.0
+    origin: Annotated[Any, _per_axis(scalars.number)] = 0.0
     boundary: Annotated[
         Any,
-        _spatial(values.boundary),
+        _spatial(scalars.boundary),
         Note('or "neumann", "dirichlet"; one, or one per axis'),
     ] = "periodic"
     dealias: Annotated[
         Any,
-        _plain(values.dealias),
+        _plain(scalars.dealias),
         Note("pad by this factor for reaction and amplitude; auto is 1.5 if they hold an operator"),
     ] = "auto"
 
@@ -92,8 +94,8 @@ class GridSection(Section):
 
 
 class EquationSection(Section):
-    diffusivity: Annotated[float, _plain(values.number, least=0)] = 0.01
-    damping: Annotated[float, _plain(values.number, least=0)] = 0.0
+    diffusivity: Annotated[float, _plain(scalars.number, least=0)] = 0.01
+    damping: Annotated[float, _plain(scalars.number, least=0)] = 0.0
     linear: Annotated[
         Any,
         _spatial(read_linear),
@@ -108,10 +110,10 @@ class EquationSection(Section):
         1.0
     )
     conserved: Annotated[
-        bool, _plain(values.flag), Note("true makes the noise div(amplitude * dW)")
+        bool, _plain(scalars.flag), Note("true makes the noise div(amplitude * dW)")
     ] = False
     calculus: Annotated[
-        str, _plain(values.choice, allowed=("ito", "stratonovich")), Note('or "stratonovich"')
+        str, _plain(scalars.choice, allowed=("ito", "stratonovich")), Note('or "stratonovich"')
     ] = "ito"
     initial: Annotated[
         Any,
@@ -143,16 +145,16 @@ class WallsSection(Section):
 
 
 class TimeSection(Section):
-    end: Annotated[float, _plain(values.number, above=0)] = 1.0
-    dt: Annotated[float, _plain(values.number, above=0)] = 0.001
+    end: Annotated[float, _plain(scalars.number, above=0)] = 1.0
+    dt: Annotated[float, _plain(scalars.number, above=0)] = 0.001
     scheme: Annotated[
         str,
-        _plain(values.choice, allowed=SCHEMES),
+        _plain(scalars.choice, allowed=SCHEMES),
         Note("or " + ", ".join(f'"{name}"' for name in list(SCHEMES)[1:])),
     ] = "semi-implicit"
     milstein: Annotated[
         bool,
-        _plain(values.flag),
+        _plain(scalars.flag),
         Note("true raises the strong order to 1 when the amplitude depends on u"),
     ] = False
 
@@ -160,7 +162,7 @@ class TimeSection(Section):
 class OutputSection(Section):
     every: Annotated[
         float | None,
-        _optional(values.number, above=0),
+        _optional(scalars.number, above=0),
         Note("time between snapshots; by default a tenth of the run", 0.1),
     ] = None
     times: Annotated[
@@ -169,11 +171,11 @@ class OutputSection(Section):
         Note("instead of every: a list of times, or this many, evenly in log t", {"log": 20}),
     ] = None
     noise: Annotated[
-        bool, _plain(values.flag), Note("true also stores W, the sum of the increments so far")
+        bool, _plain(scalars.flag), Note("true also stores W, the sum of the increments so far")
     ] = False
     series_every: Annotated[
         float | None,
-        _optional(values.number, above=0),
+        _optional(scalars.number, above=0),
         Note("time between samples of the series; by default about 1000 samples", 0.001),
     ] = None
     series_times: Annotated[
@@ -188,24 +190,24 @@ class OutputSection(Section):
 
 class UnitsSection(Section):
     length: Annotated[
-        str | None, _optional(values.unit), Note("labels for the files; nothing is converted", "m")
+        str | None, _optional(scalars.unit), Note("labels for the files; nothing is converted", "m")
     ] = None
-    time: Annotated[str | None, _optional(values.unit), Note("", "s")] = None
-    u: Annotated[str | None, _optional(values.unit), Note("", "K")] = None
+    time: Annotated[str | None, _optional(scalars.unit), Note("", "s")] = None
+    u: Annotated[str | None, _optional(scalars.unit), Note("", "K")] = None
 
 
 class Config(Section):
     """A whole config. Once loaded, it has a seed, and its `dt` and `every` fit."""
 
     seed: Annotated[
-        int, _optional(values.integer), Note("without one, a seed is drawn, printed and stored", 1)
+        int, _optional(scalars.integer), Note("without one, a seed is drawn, printed and stored", 1)
     ] = 0
     members: Annotated[
         int | None,
-        _optional(values.integer, least=1, most=MAX_MEMBERS),
+        _optional(scalars.integer, least=1, most=MAX_MEMBERS),
         Note("an ensemble; adds the member dimension", 8),
     ] = None
-    dtype: Annotated[str, _plain(values.dtype), Note('or "float32"')] = "float64"
+    dtype: Annotated[str, _plain(scalars.dtype), Note('or "float32"')] = "float64"
     parameters: Annotated[
         Any, _plain(lambda _: {}), Note("a name for use in any formula or number", {"c": 0.3})
     ] = {}
@@ -242,8 +244,10 @@ class Config(Section):
             given[name] = list(filter(callable, [getattr(self.equation, name)]))
         return {k: not any(isinstance(f, Absent) for f in v) for k, v in given.items() if v}
 
-    def replace(self, section: str, **changes: object) -> "Config":
-        """A copy with other values, which the caller has checked, in one section."""
+    def replace(self, section: str | None = None, /, **changes: object) -> "Config":
+        """A copy with other values, which the caller has checked, in a section or at the top."""
+        if section is None:
+            return self.model_copy(update=changes)
         return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
 
     def to_json(self) -> str:
@@ -259,7 +263,7 @@ def _jsonable(value: object) -> object:
     match value:
         case Section():
             return dict(value)
-        case Field():
+        case RandomField():
             return value.describe()
         case InitialRandom():
             return value.field.describe() | {"mean": value.mean}

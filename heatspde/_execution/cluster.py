@@ -12,7 +12,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from grf._kernels.threads import Pool
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._execution.remote import Dask, streams
 
@@ -137,7 +137,7 @@ def cluster(client: Any, workers: int | None, scheduler: str | None, cores: int)
     with contextlib.ExitStack() as stack:
         if workers is not None:
             most = 8 * max(cores, os.cpu_count() or 1)
-            count = values.named("--workers", values.integer, workers, least=1, most=most)
+            count = scalars.named("--workers", scalars.integer, workers, least=1, most=most)
             client = _start_local(stack, count, cores)
         elif scheduler is not None:
             client = _connect(stack, scheduler)

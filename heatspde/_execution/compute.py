@@ -7,7 +7,7 @@ from typing import Any
 
 import grf
 from grf._kernels.threads import Pool
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._execution.engine import Engine, Faithful, Inline, Threads
 from heatspde._types import Tick
 
@@ -34,7 +34,7 @@ class Compute:
         """The threads that may be busy on this machine."""
         if self.threads is None:
             return grf.available_threads()
-        return values.named("threads", values.integer, self.threads, least=1, most=4096)
+        return scalars.named("threads", scalars.integer, self.threads, least=1, most=4096)
 
     def slots(self, tasks: int) -> int:
         """How many of `tasks` independent tasks run at once on this machine."""

@@ -73,7 +73,7 @@ def resume_command(path: str, config: Config, **more: object) -> str:
 def is_start_of(old: Config, new: Config, kind: str) -> bool:
     """Whether `new` only adds members to the moments of `old`, or time to its trajectory."""
     if kind == "moments":
-        return new.model_copy(update={"members": old.members}).to_dict() == old.to_dict()
+        return new.replace(members=old.members).to_dict() == old.to_dict()
     # Unless they are given, the spacings of snapshots and series follow the end.
     spacings = {"every": old.output.every, "series_every": old.output.series_every}
     cut = new.replace("time", end=old.time.end).replace("output", **spacings)
@@ -91,7 +91,7 @@ def way_on(path: str, wanted: tuple[str, Config] | None) -> str | None:
     except (InputError, OSError, RuntimeError):
         return None
     if wanted and wanted[0] == kind and facts["status"] != "blown up":
-        new = wanted[1].model_copy(update={"seed": config.seed})
+        new = wanted[1].replace(seed=config.seed)
         key, size = ("members", new.members or 0) if kind == "moments" else ("end", new.time.end)
         if size > facts[key] and is_start_of(config, new, kind):
             seed = "" if wanted[1].seed == config.seed else f", with the seed {config.seed}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import grf
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._types import Array
 
@@ -64,10 +64,10 @@ def position(coordinate: Any, wanted: float | str) -> int:
     lacking = f"it has no {what}{coordinate.name} = {shown}"
     if labels.dtype.kind not in "fiu":
         found = np.flatnonzero([_text(label) == shown for label in labels])
-        if not found.size and values.DATE.fullmatch(shown):
+        if not found.size and scalars.DATE.fullmatch(shown):
             dates = [_text(label).replace("T", " ").replace("_", " ") for label in labels]
             found = np.flatnonzero([date.startswith(shown.replace("T", " ")) for date in dates])
-    elif isinstance(moment := values.named(str(coordinate.name), values.moment, wanted), str):
+    elif isinstance(moment := scalars.named(str(coordinate.name), scalars.moment, wanted), str):
         start, stop, exact = _period(coordinate, moment)
         found = _near(labels, start) if exact else np.empty(0, int)
         if not found.size:
@@ -112,7 +112,7 @@ def _period(coordinate: Any, text: str) -> tuple[float, float, bool]:
     import cftime
 
     units, calendar = _calendar(coordinate)
-    *parts, seconds, sign, hours, minutes = values.DATE.split(text)[1:-1]
+    *parts, seconds, sign, hours, minutes = scalars.DATE.split(text)[1:-1]
     year, month = map(int, parts[:2])
     day, hour, minute = (None if part is None else int(part) for part in parts[2:])
 

@@ -86,7 +86,7 @@ def space(grid: grf.Grid, unit: str | None = None) -> Layout:
 
 def _unknown(attributes: dict[str, str], config: Config) -> dict[str, str]:
     """Without a unit, if the config has units: numbers in formulae have ones that nobody gave."""
-    given = any(dict(config.units).values())
+    given = any(vars(config.units).values())
     return {name: text for name, text in attributes.items() if name != "units" or not given}
 
 

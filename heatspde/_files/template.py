@@ -1,6 +1,6 @@
 """`init`: a first config, as text or as a file."""
 
-from heatspde._config import template
+from heatspde._config.default_config import commented_defaults
 from heatspde._files.output import PathLike, check_output, write_bytes
 
 
@@ -18,7 +18,7 @@ def init(path: PathLike | None = None, *, force: bool = False) -> str:
     >>> tomllib.loads(init())["time"]["dt"]
     0.001
     """
-    text = template.init()
+    text = commented_defaults()
     if path is not None:
         write_bytes(check_output(path, force, [".toml"]), text.encode(), force)
     return text

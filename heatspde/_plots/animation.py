@@ -15,7 +15,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, RunError
 from heatspde._files.output import PathLike, check_output, suffix, write_bytes
 from heatspde._files.reader import Data, opened
@@ -139,7 +139,7 @@ def animate(
     Returns:
         A new matplotlib Figure that shows the last frame, or `ax` if that is given.
     """
-    rate = values.named("fps", values.number, fps, least=0.1)
+    rate = scalars.named("fps", scalars.number, fps, least=0.1)
     if rate > 50:
         raise InputError(f"fps: must be at most 50, not {rate:g}")
     with opened(data, ("trajectory", "moments", "noise")) as (dataset, name, kind):

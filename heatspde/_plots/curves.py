@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._files.recorded import Recorded
 from heatspde._plots import canvas
@@ -42,7 +42,7 @@ def _draw(ax: Axes, name: str, series: Recorded, member: object) -> bool:
     if member is None:
         mean, deviation, stderr = series.summary()
     else:
-        number = values.named("member", values.integer, member)
+        number = scalars.named("member", scalars.integer, member)
         if series.is_averaged or number not in series.members:
             raise InputError(f"member: the series {name} has no member {number}")
         position = int(np.argmax(series.members == number))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._execution.task import blocks
 from heatspde._files.series import Series
@@ -53,7 +53,7 @@ class View:
         }
         self._members, self._label = range(len(series.members)), "noise" if series.is_noise else "u"
         if member is not None:
-            number = values.named("member", values.integer, member)
+            number = scalars.named("member", scalars.integer, member)
             if self._variance or number not in series.members:
                 low, high = series.members.min(), series.members.max()
                 held = "only moments" if self._variance else f"{low} to {high}"
@@ -79,7 +79,7 @@ class View:
         if self.is_noise:
             raise InputError(f"{self._series.name} holds noise, which has no time; choose a member")
         wanted = np.atleast_1d(
-            values.named("time", values.one_or_each, times, reader=values.number, ndim=None)
+            scalars.named("time", scalars.one_or_each, times, reader=scalars.number, ndim=None)
         )
         first, last = self.frames[[0, -1]]
         if not 1 <= len(wanted) <= 12:

@@ -9,9 +9,10 @@ import xarray as xr
 
 from heatspde._checks.limits import misleading_space_study
 from heatspde._checks.review import review
-from heatspde._config import build, values
-from heatspde._config.field import Field
-from heatspde._config.initial import InitialFile, InitialRandom
+from heatspde._config import build
+from heatspde._config.keys.initial_condition import InitialFile, InitialRandom
+from heatspde._config.keys.random_fields import RandomField
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn, warnings_held_back
 from heatspde._execution import budget
@@ -38,7 +39,7 @@ _NAMES = {
 }
 
 
-def _nested(field: Field) -> Field:
+def _nested(field: RandomField) -> RandomField:
     if field.options["method"] != "two-fft":
         return field
     warn("grids share no modes with method = two-fft: using one-fft, its equal in law")
@@ -82,13 +83,13 @@ def _solve(
 
 def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
     """The errors at the config's resolution and at all but the last of `levels` finer ones."""
-    refine = values.named("refine", values.choice, refine, allowed=DEFAULT_LEVELS)
+    refine = scalars.named("refine", scalars.choice, refine, allowed=DEFAULT_LEVELS)
     levels = DEFAULT_LEVELS[refine] if levels is None else levels
-    levels = values.named("levels", values.integer, levels, least=2, most=16)
+    levels = scalars.named("levels", scalars.integer, levels, least=2, most=16)
     total, given = config.members or DEFAULT_MEMBERS, config.equation.initial
-    config = config.model_copy(update={"members": total})
+    config = config.replace(members=total)
     if refine == "space":
-        config = config.model_copy(update={"noise": _nested(config.noise)})
+        config = config.replace(noise=_nested(config.noise))
         if isinstance(given, InitialRandom):
             config = config.replace("equation", initial=replace(given, field=_nested(given.field)))
     configs = [_level(config, refine, 2**level) for level in range(levels + 1)]

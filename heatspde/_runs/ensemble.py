@@ -39,7 +39,7 @@ _SAVE_INTERVAL, _SAVE_RATIO = 2.0, 10
 def moments_budget(config: Config, compute: Compute) -> budget.Budget:
     """The needs of `moments`: four sums for each point and snapshot, a few times over."""
     tasks, snapshots = budget.block_count(config), config.timeline.snapshots
-    one = config.model_copy(update={"members": block_size(config.grid.build().size)})
+    one = config.replace(members=block_size(config.grid.build().size))
     sums = 32.0 * snapshots * config.grid.build().size
     series = 8.0 * budget.series_samples(config) * len(config.output.series)
     sums += 4 * series
@@ -68,7 +68,7 @@ def plan_moments(
     config: Config, path: str, compute: Compute
 ) -> tuple[Config, budget.Budget, Problem, Initial]:
     """Make an ensemble's checks. The config comes back with its number of members."""
-    config = config.model_copy(update={"members": config.members or DEFAULT_MEMBERS})
+    config = config.replace(members=config.members or DEFAULT_MEMBERS)
     if config.members == 1:
         raise InputError("members: a variance needs at least 2")
     _require_free_names(config)

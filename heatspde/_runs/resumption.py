@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from heatspde._checks.review import review
-from heatspde._config import build, values
-from heatspde._config.initial import InitialRandom
+from heatspde._config import build
+from heatspde._config.keys.initial_condition import InitialRandom
+from heatspde._config.reading import scalars
 from heatspde._config.schema import MAX_MEMBERS, Config
 from heatspde._errors import InputError
 from heatspde._execution import budget
@@ -89,9 +90,7 @@ def _with_functions(dataset: "xr.Dataset", path: str, functions: Mapping[str, ob
         )
     given = {"noise" if k == "noise" else f"equation.{k}": v for k, v in functions.items()}
     stored, config = config, config_of(dataset, path, **given)
-    config = config.model_copy(
-        update={"noise": replace(config.noise, options=stored.noise.options)}
-    )
+    config = config.replace(noise=replace(config.noise, options=stored.noise.options))
     for name in set(functions) - set(needed):
         old, new = (
             c.noise if name == "noise" else getattr(c.equation, name) for c in (stored, config)
@@ -110,7 +109,7 @@ def _recognise(dataset: "xr.Dataset", path: str, config: Config, problem: Proble
 
 
 def _extended(timeline: Timeline, end: object, step: int) -> Timeline:
-    time = values.named("--end", values.number, end, above=0)
+    time = scalars.named("--end", scalars.number, end, above=0)
     if time / timeline.dt > MAX_STEPS:
         raise InputError(f"--end: {time:g} is over {MAX_STEPS:.0e} steps")
     if not whole(time / timeline.dt):
@@ -175,13 +174,13 @@ def _resume_moments(
         done, size = int(dataset["members_done"]), int(dataset["block_size"])
         total = int(dataset["members"])
         if members is not None:
-            total = values.named(
-                "--members", values.integer, members, least=max(2, done), most=MAX_MEMBERS
+            total = scalars.named(
+                "--members", scalars.integer, members, least=max(2, done), most=MAX_MEMBERS
             )
         if done == total == int(dataset["members"]):
             raise _Finished
         kept = done - done % size
-        rest = config.model_copy(update={"members": total - kept})
+        rest = config.replace(members=total - kept)
         moments_budget(rest, compute).require(path)
         tasks = budget.block_count(rest)
         config = _with_functions(dataset, path, functions)
@@ -195,7 +194,7 @@ def _resume_moments(
         _recognise(dataset, path, config, problem)
         if not edits.has_checksum(dataset):
             _refuse(path, replay.moments(dataset, config, problem, initial))
-        config = config.model_copy(update={"members": total})
+        config = config.replace(members=total)
         attributes = {str(name): value for name, value in dataset.attrs.items()}
     # The whole file is written anew, in today's format and with the members that it now has.
     attributes["format_version"] = str(layout.FORMAT_VERSION)

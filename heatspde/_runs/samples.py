@@ -8,7 +8,8 @@ import numpy as np
 
 import grf
 from heatspde._checks.review import warn_of_variance
-from heatspde._config import build, values
+from heatspde._config import build
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, field_bytes
 from heatspde._execution.compute import Compute
@@ -35,7 +36,7 @@ def write_samples(
     config: Config, output: str, samples: object, force: bool, compute: Compute
 ) -> Summary:
     """Write fields 0 to `samples` - 1 of stream 0. The file appears when it is whole."""
-    count = values.named("samples", values.integer, samples, least=1, most=MAX_RECORDS)
+    count = scalars.named("samples", scalars.integer, samples, least=1, most=MAX_RECORDS)
     path = check_output(output, force, (*NETCDF, ".npy"))
     samples_budget(config, count).require(path)
     sampler = build.sampler(config, config.noise, "noise", compute.cores)

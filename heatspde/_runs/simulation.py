@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 import grf
 from heatspde._checks.review import review
-from heatspde._config import values
-from heatspde._config.document import Source
+from heatspde._config.documents.document import Source
 from heatspde._config.load import load
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
@@ -150,7 +150,7 @@ class Simulation:
         Raises:
             BlowUpError: The solution stopped being finite.
         """
-        steps, problem = values.named("steps", values.integer, steps, least=0), self._own
+        steps, problem = scalars.named("steps", scalars.integer, steps, least=0), self._own
         if dW is not None:
             if problem.equation.conserved:
                 raise InputError("dW cannot drive conserved noise, which has a part for each axis")

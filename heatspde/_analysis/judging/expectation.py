@@ -11,7 +11,7 @@ import grf
 from heatspde._analysis.replicates import Plan, time_shares
 from heatspde._analysis.spatial import Spatial
 from heatspde._config import build
-from heatspde._config.initial import InitialRandom
+from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._files.series import Series
 from heatspde._numerics.theory.linear_law import (
     Averages,

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from heatspde._config import build, values
-from heatspde._config.document import Document
+from heatspde._config import build
+from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, quoted, warnings_held_back
 from heatspde._execution.task import block_size, blocks
@@ -52,7 +53,7 @@ def label(value: object) -> Any:
     """A varied value as a coordinate: a number if it is one, and otherwise text."""
     if isinstance(value, str):
         with contextlib.suppress(InputError):
-            return values.number(value)
+            return scalars.number(value)
         return value
     if isinstance(value, list):
         return "x".join(str(label(entry)) for entry in value)

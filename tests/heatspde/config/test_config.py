@@ -13,11 +13,11 @@ from runs import config, files, load, run
 
 import grf
 import heatspde
-from heatspde._config.field import MODELS, parameters
+from heatspde._config.documents.toml_text import to_toml
+from heatspde._config.keys.random_fields import MODELS, parameters
 from heatspde._config.load import load as load_config
 from heatspde._config.load import stored
 from heatspde._config.schema import SECTIONS
-from heatspde._config.syntax import to_toml
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heatspde import InputError
-from heatspde._config.table import read_table
+from heatspde._config.number_tables.spectrum_file import read_table
 
 ROWS = [(0.5, 2.25), (1.0, 1e-3), (40.0, 0.0)]
 

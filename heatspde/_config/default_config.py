@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Iterator
 
-from heatspde._config.field import MODELS, OPTIONS, Field
+from heatspde._config.documents.toml_text import to_toml
+from heatspde._config.keys.random_fields import MODELS, OPTIONS, RandomField
 from heatspde._config.schema import Config, Note, Section
-from heatspde._config.syntax import to_toml
 
 _HEAD = """\
 # du = (diffusivity * laplace(u) - damping * u + linear + reaction) dt + amplitude * dW
@@ -20,7 +20,7 @@ def _line(key: str, value: object, comment: str, prefix: str = "") -> str:
     return start + " # " + f"\n{'':{_COLUMN}}# ".join(lines) if lines else start.rstrip()
 
 
-def _noise(default: Field) -> Iterator[str]:
+def _noise(default: RandomField) -> Iterator[str]:
     others = ", ".join(f'"{name}"' for name in MODELS if name != "matern")
     comments = {"model": f"or {others}; each has its own parameters", "variance": "per unit time"}
     comments |= {name: option.note for name, option in OPTIONS.items()}
@@ -35,7 +35,7 @@ def _lines(section: type[Section], prefix: str = "") -> Iterator[str]:
         note = next((entry for entry in field.metadata if isinstance(entry, Note)), Note(""))
         if isinstance(default, Section):
             yield from ["", f"[{key}]", *_lines(type(default), f"{key}.")]
-        elif isinstance(default, Field):
+        elif isinstance(default, RandomField):
             yield from ["", f"[{key}]", *_noise(default)]
         elif isinstance(default, dict) and isinstance(note.example, dict):
             yield from [
@@ -49,6 +49,6 @@ def _lines(section: type[Section], prefix: str = "") -> Iterator[str]:
             yield _line(key, note.example, note.text, "# ")
 
 
-def init() -> str:
+def commented_defaults() -> str:
     """The text."""
     return "\n".join([_HEAD, *_lines(Config), ""])

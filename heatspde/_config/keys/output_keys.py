@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from heatspde._config import values
-from heatspde._config.parameters import spelling
+from heatspde._config.keys.parameters import spelling
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.reductions import Measure
 from heatspde._types import AXES
@@ -29,12 +29,14 @@ _TAKEN = (
 
 def read_times(value: Any) -> tuple[float, ...] | dict[str, int]:
     """Rising times, or {"log": count}."""
-    if values.is_list(value):
+    if scalars.is_list(value):
         if not 0 < len(value) <= _MAX_TIMES:
             raise InputError(f"must list 1 to {_MAX_TIMES:,} times, not {len(value):,}")
-        return tuple(sorted({values.number(entry, least=0) for entry in value}))
+        return tuple(sorted({scalars.number(entry, least=0) for entry in value}))
     if isinstance(value, dict) and set(value) == {"log"}:
-        return {"log": values.named("log", values.integer, value["log"], least=2, most=_MAX_TIMES)}
+        return {
+            "log": scalars.named("log", scalars.integer, value["log"], least=2, most=_MAX_TIMES)
+        }
     raise InputError(
         f"must be a list such as [0.1, 0.5], or a count as in {{ log = 20 }}, not {quoted(value)}"
     )
@@ -49,7 +51,7 @@ def _require_free(name: str) -> None:
 
 def read_series(value: object, names: Sequence[str]) -> dict[str, str]:
     """The formula of each series, in the variables `names`."""
-    entries, problems = values.table({} if value is None else value, spelling), []
+    entries, problems = scalars.table({} if value is None else value, spelling), []
     if len(entries) > _MAX_SERIES:
         raise InputError(f"has {len(entries):,} series, and a run may have {_MAX_SERIES:,}")
     for name, text in entries.items():
@@ -57,9 +59,9 @@ def read_series(value: object, names: Sequence[str]) -> dict[str, str]:
             _require_free(name)
             if not isinstance(text, str):
                 raise InputError(f'must be a formula such as "var(u)", not {quoted(text)}')
-            Measure.parse(text, names, values.parameters())
+            Measure.parse(text, names, scalars.parameters())
         except InputError as error:
-            problems += values.problems_of(error, name)
+            problems += scalars.problems_of(error, name)
     if problems:
-        raise values.Problems(problems)
+        raise scalars.Problems(problems)
     return {name: text.strip() for name, text in entries.items()}

@@ -5,9 +5,9 @@ import math
 import re
 from collections.abc import Sequence
 
-from heatspde._config import header
-from heatspde._config.header import LineError, cells_of
-from heatspde._config.text import read_text
+from heatspde._config.number_tables import column_names as header
+from heatspde._config.number_tables.column_names import LineError, cells_of
+from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.expression import DASHES
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from heatspde._config.syntax import parse_value
+from heatspde._config.documents.toml_text import parse_value
 from heatspde._errors import InputError, quoted
 
 _MAX_DEPTH = 8

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from heatspde._config import values
-from heatspde._config.field import as_table, model_name, names_state_file, parameters
-from heatspde._config.parameters import spelling
+from heatspde._config.documents.toml_text import parse_toml
+from heatspde._config.keys.parameters import spelling
+from heatspde._config.keys.random_fields import as_table, model_name, names_state_file, parameters
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
-from heatspde._config.syntax import parse_toml
-from heatspde._config.text import read_text
+from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted, warn
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -28,7 +28,7 @@ class Document:
     name: str = ""
     text: str = ""
     overridden: frozenset[tuple[str, ...]] = frozenset()
-    problems: tuple[values.Problem, ...] = field(default=())
+    problems: tuple[scalars.Problem, ...] = field(default=())
 
     @classmethod
     def read(cls, source: Source) -> "Document":
@@ -43,7 +43,7 @@ class Document:
                 warn(note)
         elif not isinstance(source, Mapping | None):
             raise InputError(f"a config is a path or a dict, not {quoted(source)}")
-        problems: list[values.Problem] = []
+        problems: list[scalars.Problem] = []
         tables = _normalise(source or {}, (), os.path.dirname(name), problems)
         return cls(tables, name, text, problems=tuple(problems))
 
@@ -81,7 +81,7 @@ class Document:
             inner[keys[-1]] = _normalise(value, keys, "", problems)
         return replace(self, tables=tables, overridden=frozenset(changed), problems=tuple(problems))
 
-    def error(self, problems: Iterable[values.Problem]) -> InputError:
+    def error(self, problems: Iterable[scalars.Problem]) -> InputError:
         """One error for all the problems, each with its place."""
         lines = [f"{self._place(keys)}{'.'.join(keys)}: {text}" for keys, text in problems]
         if len(lines) == 1:
@@ -96,10 +96,10 @@ class Document:
         for number, line in enumerate(self.text.split("\n"), 1):
             if not (found := re.match(r"""\s*(\[*)([^\[\]=#]{1,200})[\]=]""", line[:400])):
                 continue
-            own = tuple(values.key(part.strip().strip("\"'")) for part in found[2].split("."))
+            own = tuple(scalars.key(part.strip().strip("\"'")) for part in found[2].split("."))
             section, here = (own, own) if found[1] else (section, section + own)
             shared = min(len(here), len(keys))
-            if here[:shared] == tuple(map(values.key, keys[:shared])) and shared > depth:
+            if here[:shared] == tuple(map(scalars.key, keys[:shared])) and shared > depth:
                 best, depth = number, shared
         return f"{self.name}, line {best}: " if best else f"{self.name}: "
 
@@ -111,9 +111,9 @@ def _speller(keys: tuple[str, ...]) -> Callable[[object], str]:
 
     def spell(name: object) -> str:
         first, dot, rest = str(name).partition(".")
-        inner = (*keys, values.key(first))
+        inner = (*keys, scalars.key(first))
         own = dot and inner in (("parameters",), ("output",), ("output", "series"))
-        return values.key(first) + dot + (_speller(inner) if own else values.key)(rest)
+        return scalars.key(first) + dot + (_speller(inner) if own else scalars.key)(rest)
 
     return spell
 
@@ -138,7 +138,7 @@ def _drop_parameters(entries: dict[str, Any], model: object) -> None:
 
 
 def _normalise(
-    value: Any, keys: tuple[str, ...], folder: str, problems: list[values.Problem]
+    value: Any, keys: tuple[str, ...], folder: str, problems: list[scalars.Problem]
 ) -> Any:
     if len(keys) > _MAX_NESTING:
         problems.append((keys, "is nested too deeply"))
@@ -147,10 +147,10 @@ def _normalise(
         return [_normalise(v, (*keys, str(i)), folder, problems) for i, v in enumerate(value, 1)]
     if isinstance(value, Mapping) and not hasattr(value, "dims"):
         try:
-            entries = values.table(value, _speller(keys))
+            entries = scalars.table(value, _speller(keys))
         except InputError as error:
-            problems += values.problems_of(error, *keys)
-            entries = {values.key(name): entry for name, entry in value.items()}
+            problems += scalars.problems_of(error, *keys)
+            entries = {scalars.key(name): entry for name, entry in value.items()}
         if keys[-1:] != ("select",):  # whose keys are a file's own names
             _nest_dotted(entries, keys, problems)
         return {k: _normalise(v, (*keys, k), folder, problems) for k, v in entries.items()}
@@ -165,7 +165,7 @@ def _normalise(
 
 
 def _nest_dotted(
-    entries: dict[str, Any], keys: tuple[str, ...], problems: list[values.Problem]
+    entries: dict[str, Any], keys: tuple[str, ...], problems: list[scalars.Problem]
 ) -> None:
     """Turn {"grid.shape": 64} into {"grid": {"shape": 64}}, as TOML does."""
     for dotted in [name for name in entries if "." in name.strip(".")]:

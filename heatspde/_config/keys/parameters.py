@@ -4,7 +4,7 @@ import keyword
 import unicodedata
 from collections.abc import Iterator, Mapping
 
-from heatspde._config import values
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.expression import DIFFERENTIAL
 from heatspde._expressions.functions import ALIASES, FUNCTIONS
@@ -34,22 +34,22 @@ class Parameters(Mapping[str, float]):
 
     def __init__(self, given: object) -> None:
         if not isinstance(given, Mapping):
-            raise values.Problems(
+            raise scalars.Problems(
                 [((), f"must be a table of names and numbers, not {quoted(given)}")]
             )
         self._given, self._values, self._chain = dict(given), dict[str, float](), list[str]()
         #: Those that something has asked for.
         self.used: set[str] = set()
-        problems: list[values.Problem] = [
+        problems: list[scalars.Problem] = [
             ((n,), f"{why}: choose another") for n in given if (why := _objection(n))
         ]
         for name in given:
             try:
                 self._work_out(name)
-            except values.Problems as error:
+            except scalars.Problems as error:
                 problems += [problem for problem in error.problems if problem not in problems]
         if problems:
-            raise values.Problems(problems)
+            raise scalars.Problems(problems)
 
     def _work_out(self, name: str) -> float:
         if name in self._chain:
@@ -57,7 +57,7 @@ class Parameters(Mapping[str, float]):
             first = circle.index(min(circle))  # wherever it was entered, it is reported once
             circle = circle[first:] + circle[: first + 1]
             text = f"is defined in a circle ({' → '.join(circle)}): give one of them a number"
-            raise values.Problems([((circle[0],), text)])
+            raise scalars.Problems([((circle[0],), text)])
         if name not in self._values:
             self._chain.append(name)
             try:
@@ -65,11 +65,11 @@ class Parameters(Mapping[str, float]):
                     raise InputError(
                         f"ends a chain of over {_MAX_CHAIN} parameters: define it first"
                     )
-                with values.using(self):
-                    self._values[name] = values.number(self._given[name])
+                with scalars.using(self):
+                    self._values[name] = scalars.number(self._given[name])
             except InputError as error:
-                inner = isinstance(error, values.Problems)
-                raise error if inner else values.Problems([((name,), str(error))]) from None
+                inner = isinstance(error, scalars.Problems)
+                raise error if inner else scalars.Problems([((name,), str(error))]) from None
             finally:
                 self._chain.pop()
         return self._values[name]

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import grf
-from heatspde._config import values
-from heatspde._config.table import from_log10, read_table
+from heatspde._config.number_tables.spectrum_file import from_log10, read_table
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.expression import Expression
 from heatspde._types import Array
@@ -36,14 +36,14 @@ class Option(NamedTuple):
 
 
 OPTIONS = {
-    "zero_mean": Option(values.flag, False, "true keeps the noise from moving the spatial mean"),
+    "zero_mean": Option(scalars.flag, False, "true keeps the noise from moving the spatial mean"),
     "method": Option(
-        partial(values.choice, allowed=("one-fft", "two-fft", "recursive")), "one-fft"
+        partial(scalars.choice, allowed=("one-fft", "two-fft", "recursive")), "one-fft"
     ),
-    "exact": Option(values.flag, False),
-    "tolerance": Option(partial(values.number, above=0), 1e-8),
+    "exact": Option(scalars.flag, False),
+    "tolerance": Option(partial(scalars.number, above=0), 1e-8),
     "max_embedding": Option(
-        lambda value: None if value is None else values.integer(value, 1), None
+        lambda value: None if value is None else scalars.integer(value, 1), None
     ),
 }
 # These say how to read a table. A stored config holds the values that came of it instead.
@@ -96,7 +96,7 @@ class _Formula:
 
 
 @dataclass(frozen=True)
-class Field:
+class RandomField:
     """A grf model, and the options of its sampler."""
 
     model: grf.Model
@@ -122,9 +122,9 @@ def parameters(model: str) -> list[str]:
 
 def model_name(value: object) -> str:
     """The key of `MODELS` that is meant."""
-    if isinstance(value, str) and values.key(value) in ("table", "tabulated"):
+    if isinstance(value, str) and scalars.key(value) in ("table", "tabulated"):
         return "tabulated-spectrum"
-    return values.choice(value, MODELS)
+    return scalars.choice(value, MODELS)
 
 
 def _is_law(method: str) -> bool:
@@ -152,13 +152,13 @@ def as_table(value: object) -> dict[str, Any]:
     """A field's table, from a table, a model's name or a grf model."""
     if callable(value):
         raise InputError("a function could be either: wrap it in grf.Spectrum or grf.Covariance")
-    entries = values.table({"model": value} if isinstance(value, str | grf.Model) else value)
+    entries = scalars.table({"model": value} if isinstance(value, str | grf.Model) else value)
     if isinstance(entries.get("model"), grf.Model):
         return _describe(entries.pop("model"), stored=False) | entries
     return entries
 
 
-def read_field(value: object, ndim: int | None) -> Field:
+def read_field(value: object, ndim: int | None) -> RandomField:
     """Read a model with its options."""
     entries = as_table(value)
     options, problems = {}, []
@@ -166,31 +166,31 @@ def read_field(value: object, ndim: int | None) -> Field:
         try:
             options[name] = reader(entries.pop(name, default))
         except InputError as error:
-            problems += values.problems_of(error, name)
+            problems += scalars.problems_of(error, name)
     try:
         model = _read_model(entries, ndim, list(OPTIONS))
     except InputError as error:
-        problems += values.problems_of(error)
+        problems += scalars.problems_of(error)
     if problems:
-        raise values.Problems(problems)
-    return Field(model, options)
+        raise scalars.Problems(problems)
+    return RandomField(model, options)
 
 
 def _read_model(entries: dict[str, Any], ndim: int | None, options: list[str]) -> grf.Model:
     try:
         name = model_name(entries.pop("model", "matern"))
     except InputError as error:
-        raise values.Problems(values.problems_of(error, "model")) from None
+        raise scalars.Problems(scalars.problems_of(error, "model")) from None
     arguments: dict[str, Any] = {}
-    problems: list[values.Problem] = []
+    problems: list[scalars.Problem] = []
     for key, entry in entries.items():
         try:
             if key not in parameters(name):
                 allowed = ["model", *parameters(name), *options]
-                raise InputError(f"for the model {name}, an {values.unknown_key(key, allowed)}")
+                raise InputError(f"for the model {name}, an {scalars.unknown_key(key, allowed)}")
             arguments[key] = _read_parameter(name, key, entry, ndim, nested=not options)
         except InputError as error:
-            problems += values.problems_of(error, key)
+            problems += scalars.problems_of(error, key)
     reading = {key: arguments.pop(key) for key in _READING if key in arguments}
     if "file" in reading and {"wavenumbers", "power"} & set(entries):
         problems.append((("file",), "give a file, or wavenumbers and power, but not both"))
@@ -206,7 +206,7 @@ def _read_model(entries: dict[str, Any], ndim: int | None, options: list[str]) -
             for key in {"wavenumbers", "power"} & set(arguments):
                 arguments[key] = [from_log10(value) for value in np.ravel(arguments[key])]
     except InputError as error:
-        problems += values.problems_of(error, "file" if "file" in entries else "log10")
+        problems += scalars.problems_of(error, "file" if "file" in entries else "log10")
     if isinstance(arguments.get("func"), _Formula):
         arguments["isotropic"] = arguments["func"].isotropic
     needed = [f.name for f in dataclasses.fields(MODELS[name]) if f.default is dataclasses.MISSING]
@@ -224,47 +224,47 @@ def _read_model(entries: dict[str, Any], ndim: int | None, options: list[str]) -
                 return model
         break
     wanted = "file, or wavenumbers and power" if "power" in needed else " and ".join(needed)
-    raise values.Problems(problems or [((), f"the model {name} needs {wanted}")])
+    raise scalars.Problems(problems or [((), f"the model {name} needs {wanted}")])
 
 
 def _read_parameter(model: str, key: str, value: Any, ndim: int | None, nested: bool) -> Any:
     match key:
         case "length_scale":
-            return values.one_or_each(value, values.number, ndim)
+            return scalars.one_or_each(value, scalars.number, ndim)
         case "angles" | "wavenumbers" | "power":
-            return values.one_or_each(value, values.number, None)
+            return scalars.one_or_each(value, scalars.number, None)
         case "convention":
-            return values.choice(value, ("cycles", "angular", "cosmology", "shell"))
+            return scalars.choice(value, ("cycles", "angular", "cosmology", "shell"))
         case "outside":
-            return values.choice(value, ("error", "zero", "extrapolate"))
+            return scalars.choice(value, ("error", "zero", "extrapolate"))
         case "isotropic" | "log10":
-            return values.flag(value)
+            return scalars.flag(value)
         case "file":
             return file_name(value)
         case "columns":
             return _columns(value)
         case "func" if isinstance(value, str):
             names = _VARIABLES[model][: 1 + (ndim or 3)]
-            return _Formula(value, values.expression(value, names), names)
+            return _Formula(value, scalars.expression(value, names), names)
         case "func":
             if not (func := absent(value) or (callable(value) and value)):
                 raise InputError(f"must be a formula in {_VARIABLES[model][0]}, in quotes")
             return func
         case "terms":
-            if nested or not values.is_list(value):
+            if nested or not scalars.is_list(value):
                 raise InputError("must be one flat list of tables, each with a model")
             return _read_terms(value, ndim)
-    return values.number(value)
+    return scalars.number(value)
 
 
 def _columns(value: Any) -> list[int | str]:
     given = value.split(",") if isinstance(value, str) else value
-    if not values.is_list(given) or len(given) != 2:
+    if not scalars.is_list(given) or len(given) != 2:
         raise InputError(
             "must be two columns, wavenumber and power, as numbers from 1 or names in the header: "
             f'[1, 3] or ["k", "P"], not {quoted(value)}'
         )
-    return [c.strip() if isinstance(c, str) else values.integer(c, least=1) for c in given]
+    return [c.strip() if isinstance(c, str) else scalars.integer(c, least=1) for c in given]
 
 
 def _read_terms(tables: list[object], ndim: int | None) -> list[grf.Model]:
@@ -273,9 +273,9 @@ def _read_terms(tables: list[object], ndim: int | None) -> list[grf.Model]:
         try:
             terms.append(_read_model(as_table(entries), ndim, []))
         except InputError as error:
-            problems += values.problems_of(error, str(position))
+            problems += scalars.problems_of(error, str(position))
     if problems:
-        raise values.Problems(problems)
+        raise scalars.Problems(problems)
     return terms
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from heatspde._config import values
-from heatspde._config.field import (
+from heatspde._config.keys.random_fields import (
     absent,
 )
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.splitting import as_operator
 from heatspde._expressions.terms import Function
@@ -27,7 +27,7 @@ def read_term(
     if missing := absent(value):
         return missing
     if callable(value):
-        Function.bind(value, variables(ndim, dynamic), values.parameters())
+        Function.bind(value, variables(ndim, dynamic), scalars.parameters())
         return value
     return _formula(value, variables(ndim, dynamic), check)
 
@@ -35,8 +35,8 @@ def read_term(
 def _formula(value: object, names: Sequence[str], check: Callable[[Node], object] = bool) -> Any:
     """The text of a formula that passes `check`, or its value if it is a constant."""
     if not isinstance(value, str) or not names:
-        return values.number(value)
-    tree = values.expression(value, names).tree
+        return scalars.number(value)
+    tree = scalars.expression(value, names).tree
     check(tree)
     return tree if isinstance(tree, float) else value.strip()
 
@@ -64,7 +64,7 @@ def read_linear(value: object, ndim: int | None) -> Any:
 
 def read_wall(value: Any, ndim: int | None, axis: str) -> Any:
     """The low and the high side, each a formula in t and the other coordinates."""
-    sides = value if values.is_list(value) else [value] * 2
+    sides = value if scalars.is_list(value) else [value] * 2
     if value is None:
         return None
     if len(sides) != 2 or any(map(callable, sides)):

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 import grf
-from heatspde._config import values
-from heatspde._config.field import (
-    Field,
+from heatspde._config.keys.formulae import read_term
+from heatspde._config.keys.random_fields import (
+    RandomField,
     absent,
     as_table,
     file_name,
     names_state_file,
     read_field,
 )
-from heatspde._config.formulae import read_term
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
 from heatspde._types import AXES
 
@@ -39,21 +39,21 @@ class InitialFile:
 class InitialRandom:
     """A random initial state: `mean` plus a field of its own for each member."""
 
-    field: Field
+    field: RandomField
     mean: Any
 
 
 def _labels(value: object) -> dict[str, float | str]:
     """A label for each of some dimensions. Only the file can tell what a text stands for."""
     return {
-        name: label if isinstance(label, str) else values.named(name, values.moment, label)
-        for name, label in values.table(value).items()
+        name: label if isinstance(label, str) else scalars.named(name, scalars.moment, label)
+        for name, label in scalars.table(value).items()
     }
 
 
 def _dims(value: Any, ndim: int | None) -> tuple[str, ...]:
     names = value.split(",") if isinstance(value, str) else value
-    if values.is_list(names) and all(isinstance(name, str) for name in names):
+    if scalars.is_list(names) and all(isinstance(name, str) for name in names):
         names = tuple(name.strip() for name in names)
         if len(set(names)) == len(names) == (ndim or len(names)):
             return names
@@ -76,24 +76,24 @@ def read_initial(value: Any, ndim: int | None) -> Any:
         try:
             mean = read_term(entries.pop("mean", 0.0), ndim, dynamic=False)
         except InputError as error:
-            raise values.Problems(values.problems_of(error, "mean")) from None
+            raise scalars.Problems(scalars.problems_of(error, "mean")) from None
         return InitialRandom(read_field(entries, ndim), mean)
     readers: dict[str, Callable[[Any], Any]] = {
         "file": file_name,
         "variable": str,
-        "time": values.moment,
-        "member": values.integer,
+        "time": scalars.moment,
+        "member": scalars.integer,
         "select": _labels,
         "dims": partial(_dims, ndim=ndim),
     }
-    problems: list[values.Problem] = []
+    problems: list[scalars.Problem] = []
     for name, entry in entries.items():
         try:
             if name not in readers:
-                raise InputError(values.unknown_key(name, [*readers, "model"]))
+                raise InputError(scalars.unknown_key(name, [*readers, "model"]))
             entries[name] = readers[name](entry)
         except InputError as error:
-            problems += values.problems_of(error, name)
+            problems += scalars.problems_of(error, name)
     if problems or "file" not in entries:
-        raise values.Problems(problems or [((), "as a table, it needs a file or a model")])
+        raise scalars.Problems(problems or [((), "as a table, it needs a file or a model")])
     return InitialFile(**entries)

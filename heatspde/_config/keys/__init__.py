@@ -1,0 +1,1 @@
+"""The readers of particular keys, and the values that they give."""
