@@ -13,7 +13,7 @@ from heatspde._errors import InputError, warn
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._numerics.theory.stability import explicit_advice
-from heatspde._types import Array
+from heatspde._types import Array, State
 
 
 class Start(Protocol):
@@ -27,7 +27,7 @@ class Start(Protocol):
     def seed(self) -> str | None:
         """The seed that its data are marked with."""
 
-    def fields(self, members: range, dtype: str | None = None) -> Array:
+    def fields(self, members: range, dtype: str | None = None) -> State:
         """Its values."""
 
 
@@ -73,7 +73,7 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
     with np.errstate(all="ignore"):
         functions.try_terms(problem)
         _require_solvable(problem)
-        first = start.fields(range(1))
+        first = start.fields(range(1))["u"]
         warn_of_variance("equation.initial", start.sampler)
         warn_of_variance("noise", problem.sampler if problem.equation.noisy else None)
         warn(*functions.misread(problem, first))
@@ -83,7 +83,7 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
         if config.dtype == "float32":
             warn(
                 *precision.lost_in_float32(
-                    problem, config.timeline, start.fields(range(1), "float64")
+                    problem, config.timeline, start.fields(range(1), "float64")["u"]
                 )
             )
         if not resumed and "dirichlet" in problem.grid.boundary:

@@ -10,7 +10,7 @@ from heatspde._errors import BlowUpError
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.plan import Plan
 from heatspde._numerics.theory.stability import explicit_advice, undefined_advice
-from heatspde._types import Array, Tick, Watch
+from heatspde._types import Array, State, Tick, Watch
 
 # Values times steps that may be taken again to explain a blow-up.
 _INQUEST = 2**26
@@ -20,32 +20,32 @@ _WATCHED = 2**17
 
 def advance(
     problem: Problem,
-    u: Array,
+    state: State,
     members: range,
     step: int,
     count: int,
     tick: Tick = lambda _: None,
     watch: Watch | None = None,
-) -> Array:
-    """The fields of `members` after `count` more steps, given `u` after `step` steps.
+) -> State:
+    """The state of `members` after `count` more steps, given their `state` after `step` steps.
 
-    `u` has the shape (members, *grid.shape) and is left as it is.
+    The given arrays are left as they are.
     """
-    with explained(problem, u, members, step):
-        path = Path(problem, u, members, step)
+    with explained(problem, state, members, step):
+        path = Path(problem, state, members, step)
         path.advance(count, tick, watch)
         return path.fields(last=True)
 
 
 @contextlib.contextmanager
-def explained(problem: Problem, u: Array, members: range, step: int) -> Iterator[None]:
-    """Add advice to the blow-up of a path that set out from `u`."""
+def explained(problem: Problem, state: State, members: range, step: int) -> Iterator[None]:
+    """Add advice to the blow-up of a path that set out from `state`."""
     with np.errstate(all="ignore"):
         try:
             yield
         except BlowUpError as error:
             with contextlib.suppress(Exception):  # a function may fit the padded grid alone
-                _explain(error, problem, u[members.index(error.member)][np.newaxis], step)
+                _explain(error, problem, state["u"][members.index(error.member)][np.newaxis], step)
             raise
 
 
@@ -61,13 +61,13 @@ def _longest_leg(plan: Plan) -> int:
 class Path:
     """Some members on their way. Between calls they stay in the executor's own form."""
 
-    def __init__(self, problem: Problem, u: Array, members: range, step: int) -> None:
+    def __init__(self, problem: Problem, state: State, members: range, step: int) -> None:
         self.problem, self.members, self.step = problem, members, step
-        self._start_leg(u)
+        self._start_leg(state)
 
-    def _start_leg(self, u: Array) -> None:
+    def _start_leg(self, state: State) -> None:
         plan, threads = self.problem.plan, self.problem.sampler.threads
-        u = u.astype(plan.dtype, copy=False)
+        u = state["u"].astype(plan.dtype, copy=False)
         self.state = self.problem.executor(plan, u, self.members, threads)
         self._leg_end = self.step + (_longest_leg(plan) if plan.inputs else 2**62)
 
@@ -89,8 +89,8 @@ class Path:
                 self.state.take(range(self.step, stop), tick)
                 self.step = stop
 
-    def fields(self, last: bool = False) -> Array:
-        """u, as (members, *grid.shape). The `last` time, it frees the state's memory first."""
+    def fields(self, last: bool = False) -> State:
+        """The fields at their points. The `last` time, it frees the executor's memory first."""
         plan, spectra = self.problem.plan, self.state.spectra(last)
         overwrite = last or spectra is not self.state.values
         if last:
@@ -100,7 +100,7 @@ class Path:
         flat = u.reshape(len(u), -1)
         if not (finite := np.isfinite(flat.min(1) * 0 + flat.max(1))).all():
             raise BlowUpError(self.step * plan.dt, self.members[int(np.argmin(finite))])
-        return u
+        return {"u": u}
 
 
 def _explain(error: BlowUpError, problem: Problem, u: Array, step: int) -> None:
@@ -115,8 +115,8 @@ def _explain(error: BlowUpError, problem: Problem, u: Array, step: int) -> None:
     if not advice and problem.equation.has_operators:
         advice = explicit_advice(problem, u, t)
         if not advice and 0 < half * max(u.size, 2**11) <= _INQUEST:
-            (path := Path(problem, u, member, step)).advance(half, lambda _: None)
-            advice = explicit_advice(problem, path.fields(), t + half * problem.dt)
+            (path := Path(problem, {"u": u}, member, step)).advance(half, lambda _: None)
+            advice = explicit_advice(problem, path.fields()["u"], t + half * problem.dt)
         advice = advice or (
             "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
             "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"

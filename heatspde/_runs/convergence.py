@@ -60,7 +60,9 @@ def _solve(
     tick: Tick,
 ) -> Array:
     levels = zip(problems, starts, steps, strict=True)
-    solutions = [advance(problem, u, members, 0, count, tick) for problem, u, count in levels]
+    solutions = [
+        advance(problem, {"u": u}, members, 0, count, tick)["u"] for problem, u, count in levels
+    ]
     walls, end = problems[0].equation.walls, steps[0] * problems[0].dt
 
     def refined(level: int, other: int) -> Array:
@@ -73,7 +75,7 @@ def _solve(
         pattern = np.random.default_rng(0).exponential(size=starts[0].shape[1:])
         nudged = (starts[0] + share * size * pattern).astype(starts[0].dtype)
         moved = (
-            advance(problems[0], nudged, members, 0, steps[0], lambda _: tick(0))
+            advance(problems[0], {"u": nudged}, members, 0, steps[0], lambda _: tick(0))["u"]
             if size.any()
             else solutions[0]
         )
@@ -122,9 +124,9 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
             initials = [coarse, *(_refined(finer, config) for finer in configs[1:])]
             size = block_size(problems[-1].grid.size)
             for members in blocks(0, total, size):
-                u = coarse.fields(members)
+                u = coarse.fields(members)["u"]
                 starts = [
-                    own.fields(members)
+                    own.fields(members)["u"]
                     if own
                     else interpolate(u, problem.equation.walls, 0.0, coarse.grid, problem.grid)
                     for own, problem in zip(initials, problems, strict=True)

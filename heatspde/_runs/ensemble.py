@@ -120,7 +120,7 @@ def _warn_of_heavy_tails(total: Moments) -> None:
 def _block(
     recipe: Recipe, initial: Initial, steps: list[int], samples: Array, members: range, tick: Tick
 ) -> Totals:
-    u, parts = initial.fields(members), []
+    u, parts = initial.fields(members)["u"], []
     sums = np.empty((4, len(steps), *initial.grid.shape))
     stops = samples.searchsorted(steps, "right")
     for index, step in enumerate(steps):
@@ -128,7 +128,7 @@ def _block(
             due = samples[stops[index - 1] : stops[index]]
             u, series = measured(recipe, u, members, range(steps[index - 1], step), due, tick)
         else:
-            series = recipe.meter.of_fields(0, u)
+            series = recipe.meter.of_fields(0, {"u": u})
         with np.errstate(all="ignore"):
             sums[:, index] = Moments.of(u).sums
             parts.append(Moments.of(np.moveaxis(series, -1, 0)).sums)

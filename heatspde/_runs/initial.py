@@ -18,7 +18,7 @@ from heatspde._expressions.terms import positions
 from heatspde._files.foreign import pick_field
 from heatspde._files.output import suffix
 from heatspde._files.reader import open_netcdf
-from heatspde._types import Array
+from heatspde._types import Array, State
 
 _KEY = "equation.initial"
 _MISSING = (
@@ -47,7 +47,7 @@ class Initial:
         """Whether the values differ by member. They are then read a block at a time."""
         return bool(self.values.ndim > self.grid.ndim)
 
-    def fields(self, members: range, dtype: str | None = None) -> Array:
+    def fields(self, members: range, dtype: str | None = None) -> State:
         """The state of these members, which may be a read-only view."""
         part = self.values[members.start : members.stop] if self.per_member else self.values
         with np.errstate(over="ignore"):
@@ -56,7 +56,7 @@ class Initial:
             )
         if self.sampler:
             u = u + self.grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
-        return np.broadcast_to(u, (len(members), *self.grid.shape))
+        return {"u": np.broadcast_to(u, (len(members), *self.grid.shape))}
 
 
 def formula(value: Any, config: Config) -> Array:
@@ -96,7 +96,7 @@ def initial_state(config: Config) -> Iterator[Initial]:
         initial = Initial(grid, config.dtype, values, sampler, seed)
         for member in range(count if initial.per_member else 1):
             where = f"{key}, member {member}" if initial.per_member else key
-            state = initial.fields(range(member, member + 1))
+            state = initial.fields(range(member, member + 1))["u"]
             try:
                 build.require_finite(where, state, grid)
             except InputError as error:

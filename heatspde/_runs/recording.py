@@ -28,7 +28,8 @@ def measured(
         series[:, first : first + len(seen)] = meter(seen, spectra)
 
     watch = Watch(samples, observe) if series.size else None
-    return advance(recipe.problem, u, members, steps.start, len(steps), tick, watch), series
+    state = advance(recipe.problem, {"u": u}, members, steps.start, len(steps), tick, watch)
+    return state["u"], series
 
 
 def summed_noise(problem: Problem, members: range, steps: range, tick: Tick) -> Array:

@@ -53,13 +53,13 @@ def _known_start(config: Config) -> Iterator[Initial | None]:
 def _follows(problem: Problem, before: Array, after: Array, members: range, steps: range) -> bool:
     tolerance = _rounding(after.dtype.name, len(steps))
     try:
-        again = advance(problem, before, members, steps.start, len(steps))
+        again = advance(problem, {"u": before}, members, steps.start, len(steps))["u"]
         if _close(after, again, tolerance):
             return True
         # An unstable equation magnifies rounding, so measure by how much.
         signs = np.random.default_rng(0).choice([-1, 1], before.shape)
         nudge = (tolerance / 4 * np.abs(before).max() * signs).astype(before.dtype)
-        other = advance(problem, before + nudge, members, steps.start, len(steps))
+        other = advance(problem, {"u": before + nudge}, members, steps.start, len(steps))["u"]
     except BlowUpError:
         return False
     return _distance(after, again) <= 4 * _distance(other, again)
@@ -90,7 +90,7 @@ def trajectory(dataset: "xr.Dataset", config: Config, problem: Problem) -> str |
     with _known_start(config) as initial:
         for members in _affordable(config, grid.size, steps[0]) if initial else ():
             assert initial
-            start, first, placed = initial.fields(members), stored(0, members), True
+            start, first, placed = initial.fields(members)["u"], stored(0, members), True
             if steps[0] == 0 and not _close(first, start, _rounding(config.dtype, 0)):
                 return _OTHER_START
             if steps[0] and not _follows(problem, start, first, members, range(steps[0])):
@@ -116,9 +116,9 @@ def moments(dataset: "xr.Dataset", config: Config, problem: Problem, start: Init
     total = checkpoint = None
     with contextlib.suppress(BlowUpError), np.errstate(all="ignore"):
         for members in blocks(0, done, size):
-            u = start.fields(members)
+            u = start.fields(members)["u"]
             for before, step in itertools.pairwise(steps):
-                u = advance(problem, u, members, before, step - before)
+                u = advance(problem, {"u": u}, members, before, step - before)["u"]
             total = total.merge(Moments.of(u)) if total else Moments.of(u)
             checkpoint = total if len(members) == size else checkpoint
     if total and total.count == done:

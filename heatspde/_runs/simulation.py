@@ -61,7 +61,7 @@ class Simulation:
         budget.Budget(block * budget.block_count(resolved) + copies, 0).require(None)
         with initial_state(resolved) as initial:
             problem = review(resolved, initial, cores)
-            u = np.array(initial.fields(members))
+            u = np.array(initial.fields(members)["u"])
         self.__setstate__((problem, u, u.shape[resolved.members is None :], 0))
 
     def __getstate__(self) -> _Saved:
@@ -78,13 +78,13 @@ class Simulation:
 
     def _restart(self, problem: Problem, u: Array, step: int) -> None:
         with np.errstate(all="ignore"):
-            self._path = Path(problem, u, self._members, step)
+            self._path = Path(problem, {"u": u}, self._members, step)
         self._known = u, step
 
     def _fields(self) -> Array:
         if self._known[1] != self.step:
-            with explained(self._own, self._known[0], self._members, self._known[1]):
-                self._known = self._path.fields(), self.step
+            with explained(self._own, {"u": self._known[0]}, self._members, self._known[1]):
+                self._known = self._path.fields()["u"], self.step
         return self._known[0]
 
     def _checked(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -163,7 +163,7 @@ class Simulation:
             self._restart(problem, self._fields(), self.step)
         before, state = copy.copy(self._path), self._path.state.values.copy()
         try:
-            with explained(problem, self._known[0], self._members, self._known[1]):
+            with explained(problem, {"u": self._known[0]}, self._members, self._known[1]):
                 self._path.advance(steps, lambda _: None)
         except BaseException:
             self._path, before.state.values[...] = before, state

@@ -133,13 +133,13 @@ def _create(
         held.temporary, *layout.trajectory(config, times), attributes, held.opener
     ) as file:
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
-            fields = {"u": (u := initial.fields(members))}
+            fields = {"u": (u := initial.fields(members)["u"])}
             if config.output.noise:
                 fields["W"] = np.zeros_like(u)
             for name, values in fields.items():
                 file.write(name, values, members.start)
                 checksum.add(name, values, config.dtype)
-            samples.append(meter.of_fields(0, u))
+            samples.append(meter.of_fields(0, {"u": u}))
         (series := SeriesWriter(file, config)).write(np.concatenate(samples, axis=-1))
         _commit(file, checksum.include(series.checksum), 0.0)
     held.publish()

@@ -18,7 +18,7 @@ from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import modes
 from heatspde._numerics.step.plan import operator_of, with_walls
 from heatspde._numerics.timeline import rounded_time
-from heatspde._types import AXES, Array
+from heatspde._types import AXES, Array, State
 
 # From spectra, the fields made of them so far, and the numbers known so far, to one more for each.
 _Reducer = Callable[[Array, dict[Leaf, Array], dict[Any, Any]], Array]
@@ -142,8 +142,9 @@ class Meter:
         result[np.isnan(result)] = np.nan  # its sign would not survive a copy of the file
         return result.reshape(len(self), *batch)
 
-    def of_fields(self, step: int, u: Array) -> Array:
-        """The same for the fields of one step."""
+    def of_fields(self, step: int, state: State) -> Array:
+        """The measures of the state after one step, with the shape (measures, 1, members)."""
+        u = state["u"]
         if not self._measures:
             return np.empty((0, 1, len(u)))
         return self(np.array([step]), self._grid.forward(np.asarray(u, float))[np.newaxis])

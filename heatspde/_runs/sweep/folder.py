@@ -153,7 +153,7 @@ def _same_start(dataset: "xr.Dataset", config: Config) -> bool:
             found = stored.isel(
                 member=slice(members.start, members.stop), missing_dims="ignore"
             ).values
-            if not np.allclose(found, initial.fields(members), 0, 1e-6 * np.abs(found).max()):
+            if not np.allclose(found, initial.fields(members)["u"], 0, 1e-6 * np.abs(found).max()):
                 return False
     return True
 

@@ -17,7 +17,7 @@ ROWS = np.arange(12.0).reshape(3, 4)
 
 def start(initial, shape=4, **keys):
     with initial_state(load(config(initial=initial, shape=shape, **keys))) as state:
-        return state.fields(range(keys.get("members", 1))).squeeze()
+        return state.fields(range(keys.get("members", 1)))["u"].squeeze()
 
 
 def write(variables):

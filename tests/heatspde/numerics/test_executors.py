@@ -144,10 +144,10 @@ def test_a_watch_sees_the_states_that_stopping_would_give(monkeypatch, reaction,
     problem, u, seen = build.problem(load(keys), 1), np.zeros((2, 16)), {}
     stops = np.array([4, 5, 6, 13, 14, 15, 16, 17, 29, 33])
     watch = Watch(stops, lambda steps, spectra: seen.update(zip(steps, spectra, strict=True)))
-    last = stepper.advance(problem, u, range(2), 3, 30, watch=watch)
+    last = stepper.advance(problem, {"u": u}, range(2), 3, 30, watch=watch)["u"]
     assert list(seen) == list(stops)
     for stop, found in [*((s, problem.grid.inverse(v)) for s, v in seen.items()), (33, last)]:
-        expected = stepper.advance(problem, u, range(2), 3, stop - 3)
+        expected = stepper.advance(problem, {"u": u}, range(2), 3, stop - 3)["u"]
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12 * abs(expected).max())
 
 
@@ -177,5 +177,7 @@ def test_a_blow_up_by_the_linear_terms_names_them():
 def test_estimates_foresee_whether_a_run_is_compiled(keys, wanted):
     given = load(config(**keys))
     assert choice.compiles(build.equation(given), given.grid.build()) == wanted
-    path = stepper.Path(build.problem(given, 1), np.zeros((1, *given.grid.shape)), range(1), 0)
+    path = stepper.Path(
+        build.problem(given, 1), {"u": np.zeros((1, *given.grid.shape))}, range(1), 0
+    )
     assert isinstance(path.state, driver.Compiled) == wanted
