@@ -15,21 +15,21 @@ from heatspde._version import __version__
 if TYPE_CHECKING:
     from heatspde._analysis.report import analyse, analyze
     from heatspde._api import converge, estimate, moments, noise, resume, run, sweep
-    from heatspde._files.template import init
+    from heatspde._files.writing.first_config import init
     from heatspde._plots.animation import animate
     from heatspde._plots.dispatch import plot
+    from heatspde._runs.info import info
     from heatspde._runs.simulation import Simulation
-    from heatspde._runs.status import info
     from heatspde._runs.sweep.dataset import open_sweep
 
 _HOMES = {
     "_analysis.report": ("analyse", "analyze"),
     "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
-    "_files.template": ("init",),
+    "_files.writing.first_config": ("init",),
     "_plots.animation": ("animate",),
     "_plots.dispatch": ("plot",),
     "_runs.simulation": ("Simulation",),
-    "_runs.status": ("info",),
+    "_runs.info": ("info",),
     "_runs.sweep.dataset": ("open_sweep",),
 }
 

@@ -18,12 +18,14 @@ from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute, Progress
-from heatspde._execution.timing import Summary
-from heatspde._files.output import NETCDF, PathLike, as_text, check_output, suffix, write_dataset
-from heatspde._files.reader import config_of, open_netcdf
-from heatspde._runs.ensemble import write_moments
+from heatspde._execution.timing import RunSummary
+from heatspde._files.disk.paths import PathLike, as_text, suffix
+from heatspde._files.netcdf.opening import open_netcdf
+from heatspde._files.own.reader import config_of
+from heatspde._files.writing.output import NETCDF, check_output, write_dataset
+from heatspde._runs.ensemble_moments import write_moments
+from heatspde._runs.noise_samples import samples_budget, write_samples
 from heatspde._runs.resumption import resume_file
-from heatspde._runs.samples import samples_budget, write_samples
 from heatspde._runs.sweep.run import run_sweep
 from heatspde._runs.trajectory import write_trajectory
 
@@ -43,7 +45,7 @@ def _is_of(dataset: xr.Dataset, name: str, config: Config) -> bool:
     return own == config.replace("time", end=own["time"]["end"]).to_dict()
 
 
-def _through_file(write: Callable[[str], Summary], output: PathLike | None) -> xr.Dataset:
+def _through_file(write: Callable[[str], RunSummary], output: PathLike | None) -> xr.Dataset:
     """The dataset of the file that `write` makes: lazy at `output`, or else loaded and removed."""
     if output is not None:
         place = os.path.realpath(name := as_text(output))  # the working folder may change

@@ -1,7 +1,7 @@
 """The units of each result, from those of the data."""
 
+from heatspde._files.own.units import product
 from heatspde._files.series import Series
-from heatspde._files.units import product
 
 #: The powers of u, of length and of time. What is not listed is a pure number.
 _POWERS = {

@@ -9,7 +9,8 @@ from typing import Any
 
 import xarray as xr
 
-from heatspde._files.output import suffix, write_bytes, write_dataset
+from heatspde._files.disk.paths import suffix
+from heatspde._files.writing.output import write_bytes, write_dataset
 
 SUFFIXES = (".nc", ".csv", ".json")
 _ROWS = ("t", "wavenumber", "distance", "distance_x", "distance_y", "distance_z", "lag", "value")

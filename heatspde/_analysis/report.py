@@ -16,11 +16,12 @@ from heatspde._analysis.statistics import statistics
 from heatspde._analysis.time_average import time_average
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
-from heatspde._files import layout
-from heatspde._files.output import PathLike, check_output
-from heatspde._files.reader import Data, opened
+from heatspde._files.disk.paths import PathLike
+from heatspde._files.own import layout
+from heatspde._files.own.reader import Data, opened
 from heatspde._files.recorded import Recorded, recorded
 from heatspde._files.series import Series
+from heatspde._files.writing.output import check_output
 from heatspde._runs.sweep.folder import sources
 from heatspde._types import Array
 

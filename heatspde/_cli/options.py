@@ -90,7 +90,8 @@ def picture_name(
     output: str, wanted: bool, force: bool, tag: str = "", run: Any = None, is_new: bool = True
 ) -> str | None:
     """The PNG beside an output. It is checked now, so that a long run does not end in a refusal."""
-    from heatspde._files.output import as_text, check_output, refuse_existing
+    from heatspde._files.disk.paths import as_text
+    from heatspde._files.writing.output import check_output, refuse_existing
 
     if (
         wanted and is_new and not tag

@@ -12,7 +12,7 @@ from heatspde._config import build
 from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, size_text
-from heatspde._execution.timing import Summary
+from heatspde._execution.timing import RunSummary
 from heatspde._numerics.executors.choice import faster_shape
 from heatspde._types import AXES
 
@@ -31,7 +31,7 @@ def _shape(shape: Sequence[int]) -> str:
     return "x".join(map(str, shape))
 
 
-def summary(done: Summary) -> str:
+def summary(done: RunSummary) -> str:
     """The file, the seed and the speed of a run."""
     config, seconds = done.config, max(done.seconds, 1e-9)
     members = f", {config.members:,} members" if config.members else ""
@@ -44,7 +44,7 @@ def summary(done: Summary) -> str:
     )
 
 
-def samples(done: Summary) -> str:
+def samples(done: RunSummary) -> str:
     """The same for noise."""
     return (
         f"wrote {done.path}: {done.steps:,} × {_shape(done.config.grid.shape)} points\n"

@@ -97,7 +97,7 @@ def resume(
     with session(quiet) as terminal:
         from heatspde._cli import reports
         from heatspde._execution.compute import Compute
-        from heatspde._files.output import as_text
+        from heatspde._files.disk.paths import as_text
         from heatspde._runs.resumption import resume_file
 
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
@@ -129,7 +129,7 @@ def noise(
         from heatspde._checks.commands import load_for
         from heatspde._cli import reports
         from heatspde._execution.compute import Compute
-        from heatspde._runs.samples import as_dataset, write_samples
+        from heatspde._runs.noise_samples import as_dataset, write_samples
 
         resolved = load_for("noise", config, o.overrides(assignments, shape=shape, seed=seed))
         path = o.output_name(output, config, "noise")
@@ -220,7 +220,7 @@ def moments(
         from heatspde._cli import reports
         from heatspde._config.load import load
         from heatspde._execution.compute import Compute
-        from heatspde._runs.ensemble import plan_moments, write_moments
+        from heatspde._runs.ensemble_moments import plan_moments, write_moments
 
         changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         resolved, path = load(config, changes), o.output_name(output, config, "moments")

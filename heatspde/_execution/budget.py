@@ -13,7 +13,7 @@ from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import block_size
-from heatspde._files.disk.records import MAX_RECORDS
+from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._numerics.executors.choice import compiles
 from heatspde._numerics.space import modes
 

@@ -14,7 +14,7 @@ from typing import Any
 from grf._kernels.threads import Pool
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
-from heatspde._execution.remote import Dask, streams
+from heatspde._execution.dask_engine import Dask, streams
 
 _PATIENCE = 5  # seconds
 _log = logging.getLogger("heatspde")

@@ -16,7 +16,7 @@ from heatspde._numerics.executors.choice import compiles, load_compiled
 
 
 @dataclass(frozen=True)
-class Summary:
+class RunSummary:
     """What a command did: `work` values × steps, over `steps` steps, in `seconds`."""
 
     path: str

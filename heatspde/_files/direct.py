@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 
-from heatspde._files.disk.classic import read_header
+from heatspde._files.netcdf.classic_header import read_header
 from heatspde._types import Array
 
 

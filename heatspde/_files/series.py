@@ -8,8 +8,8 @@ import numpy as np
 
 from heatspde._errors import InputError
 from heatspde._files.direct import Records
+from heatspde._files.own.reader import config_of
 from heatspde._files.precision import Precision, precision
-from heatspde._files.reader import config_of
 from heatspde._types import AXES, Array
 
 if TYPE_CHECKING:

@@ -17,8 +17,9 @@ from PIL import Image
 
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError, RunError
-from heatspde._files.output import PathLike, check_output, suffix, write_bytes
-from heatspde._files.reader import Data, opened
+from heatspde._files.disk.paths import PathLike, suffix
+from heatspde._files.own.reader import Data, opened
+from heatspde._files.writing.output import check_output, write_bytes
 from heatspde._plots import canvas
 from heatspde._plots.fields import Limits, draw_planes, draw_profiles, limits
 from heatspde._plots.view import SPREAD, View, evenly

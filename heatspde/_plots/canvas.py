@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from heatspde._errors import InputError
-from heatspde._files.output import suffix, write_bytes
+from heatspde._files.disk.paths import suffix
+from heatspde._files.writing.output import write_bytes
 from heatspde._types import Array
 
 SUFFIXES = (".png", ".pdf", ".svg")

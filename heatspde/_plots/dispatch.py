@@ -8,9 +8,10 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from heatspde._errors import InputError
-from heatspde._files.output import PathLike, as_text, check_output
-from heatspde._files.reader import Data, opened
+from heatspde._files.disk.paths import PathLike, as_text
+from heatspde._files.own.reader import Data, opened
 from heatspde._files.recorded import recorded
+from heatspde._files.writing.output import check_output
 from heatspde._plots import canvas, curves
 from heatspde._plots.charts import plot_convergence, plot_report
 from heatspde._plots.fields import plot_fields

@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from heatspde._errors import InputError
-from heatspde._files import points
+from heatspde._files.own import sweep_points
 from heatspde._files.recorded import recorded
 from heatspde._plots import canvas
 from heatspde._plots.curves import chosen
 from heatspde._plots.fields import limits
-from heatspde._runs.sweep.folder import readable
+from heatspde._runs.sweep.naming import readable
 from heatspde._types import AXES, Array
 
 if TYPE_CHECKING:
@@ -42,7 +42,10 @@ def _runs(data: "str | xr.Dataset", source: str) -> Iterator[tuple[dict[str, Any
 
     if isinstance(data, str):
         return ((point.at, point.dataset) for point in stored_points(data))
-    return ((points.position(one), points.trimmed(one)) for one in points.each_point(data, source))
+    return (
+        (sweep_points.position(one), sweep_points.trimmed(one))
+        for one in sweep_points.each_point(data, source)
+    )
 
 
 def _curves(

@@ -19,13 +19,13 @@ from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
-from heatspde._files import layout
+from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.own import layout
 from heatspde._numerics.measuring.refinement import compare, errors
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import interpolate
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import MAX_STEPS
-from heatspde._runs.initial import Initial, initial_state
 from heatspde._types import Array, Tick
 
 DEFAULT_MEMBERS = 32

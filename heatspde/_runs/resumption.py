@@ -16,17 +16,18 @@ from heatspde._config.schema import MAX_MEMBERS, Config
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
-from heatspde._execution.timing import Summary, timed, work_of
-from heatspde._files import edits, layout
-from heatspde._files.disk.records import RecordFile
-from heatspde._files.facts import progress, resume_command
-from heatspde._files.output import Claim, claim
-from heatspde._files.reader import config_of, opened
+from heatspde._execution.timing import RunSummary, timed, work_of
+from heatspde._files.checkpoints import integrity as edits
+from heatspde._files.checkpoints.status import progress, resume_command
+from heatspde._files.disk.record_file import RecordFile
+from heatspde._files.initial_state import Initial
+from heatspde._files.own import layout
+from heatspde._files.own.reader import config_of, opened
+from heatspde._files.writing.output import Claim, claim
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.timeline import MAX_STEPS, Timeline, rounded_time, whole
-from heatspde._runs import replay
-from heatspde._runs.ensemble import Accumulation, moments_budget
-from heatspde._runs.initial import Initial
+from heatspde._runs import format_1_replay as replay
+from heatspde._runs.ensemble_moments import Accumulation, moments_budget
 from heatspde._runs.totals import Totals
 from heatspde._runs.trajectory import continue_trajectory
 
@@ -38,7 +39,7 @@ _KINDS = ("trajectory", "moments")
 
 def resume_file(
     path: str, end: object, members: object, functions: Mapping[str, object], compute: Compute
-) -> Summary:
+) -> RunSummary:
     """Finish a file, or take it further. The summary has no work if there was nothing to do."""
     with opened(path, _KINDS) as (dataset, _, kind):
         if (end if kind == "moments" else members) is not None:
@@ -53,11 +54,11 @@ def resume_file(
                 return _resume_moments(held, members, functions, compute)
             return _resume_trajectory(path, end, functions, compute)
     except _Finished:
-        return Summary(path, config, 0, 0, 0.0)
+        return RunSummary(path, config, 0, 0, 0.0)
     except InputError:
         # Saying that a run is finished takes no right to write, nor its Python functions.
         if finished:
-            return Summary(path, config, 0, 0, 0.0)
+            return RunSummary(path, config, 0, 0, 0.0)
         raise
 
 
@@ -127,7 +128,7 @@ def _extended(timeline: Timeline, end: object, step: int) -> Timeline:
 
 def _resume_trajectory(
     path: str, end: object, functions: Mapping[str, object], compute: Compute
-) -> Summary:
+) -> RunSummary:
     with opened(path, _KINDS) as (dataset, _, _):
         config = config_of(dataset, path)
         require_checkpoint(dataset, path, config)
@@ -158,14 +159,14 @@ def _resume_trajectory(
             _refuse(path, replay.trajectory(dataset, config, problem))
     config, work = config.replace("time", end=timeline.end), work_of(config, timeline.steps - step)
     job = continue_trajectory(config, problem, path, timeline, compute)
-    return Summary(
+    return RunSummary(
         path, config, timeline.steps - step, work, timed(job, config, tasks, compute, work)
     )
 
 
 def _resume_moments(
     held: Claim, members: object, functions: Mapping[str, object], compute: Compute
-) -> Summary:
+) -> RunSummary:
     path = held.path
     with opened(path, _KINDS) as (dataset, _, _):
         config = config_of(dataset, path)
@@ -203,6 +204,6 @@ def _resume_moments(
         file.write("members", total)
     job = Accumulation(held, config, attributes, initial, size, checkpoint, done, True).job(problem)
     work = config.timeline.steps * grid.size * (total - kept)
-    return Summary(
+    return RunSummary(
         path, config, config.timeline.steps, max(work, 1), timed(job, config, tasks, compute, work)
     )

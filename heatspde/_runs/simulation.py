@@ -18,10 +18,10 @@ from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
+from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import Path, explained
 from heatspde._numerics.timeline import rounded_time
-from heatspde._runs.initial import initial_state
 from heatspde._types import Array
 
 #: A problem, the fields of all members, the shape in which they are shown, and their step.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from heatspde._config.schema import Config
-from heatspde._files import layout
+from heatspde._files.own import layout
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 

@@ -15,20 +15,20 @@ from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
-from heatspde._execution.recipe import Recipe
+from heatspde._execution.portable_problem import PortableProblem
 from heatspde._execution.task import Job, Task, block_size, blocks
-from heatspde._execution.timing import Summary, timed, work_of
-from heatspde._files import layout
+from heatspde._execution.timing import RunSummary, timed, work_of
+from heatspde._files.checkpoints.status import resume_command
 from heatspde._files.disk.checksum import Checksum
-from heatspde._files.disk.records import RecordFile
-from heatspde._files.facts import resume_command
-from heatspde._files.output import NETCDF, Claim, check_output, claim
-from heatspde._files.series_writer import SeriesWriter, make_room
+from heatspde._files.disk.record_file import RecordFile
+from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.own import layout
+from heatspde._files.writing.output import NETCDF, Claim, check_output, claim
+from heatspde._files.writing.series_writer import SeriesWriter, make_room
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import Timeline
-from heatspde._runs.initial import Initial, initial_state
-from heatspde._runs.recording import measured, summed_noise
+from heatspde._runs.interval import measured, summed_noise
 from heatspde._types import Array, Tick
 
 # The fields of one snapshot for some members, by their names in the file.
@@ -77,7 +77,7 @@ def plan_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget
         return need, review(config, initial, compute.threads_inside(budget.block_count(config)))
 
 
-def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> Summary:
+def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> RunSummary:
     """Check a run, and make it."""
     path, timeline, tasks = (
         check_output(output, force, NETCDF, ("trajectory", config)),
@@ -89,7 +89,7 @@ def write_trajectory(config: Config, output: str, force: bool, compute: Compute)
     seconds = timed(
         new_trajectory(config, problem, path, force, compute), config, tasks, compute, work
     )
-    return Summary(path, config, timeline.steps, work, seconds)
+    return RunSummary(path, config, timeline.steps, work, seconds)
 
 
 def new_trajectory(
@@ -127,7 +127,7 @@ def _create(
     held: Claim, config: Config, problem: Problem, initial: Initial, extra: Mapping[str, str]
 ) -> None:
     attributes = layout.attributes("trajectory", config) | dict(extra)
-    checksum, meter, samples = Checksum(attributes), Recipe(config, problem).meter, []
+    checksum, meter, samples = Checksum(attributes), PortableProblem(config, problem).meter, []
     times = config.series_timeline.times_after() if config.output.series else None
     with RecordFile.create(
         held.temporary, *layout.trajectory(config, times), attributes, held.opener
@@ -146,7 +146,12 @@ def _create(
 
 
 def _advance(
-    recipe: Recipe, fields: _Fields, members: range, steps: range, samples: Array, tick: Tick
+    recipe: PortableProblem,
+    fields: _Fields,
+    members: range,
+    steps: range,
+    samples: Array,
+    tick: Tick,
 ) -> tuple[_Fields, Array]:
     u, series = measured(recipe, fields["u"], members, steps, samples, tick)
     if "W" not in fields:
@@ -158,7 +163,7 @@ def continue_trajectory(
     config: Config, problem: Problem, path: str, timeline: Timeline, compute: Compute
 ) -> Job:
     """The job that takes a file, which the caller has claimed, to the end of `timeline`."""
-    recipe, grid, total = Recipe(config, problem), problem.grid, config.members or 1
+    recipe, grid, total = PortableProblem(config, problem), problem.grid, config.members or 1
     # Members do not depend on their block, so blocks can be evened out among the threads.
     slots = compute.slots(budget.block_count(config))
     rounds = -(-budget.block_count(config) // slots)

@@ -12,6 +12,7 @@ from heatspde._analysis.replicates import Plan, time_shares
 from heatspde._analysis.spatial import Spatial
 from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialRandom
+from heatspde._files.initial_state import formula
 from heatspde._files.series import Series
 from heatspde._numerics.theory.linear_law import (
     Averages,
@@ -21,7 +22,6 @@ from heatspde._numerics.theory.linear_law import (
     Transition,
     has_closed_form,
 )
-from heatspde._runs.initial import formula
 from heatspde._types import Array
 
 

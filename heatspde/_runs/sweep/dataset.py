@@ -13,10 +13,11 @@ from xarray.core import indexing
 
 from heatspde._errors import InputError, warn
 from heatspde._execution.budget import Budget
-from heatspde._files import layout, other_outputs
 from heatspde._files.disk.paths import PathLike, as_text
-from heatspde._files.reader import config_of, opened
-from heatspde._runs.sweep.folder import label, sweep_files, varied_values
+from heatspde._files.own import layout, other_outputs
+from heatspde._files.own.reader import config_of, opened
+from heatspde._runs.sweep.folder import sweep_files, varied_values
+from heatspde._runs.sweep.naming import label
 from heatspde._types import AXES, Array
 
 

@@ -1,12 +1,11 @@
 """A sweep's folder: how its files are named, and whether they belong to this sweep."""
 
 import contextlib
-import hashlib
 import json
 import os
 import re
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,19 +14,20 @@ import numpy as np
 from heatspde._config import build
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
-from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, quoted, warnings_held_back
 from heatspde._execution.task import block_size, blocks
-from heatspde._files import edits
-from heatspde._files.disk import lock
+from heatspde._files.checkpoints import integrity as edits
+from heatspde._files.disk import writer_lock as lock
 from heatspde._files.disk.paths import as_text
-from heatspde._files.output import claim
-from heatspde._files.points import each_point
-from heatspde._files.reader import Data, config_of, open_netcdf, opened
-from heatspde._runs import replay
-from heatspde._runs.initial import initial_state
+from heatspde._files.initial_state import initial_state
+from heatspde._files.netcdf.opening import open_netcdf
+from heatspde._files.own.reader import Data, config_of, opened
+from heatspde._files.own.sweep_points import each_point
+from heatspde._files.writing.output import claim
+from heatspde._runs import format_1_replay as replay
 from heatspde._runs.resumption import require_checkpoint
+from heatspde._runs.sweep.naming import file_name, label
 from heatspde._runs.trajectory import (
     function_attributes,
 )
@@ -47,38 +47,6 @@ class Point:
     step: int | None = None
     outcome: str = "skipped"
     message: str = ""
-
-
-def label(value: object) -> Any:
-    """A varied value as a coordinate: a number if it is one, and otherwise text."""
-    if isinstance(value, str):
-        with contextlib.suppress(InputError):
-            return scalars.number(value)
-        return value
-    if isinstance(value, list):
-        return "x".join(str(label(entry)) for entry in value)
-    return json.dumps(value) if isinstance(value, bool | dict) else value
-
-
-def readable(value: object) -> str:
-    """A varied value as short text."""
-    if isinstance(value, dict):
-        return ",".join(f"{key}={readable(entry)}" for key, entry in value.items())
-    return f"{own:.15g}" if isinstance(own := label(value), float) else str(own)
-
-
-def file_name(point: Mapping[str, Any]) -> str:
-    """A readable name, with a hash if that alone would not be safe or unique."""
-    keys = [key.removeprefix("parameters.") for key in point]
-    text = ",".join(f"{k}={readable(v)}" for k, v in zip(keys, point.values(), strict=True))
-    safe = re.sub(r"[^A-Za-z0-9.,=+_-]", "_", text)[:150]
-    # The files of a folder share their keys, so a case-blind disk can only confuse values, or
-    # two keys that have changed places.
-    shown = "".join(map(readable, point.values()))
-    if safe == text and shown == shown.lower() and len({k.lower() for k in keys}) == len(keys):
-        return f"{safe}.nc"
-    whole = ",".join(point) + text
-    return f"{safe}-{hashlib.sha256(whole.encode()).hexdigest()[:8]}.nc"
 
 
 def varied_values(dataset: "xr.Dataset") -> dict[str, Any]:

@@ -19,9 +19,11 @@ from heatspde._execution.compute import Compute
 from heatspde._execution.engine import drive
 from heatspde._execution.task import Job
 from heatspde._execution.timing import load_kernel, work_of
-from heatspde._files.output import PathLike, as_text, claim
-from heatspde._runs.initial import initial_state
-from heatspde._runs.sweep.folder import Point, adopt, common_seed, file_name, listing, sole_use
+from heatspde._files.disk.paths import PathLike, as_text
+from heatspde._files.initial_state import initial_state
+from heatspde._files.writing.output import claim
+from heatspde._runs.sweep.folder import Point, adopt, common_seed, listing, sole_use
+from heatspde._runs.sweep.naming import file_name
 from heatspde._runs.trajectory import continue_trajectory, new_trajectory
 
 MAX_POINTS = 10_000

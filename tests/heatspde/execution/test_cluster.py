@@ -192,7 +192,7 @@ class Relay:
 
 @pytest.fixture
 def relay(client, monkeypatch):
-    monkeypatch.setattr("heatspde._execution.remote._PATIENCE_KEY", "patience")
+    monkeypatch.setattr("heatspde._execution.dask_engine._PATIENCE_KEY", "patience")
     with (
         contextlib.closing(Relay(client.scheduler.address)) as made,
         dask.config.set({"patience": "1s"}),

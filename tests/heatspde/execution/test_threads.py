@@ -47,10 +47,10 @@ def test_a_child_can_be_forked_while_another_thread_holds_the_locks():
 import signal, time, warnings
 warnings.simplefilter("ignore", DeprecationWarning)
 work()
-from heatspde._execution import recipe
+from heatspde._execution import portable_problem
 held = threading.Event()
 def hold():
-    with recipe._BUILDING, getattr(grf.Grid.spectral_shape, "lock", threading.Lock()):
+    with portable_problem._BUILDING, getattr(grf.Grid.spectral_shape, "lock", threading.Lock()):
         with grf._kernels.threads.fork_safe_lock:
             held.set()
             time.sleep(0.1)
@@ -59,7 +59,7 @@ threading.Thread(target=hold, daemon=True).start()
 held.wait()
 if not os.fork():
     signal.alarm(60)
-    with recipe._BUILDING:
+    with portable_problem._BUILDING:
         work()
     os._exit(0)
 os.wait()

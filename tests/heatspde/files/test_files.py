@@ -10,7 +10,7 @@ import xarray as xr
 from runs import ROOT, config, files, load, run
 
 import heatspde
-from heatspde._files.disk.records import RecordFile, Variable
+from heatspde._files.disk.record_file import RecordFile, Variable
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:members = 2 has no")
 FIXTURES = ROOT / "tests" / "fixtures"

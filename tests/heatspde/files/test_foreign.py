@@ -10,7 +10,7 @@ from runs import config
 
 import heatspde
 from heatspde._config.load import load
-from heatspde._runs.initial import initial_state
+from heatspde._files.initial_state import initial_state
 
 ROWS = np.arange(12.0).reshape(3, 4)
 

@@ -13,7 +13,7 @@ from runs import config, files, load, run
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 import heatspde
-from heatspde._files.disk import library
+from heatspde._files.netcdf import lazy_dataset as library
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 WRITERS = {heatspde.run: "u", heatspde.moments: "mean", heatspde.noise: "field"}
@@ -153,12 +153,12 @@ def test_replacing_outlasts_a_reader_that_blocks_it_as_on_windows(monkeypatch):
         real(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
-    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_INTERVAL", -1)
-    monkeypatch.setattr("heatspde._runs.ensemble._SAVE_RATIO", -1)
+    monkeypatch.setattr("heatspde._runs.ensemble_moments._SAVE_INTERVAL", -1)
+    monkeypatch.setattr("heatspde._runs.ensemble_moments._SAVE_RATIO", -1)
     assert heatspde.moments(config(members=2000), "m.nc").members_done == 2000
     assert not refusals
     refusals += [1] * 99
-    monkeypatch.setattr("heatspde._files.output._PATIENCE", 0)
+    monkeypatch.setattr("heatspde._files.writing.output._PATIENCE", 0)
     with pytest.raises(heatspde.RunError, match=r"m\.nc: .* has it open"):
         heatspde.noise(config(), "m.nc", force=True)
     assert (load("m.nc").kind, files()) == ("moments", ["m.nc"])

@@ -3,7 +3,7 @@ import xarray as xr
 
 import heatspde
 from heatspde._errors import InputError
-from heatspde._files.units import product
+from heatspde._files.own.units import product
 
 SMALL = {"seed": 1, "members": 4, "grid": {"shape": [64]}, "time": {"end": 0.01}}
 

@@ -8,7 +8,7 @@ import pytest
 from runs import MULTIPLICATIVE, config, files, load, run
 
 import heatspde
-from heatspde._files.reader import opened
+from heatspde._files.own.reader import opened
 from heatspde._runs.sweep.folder import sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")

@@ -12,7 +12,8 @@ import pytest
 from runs import ROOT, config, files, load, run
 
 import heatspde
-from heatspde._runs.sweep.folder import file_name, sources
+from heatspde._runs.sweep.folder import sources
+from heatspde._runs.sweep.naming import file_name
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 LINE = "sweep --shape 32 --dt 0.05 --seed 1 --set parameters.D=1 --set equation.damping=D -o s"

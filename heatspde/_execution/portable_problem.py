@@ -28,7 +28,7 @@ if hasattr(os, "register_at_fork"):  # the thread that holds the lock is not in 
     os.register_at_fork(after_in_child=_unlock)
 
 
-class Recipe:
+class PortableProblem:
     """Holds a problem here, and rebuilds it on one thread after pickling."""
 
     def __init__(self, config: Config, problem: Problem) -> None:

@@ -11,11 +11,12 @@ from heatspde._config.keys.initial_condition import InitialFile
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, InputError
 from heatspde._execution.task import block_size, blocks
-from heatspde._files import edits, layout
+from heatspde._files.checkpoints import integrity as edits
+from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.own import layout
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
-from heatspde._runs.initial import Initial, initial_state
 from heatspde._types import Array
 
 if TYPE_CHECKING:

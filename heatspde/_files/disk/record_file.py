@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatspde._files.disk.classic import COUNT_OFFSET, read_header
+from heatspde._files.netcdf.classic_header import COUNT_OFFSET, read_header
 from heatspde._types import Array
 
 MAX_RECORDS = 2**31 - 1
@@ -44,7 +44,7 @@ def _empty_file(
 ) -> memoryview:
     import netCDF4
 
-    from heatspde._files.disk.library_lock import LOCK
+    from heatspde._files.netcdf.library_lock import LOCK
 
     largest = max(
         np.dtype(v.dtype).itemsize * math.prod(dimensions[name] or 1 for name in v.dimensions)

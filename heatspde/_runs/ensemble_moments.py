@@ -14,18 +14,18 @@ from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, InputError, warn
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
-from heatspde._execution.recipe import Recipe
+from heatspde._execution.portable_problem import PortableProblem
 from heatspde._execution.task import Job, Task, block_size, blocks
-from heatspde._execution.timing import Summary, timed, work_of
-from heatspde._files import layout
+from heatspde._execution.timing import RunSummary, timed, work_of
 from heatspde._files.disk.checksum import Checksum
-from heatspde._files.disk.records import RecordFile
-from heatspde._files.output import NETCDF, Claim, check_output, claim
+from heatspde._files.disk.record_file import RecordFile
+from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.own import layout
+from heatspde._files.writing.output import NETCDF, Claim, check_output, claim
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.theory.linear_law import has_closed_form
-from heatspde._runs.initial import Initial, initial_state
-from heatspde._runs.recording import measured
+from heatspde._runs.interval import measured
 from heatspde._runs.totals import Totals, series_variables
 from heatspde._runs.trajectory import function_attributes, resume_hint
 from heatspde._types import Array, Tick
@@ -86,7 +86,7 @@ def plan_moments(
     return config, need, problem, initial
 
 
-def write_moments(config: Config, output: str, force: bool, compute: Compute) -> Summary:
+def write_moments(config: Config, output: str, force: bool, compute: Compute) -> RunSummary:
     """Check an ensemble, and accumulate its moments."""
     path = check_output(output, force, NETCDF, ("moments", config))
     config, _, problem, initial = plan_moments(config, path, compute)
@@ -102,7 +102,7 @@ def write_moments(config: Config, output: str, force: bool, compute: Compute) ->
             )
 
     work = work_of(config, config.timeline.steps)
-    return Summary(
+    return RunSummary(
         path, config, config.timeline.steps, work, timed(job(), config, tasks, compute, work)
     )
 
@@ -118,7 +118,12 @@ def _warn_of_heavy_tails(total: Moments) -> None:
 
 
 def _block(
-    recipe: Recipe, initial: Initial, steps: list[int], samples: Array, members: range, tick: Tick
+    recipe: PortableProblem,
+    initial: Initial,
+    steps: list[int],
+    samples: Array,
+    members: range,
+    tick: Tick,
 ) -> Totals:
     u, parts = initial.fields(members)["u"], []
     sums = np.empty((4, len(steps), *initial.grid.shape))
@@ -178,7 +183,9 @@ class Accumulation:
             self._config.series_timeline.snapshot_steps() if self._config.output.series else [],
             np.int64,
         )
-        function = partial(_block, Recipe(self._config, problem), self._initial, steps, samples)
+        function = partial(
+            _block, PortableProblem(self._config, problem), self._initial, steps, samples
+        )
         self._save()
         with resume_hint(self._held.path, self._config, self._is_ours):
             try:

@@ -14,11 +14,12 @@ from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, field_bytes
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import blocks
-from heatspde._execution.timing import Summary, load_kernel
-from heatspde._files import layout
-from heatspde._files.disk.records import MAX_RECORDS, RecordFile
-from heatspde._files.output import NETCDF, Claim, check_output, claim, suffix
-from heatspde._files.reader import open_netcdf
+from heatspde._execution.timing import RunSummary, load_kernel
+from heatspde._files.disk.paths import suffix
+from heatspde._files.disk.record_file import MAX_RECORDS, RecordFile
+from heatspde._files.netcdf.opening import open_netcdf
+from heatspde._files.own import layout
+from heatspde._files.writing.output import NETCDF, Claim, check_output, claim
 from heatspde._types import Array
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def samples_budget(config: Config, count: int) -> Budget:
 
 def write_samples(
     config: Config, output: str, samples: object, force: bool, compute: Compute
-) -> Summary:
+) -> RunSummary:
     """Write fields 0 to `samples` - 1 of stream 0. The file appears when it is whole."""
     count = scalars.named("samples", scalars.integer, samples, least=1, most=MAX_RECORDS)
     path = check_output(output, force, (*NETCDF, ".npy"))
@@ -55,7 +56,7 @@ def write_samples(
         else:
             _write_netcdf(held, config, batches())
         held.publish()
-    return Summary(path, config, count, count * sampler.grid.size, time.perf_counter() - start)
+    return RunSummary(path, config, count, count * sampler.grid.size, time.perf_counter() - start)
 
 
 def as_dataset(path: str, config: Config) -> "xr.Dataset":

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heatspde._execution.recipe import Recipe
+from heatspde._execution.portable_problem import PortableProblem
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
 from heatspde._types import Array, Tick, Watch
@@ -14,7 +14,7 @@ _CHUNK = 2**24
 
 
 def measured(
-    recipe: Recipe, u: Array, members: range, steps: range, samples: Array, tick: Tick
+    recipe: PortableProblem, u: Array, members: range, steps: range, samples: Array, tick: Tick
 ) -> tuple[Array, Array]:
     """The fields after `steps`, and the series after the steps `samples`.
 

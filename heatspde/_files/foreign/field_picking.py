@@ -9,7 +9,7 @@ import grf
 from heatspde._config.keys.initial_condition import InitialFile
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted, warn
-from heatspde._files import labels
+from heatspde._files.foreign import labels
 from heatspde._types import AXES
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
-from heatspde._files import layout
 from heatspde._files.disk.checksum import Checksum
-from heatspde._files.disk.classic import read_header
-from heatspde._files.disk.records import Variable
-from heatspde._files.reader import is_classic
+from heatspde._files.disk.record_file import Variable
+from heatspde._files.netcdf.classic_header import read_header
+from heatspde._files.netcdf.opening import is_classic
+from heatspde._files.own import layout
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 

@@ -15,9 +15,9 @@ from heatspde._config.keys.random_fields import Absent
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._expressions.terms import positions
-from heatspde._files.foreign import pick_field
-from heatspde._files.output import suffix
-from heatspde._files.reader import open_netcdf
+from heatspde._files.disk.paths import suffix
+from heatspde._files.foreign.field_picking import pick_field
+from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._types import Array, State
 
 _KEY = "equation.initial"

@@ -4,10 +4,10 @@ import os
 from typing import Any
 
 from heatspde._errors import InputError
-from heatspde._files.disk.lock import is_locked
+from heatspde._files.checkpoints.status import describe
 from heatspde._files.disk.paths import PathLike, as_text
-from heatspde._files.facts import describe
-from heatspde._files.reader import opened
+from heatspde._files.disk.writer_lock import is_locked
+from heatspde._files.own.reader import opened
 from heatspde._runs.sweep.folder import by_value
 
 _MOST_PRESSING_FIRST = ("running", "edited", "interrupted", "blown up", "finished")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from heatspde._errors import InputError
-from heatspde._files import layout
+from heatspde._files.own import layout
 from heatspde._types import AXES
 
 if TYPE_CHECKING:

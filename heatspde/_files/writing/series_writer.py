@@ -7,11 +7,12 @@ start, as NaN, and a run that is given another end is copied into a file with ot
 import numpy as np
 
 from heatspde._config.schema import Config
-from heatspde._files import edits, layout
+from heatspde._files.checkpoints import integrity as edits
 from heatspde._files.disk.checksum import Checksum
-from heatspde._files.disk.records import RecordFile
-from heatspde._files.output import Claim
-from heatspde._files.reader import open_netcdf
+from heatspde._files.disk.record_file import RecordFile
+from heatspde._files.netcdf.opening import open_netcdf
+from heatspde._files.own import layout
+from heatspde._files.writing.output import Claim
 from heatspde._types import Array
 
 

@@ -1,7 +1,8 @@
 """`init`: a first config, as text or as a file."""
 
 from heatspde._config.default_config import commented_defaults
-from heatspde._files.output import PathLike, check_output, write_bytes
+from heatspde._files.disk.paths import PathLike
+from heatspde._files.writing.output import check_output, write_bytes
 
 
 def init(path: PathLike | None = None, *, force: bool = False) -> str:

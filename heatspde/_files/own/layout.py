@@ -7,8 +7,8 @@ import numpy as np
 import grf
 from heatspde._config import build
 from heatspde._config.schema import Config
-from heatspde._files.disk.records import Variable
-from heatspde._files.units import product
+from heatspde._files.disk.record_file import Variable
+from heatspde._files.own.units import product
 from heatspde._types import AXES, Array
 from heatspde._version import __version__
 

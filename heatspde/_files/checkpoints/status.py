@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
-from heatspde._files import edits
+from heatspde._files.checkpoints import integrity as edits
 from heatspde._files.disk.paths import as_argument
-from heatspde._files.reader import config_of, opened
+from heatspde._files.own.reader import config_of, opened
 
 if TYPE_CHECKING:
     import xarray as xr

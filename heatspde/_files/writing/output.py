@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, RunError
-from heatspde._files.disk import lock
+from heatspde._files.checkpoints.status import way_on
+from heatspde._files.disk import writer_lock as lock
 from heatspde._files.disk.paths import PathLike as PathLike
 from heatspde._files.disk.paths import as_text as as_text
 from heatspde._files.disk.paths import suffix as suffix
-from heatspde._files.facts import way_on
 
 if TYPE_CHECKING:
     import xarray as xr

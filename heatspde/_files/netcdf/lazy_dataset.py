@@ -15,7 +15,7 @@ import xarray as xr
 from xarray.backends import FileManager, NetCDF4DataStore, StoreBackendEntrypoint
 
 from heatspde._errors import InputError
-from heatspde._files.disk.library_lock import LOCK
+from heatspde._files.netcdf.library_lock import LOCK
 
 # The open files, the most recently used last. Only the holder of LOCK touches them, and being
 # listed here keeps the garbage collector from closing one without it.

@@ -1,0 +1,1 @@
+"""Values for a grid, out of files and arrays that anyone may have made."""

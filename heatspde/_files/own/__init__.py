@@ -1,0 +1,1 @@
+"""What our own files hold, and opening one of them."""

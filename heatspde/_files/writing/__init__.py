@@ -1,0 +1,1 @@
+"""Writing our outputs, in the orders that keep them safe."""
