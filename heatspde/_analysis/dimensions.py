@@ -1,7 +1,7 @@
 """The units of each result, from those of the data."""
 
 from heatspde._files.own.units import product
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 
 #: The powers of u, of length and of time. What is not listed is a pure number.
 _POWERS = {
@@ -15,11 +15,10 @@ _POWERS = {
 }
 
 
-def units_of(name: str, series: Series) -> str:
+def units_of(name: str, series: Snapshots) -> str:
     """The units of a result, and so of its standard error and its theory."""
     name = name[:-2] if name.endswith(("_x", "_y", "_z")) else name
     powers = (2, series.grid.ndim, 0) if name == "spectrum" else _POWERS.get(name, (0, 0, 0))
-    length = next((series.units[axis] for axis in series.axes if axis in series.units), "1")
     return product(
-        *zip((series.units["u"], length, series.units.get("t", "1")), powers, strict=True)
+        *zip((series.units, series.length_units, series.coordinate_units["t"]), powers, strict=True)
     )

@@ -4,7 +4,6 @@ import math
 import threading
 
 import numpy as np
-import xarray as xr
 
 from heatspde._analysis.judging.departures import departures, of_square
 from heatspde._analysis.judging.expectation import Theory, expect, steps_of, theory_for
@@ -13,7 +12,8 @@ from heatspde._analysis.judging.stationarity import drift_of_moments, settling
 from heatspde._analysis.judging.verdict import Finding, Verdict
 from heatspde._analysis.spatial import Spatial
 from heatspde._errors import InputError
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
+from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._numerics.theory.linear_law import Averages, ModeLaw, root_mean_square
 from heatspde._types import Array
 
@@ -22,22 +22,15 @@ _MEASURED = ("mean", "mean_square", "ensemble_variance")
 _NOT_MEASURED = ("spatial_variance", "spectrum", "covariance", "wavenumber", "power_ratio")
 
 
-def members_of(dataset: xr.Dataset, name: str) -> int:
-    """The number of members that were averaged."""
-    if lost := {"members_done", "mean_stderr", "variance_stderr"} - set(dataset.variables):
-        raise InputError(f"{name} has lost its variable {min(lost)}; analyse the whole dataset")
-    if (count := int(dataset["members_done"])) < 2:
-        raise InputError(f"{name} holds no moments yet; `heatspde resume` continues it")
-    return count
-
-
 @np.errstate(all="ignore")
 def ensemble_statistics(
-    dataset: xr.Dataset, mean: Series, window: range
+    stored: StoredFields, mean: Snapshots, window: range
 ) -> tuple[dict[str, Array], Verdict]:
     """The results by name, and what they say."""
-    count, verdict, rows = members_of(dataset, mean.name), Verdict(), []
-    others = [Series(dataset, mean.name, k) for k in ("mean_stderr", "variance", "variance_stderr")]
+    count, verdict, rows = stored.averaged_members(), Verdict(), []
+    others = [
+        stored.moment(mean.field_name, k) for k in ("mean_stderr", "variance", "variance_stderr")
+    ]
     for index in window:
         m, dm, v, dv = (own.read(range(index, index + 1), range(1)) for own in (mean, *others))
         # The error of an average is at most the average of the errors.
@@ -45,7 +38,7 @@ def ensemble_statistics(
         rows.append([field.mean() for field in fields])
         if not np.isfinite(rows[-1]).all():
             raise InputError(
-                f"{mean.name}: at t = {mean.times[index]:g} it has missing or infinite values; "
+                f"{mean.source}: at t = {mean.times[index]:g} it has missing or infinite values; "
                 "end the window before that, with --to"
             )
     names = [*_MEASURED, *(f"{name}_stderr" for name in _MEASURED)]
@@ -72,7 +65,7 @@ def ensemble_statistics(
 def _judge(
     results: dict[str, Array],
     theory: Theory,
-    mean: Series,
+    mean: Snapshots,
     window: range,
     count: int,
     verdict: Verdict,
@@ -122,4 +115,4 @@ def _judge(
         size = math.sqrt(results["mean_square"].max())
         hidden = "its field" if errors[-1] > 0.01 * size > 0 else ""
     verdict.agreement(results, findings, hidden, False)
-    verdict.bias(results, mean.config.time.scheme, theory.dynamics.explicit_rate > 0)
+    verdict.bias(results, mean.run_config.time.scheme, theory.dynamics.explicit_rate > 0)

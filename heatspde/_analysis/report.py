@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from heatspde._analysis.dimensions import units_of
-from heatspde._analysis.ensemble import ensemble_statistics, members_of
-from heatspde._analysis.export import SUFFIXES, export
+from heatspde._analysis.ensemble import ensemble_statistics
+from heatspde._analysis.results.export import SUFFIXES, export
 from heatspde._analysis.statistics import statistics
 from heatspde._analysis.time_average import time_average
 from heatspde._config.reading import scalars
@@ -19,8 +19,8 @@ from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike
 from heatspde._files.own import layout
 from heatspde._files.own.reader import Data, opened
-from heatspde._files.recorded import Recorded, recorded
-from heatspde._files.series import Series
+from heatspde._files.snapshots.recorded_series import RecordedSeries, recorded_series
+from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._files.writing.output import check_output
 from heatspde._runs.sweep.folder import sources
 from heatspde._types import Array
@@ -122,7 +122,7 @@ def _window(times: Array, low: float, high: float) -> range:
 
 
 def _time_averages(
-    held: dict[str, Recorded], low: float, high: float, sentences: list[str]
+    held: dict[str, RecordedSeries], low: float, high: float, sentences: list[str]
 ) -> dict[str, Any]:
     """The variables for the series. They are known by their attribute `formula`."""
     taken = {key + column for key in _RESULTS for column in _COLUMNS}
@@ -148,8 +148,9 @@ def _time_averages(
 
 def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
     with opened(source, _KINDS) as (dataset, name, kind):
-        count = members_of(dataset, name) if kind == "moments" else None
-        series = Series(dataset, name, untouched=not hasattr(source, "data_vars"))
+        stored = StoredFields(dataset, name, is_whole_file=not hasattr(source, "data_vars"))
+        count = stored.averaged_members() if kind == "moments" else None
+        series = stored.snapshots(stored.field_names[0])
         times = series.times
         if not (window := range(1) if series.is_noise else _window(times, low, high)):
             around = [*times[times < low][-1:], *times[times > high][:1]]
@@ -159,11 +160,11 @@ def _analyse_one(source: Data, low: float, high: float) -> xr.Dataset:
                 f"to {times[-1]:g}{widen * (low <= high)}"
             )
         results, verdict = (
-            ensemble_statistics(dataset, series, window) if count else statistics(series, window)
+            ensemble_statistics(stored, series, window) if count else statistics(series, window)
         )
         size = math.sqrt(results["mean_square"].max())
         results["resolution"] = np.array(series.resolution(size))
-        averages = _time_averages(recorded(dataset, name), low, high, verdict.sentences)
+        averages = _time_averages(recorded_series(dataset, name), low, high, verdict.sentences)
     variables = {
         key + column: (
             (dimension,) if dimension else (),

@@ -25,7 +25,7 @@ from heatspde._analysis.judging.verdict import Verdict
 from heatspde._analysis.replicates import Plan, time_shares
 from heatspde._analysis.spatial import Spatial
 from heatspde._analysis.temporal import measure_over_time
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._kernels.analysis_loops import add_power, histogram
 from heatspde._types import Array
 
@@ -35,7 +35,7 @@ _WORTH_A_THREAD = 2**22
 
 
 def _window_sums(
-    series: Series,
+    series: Snapshots,
     plan: Plan,
     edges: Array,
     binned: Array,
@@ -108,11 +108,11 @@ def _bin_edges(low: float, high: float) -> Array:
 
 
 @np.errstate(all="ignore")  # the law of a run that grows without bound overflows
-def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict]:
+def statistics(series: Snapshots, window: range) -> tuple[dict[str, Array], Verdict]:
     """The results by name, and what they say."""
     plan = Plan(window, len(series.members), math.prod(series.shape))
     verdict = Verdict()
-    spatial = Spatial(series.grid, series.is_noise) if series.whole else None
+    spatial = Spatial(series.grid, series.is_noise) if series.covers_grid else None
     theory = theory_for(series)
     test = Innovations(theory, series, window) if isinstance(theory, Theory) else None
     large = len(window) * plan.members * plan.points >= _WORTH_A_THREAD
@@ -148,7 +148,10 @@ def statistics(series: Series, window: range) -> tuple[dict[str, Array], Verdict
     if spatial and test and expected and isinstance(theory, Theory):
         _judge(results, expected, theory, series, window, spatial, test, verdict)
     elif (
-        spatial and spatial.is_open and series.is_noise and "noise" not in series.config.python_keys
+        spatial
+        and spatial.is_open
+        and series.is_noise
+        and "noise" not in series.run_config.python_keys
     ):
         judge_open_noise(results, series, noise_sampler(series), spatial, verdict)
     else:
@@ -163,7 +166,7 @@ def _judge(
     results: dict[str, Array],
     expectation: Expected,
     theory: Theory,
-    series: Series,
+    series: Snapshots,
     window: range,
     spatial: Spatial,
     test: Innovations,
@@ -196,22 +199,22 @@ def _judge(
     if theory.measured:
         verdict.sentences.append(f"The theory starts from the snapshot at t = {series.times[0]:g}.")
     assert theory.dynamics is not None
-    verdict.bias(results, series.config.time.scheme, theory.dynamics.explicit_rate > 0)
+    verdict.bias(results, series.run_config.time.scheme, theory.dynamics.explicit_rate > 0)
     if verdict.agrees == "no":  # then the theory does not speak for these data
         drift(results, series, verdict)
     else:
         settling(theory, series, window, verdict)
 
 
-def _remarks(results: dict[str, Array], series: Series) -> list[str]:
+def _remarks(results: dict[str, Array], series: Snapshots) -> list[str]:
     remarks, unit = [], "sample" if series.is_noise else "member"
     if series.is_noise and "mean_square_exact" in results:
-        own = series.config.noise.model.point_variance(series.grid.ndim)
+        own = series.run_config.noise.model.point_variance(series.grid.ndim)
         whole = f", and the model's is {own:.6g}" if math.isfinite(own) else ""
         remarks.append(
             f"The variance on this grid is {results['mean_square_exact'][0]:.6g}{whole}."
         )
-    if not series.whole:
+    if not series.covers_grid:
         remarks.append("Without the whole grid, the spectrum and covariance are left out.")
     if np.isnan(results["mean_stderr"]).all():
         remarks.append(

@@ -4,7 +4,7 @@ import numpy as np
 
 from heatspde._analysis.replicates import Plan, even_stretch, is_even, spread_lags
 from heatspde._errors import InputError
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._kernels.analysis_loops import add_lagged
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
@@ -17,7 +17,7 @@ _PROBES = 2**22
 _LARGEST = 1e70
 
 
-def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
+def measure_over_time(series: Snapshots, plan: Plan) -> dict[str, Array]:
     """The statistics by name, with their standard errors from scatter."""
     window = plan.window
     times = series.times[window.start : window.stop]
@@ -44,7 +44,7 @@ def measure_over_time(series: Series, plan: Plan) -> dict[str, Array]:
             high[here] = np.maximum(high[here], u.max(axis=(1, 2)))
             if not (usable := np.maximum(high[here], -low[here]) < _LARGEST).all():
                 raise InputError(
-                    f"{series.name}: at t = {times[here][np.argmin(usable)]:g} it has missing "
+                    f"{series.source}: at t = {times[here][np.argmin(usable)]:g} it has missing "
                     f"values or ones beyond {_LARGEST:g}; end the window before that, with --to"
                 )
             mean = u.mean(axis=2)

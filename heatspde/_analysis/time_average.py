@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from heatspde._analysis.replicates import autoregressive_error, time_shares
-from heatspde._files.recorded import Recorded
+from heatspde._files.snapshots.recorded_series import RecordedSeries
 from heatspde._types import Array
 
 _SPANS, _FEWEST_SPANS = 32, 16
@@ -38,7 +38,7 @@ def path_error(times: Array, values: Array) -> float:
 
 
 @np.errstate(all="ignore")  # a formula may be infinite
-def time_average(series: Recorded, window: range) -> tuple[float, float]:
+def time_average(series: RecordedSeries, window: range) -> tuple[float, float]:
     """The mean over these times and all members, and its standard error."""
     if not window:
         return math.nan, math.nan
@@ -49,7 +49,7 @@ def time_average(series: Recorded, window: range) -> tuple[float, float]:
     if not math.isfinite(mean := float(means.mean())):
         return mean, math.nan
     if series.is_averaged:  # how the times are correlated is not stored, so take the worst case
-        return mean, float(weights @ series.summary().stderr[here])
+        return mean, float(weights @ series.over_members().stderr[here])
     if len(means) > 1:
         return mean, float(means.std(ddof=1) / math.sqrt(len(means)))
-    return mean, path_error(times, series.read(range(1))[here, 0])
+    return mean, path_error(times, series.read_member(0)[here])

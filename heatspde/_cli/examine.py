@@ -59,7 +59,7 @@ def analyse(
       heatspde analyse run.nc --from 0.5 -o statistics.csv --plot
     """
     with session(quiet) as terminal:
-        from heatspde._analysis.export import to_json
+        from heatspde._analysis.results.export import to_json
         from heatspde._cli import reports
 
         picture = o.picture_name(

@@ -232,9 +232,11 @@ def _one_analysis(one: "xr.Dataset", series: Sequence[str]) -> str:
 
 def analysis(result: "xr.Dataset") -> str:
     """One file over time, or several side by side at their last times; then the verdicts."""
-    from heatspde._analysis.export import each_file, series_names
+    from heatspde._analysis.results.from_dataset import AnalysisReader
 
-    files, series = list(each_file(result)), series_names(result)
+    reader = AnalysisReader(result)
+    files = [file.dataset for file in reader.each_file()]
+    series = list(reader.series_averages())
     if len(files) == 1:
         return _one_analysis(files[0], series)
     names = ["t", "mean_square", "mean_square_scheme", "mean_square_exact", "spatial_variance"]

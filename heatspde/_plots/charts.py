@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from heatspde._analysis.export import each_file
+from heatspde._analysis.results.from_dataset import AnalysisReader
 from heatspde._plots import canvas
 
 # Each panel's result, its axis and its labels.
@@ -123,7 +123,7 @@ def _finish(ax: Axes) -> None:
 
 def plot_report(result: xr.Dataset, target: canvas.Target) -> Axes:
     """Every statistic of an analysis with its theory, and the verdict."""
-    files = list(each_file(result))
+    files = [file.dataset for file in AnalysisReader(result).each_file()]
     shown = [
         p
         for p in _PANELS

@@ -7,13 +7,15 @@ from matplotlib.axes import Axes
 
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
-from heatspde._files.recorded import Recorded
+from heatspde._files.snapshots.recorded_series import RecordedSeries
 from heatspde._plots import canvas
 
 _ROW = 2.7  # inches
 
 
-def chosen(held: Mapping[str, Recorded], wanted: object, source: str) -> dict[str, Recorded]:
+def chosen(
+    held: Mapping[str, RecordedSeries], wanted: object, source: str
+) -> dict[str, RecordedSeries]:
     """The series that a name, a list of names or True asks for."""
     if not held:
         raise InputError(f"{source} holds no series; record some with [output.series]")
@@ -37,16 +39,16 @@ def size(count: int) -> tuple[float, float]:
     return 2 + 3 * columns, rows * _ROW + 0.3
 
 
-def _draw(ax: Axes, name: str, series: Recorded, member: object) -> bool:
+def _draw(ax: Axes, name: str, series: RecordedSeries, member: object) -> bool:
     """Draw one series, and say whether it has bands."""
     if member is None:
-        mean, deviation, stderr = series.summary()
+        mean, deviation, stderr = series.over_members()
     else:
         number = scalars.named("member", scalars.integer, member)
         if series.is_averaged or number not in series.members:
             raise InputError(f"member: the series {name} has no member {number}")
         position = int(np.argmax(series.members == number))
-        mean = series.read(range(position, position + 1))[:, 0]
+        mean = series.read_member(position)
         deviation = stderr = mean * np.nan
     logarithmic = canvas.is_logarithmic(series.times)
     keep = series.times > 0 if logarithmic else slice(None)
@@ -66,7 +68,9 @@ def _draw(ax: Axes, name: str, series: Recorded, member: object) -> bool:
     return banded
 
 
-def plot_series(series: Mapping[str, Recorded], member: object, target: canvas.Target) -> Axes:
+def plot_series(
+    series: Mapping[str, RecordedSeries], member: object, target: canvas.Target
+) -> Axes:
     """A panel for each: one member, or the ensemble's mean with its spread and its error."""
     given = canvas.is_axes(target)
     table = (1, len(series)) if given else _table(len(series))

@@ -10,7 +10,7 @@ from typing import Any
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.own.reader import Data, opened
-from heatspde._files.recorded import recorded
+from heatspde._files.snapshots.recorded_series import recorded_series
 from heatspde._files.writing.output import check_output
 from heatspde._plots import canvas, curves
 from heatspde._plots.charts import plot_convergence, plot_report
@@ -84,12 +84,12 @@ def plot(
                     "time chooses snapshots, which series leaves out; give one of them"
                 )
             drawn = curves.plot_series(
-                curves.chosen(recorded(dataset, name), series, name), member, ax
+                curves.chosen(recorded_series(dataset, name), series, name), member, ax
             )
         else:
             view = View(dataset, name, kind, member)
             whole = series is None and time is None and not canvas.is_axes(ax)
-            if held := recorded(dataset, name) if whole else {}:
+            if held := recorded_series(dataset, name) if whole else {}:
                 drawn = plot_fields(view, time, parts := canvas.Above(curves.size(len(held)), ax))
                 curves.plot_series(held, member, parts.below)
             else:

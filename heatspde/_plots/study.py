@@ -13,7 +13,7 @@ from matplotlib.ticker import NullLocator
 
 from heatspde._errors import InputError
 from heatspde._files.own import sweep_points
-from heatspde._files.recorded import recorded
+from heatspde._files.snapshots.recorded_series import recorded_series
 from heatspde._plots import canvas
 from heatspde._plots.curves import chosen
 from heatspde._plots.fields import limits
@@ -52,11 +52,11 @@ def _curves(
     at: dict[str, Any], run: "xr.Dataset", source: str, wanted: object
 ) -> Iterator[tuple[str, _Curve]]:
     """A run's series, or else two numbers from each of its snapshots."""
-    held = {} if wanted is False else recorded(run, source)
+    held = {} if wanted is False else recorded_series(run, source)
     if wanted is not None and wanted is not False:
         held = chosen(held, wanted, source)
     for name, series in held.items():
-        mean, _, stderr = series.summary()
+        mean, _, stderr = series.over_members()
         yield name, _Curve(at, series.times, mean, stderr, series.units, series.time_units)
     if held or "u" not in run or not run["u"].size:
         return

@@ -11,7 +11,7 @@ import xarray as xr
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._execution.task import blocks
-from heatspde._files.series import Series
+from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._plots import canvas
 from heatspde._types import AXES, Array
@@ -42,9 +42,11 @@ class View:
     """A sequence of frames: snapshots, or samples of noise. Each has one or two layers."""
 
     def __init__(self, dataset: xr.Dataset, name: str, kind: str, member: object) -> None:
-        series = Series(dataset, name)
+        stored = StoredFields(dataset, name)
+        field_name = stored.field_names[0]
+        series = stored.snapshots(field_name)
         self._series, self._spacing = series, dict(zip(AXES, series.grid.spacing, strict=False))
-        self._variance = Series(dataset, name, "variance") if kind == "moments" else None
+        self._variance = stored.moment(field_name, "variance") if kind == "moments" else None
         if not series.axes:
             raise InputError(f"{name} has no spatial dimension left to draw")
         self._thin = tuple(slice(None, None, -(-n // _PIXELS)) for n in series.shape)
@@ -61,7 +63,7 @@ class View:
             position = int(np.argmax(series.members == number))
             self._members = range(position, position + 1)
             self._label += "" if series.is_noise else f" of member {number}"
-        self.is_noise, self.units = series.is_noise, series.units
+        self.is_noise, self.units = series.is_noise, series.coordinate_units | {"u": series.units}
         #: The time of each frame, or its sample's number.
         self.frames = series.members[self._members] if self.is_noise else series.times
 
@@ -77,7 +79,9 @@ class View:
     def nearest(self, times: object) -> list[int]:
         """The frames nearest to one or several times."""
         if self.is_noise:
-            raise InputError(f"{self._series.name} holds noise, which has no time; choose a member")
+            raise InputError(
+                f"{self._series.source} holds noise, which has no time; choose a member"
+            )
         wanted = np.atleast_1d(
             scalars.named("time", scalars.one_or_each, times, reader=scalars.number, ndim=None)
         )

@@ -13,7 +13,7 @@ from heatspde._analysis.spatial import Spatial
 from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._files.initial_state import formula
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._numerics.theory.linear_law import (
     Averages,
     Dynamics,
@@ -52,20 +52,20 @@ class Theory:
             yield law, transition
 
 
-def noise_sampler(series: Series) -> grf.Sampler:
+def noise_sampler(series: Snapshots) -> grf.Sampler:
     """The sampler of a file's noise."""
-    return build.sampler(series.config, series.config.noise, "noise", 1)
+    return build.sampler(series.run_config, series.run_config.noise, "noise", 1)
 
 
-def steps_of(series: Series) -> list[int]:
+def steps_of(series: Snapshots) -> list[int]:
     """The step of each snapshot."""
-    return [round(time / series.config.time.dt) for time in series.times.tolist()]
+    return [round(time / series.run_config.time.dt) for time in series.times.tolist()]
 
 
-def theory_for(series: Series) -> Theory | str:
+def theory_for(series: Snapshots) -> Theory | str:
     """The theory of a dataset, or the reason why it has none."""
-    config, grid = series.config, series.grid
-    if not series.whole:
+    config, grid = series.run_config, series.grid
+    if not series.covers_grid:
         return "the dataset is cut in space, or has lost the grid's coordinates or their order"
     if "open" in grid.boundary:
         return "an open grid has no modes of its own"
@@ -93,7 +93,7 @@ def theory_for(series: Series) -> Theory | str:
     return Theory(ModeLaw(mean, variance), 0, Dynamics(problem))
 
 
-def _first_snapshot(series: Series) -> ModeLaw:
+def _first_snapshot(series: Snapshots) -> ModeLaw:
     grid, count = series.grid, len(series.members)
     first = grid.forward(series.read(range(1), range(1))[0, 0])
     total, squares = np.zeros_like(first), np.zeros(first.shape)
@@ -106,7 +106,7 @@ def _first_snapshot(series: Series) -> ModeLaw:
     )
 
 
-def _linked_means(series: Series, theory: Theory, averages: Averages, factors: Array) -> Array:
+def _linked_means(series: Snapshots, theory: Theory, averages: Averages, factors: Array) -> Array:
     """What a measured start adds to the variance of the spatial mean by its modes' correlation.
 
     Between Dirichlet walls the mean is a sum of many modes, which a `ModeLaw` takes as independent.
@@ -124,7 +124,7 @@ Expected = tuple[dict[str, Array], Array, Array]
 
 @np.errstate(all="ignore")  # as in `statistics`, whose setting does not reach another thread
 def expect(
-    theory: Theory, series: Series, window: range, spatial: Spatial, abandoned: threading.Event
+    theory: Theory, series: Snapshots, window: range, spatial: Spatial, abandoned: threading.Event
 ) -> Expected:
     """The `_scheme`, `_exact` and `_stderr` columns, the scatter of each mode's mean power, and
     the largest variance of any mode at each time.

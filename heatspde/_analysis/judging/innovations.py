@@ -12,7 +12,7 @@ import grf
 from heatspde._analysis.judging.expectation import Theory, steps_of
 from heatspde._analysis.judging.rounding import Rounding
 from heatspde._analysis.judging.verdict import Finding
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._kernels.analysis_loops import add_gains
 from heatspde._numerics.theory.linear_law import ModeLaw
 from heatspde._types import Array
@@ -42,7 +42,7 @@ class Innovations:
     their rounding are instead held, all together, to a bound.
     """
 
-    def __init__(self, theory: Theory, series: Series, window: range) -> None:
+    def __init__(self, theory: Theory, series: Snapshots, window: range) -> None:
         self._theory, self._window, self._grid = theory, window, series.grid
         self._steps, self.rounding = steps_of(series), Rounding(series, theory.dynamics)
         self._weights = self._flat(series.grid.multiplicity, float)

@@ -11,7 +11,7 @@ from heatspde._analysis.judging.departures import departures
 from heatspde._analysis.judging.rounding import Rounding
 from heatspde._analysis.judging.verdict import Finding, Verdict
 from heatspde._analysis.spatial import Spatial
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._types import Array
 
 _ENERGIES = ("mean square", "mean squared difference of neighbours")
@@ -32,7 +32,7 @@ def _error(samples: Array, members: int, rows: Array) -> Array:
 
 def judge_open_noise(
     results: dict[str, Array],
-    series: Series,
+    series: Snapshots,
     sampler: grf.Sampler,
     spatial: Spatial,
     verdict: Verdict,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from heatspde._analysis.judging.expectation import Theory
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._numerics.theory.linear_law import Dynamics, root_mean_square
 
 # A transform and its inverse together lose under this many ulp, in the root mean square.
@@ -21,16 +21,16 @@ _ROUND_TRIP = 4
 class Rounding:
     """Bounds for one dataset. Sizes are root mean squares over the grid, and may be arrays."""
 
-    def __init__(self, series: Series, dynamics: Dynamics | None) -> None:
+    def __init__(self, series: Snapshots, dynamics: Dynamics | None) -> None:
         self._grid = series.grid
         self._dynamics, self._stored = dynamics, series.precision
-        limits = np.finfo(series.config.dtype)
+        limits = np.finfo(series.run_config.dtype)
         self._epsilon, self._tiny = float(limits.eps), float(limits.tiny)
         # Without a reaction in u, the field is transformed only when it is recorded. That may be
         # at any step, unless all that is recorded is even snapshots.
-        output = series.config.output
+        output = series.run_config.output
         rarely = dynamics and dynamics.diagonal and not (output.times or output.series)
-        self._trips = 1 / series.config.timeline.stride if rarely else 1
+        self._trips = 1 / series.run_config.timeline.stride if rarely else 1
 
     def stored(self, size: Any) -> Any:
         """The error of one stored field."""

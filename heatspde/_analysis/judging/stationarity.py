@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from heatspde._analysis.judging.expectation import Theory, steps_of
 from heatspde._analysis.judging.verdict import Results, Verdict
 from heatspde._analysis.replicates import FEWEST_SNAPSHOTS, autoregressive_error, is_even
-from heatspde._files.series import Series
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._numerics.theory.linear_law import ModeLaw
 from heatspde._types import Array
 
@@ -22,7 +22,7 @@ _FALSE_ALARMS = 0.0027
 _ENOUGH_MEMBERS = 8
 
 
-def settling(theory: Theory, series: Series, window: range, verdict: Verdict) -> None:
+def settling(theory: Theory, series: Snapshots, window: range, verdict: Verdict) -> None:
     """Say whether the scheme's law has reached its limit."""
     assert theory.dynamics is not None
     grid, say = series.grid, verdict.sentences.append
@@ -135,7 +135,7 @@ def _along_time(results: Results) -> Iterator[_Change]:
         yield name, change, 0.0 if steady else 2 * float(error), float(freedom)
 
 
-def drift(results: Results, series: Series, verdict: Verdict) -> None:
+def drift(results: Results, series: Snapshots, verdict: Verdict) -> None:
     """Say whether the run is still changing, for want of a theory."""
     members, count, say = len(series.members), len(results["t"]), verdict.sentences.append
     if members < _ENOUGH_MEMBERS and _second_half(results["t"]) >= 2 * FEWEST_SNAPSHOTS:
@@ -149,7 +149,7 @@ def drift(results: Results, series: Series, verdict: Verdict) -> None:
         )
         return
     size = math.sqrt(results["mean_square"][-1])
-    relative = max(series.precision.relative, float(np.finfo(series.config.dtype).eps))
+    relative = max(series.precision.relative, float(np.finfo(series.run_config.dtype).eps))
     rounding = 10 * relative * size + series.precision.absolute
     ways = np.ptp(results["mean"]) + np.ptp(np.sqrt(results["spatial_variance"]))
     margins = []
@@ -166,7 +166,7 @@ def drift(results: Results, series: Series, verdict: Verdict) -> None:
     )
 
 
-def drift_of_moments(results: Results, series: Series, verdict: Verdict) -> None:
+def drift_of_moments(results: Results, series: Snapshots, verdict: Verdict) -> None:
     """The same for a moments file. The error of a change is at most the sum of its ends' errors."""
     times = results["t"]
     ends = [int(np.searchsorted(times, times[[0, -1]].mean(), "right")) - 1, -1]

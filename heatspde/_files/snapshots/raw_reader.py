@@ -10,11 +10,12 @@ from heatspde._types import Array
 
 
 def _identity(file: int | str) -> tuple[int, int]:
+    """The device and inode of a file, which change when another file takes its name."""
     status = os.stat(file)
     return status.st_dev, status.st_ino
 
 
-class Records:
+class RawReader:
     """The stored values of a variable with the dimensions (t, [member,] *shape), not decoded.
 
     OSError, KeyError, EOFError or ValueError mean that the file cannot be read in this way.
@@ -24,23 +25,28 @@ class Records:
         with open(path, "rb") as file:
             if file.read(3) != b"CDF":
                 raise ValueError("not netCDF-3")
-            header, self._identity = read_header(file), _identity(file.fileno())
-        self._path, self._shape, self._slot = path, shape, header.slots[variable]
-        self._stride = header.record_size if self._slot.per_record else 0
-        if not self._stride:
+            header = read_header(file)
+            self._identity = _identity(file.fileno())
+        self._path = path
+        self._shape = shape
+        self._slot = header.slots[variable]
+        self._record_size = header.record_size
+        if not self._slot.per_record or not self._record_size:
             raise ValueError("not stored in records")
 
-    def read(self, rows: Array, members: range) -> Array:
-        """These records of these members, in float64."""
-        values = np.empty((len(rows), len(members), *self._shape))
+    def read(self, records: Array, members: range) -> Array:
+        """These records of these members, in float64, with the shape (records, members, *shape)."""
+        values = np.empty((len(records), len(members), *self._shape))
         stored = np.empty(values.shape[1:], self._slot.dtype)
-        first = self._slot.begin + members.start * math.prod(self._shape) * stored.itemsize
+        stored_bytes = stored.reshape(-1).view(np.uint8).data
+        member_size = math.prod(self._shape) * stored.itemsize
+        start_in_first_record = self._slot.begin + members.start * member_size
         with open(self._path, "rb", buffering=0) as file:
             if _identity(file.fileno()) != self._identity:
                 raise OSError("replaced")
-            for place, row in enumerate(rows.tolist()):
-                file.seek(first + row * self._stride)
-                if file.readinto(stored.reshape(-1).view(np.uint8).data) != stored.nbytes:
+            for position, record in enumerate(records.tolist()):
+                file.seek(start_in_first_record + record * self._record_size)
+                if file.readinto(stored_bytes) != stored.nbytes:
                     raise OSError("cut short")
-                values[place] = stored
+                values[position] = stored
         return values

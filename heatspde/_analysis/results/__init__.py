@@ -1,0 +1,1 @@
+"""What an analysis gives: the results as values, and their way into a dataset and back."""
