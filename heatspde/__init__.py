@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from heatspde._runs.simulation import Simulation
     from heatspde._runs.sweep.dataset import open_sweep
 
-_HOMES = {
+# The names that load on first use, by their modules. The imports above are for type checkers.
+_LAZY_NAMES = {
     "_analysis.report": ("analyse", "analyze"),
     "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
     "_files.writing.first_config": ("init",),
@@ -56,11 +57,12 @@ __all__ = [
     "sweep",
 ]
 
-# Help, tracebacks and pickles then name no private path.
+# Help, tracebacks and pickles show this module, and not the private one that defines them.
 for _public in (BlowUpError, InputError, RunError, SetupWarning):
     _public.__module__ = __name__
 
-# Libraries that load later import these, which fails once the main thread has ended.
+# Libraries that load on first use need these two, which cannot be imported once the main thread
+# has ended. The first use may be on a thread that outlives it.
 with contextlib.suppress(RuntimeError):
     importlib.import_module("concurrent.futures.thread")
     importlib.import_module("concurrent.futures.process")
@@ -72,13 +74,14 @@ if hasattr(os, "register_at_fork"):
         before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
     )
 
+# A type checker that saw `__getattr__` would take any misspelt name for an attribute.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        for home, names in _HOMES.items():
+        for module, names in _LAZY_NAMES.items():
             if name in names:
                 with _loading:
-                    return getattr(importlib.import_module(f"heatspde.{home}"), name)
+                    return getattr(importlib.import_module(f"heatspde.{module}"), name)
         raise AttributeError(f"module 'heatspde' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""What can go wrong, by whose turn it is to act."""
+"""The errors and warnings that users see, and the parts from which their messages are made."""
 
 import contextlib
 import difflib
@@ -33,7 +33,7 @@ class BlowUpError(RunError):
         advice: What to try, as the message gives it.
     """
 
-    dataset: Any = None
+    dataset: Any = None  # an xarray Dataset, which the layers that raise this may not import
     advice = (
         "Try a smaller time.dt, since reaction and amplitude are explicit, and check that they are "
         "defined for every u: sqrt(max(u, 0)), not sqrt(u). If the time stays the same, the "
@@ -42,7 +42,8 @@ class BlowUpError(RunError):
 
     def __init__(self, time: float, member: int) -> None:
         super().__init__(time, member)
-        self.time, self.member = time, member
+        self.time = time
+        self.member = member
 
     def __str__(self) -> str:
         what = f"member {self.member} is not finite at t = {self.time:.10g}"
@@ -53,42 +54,48 @@ class SetupWarning(UserWarning):
     """The run goes ahead, but it may not be the one that was meant."""
 
 
-_SILENT = ContextVar("silent", default=False)
+_HELD_BACK = ContextVar("warnings held back", default=False)
 
 
 def warn(*notes: str, category: type[Warning] = SetupWarning) -> None:
-    """Give each note as a warning, unless it has been `warnings_held_back`."""
-    for note in () if _SILENT.get() else notes:
+    """Give each note as a warning, except within `warnings_held_back`."""
+    if _HELD_BACK.get():
+        return
+    for note in notes:
         warnings.warn(note, category, stacklevel=3)
 
 
 @contextlib.contextmanager
 def warnings_held_back() -> Iterator[None]:
     """Hold back our warnings on this thread. Python's own filters would act on all threads."""
-    token = _SILENT.set(True)
+    token = _HELD_BACK.set(True)
     try:
         yield
     finally:
-        _SILENT.reset(token)
+        _HELD_BACK.reset(token)
 
 
 def suggestion(word: str, allowed: Iterable[str]) -> str:
-    """The allowed word of which this is a misspelling, as a question to append, or nothing.
+    """The allowed word of which this is a misspelling, as a question to append, or nothing."""
+    candidates = [other for other in allowed if _may_be_typo(word, meant=other)]
+    close = difflib.get_close_matches(word, candidates, n=1, cutoff=0.75)
+    if not close:  # in a short word, two swapped letters are too great a change for difflib
+        close = [other for other in candidates if sorted(other) == sorted(word)]
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def _may_be_typo(word: str, meant: str) -> bool:
+    """Whether a word could be a slip for another, and does not ask for something else.
 
     Another first letter, number or ending asks for something else, as in aperiodic, float16 and
     exponential-rk2. So does any change to a word of one or two letters.
     """
-    alike = [
-        other
-        for other in allowed
-        if other != word
-        and other[0] == word[:1]
-        and abs(len(other) - len(word)) < 3 <= min(len(other), len(word))
-        and re.sub(r"\D", "", other) == re.sub(r"\D", "", word)
-    ]
-    close = difflib.get_close_matches(word, alike, n=1, cutoff=0.75)
-    close = close or [other for other in alike if sorted(other) == sorted(word)]
-    return f" (did you mean {close[0]}?)" if close else ""
+    if word == meant or min(len(word), len(meant)) <= 2:
+        return False
+    same_first_letter = word[0] == meant[0]
+    same_digits = re.findall(r"\d", word) == re.findall(r"\d", meant)
+    similar_length = abs(len(word) - len(meant)) <= 2
+    return same_first_letter and same_digits and similar_length
 
 
 def quoted(value: object) -> str:

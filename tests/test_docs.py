@@ -9,7 +9,7 @@ import pytest
 from runs import ROOT
 
 import heatspde
-from heatspde._config.keys.random_fields import MODELS
+from heatspde._config.keys.model_tables import MODELS
 from heatspde._config.schema import SECTIONS
 from heatspde._expressions.functions import FUNCTIONS
 
@@ -49,5 +49,5 @@ def test_the_examples_run_without_warnings_and_the_links_lead_somewhere(page, cl
 
 def test_the_config_reference_names_every_key_model_and_function():
     words = set(re.findall(r"[\w.-]+", (ROOT / "docs" / "config.md").read_text(encoding="utf-8")))
-    keys = {f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields}
+    keys = {f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.declared_keys()}
     assert {*keys, *MODELS, *FUNCTIONS} <= words

@@ -1,4 +1,10 @@
 """From what people type to a checked, immutable `Config`, and from that to a problem.
 
+    TOML, a dict, --set  →  Document  →  Config  →  grid, samplers and equation
+                 documents/         load.py    build.py
+
+`schema.py` declares every key with its default, its reader and its note. `reading/` has the
+mechanism that applies those readers, and `keys/` has the readers of particular keys.
+
 It may import `_numerics` and `_expressions`.
 """

@@ -1,13 +1,12 @@
 """From a config to the numerical objects, with their own complaints put in its terms."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import grf
-from heatspde._config.keys.formulae import variables
 from heatspde._config.keys.random_fields import RandomField
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
@@ -29,25 +28,25 @@ _PLACES = [(1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4
 
 def term(value: Any, config: Config, dynamic: bool = True) -> Term:
     """A number, a formula or a function from a config, ready to evaluate."""
-    names = variables(len(config.grid.shape), dynamic)
+    context = config.context
+    names = context.variables if dynamic else context.axes
     if callable(value):
-        return Function.bind(value, names, config.parameters)
+        return context.function(value, names)
     if isinstance(value, str):
-        return Expression.parse(value, names, config.parameters)
+        return context.expression(value, names)
     return Expression(float(value))
 
 
 def measures(config: Config) -> dict[str, Measure]:
     """What each series measures."""
-    names, texts = variables(len(config.grid.shape), True), config.output.series
-    return {name: Measure.parse(text, names, config.parameters) for name, text in texts.items()}
+    return {name: config.context.measure(text) for name, text in config.output.series.items()}
 
 
 def sampler(
     config: Config, field: RandomField, key: str, threads: int, grid: grf.Grid | None = None
 ) -> grf.Sampler:
     """The sampler of a field. Its errors name `key`, and its warning is left to the checks."""
-    options = dict(field.options)
+    options = asdict(field.options)
     if grid and "dirichlet" in grid.boundary:  # a component of a flux, which has no mean
         options["zero_mean"] = False
     try:

@@ -1,54 +1,65 @@
 """The commented config that `heatspde init` prints, made from the schema."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from heatspde._config.documents.toml_text import to_toml
-from heatspde._config.keys.random_fields import MODELS, OPTIONS, RandomField
-from heatspde._config.schema import Config, Note, Section
+from heatspde._config.documents.toml_text import assignment
+from heatspde._config.keys.model_tables import DEFAULT_MODEL, MODELS, describe_model
+from heatspde._config.keys.random_fields import RandomField, SamplerOptions
+from heatspde._config.reading.sections import Section
+from heatspde._config.schema import Config, alternatives
 
-_HEAD = """\
+_INTRODUCTION = """\
 # du = (diffusivity * laplace(u) - damping * u + linear + reaction) dt + amplitude * dW
 # Every key is optional, and these are the defaults. Run it with: heatspde run THIS_FILE
 """
-_COLUMN = 28
+_NOTE_COLUMN = 28
+_NOTE_WIDTH = 70
 
-
-def _line(key: str, value: object, comment: str, prefix: str = "") -> str:
-    start = (prefix + to_toml({"": {key: value}}).rpartition("\n")[2]).ljust(_COLUMN - 1)
-    lines = textwrap.wrap(comment, 98 - _COLUMN, break_on_hyphens=False)
-    return start + " # " + f"\n{'':{_COLUMN}}# ".join(lines) if lines else start.rstrip()
-
-
-def _noise(default: RandomField) -> Iterator[str]:
-    others = ", ".join(f'"{name}"' for name in MODELS if name != "matern")
-    comments = {"model": f"or {others}; each has its own parameters", "variance": "per unit time"}
-    comments |= {name: option.note for name, option in OPTIONS.items()}
-    for key, value in default.describe().items():
-        if key not in OPTIONS or comments[key]:
-            yield _line(key, value, comments.get(key, ""))
-
-
-def _lines(section: type[Section], prefix: str = "") -> Iterator[str]:
-    for key, field in section.model_fields.items():
-        default = field.get_default(call_default_factory=True)
-        note = next((entry for entry in field.metadata if isinstance(entry, Note)), Note(""))
-        if isinstance(default, Section):
-            yield from ["", f"[{key}]", *_lines(type(default), f"{key}.")]
-        elif isinstance(default, RandomField):
-            yield from ["", f"[{key}]", *_noise(default)]
-        elif isinstance(default, dict) and isinstance(note.example, dict):
-            yield from [
-                "",
-                f"[{prefix}{key}]",
-                *(_line(*pair, note.text, "# ") for pair in note.example.items()),
-            ]
-        elif note.example is None:
-            yield _line(key, list(default) if isinstance(default, tuple) else default, note.text)
-        else:
-            yield _line(key, note.example, note.text, "# ")
+_MODEL_NOTES = {
+    "model": f"{alternatives(MODELS, DEFAULT_MODEL)}; each has its own parameters",
+    "variance": "per unit time",
+}
 
 
 def commented_defaults() -> str:
-    """The text."""
-    return "\n".join([_HEAD, *_lines(Config), ""])
+    """A TOML text with every key, its default or an example, and its note."""
+    return "\n".join([_INTRODUCTION, *_section_lines(Config, path=()), ""])
+
+
+def _section_lines(section: type[Section], path: tuple[str, ...]) -> Iterator[str]:
+    for name, key in section.declared_keys().items():
+        heading = f"\n[{'.'.join([*path, name])}]"
+        if isinstance(key.default, Section):
+            yield heading
+            yield from _section_lines(type(key.default), (*path, name))
+        elif isinstance(key.default, RandomField):
+            yield heading
+            yield from _random_field_lines(key.default)
+        elif key.holds_names:
+            assert isinstance(key.example, Mapping)
+            yield heading
+            for example_name, value in key.example.items():
+                yield _with_note(f"# {assignment(example_name, value)}", key.note)
+        elif key.example is not None:
+            yield _with_note(f"# {assignment(name, key.example)}", key.note)
+        else:
+            yield _with_note(assignment(name, key.default), key.note)
+
+
+def _random_field_lines(field: RandomField) -> Iterator[str]:
+    for name, value in describe_model(field.model, for_file=True).items():
+        yield _with_note(assignment(name, value), _MODEL_NOTES.get(name, ""))
+    for name, key in SamplerOptions.declared_keys().items():
+        if key.note:
+            yield _with_note(assignment(name, key.default), key.note)
+
+
+def _with_note(line: str, note: str) -> str:
+    """A line with a comment beside it, which goes on below in its own column if it is long."""
+    if not note:
+        return line
+    first, *rest = textwrap.wrap(note, _NOTE_WIDTH, break_on_hyphens=False)
+    lines = [f"{line.ljust(_NOTE_COLUMN - 1)} # {first}"]
+    lines += [f"{' ' * _NOTE_COLUMN}# {part}" for part in rest]
+    return "\n".join(lines)

@@ -1,128 +1,103 @@
-"""Every key of a config, with its default and its reader."""
+"""Every key of a config: its type, its default, its reader and its note in `heatspde init`."""
 
+import dataclasses
 import json
-import os
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
-
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
+from typing import Any, Literal, Self
 
 import grf
-from heatspde._config.keys.formulae import read_linear, read_term, read_wall, variables
-from heatspde._config.keys.initial_condition import InitialFile, InitialRandom, read_initial
-from heatspde._config.keys.output_keys import read_series, read_times
-from heatspde._config.keys.random_fields import (
-    Absent,
-    RandomField,
-    read_field,
-    stand_in,
+from grf._space.bases import WALL_BASES, Periodic
+from heatspde._config.keys.formulae import (
+    Formula,
+    FormulaOrFunction,
+    read_amplitude,
+    read_linear,
+    read_reaction,
+    read_walls,
 )
+from heatspde._config.keys.grid_keys import read_boundary, read_dealias, read_shape
+from heatspde._config.keys.initial_condition import (
+    InitialCondition,
+    InitialFile,
+    InitialRandom,
+    read_initial,
+)
+from heatspde._config.keys.output_keys import read_series, read_times
+from heatspde._config.keys.parameters import read_parameters
+from heatspde._config.keys.python_objects import Absent, placeholder_for
+from heatspde._config.keys.random_fields import RandomField, read_random_field
 from heatspde._config.reading import scalars
-from heatspde._expressions.splitting import pointwise, split
+from heatspde._config.reading.context import NO_CONTEXT, Context
+from heatspde._config.reading.sections import Section, key, optional
 from heatspde._numerics.step.schemes import SCHEMES
-from heatspde._numerics.timeline import MAX_STEPS, Timeline
+from heatspde._numerics.timeline import MAX_STEPS, Chosen, Timeline
 
 MAX_MEMBERS = 10**9
+_DEFAULT_SCHEME = "semi-implicit"
 # About this many samples of each series are taken by default.
-_SAMPLES = 1000
+_DEFAULT_SAMPLES = 1000
+
+_positive = partial(scalars.number, above=0)
+_not_negative = partial(scalars.number, least=0)
 
 
-def _plain(reader: Callable[..., Any], **options: Any) -> PlainValidator:
-    return PlainValidator(lambda value: reader(value, **options))
-
-
-def _optional(reader: Callable[..., Any], **options: Any) -> PlainValidator:
-    return PlainValidator(lambda value: None if value is None else reader(value, **options))
-
-
-def _spatial(reader: Callable[..., Any], **options: Any) -> PlainValidator:
-    """For a reader that needs the number of axes, which is None if the shape is itself wrong."""
-
-    def validate(value: object, info: ValidationInfo) -> Any:
-        return reader(value, ndim=info.context, **options)
-
-    return PlainValidator(validate)
-
-
-def _per_axis(reader: Callable[..., Any], **options: Any) -> PlainValidator:
-    return _spatial(
-        lambda value, ndim: scalars.one_or_each(value, partial(reader, **options), ndim)
-    )
-
-
-class Section(BaseModel):
-    """A table that is immutable and knows all its keys."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
+def alternatives(choices: Iterable[str], default: str) -> str:
+    """The note that lists the choices other than the default: 'or "b", "c"'."""
+    return "or " + ", ".join(f'"{choice}"' for choice in choices if choice != default)
 
 
 @dataclass(frozen=True)
-class Note:
-    """A key's comment in `heatspde init`. With an `example`, the key is shown commented out."""
-
-    text: str
-    example: object = None
-
-
 class GridSection(Section):
-    shape: Annotated[tuple[int, ...], _plain(scalars.shape), Note("1 to 3 axes: x, y, z")] = (
-        256,
-        256,
+    """[grid]: the box, its points and its boundaries."""
+
+    shape: tuple[int, ...] = key((256, 256), read_shape, note="1 to 3 axes: x, y, z")
+    length: float | tuple[float, ...] = key(
+        1.0,
+        scalars.per_axis(_positive),
+        note='one value, or one per axis; formulae such as "2*pi" work too',
     )
-    length: Annotated[
-        Any,
-        _per_axis(scalars.number, above=0),
-        Note('one value, or one per axis; formulae such as "2*pi" work too'),
-    ] = 1.0
-    origin: Annotated[Any, _per_axis(scalars.number)] = 0.0
-    boundary: Annotated[
-        Any,
-        _spatial(scalars.boundary),
-        Note('or "neumann", "dirichlet"; one, or one per axis'),
-    ] = "periodic"
-    dealias: Annotated[
-        Any,
-        _plain(scalars.dealias),
-        Note("pad by this factor for reaction and amplitude; auto is 1.5 if they hold an operator"),
-    ] = "auto"
+    origin: float | tuple[float, ...] = key(0.0, scalars.per_axis(scalars.number))
+    boundary: str | tuple[str, ...] = key(
+        Periodic.name,
+        read_boundary,
+        note=f"{alternatives(WALL_BASES, Periodic.name)}; one, or one per axis",
+    )
+    dealias: float | Literal["auto"] = key(
+        "auto",
+        read_dealias,
+        note="pad by this factor for reaction and amplitude; auto is 1.5 if they hold an operator",
+    )
 
     def build(self) -> grf.Grid:
-        """The grid."""
+        """The grid that the section describes."""
         return grf.Grid(self.shape, self.length, self.origin, self.boundary)
 
 
+@dataclass(frozen=True)
 class EquationSection(Section):
-    diffusivity: Annotated[float, _plain(scalars.number, least=0)] = 0.01
-    damping: Annotated[float, _plain(scalars.number, least=0)] = 0.0
-    linear: Annotated[
-        Any,
-        _spatial(read_linear),
-        Note('with constant coefficients, and stable at any dt: "-0.3*dx(u)"'),
-    ] = 0.0
-    reaction: Annotated[
-        Any,
-        _spatial(read_term, check=split),
-        Note('a number, or a formula in u, x, y, z, t: "u - u^3", "-dx(u^2/2)"'),
-    ] = 0.0
-    amplitude: Annotated[Any, _spatial(read_term, check=pointwise), Note('likewise: "0.5 * u"')] = (
-        1.0
+    """[equation]: the terms of the equation, and its initial state."""
+
+    diffusivity: float = key(0.01, _not_negative)
+    damping: float = key(0.0, _not_negative)
+    linear: Formula = key(
+        0.0, read_linear, note='with constant coefficients, and stable at any dt: "-0.3*dx(u)"'
     )
-    conserved: Annotated[
-        bool, _plain(scalars.flag), Note("true makes the noise div(amplitude * dW)")
-    ] = False
-    calculus: Annotated[
-        str, _plain(scalars.choice, allowed=("ito", "stratonovich")), Note('or "stratonovich"')
-    ] = "ito"
-    initial: Annotated[
-        Any,
-        _spatial(read_initial),
-        Note(
-            'a number, an expression in x, y, z, { file = "earlier.nc" }, or a random field: '
-            '{ model = "gaussian", length_scale = 0.1 }'
-        ),
-    ] = 0.0
+    reaction: FormulaOrFunction = key(
+        0.0, read_reaction, note='a number, or a formula in u, x, y, z, t: "u - u^3", "-dx(u^2/2)"'
+    )
+    amplitude: FormulaOrFunction = key(1.0, read_amplitude, note='likewise: "0.5 * u"')
+    conserved: bool = key(False, scalars.flag, note="true makes the noise div(amplitude * dW)")
+    calculus: str = key(
+        "ito", partial(scalars.choice, allowed=("ito", "stratonovich")), note='or "stratonovich"'
+    )
+    initial: InitialCondition = key(
+        0.0,
+        read_initial,
+        note='a number, an expression in x, y, z, { file = "earlier.nc" }, or a random field: '
+        '{ model = "gaussian", length_scale = 0.1 }',
+    )
 
     @property
     def starts_from_data(self) -> bool:
@@ -131,98 +106,133 @@ class EquationSection(Section):
         return not isinstance(given, float | str)
 
 
+@dataclass(frozen=True)
 class WallsSection(Section):
-    x: Annotated[
-        Any,
-        _spatial(read_wall, axis="x"),
-        Note(
-            "low side, high side: u at a Dirichlet wall, its slope at a Neumann wall",
-            [300, "350 + sin(t)"],
-        ),
-    ] = None
-    y: Annotated[Any, _spatial(read_wall, axis="y"), Note("", [0, 0])] = None
-    z: Annotated[Any, _spatial(read_wall, axis="z"), Note("", [0, 0])] = None
+    """[walls]: the value or the slope at the low wall and the high one of each axis."""
+
+    x: tuple[Formula, Formula] | None = key(
+        None,
+        optional(partial(read_walls, axis="x")),
+        note="low side, high side: u at a Dirichlet wall, its slope at a Neumann wall",
+        example=[300, "350 + sin(t)"],
+    )
+    y: tuple[Formula, Formula] | None = key(
+        None, optional(partial(read_walls, axis="y")), example=[0, 0]
+    )
+    z: tuple[Formula, Formula] | None = key(
+        None, optional(partial(read_walls, axis="z")), example=[0, 0]
+    )
 
 
+@dataclass(frozen=True)
 class TimeSection(Section):
-    end: Annotated[float, _plain(scalars.number, above=0)] = 1.0
-    dt: Annotated[float, _plain(scalars.number, above=0)] = 0.001
-    scheme: Annotated[
-        str,
-        _plain(scalars.choice, allowed=SCHEMES),
-        Note("or " + ", ".join(f'"{name}"' for name in list(SCHEMES)[1:])),
-    ] = "semi-implicit"
-    milstein: Annotated[
-        bool,
-        _plain(scalars.flag),
-        Note("true raises the strong order to 1 when the amplitude depends on u"),
-    ] = False
+    """[time]: how far a run goes, and how it steps."""
+
+    end: float = key(1.0, _positive)
+    dt: float = key(0.001, _positive)
+    scheme: str = key(
+        _DEFAULT_SCHEME,
+        partial(scalars.choice, allowed=SCHEMES),
+        note=alternatives(SCHEMES, _DEFAULT_SCHEME),
+    )
+    milstein: bool = key(
+        False,
+        scalars.flag,
+        note="true raises the strong order to 1 when the amplitude depends on u",
+    )
 
 
+@dataclass(frozen=True)
 class OutputSection(Section):
-    every: Annotated[
-        float | None,
-        _optional(scalars.number, above=0),
-        Note("time between snapshots; by default a tenth of the run", 0.1),
-    ] = None
-    times: Annotated[
-        Any,
-        _optional(read_times),
-        Note("instead of every: a list of times, or this many, evenly in log t", {"log": 20}),
-    ] = None
-    noise: Annotated[
-        bool, _plain(scalars.flag), Note("true also stores W, the sum of the increments so far")
-    ] = False
-    series_every: Annotated[
-        float | None,
-        _optional(scalars.number, above=0),
-        Note("time between samples of the series; by default about 1000 samples", 0.001),
-    ] = None
-    series_times: Annotated[
-        Any, _optional(read_times), Note("instead of series_every, like times", {"log": 100})
-    ] = None
-    series: Annotated[
-        Any,
-        _spatial(lambda value, ndim: read_series(value, variables(ndim, True))),
-        Note("numbers to measure, by mean, var, integral, min, max and at", {"width2": "var(u)"}),
-    ] = {}
+    """[output]: what a run records, and when."""
+
+    every: float | None = key(
+        None,
+        optional(_positive),
+        note="time between snapshots; by default a tenth of the run",
+        example=0.1,
+    )
+    times: Chosen | None = key(
+        None,
+        optional(read_times),
+        note="instead of every: a list of times, or this many, evenly in log t",
+        example={"log": 20},
+    )
+    noise: bool = key(
+        False, scalars.flag, note="true also stores W, the sum of the increments so far"
+    )
+    series_every: float | None = key(
+        None,
+        optional(_positive),
+        note=f"time between samples of the series; by default about {_DEFAULT_SAMPLES} samples",
+        example=0.001,
+    )
+    series_times: Chosen | None = key(
+        None, optional(read_times), note="instead of series_every, like times", example={"log": 100}
+    )
+    series: Mapping[str, str] = key(
+        {},
+        read_series,
+        note="numbers to measure, by mean, var, integral, min, max and at",
+        example={"width2": "var(u)"},
+        holds_names=True,
+    )
 
 
+@dataclass(frozen=True)
 class UnitsSection(Section):
-    length: Annotated[
-        str | None, _optional(scalars.unit), Note("labels for the files; nothing is converted", "m")
-    ] = None
-    time: Annotated[str | None, _optional(scalars.unit), Note("", "s")] = None
-    u: Annotated[str | None, _optional(scalars.unit), Note("", "K")] = None
+    """[units]: the labels of length, time and the field."""
+
+    length: str | None = key(
+        None, optional(scalars.unit), note="labels for the files; nothing is converted", example="m"
+    )
+    time: str | None = key(None, optional(scalars.unit), example="s")
+    u: str | None = key(None, optional(scalars.unit), example="K")
 
 
+def _read_seed(value: object, context: Context) -> int:
+    """A seed. For None, as for a missing key, it is 0 until `load.resolve` draws one."""
+    return 0 if value is None else scalars.integer(value, context)
+
+
+@dataclass(frozen=True)
 class Config(Section):
     """A whole config. Once loaded, it has a seed, and its `dt` and `every` fit."""
 
-    seed: Annotated[
-        int, _optional(scalars.integer), Note("without one, a seed is drawn, printed and stored", 1)
-    ] = 0
-    members: Annotated[
-        int | None,
-        _optional(scalars.integer, least=1, most=MAX_MEMBERS),
-        Note("an ensemble; adds the member dimension", 8),
-    ] = None
-    dtype: Annotated[str, _plain(scalars.dtype), Note('or "float32"')] = "float64"
-    parameters: Annotated[
-        Any, _plain(lambda _: {}), Note("a name for use in any formula or number", {"c": 0.3})
-    ] = {}
-    grid: GridSection = GridSection()
-    equation: EquationSection = EquationSection()
-    walls: WallsSection = WallsSection()
-    noise: Annotated[Any, _spatial(read_field)] = read_field({}, None)
-    time: TimeSection = TimeSection()
-    output: OutputSection = OutputSection()
-    units: UnitsSection = UnitsSection()
+    seed: int = key(
+        0, _read_seed, note="without one, a seed is drawn, printed and stored", example=1
+    )
+    members: int | None = key(
+        None,
+        optional(partial(scalars.integer, least=1, most=MAX_MEMBERS)),
+        note="an ensemble; adds the member dimension",
+        example=8,
+    )
+    dtype: str = key("float64", scalars.dtype, note='or "float32"')
+    parameters: Mapping[str, float] = key(
+        {},
+        read_parameters,
+        note="a name for use in any formula or number",
+        example={"c": 0.3},
+        holds_names=True,
+    )
+    grid: GridSection = key(GridSection(), GridSection.read)
+    equation: EquationSection = key(EquationSection(), EquationSection.read)
+    walls: WallsSection = key(WallsSection(), WallsSection.read)
+    noise: RandomField = key(read_random_field({}, NO_CONTEXT), read_random_field)
+    time: TimeSection = key(TimeSection(), TimeSection.read)
+    output: OutputSection = key(OutputSection(), OutputSection.read)
+    units: UnitsSection = key(UnitsSection(), UnitsSection.read)
 
     @property
     def field_names(self) -> tuple[str, ...]:
         """The names of the unknowns, in the order in which files and pictures show them."""
         return ("u",)
+
+    @property
+    def context(self) -> Context:
+        """The context in which the config's formulae were checked, to parse them again."""
+        return Context(self.parameters, len(self.grid.shape), self.field_names)
 
     @property
     def timeline(self) -> Timeline:
@@ -232,49 +242,70 @@ class Config(Section):
     @property
     def series_timeline(self) -> Timeline:
         """The samples of the series, once `dt` fits. They never change the steps."""
-        time, output = self.time, self.output
-        span = min((output.series_every or time.end / _SAMPLES) / time.dt, MAX_STEPS)
-        return Timeline(time.dt, max(1, round(span)), time.end).at(output.series_times)
+        every = self.output.series_every or self.time.end / _DEFAULT_SAMPLES
+        steps_between = min(every / self.time.dt, MAX_STEPS)
+        stride = max(1, round(steps_between))
+        return Timeline(self.time.dt, stride, self.time.end).at(self.output.series_times)
 
     @property
     def python_keys(self) -> dict[str, bool]:
-        """The terms of a step that are Python functions, and whether each is at hand."""
-        given = {"noise": self.noise.functions}
-        for name in ("reaction", "amplitude"):
-            given[name] = list(filter(callable, [getattr(self.equation, name)]))
-        return {k: not any(isinstance(f, Absent) for f in v) for k, v in given.items() if v}
+        """The terms of a step that hold Python functions, and whether those are all at hand.
 
-    def replace(self, section: str | None = None, /, **changes: object) -> "Config":
-        """A copy with other values, which the caller has checked, in a section or at the top."""
-        if section is None:
-            return self.model_copy(update=changes)
-        return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
+        They are not at hand in a config that was read back from a file.
+        """
+        at_hand = {}
+        if functions := self.noise.functions:
+            at_hand["noise"] = not any(isinstance(function, Absent) for function in functions)
+        terms = {"reaction": self.equation.reaction, "amplitude": self.equation.amplitude}
+        for name, term in terms.items():
+            if callable(term):
+                at_hand[name] = not isinstance(term, Absent)
+        return at_hand
+
+    def replace(self, section: str | None = None, /, **changes: Any) -> Self:
+        """A copy with other values, which the caller has checked, in a section or at the top.
+
+        >>> Config().replace(members=8).replace("time", end=2.0).time.end
+        2.0
+        """
+        if section is not None:
+            changes = {section: dataclasses.replace(getattr(self, section), **changes)}
+        return dataclasses.replace(self, **changes)
 
     def to_json(self) -> str:
         """The text that files store. It reads back as the same config."""
-        return json.dumps(self, default=_jsonable)
+        return json.dumps(self, default=_as_table)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain tables, lists and numbers."""
+        """The config as plain tables, lists and numbers, as `to_json` stores it."""
         return dict(json.loads(self.to_json()))
 
 
-def _jsonable(value: object) -> object:
-    match value:
-        case Section():
-            return dict(value)
-        case RandomField():
-            return value.describe()
-        case InitialRandom():
-            return value.field.describe() | {"mean": value.mean}
-        case InitialFile():
-            entries = vars(value) | {"file": os.path.abspath(value.file)}
-            return {name: entry for name, entry in entries.items() if entry is not None}
-    return stand_in(value)
+def _as_table(value: object) -> Mapping[str, object]:
+    """The table that is stored for a value of a type that JSON does not know."""
+    if isinstance(value, RandomField | InitialRandom | InitialFile):
+        return value.describe()
+    if isinstance(value, Section):
+        return vars(value)
+    return placeholder_for(value)
 
 
+#: The tables of a config whose keys are fixed, by their headings.
 SECTIONS: dict[str, type[Section]] = {
-    name: type(field.default)
-    for name, field in Config.model_fields.items()
-    if isinstance(field.default, Section)
+    name: type(declared.default)
+    for name, declared in Config.declared_keys().items()
+    if isinstance(declared.default, Section)
 }
+
+
+def _tables_of_names(section: type[Section]) -> Iterable[tuple[str, ...]]:
+    for name, declared in section.declared_keys().items():
+        if declared.holds_names:
+            yield (name,)
+        elif isinstance(declared.default, Section):
+            for inner in _tables_of_names(type(declared.default)):
+                yield (name, *inner)
+
+
+#: The keys that lead to each table whose own keys are names that the user chose.
+TABLES_OF_NAMES = frozenset(_tables_of_names(Config))

@@ -85,7 +85,7 @@ def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
         per_block = 3 + 2 * outputs + finer * (max(inputs, outputs) + 1 + 8 * equation.calls_python)
         symbols += 1 + 2 * outputs
     symbols *= 2 if any(any(monomial.odd) for monomial, _ in equation.operator.terms) else 1
-    per_block += 3 * (config.noise.options["method"] == "two-fft")
+    per_block += 3 * (config.noise.options.method == "two-fft")
     block = field_bytes(config) * min(config.members or 1, block_size(points))
     # Setting up is in float64, and so are the coordinates, which matter on a long line.
     sources = 2 * finer * bool(equation.drift or equation.walls)

@@ -11,7 +11,7 @@ import numpy as np
 import grf
 from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialFile, InitialRandom
-from heatspde._config.keys.random_fields import Absent
+from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._expressions.terms import positions

@@ -83,7 +83,7 @@ class View:
                 f"{self._series.source} holds noise, which has no time; choose a member"
             )
         wanted = np.atleast_1d(
-            scalars.named("time", scalars.one_or_each, times, reader=scalars.number, ndim=None)
+            scalars.named("time", scalars.one_or_many, times, reader=scalars.number)
         )
         first, last = self.frames[[0, -1]]
         if not 1 <= len(wanted) <= 12:

@@ -40,10 +40,10 @@ _NAMES = {
 
 
 def _nested(field: RandomField) -> RandomField:
-    if field.options["method"] != "two-fft":
+    if field.options.method != "two-fft":
         return field
     warn("grids share no modes with method = two-fft: using one-fft, its equal in law")
-    return replace(field, options={**field.options, "method": "one-fft"})
+    return replace(field, options=replace(field.options, method="one-fft"))
 
 
 def _level(config: Config, refine: str, factor: int) -> Config:

@@ -2,181 +2,125 @@
 
 import contextlib
 import os
-import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from heatspde._config.documents.toml_text import parse_toml
-from heatspde._config.keys.parameters import spelling
-from heatspde._config.keys.random_fields import as_table, model_name, names_state_file, parameters
-from heatspde._config.reading import scalars
+from heatspde._config.documents.normal_form import as_open_table, normalise, spell_within
+from heatspde._config.documents.toml_text import line_of_key, parse_toml
+from heatspde._config.keys.model_tables import DEFAULT_MODEL, allowed_keys, model_name
+from heatspde._config.reading.mistakes import Mistake, MistakeLog
+from heatspde._config.reading.spelling import spell_name
 from heatspde._config.schema import Config
 from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted, warn
 
+#: What a user may give as a config: the path of a TOML file, a dict, or None for the defaults.
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
-
-_MAX_NESTING = 8
 
 
 @dataclass(frozen=True)
 class Document:
-    """Nested tables with their keys in one spelling, and the file that they came from."""
+    """Nested tables in their normal form, and where their values came from."""
 
     tables: Mapping[str, Any]
+    #: The name and the text of the TOML file. Both are empty if there was none.
     name: str = ""
     text: str = ""
+    #: The keys that lead to each value that an override has set.
     overridden: frozenset[tuple[str, ...]] = frozenset()
-    problems: tuple[scalars.Problem, ...] = field(default=())
+    #: Mistakes in the keys, such as one that is given twice. They are reported with all others.
+    mistakes: tuple[Mistake, ...] = ()
 
     @classmethod
-    def read(cls, source: Source) -> "Document":
-        """From a TOML file, a dict, or None for the defaults."""
-        name = text = ""
+    def read(cls, source: Source) -> Self:
+        """The document for a TOML file, a dict or None. A file's paths start from its folder."""
+        name = ""
+        text = ""
         if isinstance(source, str | os.PathLike):
             name = os.path.expanduser(source)
             text = read_text(name)
             source = parse_toml(text, name)
             if not source:
-                note = f"{name} is empty: it sets no key, so the defaults are used. Was it saved?"
-                warn(note)
+                warn(f"{name} is empty: it sets no key, so the defaults are used. Was it saved?")
         elif not isinstance(source, Mapping | None):
             raise InputError(f"a config is a path or a dict, not {quoted(source)}")
-        problems: list[scalars.Problem] = []
-        tables = _normalise(source or {}, (), os.path.dirname(name), problems)
-        return cls(tables, name, text, problems=tuple(problems))
+        log = MistakeLog()
+        tables = normalise(source or {}, keys=(), folder=os.path.dirname(name), log=log)
+        assert isinstance(tables, Mapping)
+        return cls(tables, name, text, mistakes=tuple(log.mistakes))
 
     def keys(self, dotted: object) -> tuple[str, ...]:
         """The keys in a dotted one. A parameter of the config may go by its name alone."""
-        first, *rest = str(dotted).split(".")
-        known = self.tables.get("parameters")
-        if (
-            not rest
-            and isinstance(known, Mapping)
-            and spelling(first) in known
-            and first not in Config.model_fields
-        ):
-            first, rest = "parameters", [first]
+        parts = str(dotted).split(".")
+        if len(parts) == 1 and self._is_parameter(parts[0]):
+            parts = ["parameters", *parts]
         keys: tuple[str, ...] = ()
-        for name in (first, *rest):
-            keys += (_speller(keys)(name),)
+        for part in parts:
+            keys = (*keys, spell_within(keys, part))
         return keys
 
-    def override(self, changes: Mapping[str, object] | None) -> "Document":
-        """With values set by their dotted keys. Paths among them start from the working folder."""
-        tables, problems, changed = dict(self.tables), list(self.problems), set(self.overridden)
-        keyed = [(self.keys(dotted), value) for dotted, value in (changes or {}).items()]
-        # Whole tables come before their keys, and a new model before its parameters.
-        for keys, value in sorted(keyed, key=lambda pair: (len(pair[0]), pair[0][-1] != "model")):
-            changed.add(keys)
-            inner = tables
-            for name in keys[:-1]:
-                if isinstance(inner.get(name), list):
-                    raise InputError(f"{'.'.join(keys)}: {name} is a list, which is set as a whole")
-                inner[name] = _copy_of_table(name, inner.get(name))
-                inner = inner[name]
-            if keys[-1] == "model" and keys[0] != "parameters":
-                _drop_parameters(inner, value)
-            inner[keys[-1]] = _normalise(value, keys, "", problems)
-        return replace(self, tables=tables, overridden=frozenset(changed), problems=tuple(problems))
+    def _is_parameter(self, name: str) -> bool:
+        """Whether a bare name means a parameter. A top-level key of that name goes first."""
+        parameters = self.tables.get("parameters")
+        if name in Config.declared_keys() or not isinstance(parameters, Mapping):
+            return False
+        return spell_name(name) in parameters
 
-    def error(self, problems: Iterable[scalars.Problem]) -> InputError:
-        """One error for all the problems, each with its place."""
-        lines = [f"{self._place(keys)}{'.'.join(keys)}: {text}" for keys, text in problems]
+    def override(self, changes: Mapping[str, object] | None) -> Self:
+        """A copy with values set by dotted keys. Their paths start from the working folder."""
+        keyed = [(self.keys(dotted), value) for dotted, value in (changes or {}).items()]
+        keyed.sort(key=lambda change: _order_of_setting(change[0]))
+        tables = dict(self.tables)
+        log = MistakeLog(self.mistakes)
+        for keys, value in keyed:
+            table = _open_table_of(keys, tables)
+            if keys[-1] == "model" and keys[0] != "parameters":
+                _drop_keys_of_old_model(table, new_model=value)
+            table[keys[-1]] = normalise(value, keys, folder="", log=log)
+        overridden = self.overridden | {keys for keys, _ in keyed}
+        return replace(self, tables=tables, overridden=overridden, mistakes=tuple(log.mistakes))
+
+    def error(self, mistakes: Iterable[Mistake]) -> InputError:
+        """One error for all the mistakes, each with its place."""
+        lines = [f"{self._place_of(mistake.keys)}{mistake}" for mistake in mistakes]
         if len(lines) == 1:
             return InputError(lines[0])
         return InputError("\n  ".join([f"{len(lines)} problems in the config:", *lines]))
 
-    def _place(self, keys: tuple[str, ...]) -> str:
-        if not self.name or any(keys[: len(changed)] == changed for changed in self.overridden):
+    def _place_of(self, keys: tuple[str, ...]) -> str:
+        """The file and the line of a value, to start a message. Empty if it is not from a file."""
+        is_overridden = any(keys[: len(changed)] == changed for changed in self.overridden)
+        if is_overridden or not self.name:
             return ""
-        section: tuple[str, ...] = ()
-        best, depth = 0, 0
-        for number, line in enumerate(self.text.split("\n"), 1):
-            if not (found := re.match(r"""\s*(\[*)([^\[\]=#]{1,200})[\]=]""", line[:400])):
-                continue
-            own = tuple(scalars.key(part.strip().strip("\"'")) for part in found[2].split("."))
-            section, here = (own, own) if found[1] else (section, section + own)
-            shared = min(len(here), len(keys))
-            if here[:shared] == tuple(map(scalars.key, keys[:shared])) and shared > depth:
-                best, depth = number, shared
-        return f"{self.name}, line {best}: " if best else f"{self.name}: "
+        line = line_of_key(self.text, keys)
+        return f"{self.name}, line {line}: " if line else f"{self.name}: "
 
 
-def _speller(keys: tuple[str, ...]) -> Callable[[object], str]:
-    """What gives the keys of this table their one spelling."""
-    if keys in (("parameters",), ("output", "series")):
-        return spelling
-
-    def spell(name: object) -> str:
-        first, dot, rest = str(name).partition(".")
-        inner = (*keys, scalars.key(first))
-        own = dot and inner in (("parameters",), ("output",), ("output", "series"))
-        return scalars.key(first) + dot + (_speller(inner) if own else scalars.key)(rest)
-
-    return spell
+def _order_of_setting(keys: tuple[str, ...]) -> tuple[int, int]:
+    """Sorts whole tables before their keys, and a new model before its parameters."""
+    return len(keys), 0 if keys[-1] == "model" else 1
 
 
-def _copy_of_table(name: str, value: object) -> dict[str, Any]:
-    if name == "parameters" and isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, str) and _is_initial_file((name,), value):
-        return {"file": value}
-    with contextlib.suppress(InputError):
-        if not isinstance(value, str):
-            return as_table(value)
-        return {"model": model_name(value)}
-    return {}
+def _open_table_of(keys: tuple[str, ...], tables: dict[str, object]) -> dict[str, object]:
+    """The table within `tables` that holds the last of these keys, ready to be changed.
+
+    Each table on the way there is replaced by a copy, so that other documents keep theirs.
+    """
+    table = tables
+    for name in keys[:-1]:
+        if isinstance(table.get(name), list):
+            raise InputError(f"{'.'.join(keys)}: {name} is a list, which is set as a whole")
+        inner = as_open_table(name, table.get(name))
+        table[name] = inner
+        table = inner
+    return table
 
 
-def _drop_parameters(entries: dict[str, Any], model: object) -> None:
-    with contextlib.suppress(InputError):  # a wrong name is reported with the other problems
-        old, new = model_name(entries.get("model", "matern")), model_name(model)
-        for name in set(parameters(old)) - set(parameters(new)):
-            entries.pop(name, None)
-
-
-def _normalise(
-    value: Any, keys: tuple[str, ...], folder: str, problems: list[scalars.Problem]
-) -> Any:
-    if len(keys) > _MAX_NESTING:
-        problems.append((keys, "is nested too deeply"))
-        return None
-    if isinstance(value, list):
-        return [_normalise(v, (*keys, str(i)), folder, problems) for i, v in enumerate(value, 1)]
-    if isinstance(value, Mapping) and not hasattr(value, "dims"):
-        try:
-            entries = scalars.table(value, _speller(keys))
-        except InputError as error:
-            problems += scalars.problems_of(error, *keys)
-            entries = {scalars.key(name): entry for name, entry in value.items()}
-        if keys[-1:] != ("select",):  # whose keys are a file's own names
-            _nest_dotted(entries, keys, problems)
-        return {k: _normalise(v, (*keys, k), folder, problems) for k, v in entries.items()}
-    if (
-        isinstance(value, str)
-        and value
-        and keys[:1] != ("parameters",)
-        and (keys[-1:] == ("file",) or _is_initial_file(keys, value))
-    ):
-        return os.path.join(folder, os.path.expanduser(value) if "\0" not in value else value)
-    return value
-
-
-def _nest_dotted(
-    entries: dict[str, Any], keys: tuple[str, ...], problems: list[scalars.Problem]
-) -> None:
-    """Turn {"grid.shape": 64} into {"grid": {"shape": 64}}, as TOML does."""
-    for dotted in [name for name in entries if "." in name.strip(".")]:
-        (name, rest), value = dotted.split(".", 1), entries.pop(dotted)
-        given = entries.get(name, {})
-        inner = _copy_of_table(name, given)
-        if rest in inner or not (inner or (isinstance(given, Mapping) and not given)):
-            problems.append(((*keys, dotted), f"is also set by {name}: keep one of them"))
-        else:
-            entries[name] = inner | {rest: value}
-
-
-def _is_initial_file(keys: tuple[str, ...], value: str) -> bool:
-    return keys[-1:] == ("initial",) and names_state_file(value)
+def _drop_keys_of_old_model(table: dict[str, object], new_model: object) -> None:
+    """Remove the keys that the table's model has, and the new one has not."""
+    with contextlib.suppress(InputError):  # a wrong name is reported with the other mistakes
+        old_keys = allowed_keys(model_name(table.get("model", DEFAULT_MODEL)))
+        new_keys = allowed_keys(model_name(new_model))
+        for name in set(old_keys) - set(new_keys):
+            table.pop(name, None)

@@ -1,73 +1,89 @@
-"""Readers for the terms of an equation and the values at its walls."""
+"""Readers for the terms of an equation and the values at its walls.
+
+A formula is parsed here only to be checked. The config keeps its text, which a file can store.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from heatspde._config.keys.random_fields import (
-    absent,
-)
+from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.reading import scalars
+from heatspde._config.reading.context import Context
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.splitting import as_operator
-from heatspde._expressions.terms import Function
+from heatspde._expressions.splitting import as_operator, pointwise, split
 from heatspde._expressions.tree import Node, leaves
-from heatspde._types import AXES
+
+#: The text of a formula, or its value if that is a constant.
+Formula = float | str
+FormulaOrFunction = Formula | Callable[..., object]
 
 
-def variables(ndim: int | None, dynamic: bool) -> tuple[str, ...]:
-    """The names that a term may use."""
-    axes = AXES[: ndim or 3]
-    return ("u", *axes, "t") if dynamic else axes
+def read_reaction(value: object, context: Context) -> FormulaOrFunction:
+    """A term in any of the variables. An operator may wrap a field, or a whole part of the term."""
+    return _read_term(value, context, context.variables, check=split)
 
 
-def read_term(
-    value: object, ndim: int | None, dynamic: bool = True, check: Callable[[Node], object] = bool
-) -> Any:
-    """A number, a formula that passes `check`, or a Python function."""
-    if missing := absent(value):
-        return missing
-    if callable(value):
-        Function.bind(value, variables(ndim, dynamic), scalars.parameters())
-        return value
-    return _formula(value, variables(ndim, dynamic), check)
+def read_amplitude(value: object, context: Context) -> FormulaOrFunction:
+    """A term in any of the variables. An operator may wrap only a field."""
+    return _read_term(value, context, context.variables, check=pointwise)
 
 
-def _formula(value: object, names: Sequence[str], check: Callable[[Node], object] = bool) -> Any:
-    """The text of a formula that passes `check`, or its value if it is a constant."""
-    if not isinstance(value, str) or not names:
-        return scalars.number(value)
-    tree = scalars.expression(value, names).tree
-    check(tree)
-    return tree if isinstance(tree, float) else value.strip()
+def read_profile(value: object, context: Context) -> FormulaOrFunction:
+    """A term in the coordinates alone."""
+    return _read_term(value, context, context.axes)
 
 
-def read_linear(value: object, ndim: int | None) -> Any:
+def read_linear(value: object, context: Context) -> Formula:
     """A sum of constants times u and its derivatives."""
-
-    def check(tree: Node) -> None:
-        if as_operator(tree) is not None:
-            return
-        cause = "is not linear in u"
-        if leaves(tree) != {"u"} or isinstance(tree, float):
-            cause = "has a coefficient that varies, or a part without u"
-        raise InputError(
-            f"{quoted(value)} {cause}. It takes a sum of constants times u and its derivatives, as "
-            'in "-0.3*dx(u)": move the rest to equation.reaction'
-        )
-
     if callable(value):
         raise InputError('must be a formula such as "-0.3*dx(u)"; a function belongs in reaction')
-    result = _formula(value, variables(ndim, True), check)
-    check(result if isinstance(result, float) else 0.0)
-    return result
+    tree = _parse(value, context, context.variables)
+    if as_operator(tree) is not None:
+        return _formula_to_keep(value, tree)
+    if leaves(tree) == {"u"}:
+        cause = "is not linear in u"
+    else:
+        cause = "has a coefficient that varies, or a part without u"
+    raise InputError(
+        f"{quoted(value)} {cause}. It takes a sum of constants times u and its derivatives, as "
+        'in "-0.3*dx(u)": move the rest to equation.reaction'
+    )
 
 
-def read_wall(value: Any, ndim: int | None, axis: str) -> Any:
-    """The low and the high side, each a formula in t and the other coordinates."""
-    sides = value if scalars.is_list(value) else [value] * 2
-    if value is None:
-        return None
+def read_walls(value: object, context: Context, *, axis: str) -> tuple[Formula, Formula]:
+    """The low wall and the high one of an axis, each a formula in t and the other coordinates."""
+    sides = value if scalars.is_list(value) else [value, value]
     if len(sides) != 2 or any(map(callable, sides)):
         raise InputError(f"must be two numbers or formulae, as in [300, 350], not {quoted(value)}")
-    names = [name for name in (*AXES[: ndim or 3], "t") if name != axis]
-    return tuple(_formula(side, names) for side in sides)
+    variables = [name for name in (*context.axes, "t") if name != axis]
+    low, high = (_formula_to_keep(side, _parse(side, context, variables)) for side in sides)
+    return low, high
+
+
+def _read_term(
+    value: object,
+    context: Context,
+    variables: Sequence[str],
+    check: Callable[[Node], object] | None = None,
+) -> FormulaOrFunction:
+    """A number, a formula or a Python function. `check` raises for a tree that will not do."""
+    if absent := read_placeholder(value):
+        return absent
+    if callable(value):
+        context.function(value, variables)  # raises if its arguments cannot be matched
+        return value
+    tree = _parse(value, context, variables)
+    if check:
+        check(tree)
+    return _formula_to_keep(value, tree)
+
+
+def _parse(value: object, context: Context, variables: Sequence[str]) -> Node:
+    """The tree of a formula or a number."""
+    if isinstance(value, str):
+        return context.expression(value, variables).tree
+    return scalars.number(value, context)
+
+
+def _formula_to_keep(value: object, tree: Node) -> Formula:
+    """What the config holds for a value that parsed to this tree."""
+    return tree if isinstance(tree, float) else str(value).strip()

@@ -1,38 +1,75 @@
-"""The reader for `equation.initial`."""
+"""The reader for `equation.initial`, and the forms that its value takes."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
 import grf
-from heatspde._config.keys.formulae import read_term
-from heatspde._config.keys.random_fields import (
-    RandomField,
-    absent,
-    as_table,
-    file_name,
-    names_state_file,
-    read_field,
-)
+from heatspde._config.keys.formulae import FormulaOrFunction, read_profile
+from heatspde._config.keys.model_tables import as_model_table
+from heatspde._config.keys.python_objects import read_placeholder
+from heatspde._config.keys.random_fields import RandomField, read_random_field
 from heatspde._config.reading import scalars
+from heatspde._config.reading.context import Context
+from heatspde._config.reading.mistakes import MistakeLog, blaming
+from heatspde._config.reading.sections import Section, key, read_entries
+from heatspde._config.reading.spelling import spelled_table
 from heatspde._errors import InputError, quoted
-from heatspde._types import AXES
+from heatspde._types import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _read_variable(value: object, context: Context) -> str:
+    """The name of a variable. Only the file can tell whether it is one."""
+    return str(value)
+
+
+def _read_labels(value: object, context: Context) -> dict[str, float | str]:
+    """A label for each of some dimensions. Only the file can tell what a text stands for."""
+    labels: dict[str, float | str] = {}
+    for name, label in spelled_table(value).items():
+        if isinstance(label, str):
+            labels[name] = label
+        else:
+            labels[name] = scalars.named(name, scalars.moment, label)
+    return labels
+
+
+def _read_dims(value: object, context: Context) -> tuple[str, ...]:
+    """The name of a different dimension of the file for each axis."""
+    given = value.split(",") if isinstance(value, str) else value
+    if scalars.is_list(given):
+        names = tuple(name.strip() for name in given if isinstance(name, str))
+        all_distinct_names = len(set(names)) == len(given)
+        if all_distinct_names and context.ndim in (None, len(names)):
+            return names
+    raise InputError(
+        f"must name one dimension of the file for each of {', '.join(context.axes)}, in that "
+        f"order, not {quoted(value)}"
+    )
 
 
 @dataclass(frozen=True)
-class InitialFile:
-    """An initial state in a netCDF or .npy file."""
+class InitialFile(Section):
+    """An initial state in a netCDF or .npy file, with the keys that pick it from the others."""
 
-    file: str
-    variable: str | None = None
-    time: float | str | None = None
-    member: int | None = None
-    select: Mapping[str, float | str] | None = None
-    dims: tuple[str, ...] | None = None
+    file: str = key("", scalars.file_name)
+    variable: str | None = key(None, _read_variable)
+    time: float | str | None = key(None, scalars.moment)
+    member: int | None = key(None, scalars.integer)
+    select: Mapping[str, float | str] | None = key(None, _read_labels)
+    dims: tuple[str, ...] | None = key(None, _read_dims)
+
+    def describe(self) -> dict[str, object]:
+        """The table that reads back as this file, from any working folder."""
+        entries = vars(self) | {"file": os.path.abspath(self.file)}
+        return {name: entry for name, entry in entries.items() if entry is not None}
 
 
 @dataclass(frozen=True)
@@ -40,60 +77,53 @@ class InitialRandom:
     """A random initial state: `mean` plus a field of its own for each member."""
 
     field: RandomField
-    mean: Any
+    mean: FormulaOrFunction
+
+    def describe(self) -> dict[str, object]:
+        """The table that reads back as this state."""
+        return self.field.describe() | {"mean": self.mean}
 
 
-def _labels(value: object) -> dict[str, float | str]:
-    """A label for each of some dimensions. Only the file can tell what a text stands for."""
-    return {
-        name: label if isinstance(label, str) else scalars.named(name, scalars.moment, label)
-        for name, label in scalars.table(value).items()
-    }
+InitialArray: TypeAlias = "Array | xr.DataArray | xr.Dataset"
+InitialCondition: TypeAlias = "FormulaOrFunction | InitialArray | InitialFile | InitialRandom"
 
 
-def _dims(value: Any, ndim: int | None) -> tuple[str, ...]:
-    names = value.split(",") if isinstance(value, str) else value
-    if scalars.is_list(names) and all(isinstance(name, str) for name in names):
-        names = tuple(name.strip() for name in names)
-        if len(set(names)) == len(names) == (ndim or len(names)):
-            return names
-    raise InputError(
-        f"must name one dimension of the file for each of {', '.join(AXES[: ndim or 3])}, in that "
-        f"order, not {quoted(value)}"
-    )
+def is_array(value: object) -> TypeGuard[InitialArray]:
+    """Whether a value is NumPy's or xarray's. It tells without importing xarray, which is slow."""
+    return isinstance(value, np.ndarray) or hasattr(value, "dims")
 
 
-def read_initial(value: Any, ndim: int | None) -> Any:
-    """A term, an array, an `InitialFile` or an `InitialRandom`."""
-    if isinstance(value, np.ndarray) or hasattr(value, "dims"):  # NumPy's or xarray's
+def names_state_file(value: object) -> bool:
+    """Whether an `initial` is a text that names a file, rather than a formula."""
+    return isinstance(value, str) and value.lower().endswith((".nc", ".nc4", ".npy"))
+
+
+def read_initial(value: object, context: Context) -> InitialCondition:
+    """An initial state in any of its forms. No file is opened, and no array is looked into."""
+    if is_array(value):
         return value
     if names_state_file(value) or isinstance(value, os.PathLike):
-        value = {"file": value}
-    if absent(value) or not isinstance(value, Mapping | grf.Model):
-        return read_term(value, ndim, dynamic=False)
-    entries = as_table(value)
+        return _read_file({"file": value}, context)
+    if read_placeholder(value) or not isinstance(value, Mapping | grf.Model):
+        return read_profile(value, context)
+    entries = as_model_table(value)
     if "model" in entries:
-        try:
-            mean = read_term(entries.pop("mean", 0.0), ndim, dynamic=False)
-        except InputError as error:
-            raise scalars.Problems(scalars.problems_of(error, "mean")) from None
-        return InitialRandom(read_field(entries, ndim), mean)
-    readers: dict[str, Callable[[Any], Any]] = {
-        "file": file_name,
-        "variable": str,
-        "time": scalars.moment,
-        "member": scalars.integer,
-        "select": _labels,
-        "dims": partial(_dims, ndim=ndim),
-    }
-    problems: list[scalars.Problem] = []
-    for name, entry in entries.items():
-        try:
-            if name not in readers:
-                raise InputError(scalars.unknown_key(name, [*readers, "model"]))
-            entries[name] = readers[name](entry)
-        except InputError as error:
-            problems += scalars.problems_of(error, name)
-    if problems or "file" not in entries:
-        raise scalars.Problems(problems or [((), "as a table, it needs a file or a model")])
-    return InitialFile(**entries)
+        return _read_random(entries, context)
+    return _read_file(entries, context)
+
+
+def _read_random(entries: Mapping[str, object], context: Context) -> InitialRandom:
+    with blaming("mean"):
+        mean = read_profile(entries.get("mean", 0.0), context.inside("mean"))
+    field_entries = {name: entry for name, entry in entries.items() if name != "mean"}
+    return InitialRandom(read_random_field(field_entries, context), mean)
+
+
+def _read_file(entries: Mapping[str, object], context: Context) -> InitialFile:
+    log = MistakeLog()
+    reader_of = partial(InitialFile.reader_of, also_allowed=["model"])
+    values = read_entries(entries, reader_of, context, log)
+    log.raise_if_any()
+    if "file" not in values:
+        raise InputError("as a table, it needs a file or a model")
+    return InitialFile.of(values)

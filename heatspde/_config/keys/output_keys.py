@@ -1,67 +1,69 @@
 """Readers for what [output] asks a run to record: series, and chosen times."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
 
-from heatspde._config.keys.parameters import spelling
 from heatspde._config.reading import scalars
+from heatspde._config.reading.context import Context, ValueReader
+from heatspde._config.reading.mistakes import MistakeLog
+from heatspde._config.reading.sections import read_entries
+from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.reductions import Measure
+from heatspde._numerics.timeline import Chosen
 from heatspde._types import AXES
 
-_MAX_TIMES, _MAX_SERIES = 100_000, 1000
-# The variables of a trajectory, and the keys that hold a path wherever they stand.
-_TAKEN = (
-    "u",
-    "W",
-    "t",
-    "t_series",
-    *AXES,
-    "member",
-    "end",
-    "blew_up",
-    "checksum",
-    "file",
-    "initial",
-)
+_MAX_TIMES = 100_000
+_MAX_SERIES = 1000
+
+# A series may be named neither like another variable of a trajectory,
+_TRAJECTORY_VARIABLES = ("W", "t", "t_series", *AXES, "member", "end", "blew_up", "checksum")
+# nor like a key whose text is taken for a path wherever it stands.
+_PATH_KEYS = ("file", "initial")
 
 
-def read_times(value: Any) -> tuple[float, ...] | dict[str, int]:
+def read_times(value: object, context: Context) -> Chosen:
     """Rising times, or {"log": count}."""
     if scalars.is_list(value):
         if not 0 < len(value) <= _MAX_TIMES:
             raise InputError(f"must list 1 to {_MAX_TIMES:,} times, not {len(value):,}")
-        return tuple(sorted({scalars.number(entry, least=0) for entry in value}))
+        return tuple(sorted({scalars.number(time, context, least=0) for time in value}))
     if isinstance(value, dict) and set(value) == {"log"}:
-        return {
-            "log": scalars.named("log", scalars.integer, value["log"], least=2, most=_MAX_TIMES)
-        }
+        try:
+            return {"log": scalars.integer(value["log"], context, least=2, most=_MAX_TIMES)}
+        except InputError as error:
+            raise InputError(f"log: {error}") from None
     raise InputError(
         f"must be a list such as [0.1, 0.5], or a count as in {{ log = 20 }}, not {quoted(value)}"
     )
 
 
-def _require_free(name: str) -> None:
+def read_series(value: object, context: Context) -> dict[str, str]:
+    """The formula of each series, by its name."""
+    if value is None:
+        return {}
+    entries = spelled_table(value, spell_name)
+    if len(entries) > _MAX_SERIES:
+        raise InputError(f"has {len(entries):,} series, and a run may have {_MAX_SERIES:,}")
+
+    def reader_of(name: str) -> ValueReader[str]:
+        _require_free_name(name, context)
+        return _read_measure
+
+    log = MistakeLog()
+    formulae = read_entries(entries, reader_of, context, log)
+    log.raise_if_any()
+    return formulae
+
+
+def _require_free_name(name: str, context: Context) -> None:
     if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
         raise InputError("a name is up to 64 of a-z, A-Z, 0-9 and _, and starts with a letter")
-    if name in _TAKEN:
+    if name in (*context.field_names, *_TRAJECTORY_VARIABLES, *_PATH_KEYS):
         raise InputError(f"the name {name} is taken: choose another")
 
 
-def read_series(value: object, names: Sequence[str]) -> dict[str, str]:
-    """The formula of each series, in the variables `names`."""
-    entries, problems = scalars.table({} if value is None else value, spelling), []
-    if len(entries) > _MAX_SERIES:
-        raise InputError(f"has {len(entries):,} series, and a run may have {_MAX_SERIES:,}")
-    for name, text in entries.items():
-        try:
-            _require_free(name)
-            if not isinstance(text, str):
-                raise InputError(f'must be a formula such as "var(u)", not {quoted(text)}')
-            Measure.parse(text, names, scalars.parameters())
-        except InputError as error:
-            problems += scalars.problems_of(error, name)
-    if problems:
-        raise scalars.Problems(problems)
-    return {name: text.strip() for name, text in entries.items()}
+def _read_measure(value: object, context: Context) -> str:
+    """The text of a formula that reduces the state to one number."""
+    if not isinstance(value, str):
+        raise InputError(f'must be a formula such as "var(u)", not {quoted(value)}')
+    context.measure(value)  # raises if it is no such formula
+    return value.strip()

@@ -1,82 +1,78 @@
 """[parameters]: numbers with names, for every expression and numeric key, and for each other."""
 
 import keyword
-import unicodedata
 from collections.abc import Iterator, Mapping
 
 from heatspde._config.reading import scalars
+from heatspde._config.reading.context import Context
+from heatspde._config.reading.mistakes import Mistake, MistakeLog, TableError
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.expression import DIFFERENTIAL
 from heatspde._expressions.functions import ALIASES, FUNCTIONS
 from heatspde._expressions.terms import derivative
 
+# Those of the equation, and those of a spectrum or a covariance.
 _VARIABLES = ("u", "x", "y", "z", "t", "k", "kx", "ky", "kz", "r")
 _MAX_CHAIN = 30
 
 
-def spelling(name: object) -> str:
-    """A parameter's name as formulae see it. Unlike other keys, it keeps its case."""
-    return unicodedata.normalize("NFKC", str(name).strip())
-
-
-def _objection(name: str) -> str | None:
-    if not name.isidentifier() or (keyword.iskeyword(name) and name[0].isupper()):
-        return "a name is letters, digits and _, and starts with a letter"
-    if name in _VARIABLES or derivative(name):
-        return "that is a variable's name"
-    if name.lower() in (*FUNCTIONS, *ALIASES, *DIFFERENTIAL, "pi", "π"):
-        return "that is the name of a function or of pi"
-    return None
+def read_parameters(value: object, context: Context) -> dict[str, float]:
+    """The value of each parameter, in the order given."""
+    return dict(Parameters(value))
 
 
 class Parameters(Mapping[str, float]):
-    """Each is worked out when it is first asked for, so they may come in any order."""
+    """The checked parameters of a config, which remember whether a formula has asked for them.
 
-    def __init__(self, given: object) -> None:
-        if not isinstance(given, Mapping):
-            raise scalars.Problems(
-                [((), f"must be a table of names and numbers, not {quoted(given)}")]
-            )
-        self._given, self._values, self._chain = dict(given), dict[str, float](), list[str]()
-        #: Those that something has asked for.
+    Each is worked out when it is first needed, so that they may use each other in any order.
+    """
+
+    def __init__(self, table: object) -> None:
+        if not isinstance(table, Mapping):
+            raise InputError(f"must be a table of names and numbers, not {quoted(table)}")
+        self._given: dict[str, object] = dict(table)
+        self._values: dict[str, float] = {}
+        #: The parameters that are being worked out, each of which waits for the next.
+        self._chain: list[str] = []
+        #: The parameters that have been looked up, if only by another parameter.
         self.used: set[str] = set()
-        problems: list[scalars.Problem] = [
-            ((n,), f"{why}: choose another") for n in given if (why := _objection(n))
-        ]
-        for name in given:
-            try:
-                self._work_out(name)
-            except scalars.Problems as error:
-                problems += [problem for problem in error.problems if problem not in problems]
-        if problems:
-            raise scalars.Problems(problems)
+        self._check_all()
 
-    def _work_out(self, name: str) -> float:
+    def _check_all(self) -> None:
+        log = MistakeLog()
+        for name in self._given:
+            with log.catching(name):
+                _require_free_name(name)
+        for name in self._given:
+            with log.catching():
+                self._value_of(name)
+        # A mistake is met again through each parameter that uses the faulty one.
+        distinct = dict.fromkeys(log.mistakes)
+        if distinct:
+            raise TableError(distinct)
+
+    def _value_of(self, name: str) -> float:
+        """A parameter's value. The TableError for a mistake names the parameter that has it."""
+        if name in self._values:
+            return self._values[name]
         if name in self._chain:
-            circle = self._chain[self._chain.index(name) :]
-            first = circle.index(min(circle))  # wherever it was entered, it is reported once
-            circle = circle[first:] + circle[: first + 1]
-            text = f"is defined in a circle ({' → '.join(circle)}): give one of them a number"
-            raise scalars.Problems([((circle[0],), text)])
-        if name not in self._values:
-            self._chain.append(name)
-            try:
-                if len(self._chain) > _MAX_CHAIN:
-                    raise InputError(
-                        f"ends a chain of over {_MAX_CHAIN} parameters: define it first"
-                    )
-                with scalars.using(self):
-                    self._values[name] = scalars.number(self._given[name])
-            except InputError as error:
-                inner = isinstance(error, scalars.Problems)
-                raise error if inner else scalars.Problems([((name,), str(error))]) from None
-            finally:
-                self._chain.pop()
+            raise TableError([_circle_mistake(self._chain[self._chain.index(name) :])])
+        self._chain.append(name)
+        try:
+            if len(self._chain) > _MAX_CHAIN:
+                raise InputError(f"ends a chain of over {_MAX_CHAIN} parameters: define it first")
+            self._values[name] = scalars.number(self._given[name], Context(parameters=self))
+        except TableError:  # the mistake is another parameter's
+            raise
+        except InputError as error:
+            raise TableError([Mistake((name,), str(error))]) from None
+        finally:
+            self._chain.pop()
         return self._values[name]
 
     def __getitem__(self, name: str) -> float:
         self.used.add(name)
-        return self._work_out(name)
+        return self._value_of(name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._given
@@ -87,7 +83,23 @@ class Parameters(Mapping[str, float]):
     def __len__(self) -> int:
         return len(self._given)
 
-    @property
-    def numbers(self) -> dict[str, float]:
-        """All their values, in the order given."""
-        return {name: self._values[name] for name in self._given}
+
+def _require_free_name(name: str) -> None:
+    # Formulae can hold a keyword such as lambda, but not True, False or None.
+    is_python_constant = keyword.iskeyword(name) and name[0].isupper()
+    if not name.isidentifier() or is_python_constant:
+        raise InputError(
+            "a name is letters, digits and _, and starts with a letter: choose another"
+        )
+    if name in _VARIABLES or derivative(name):
+        raise InputError("that is a variable's name: choose another")
+    if name.lower() in (*FUNCTIONS, *ALIASES, *DIFFERENTIAL, "pi", "π"):
+        raise InputError("that is the name of a function or of pi: choose another")
+
+
+def _circle_mistake(circle: list[str]) -> Mistake:
+    """The mistake of parameters that each use the next. It is the same from whichever is first."""
+    start = circle.index(min(circle))
+    round_trip = " → ".join(circle[start:] + circle[: start + 1])
+    text = f"is defined in a circle ({round_trip}): give one of them a number"
+    return Mistake((circle[start],), text)

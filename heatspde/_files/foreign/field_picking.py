@@ -7,7 +7,7 @@ import numpy as np
 
 import grf
 from heatspde._config.keys.initial_condition import InitialFile
-from heatspde._config.reading import scalars
+from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted, warn
 from heatspde._files.foreign import labels
 from heatspde._types import AXES
@@ -58,7 +58,7 @@ def _variable(dataset: Any, name: str | None, grid: grf.Grid) -> Any:
 def _find(name: str, known: Iterable[Any], option: str) -> Any:
     """The file's own spelling of a name, since the keys of a config lose theirs."""
     known = list(known)
-    found = [other for other in known if scalars.key(other) == scalars.key(name)]
+    found = [other for other in known if spell_key(other) == spell_key(name)]
     if name not in known and len(found) != 1:
         raise InputError(
             f"{option} names {quoted(name)}, but may name only {', '.join(map(str, known))}"

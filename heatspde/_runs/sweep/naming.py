@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from heatspde._config.reading import scalars
+from heatspde._config.reading.context import NO_CONTEXT
 from heatspde._errors import InputError
 
 
@@ -15,7 +16,7 @@ def label(value: object) -> Any:
     """A varied value as a coordinate: a number if it is one, and otherwise text."""
     if isinstance(value, str):
         with contextlib.suppress(InputError):
-            return scalars.number(value)
+            return scalars.number(value, NO_CONTEXT)
         return value
     if isinstance(value, list):
         return "x".join(str(label(entry)) for entry in value)

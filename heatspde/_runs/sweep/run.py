@@ -12,7 +12,7 @@ from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
-from heatspde._config.reading import scalars
+from heatspde._config.reading.spelling import with_spelled_keys
 from heatspde._errors import BlowUpError, InputError, quoted, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
@@ -33,7 +33,9 @@ def _axes(document: Document, vary: Mapping[str, Sequence[object]]) -> dict[str,
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("a sweep needs something to vary, as in --vary noise.nu=0.5,1.5")
     axes = {}
-    for key, given in scalars.table(vary, lambda dotted: ".".join(document.keys(dotted))).items():
+    for key, given in with_spelled_keys(
+        vary, lambda dotted: ".".join(document.keys(dotted))
+    ).items():
         try:
             if isinstance(given, str | Mapping) or not len(given):
                 raise TypeError

@@ -1,64 +1,15 @@
-"""Parameters, and what is refused or warned of among operators and walls."""
-
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from runs import config, load, run
+from runs import config, run
 
 import heatspde
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+
+
 HELD = {"boundary": "dirichlet", "walls": {"x": [1, 2]}}
-TEXT = """
-seed = "nx"
-[parameters]
-lambda = "2*D"
-D = 0.25
-d = 3
-tau = 0.1
-nx = 16
-[grid]
-shape = "nx"
-length = "nx/2"
-[equation]
-diffusivity = "D"
-reaction = "lambda - u/tau"
-initial = { model = "gaussian", length_scale = "d", mean = "d*x" }
-[noise]
-model = "spectrum"
-func = "exp(-d*k)"
-[time]
-dt = "tau/10"
-end = "tau"
-"""
-
-
-def test_parameters_serve_every_formula_and_number_and_keep_their_case(cli):
-    Path("a.toml").write_text(TEXT)
-    Path("b.toml").write_text(cli("run a.toml --dry-run").stdout)
-    keys = {"seed": 16, "length": 8, "diffusivity": 0.25, "reaction": "0.5 - u/0.1", "end": 0.1}
-    initial = {"model": "gaussian", "length_scale": 3, "mean": "3*x"}
-    plain = run(initial=initial, noise={"model": "spectrum", "func": "exp(-3*k)"}, **keys)
-    assert heatspde.run("a.toml").u.equals(plain.u)
-    assert heatspde.run("b.toml").u.equals(plain.u)
-    cli("run a.toml --set D=1 --set parameters.nx=8")
-    cli("resume a.nc --end 0.2")
-    stored = heatspde.info("a.nc")["config"]
-    assert (stored["parameters"]["lambda"], stored["grid"]["length"]) == (2, 4)
-    assert heatspde.analyse(load("a.nc")).agrees == "yes"
-    assert (
-        "parameters.Tau has no effect" in cli("run a.toml --set parameters.Tau=1 --dry-run").stderr
-    )
-
-
-def test_a_sweep_varies_a_parameter(cli):
-    Path("a.toml").write_text(TEXT)
-    cli("sweep a.toml --vary D=0.5,0.25 --vary parameters.d=3 -o study")
-    assert "skipped" in cli("sweep a.toml --vary parameters.D=0.5 --vary d=3 -o study").stdout
-    chosen = heatspde.open_sweep("study").u.sel(D=0.25, d=3)
-    assert np.array_equal(chosen, heatspde.run("a.toml").u)
 
 
 @pytest.mark.parametrize(
@@ -143,12 +94,6 @@ def test_a_term_that_is_undefined_at_the_start_is_not_blamed_on_the_step():
         heatspde.run(config(reaction="log(u)"))
 
 
-def test_no_ending_of_a_name_is_dropped():
-    run(parameters={"a_keyword": 1, "lambda": "a_keyword"}, reaction="lambda")
-    with pytest.raises(heatspde.InputError, match="unknown name u_keyword"):
-        run(reaction="u_keyword")
-
-
 def test_a_function_tied_to_the_grid_is_told_about_the_padding():
     speed = np.linspace(0, 1, 16)
     with pytest.raises(heatspde.InputError, match=r"on \(24,\) points.*dealias = 1"):
@@ -163,8 +108,3 @@ def test_a_wall_that_stops_being_finite_is_named():
 
 def test_a_term_that_vanishes_at_its_dirichlet_walls_gives_no_warning():
     run(boundary="dirichlet", reaction="1e-3*laplace(exp(u) - 1 + sin(pi*x)) + 1e-3*dx(cos(u))")
-
-
-def test_a_mistyped_bare_name_is_shown_the_parameters():
-    with pytest.raises(heatspde.InputError, match="case matters, are D, c"):
-        heatspde.estimate({"parameters": {"D": 1, "c": 2}}, overrides={"d": 3})

@@ -6,14 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heatspde import InputError
-from heatspde._config.number_tables.spectrum_file import read_table
+from heatspde._config.number_tables.spectrum_file import read_spectrum
 
 ROWS = [(0.5, 2.25), (1.0, 1e-3), (40.0, 0.0)]
 
 
 def read(text, encoding="utf-8", **options):
     Path("p.csv").write_bytes(text.encode(encoding, "replace"))
-    return sorted(zip(*read_table("p.csv", **options), strict=True))
+    return sorted(zip(*read_spectrum("p.csv", **options), strict=True))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -1,0 +1,112 @@
+"""The normal form of a document's tables, in which there is one way to write each thing.
+
+Each key is in its one spelling, a dotted key has become nested tables, and each path starts from
+the working folder. The values are otherwise as the user gave them.
+"""
+
+import contextlib
+import os
+from collections.abc import Mapping
+from functools import partial
+
+from heatspde._config.keys.initial_condition import is_array, names_state_file
+from heatspde._config.keys.model_tables import as_model_table, model_name
+from heatspde._config.reading.mistakes import MistakeLog, mistakes_of
+from heatspde._config.reading.spelling import spell_key, spell_name, with_spelled_keys
+from heatspde._config.schema import TABLES_OF_NAMES
+from heatspde._errors import InputError
+
+_MAX_NESTING = 8
+
+
+def normalise(value: object, keys: tuple[str, ...], folder: str, log: MistakeLog) -> object:
+    """The normal form of the value that `keys` lead to, whose paths start from `folder`."""
+    if len(keys) > _MAX_NESTING:
+        log.add(keys, "is nested too deeply")
+        return None
+    if isinstance(value, list):
+        return [
+            normalise(entry, (*keys, str(position)), folder, log)
+            for position, entry in enumerate(value, 1)
+        ]
+    if isinstance(value, Mapping) and not is_array(value):  # xarray's Dataset is a mapping too
+        entries = _with_normal_keys(value, keys, log)
+        return {
+            name: normalise(entry, (*keys, name), folder, log) for name, entry in entries.items()
+        }
+    if isinstance(value, str) and _is_path(keys, value):
+        if "\0" not in value:  # `expanduser` would raise, where the key's reader explains
+            value = os.path.expanduser(value)
+        return os.path.join(folder, value)
+    return value
+
+
+def _is_path(keys: tuple[str, ...], text: str) -> bool:
+    if not text or keys[0] == "parameters":
+        return False
+    return keys[-1] == "file" or _is_initial_file(keys[-1], text)
+
+
+def _is_initial_file(key: str, value: object) -> bool:
+    return key == "initial" and names_state_file(value)
+
+
+def _with_normal_keys(
+    table: Mapping[object, object], keys: tuple[str, ...], log: MistakeLog
+) -> dict[str, object]:
+    """A copy of the table that `keys` lead to, with its own keys spelled and undotted."""
+    try:
+        entries = with_spelled_keys(table, partial(spell_within, keys))
+    except InputError as error:
+        log.mistakes += mistakes_of(error, *keys)
+        entries = {spell_key(name): entry for name, entry in table.items()}
+    if keys[-1:] != ("select",):  # whose keys are a file's own names, which may hold dots
+        _nest_dotted_keys(entries, keys, log)
+    return entries
+
+
+def spell_within(keys: tuple[str, ...], typed: object) -> str:
+    """The one spelling of a key, which may be dotted, in the table that `keys` lead to."""
+    if keys in TABLES_OF_NAMES:
+        return spell_name(typed)
+    first, dot, rest = str(typed).partition(".")
+    first = spell_key(first)
+    if not dot:
+        return first
+    inner = (*keys, first)
+    may_lead_to_names = any(table[: len(inner)] == inner for table in TABLES_OF_NAMES)
+    rest = spell_within(inner, rest) if may_lead_to_names else spell_key(rest)
+    return f"{first}.{rest}"
+
+
+def _nest_dotted_keys(entries: dict[str, object], keys: tuple[str, ...], log: MistakeLog) -> None:
+    """Turn {"grid.shape": 64} into {"grid": {"shape": 64}} in place, as TOML does."""
+    dotted_keys = [name for name in entries if "." in name.strip(".")]
+    for dotted in dotted_keys:
+        value = entries.pop(dotted)
+        name, rest = dotted.split(".", 1)
+        given = entries.get(name, {})
+        inner = as_open_table(name, given)
+        given_is_empty_table = isinstance(given, Mapping) and not given
+        would_lose_given = not inner and not given_is_empty_table
+        if rest in inner or would_lose_given:
+            log.add((*keys, dotted), f"is also set by {name}: keep one of them")
+        else:
+            entries[name] = inner | {rest: value}
+
+
+def as_open_table(key: str, value: object) -> dict[str, object]:
+    """A new table that means what the value of a key does, so that more keys can be set in it.
+
+    A file's name, a model's name and a model are written out as tables. Any other value that is no
+    table gives an empty one.
+    """
+    if (key,) in TABLES_OF_NAMES and isinstance(value, Mapping):
+        return dict(value)
+    if _is_initial_file(key, value):
+        return {"file": value}
+    with contextlib.suppress(InputError):
+        if isinstance(value, str):
+            return {"model": model_name(value)}
+        return as_model_table(value)
+    return {}

@@ -1,0 +1,56 @@
+"""What a reader knows of the rest of the config. Every formula is parsed through it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
+
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.reductions import Measure
+from heatspde._expressions.terms import Function
+from heatspde._types import AXES
+
+
+@dataclass(frozen=True)
+class Context:
+    """The parts of a config on which the meaning of its other values depends."""
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    #: The number of axes. None if `grid.shape` is itself wrong, and then any number is allowed.
+    ndim: int | None = None
+    field_names: tuple[str, ...] = ("u",)
+    #: The keys that lead to the value that is being read.
+    path: tuple[str, ...] = ()
+
+    def inside(self, key: str) -> Self:
+        """The context of one entry of the table that is being read."""
+        return replace(self, path=(*self.path, key))
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the coordinates."""
+        return AXES[: self.ndim]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """All that a term of the equation may depend on: the fields, the coordinates and t."""
+        return (*self.field_names, *self.axes, "t")
+
+    def expression(self, text: str, variables: Sequence[str]) -> Expression:
+        """Parse a formula in the parameters and these variables."""
+        return Expression.parse(text, variables, self.parameters)
+
+    def measure(self, text: str) -> Measure:
+        """Parse the formula of a series."""
+        return Measure.parse(text, self.variables, self.parameters)
+
+    def function(self, function: Callable[..., object], variables: Sequence[str]) -> Function:
+        """Match the arguments of a Python function to the parameters and these variables."""
+        return Function.bind(function, variables, self.parameters)
+
+
+#: For a value that is no part of a config, such as an argument of a command.
+NO_CONTEXT = Context()
+
+T = TypeVar("T")
+#: Gives the clean form of a value that a user wrote, or raises an InputError with the remedy.
+ValueReader = Callable[[object, Context], T]
