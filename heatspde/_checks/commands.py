@@ -7,12 +7,15 @@ from heatspde._config.load import resolve
 from heatspde._config.schema import Config
 from heatspde._errors import warn
 
-# A config may serve several commands, but an override is meant for this one.
-_UNUSED = {"noise": ("equation", "time", "output"), "converge": ("output",)}
+_UNUSED_SECTIONS = {"noise": ("equation", "time", "output"), "converge": ("output",)}
 
 
 def load_for(command: str, source: Source, overrides: Mapping[str, object] | None) -> Config:
-    """The config of a command that does not use all of it."""
+    """The config of a command that does not use all of it.
+
+    A config may serve several commands, so its unused keys pass in silence. An override is meant
+    for this command, and is warned of if it has no effect.
+    """
     document = Document.read(source).override(overrides)
     config = resolve(document)
     if command == "noise" and (config.members or 1) > 1:
@@ -21,8 +24,9 @@ def load_for(command: str, source: Source, overrides: Mapping[str, object] | Non
             "member 0: remove it, and set the number of samples instead"
         )
     for keys in sorted(document.overridden):
-        if keys[0] in _UNUSED[command]:
-            warn(f"{'.'.join(keys)} has no effect, since `{command}` does not use [{keys[0]}]")
+        section = keys[0]
+        if section in _UNUSED_SECTIONS[command]:
+            warn(f"{'.'.join(keys)} has no effect, since `{command}` does not use [{section}]")
     return config
 
 

@@ -1,7 +1,11 @@
-"""Set-ups whose results change without limit as the grid is refined, and studies that miss it."""
+"""Set-ups whose results change without limit as the grid is refined, and studies that miss it.
+
+Both depend on how the noise's spectrum and the modes' rates of decay behave far beyond any grid.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
@@ -15,85 +19,135 @@ from heatspde._numerics.step.schemes import SCHEMES, geometric_sum
 from heatspde._numerics.theory.linear_law import forcing
 from heatspde._types import Array
 
-
-def _tail_exponent(model: grf.Model, ndim: int) -> float:
-    """s such that γ falls like |p|^-s far beyond any grid; infinite if faster, or unknown."""
-    if isinstance(model, grf.Sum):
-        return min(_tail_exponent(term, ndim) for term in model.terms)
-    try:
-        near, far = model.spectrum(*[np.array([1e14, 1e15])] * ndim)
-    except Exception:  # a covariance alone, or a function that is defined only on the grid
-        return math.inf
-    return math.log10(near / far) if 0 < far < math.inf and 0 < near < math.inf else math.inf
-
-
-def _far_rates(problem: Problem) -> tuple[Array, Array]:
-    """Re λ far beyond the grid, and ten times further, along the axes and the diagonals."""
-    grid = problem.grid
-    near, far = (
-        problem.equation.rates(grf.Grid([3] * grid.ndim, min(grid.spacing) * share)).real.ravel()[
-            1:
-        ]
-        for share in (1e-5, 1e-6)
-    )
-    return near, far
-
-
-def _smoothness(problem: Problem) -> float:
-    """How many derivatives u has as the grid is refined. From 0 down, its variance is infinite."""
-    equation, ndim = problem.equation, problem.grid.ndim
-    if not equation.noisy:
-        return math.inf
-    near, far = _far_rates(problem)
-    smoothing = float(np.log10(far / near).min()) if (near > 0).all() and (far > 0).all() else 0.0
-    tail = _tail_exponent(problem.sampler.model, ndim)
-    return (tail + smoothing - ndim) / 2 - equation.conserved - 1e-2
-
-
-def _nonlinear_order(equation: Equation) -> float | None:
-    """The highest derivative of u that enters a nonlinear term or the amplitude, if any does."""
-    found = state_leaves(equation.gain)
-    for tree in equation.drift.values():
-        if not is_affine(tree):
-            slopes = {leaf: differentiate(tree, leaf) for leaf in state_leaves(tree)}
-            found += ["u", *(leaf for leaf, slope in slopes.items() if state_leaves(slope))]
-    return max((operator_of(leaf).order for leaf in found), default=None)
+# Two frequencies beyond any grid, a factor of ten apart.
+_FAR_FREQUENCIES = (1e14, 1e15)
+# Exponents are measured, so a case just on the border must be pushed to its side without a limit.
+_MARGIN_OF_TAIL = 1e-3
+_MARGIN_OF_SMOOTHNESS = 1e-2
+# A study is misled if its scheme leaves the finest modes less than this share of their variance.
+_ENOUGH_VARIANCE = 0.5
 
 
 def missing_limits(problem: Problem) -> Iterator[str]:
     """A warning for each reason why this problem has no limit."""
-    equation, ndim, (near, far) = problem.equation, problem.grid.ndim, _far_rates(problem)
-    # Without any coupling, each point of a line is an SDE of its own, and is meant so.
-    coupled = bool(equation.operator.order or equation.has_operators or equation.conserved)
-    if ((far < 0) & (far < 2 * near)).any():
+    equation = problem.equation
+    if _shorter_modes_grow_faster(problem):
         yield (
             "equation.linear makes a mode grow the faster the shorter it is, so the equation has "
             "no limit as the grid is refined. Check the sign, or add a damping term of higher "
             "order, such as -laplace(laplace(u))"
         )
-    if equation.multiplicative and _tail_exponent(problem.sampler.model, ndim) - 1e-3 <= ndim:
+    if equation.multiplicative and _noise_has_infinite_variance(problem):
         if equation.stratonovich:
             yield (
                 "Stratonovich noise of infinite variance has no limit as the grid is refined: its "
                 "drift grows with the number of points. Use calculus = 'ito', or smoother noise"
             )
-        if problem.milstein and coupled:
+        if problem.milstein and _couples_points(equation):
             yield (
                 "Milstein's term with noise of infinite variance adds a variance of its own, which "
                 "grows with the number of points. Set milstein = false, or use smoother noise"
             )
+    yield from _too_rough_for_nonlinear_terms(problem)
+
+
+def _too_rough_for_nonlinear_terms(problem: Problem) -> Iterator[str]:
+    equation = problem.equation
+    ndim = problem.grid.ndim
     order = _nonlinear_order(equation)
-    if order is not None and (coupled or ndim > 1) and _smoothness(problem) <= order:
-        term = (
-            "a derivative of u in a nonlinear term"
-            if order
-            else "a nonlinear reaction or an amplitude in u"
-        )
-        yield (
-            f"{term}, with {'conserved ' * equation.conserved}noise that is white or too rough in "
-            f"{ndim}D, has no limit as the grid is refined: the results depend on grid.shape. "
-            "Use smoother noise, such as gaussian with a length scale of a cell or two"
-        )
+    # Without any coupling, each point of a line is an SDE of its own, and is meant so.
+    is_line_of_sdes = ndim == 1 and not _couples_points(equation)
+    if order is None or is_line_of_sdes:
+        return
+    is_too_rough = _smoothness(problem) <= order  # false for the NaN of rates that overflow
+    if not is_too_rough:
+        return
+    if order:
+        term = "a derivative of u in a nonlinear term"
+    else:
+        term = "a nonlinear reaction or an amplitude in u"
+    noise = "conserved noise" if equation.conserved else "noise"
+    yield (
+        f"{term}, with {noise} that is white or too rough in {ndim}D, has no limit as the grid is "
+        "refined: the results depend on grid.shape. Use smoother noise, such as gaussian with a "
+        "length scale of a cell or two"
+    )
+
+
+def _couples_points(equation: Equation) -> bool:
+    """Whether any term takes a derivative."""
+    return bool(equation.operator.order or equation.has_operators or equation.conserved)
+
+
+def _nonlinear_order(equation: Equation) -> float | None:
+    """The highest derivative of a field in a nonlinear term or the amplitude, if either has one."""
+    orders = [operator_of(leaf).order for leaf in state_leaves(equation.gain)]
+    for tree in equation.drift.values():
+        if is_affine(tree):
+            continue
+        orders.append(0)
+        for leaf in state_leaves(tree):
+            enters_nonlinearly = bool(state_leaves(differentiate(tree, leaf)))
+            if enters_nonlinearly:
+                orders.append(operator_of(leaf).order)
+    return max(orders, default=None)
+
+
+def _noise_has_infinite_variance(problem: Problem) -> bool:
+    ndim = problem.grid.ndim
+    return _tail_exponent(problem.sampler.model, ndim) - _MARGIN_OF_TAIL <= ndim
+
+
+def _tail_exponent(model: grf.Model, ndim: int) -> float:
+    """The s for which the spectrum falls like |p|^-s: infinite if faster, or unknown."""
+    if isinstance(model, grf.Sum):
+        return min(_tail_exponent(term, ndim) for term in model.terms)
+    along_the_diagonal = [np.array(_FAR_FREQUENCIES)] * ndim
+    try:
+        near, far = model.spectrum(*along_the_diagonal)
+    except Exception:  # a covariance alone, or a function that is defined only on the grid
+        return math.inf
+    if 0 < near < math.inf and 0 < far < math.inf:
+        return math.log10(near / far)
+    return math.inf
+
+
+class _FarRates(NamedTuple):
+    """The rates of decay, Re λ, of very short waves along the axes and the diagonals."""
+
+    short: Array
+    ten_times_shorter: Array
+
+
+def _far_rates(problem: Problem) -> _FarRates:
+    cell = min(problem.grid.spacing)
+
+    def rates_at(wavelength: float) -> Array:
+        # Besides the constant, which comes first, a grid of three points has only such waves.
+        grid = grf.Grid([3] * problem.grid.ndim, wavelength)
+        return problem.equation.rates(grid).real.ravel()[1:]
+
+    return _FarRates(short=rates_at(cell * 1e-5), ten_times_shorter=rates_at(cell * 1e-6))
+
+
+def _shorter_modes_grow_faster(problem: Problem) -> bool:
+    short, shorter = _far_rates(problem)
+    return bool(((shorter < 0) & (shorter < 2 * short)).any())
+
+
+def _smoothness(problem: Problem) -> float:
+    """How many derivatives u has as the grid is refined. From 0 down, its variance is infinite."""
+    equation = problem.equation
+    ndim = problem.grid.ndim
+    if not equation.noisy:
+        return math.inf
+    # A mode's variance is its forcing over its rate, so the exponents of the two add up.
+    exponent = _tail_exponent(problem.sampler.model, ndim)
+    short, shorter = _far_rates(problem)
+    if (short > 0).all() and (shorter > 0).all():
+        exponent += float(np.log10(shorter / short).min())
+    derivatives_of_noise = 1 if equation.conserved else 0
+    return (exponent - ndim) / 2 - derivatives_of_noise - _MARGIN_OF_SMOOTHNESS
 
 
 def misleading_space_study(problems: Sequence[Problem], steps: int) -> Iterator[str]:
@@ -105,25 +159,35 @@ def misleading_space_study(problems: Sequence[Problem], steps: int) -> Iterator[
             "so there is no error to measure, whatever order comes out. Use smoother noise"
         )
         return
-    # The slowest of the modes that the last level adds, and that carry any noise.
-    frequencies = zip(np.ix_(*finest.grid.frequencies), problems[-2].grid.frequencies, strict=True)
-    new = sum(np.abs(fine) > np.abs(coarse).max() for fine, coarse in frequencies) > 0
-    variances = forcing(finest)
-    new = new & (variances > np.finfo(finest.sampler.dtype).eps ** 2 * variances.max())
-    if not (finest.equation.noisy and np.any(new)):
+    new_modes = _new_modes_with_noise(finest, coarser=problems[-2].grid)
+    if not (finest.equation.noisy and new_modes.any()):
         return
-    rates = finest.equation.rates(finest.grid)[new]
-    z = finest.dt * rates[np.argmin(rates.real, keepdims=True)]
-    a, _, c = SCHEMES[finest.scheme].coefficients(z)
-    kept = (
-        np.abs(c) ** 2
-        * geometric_sum(1 - np.abs(a) ** 2, steps)
-        / (steps * exprel(-2 * z.real * steps))
-    )
-    if kept[0] < 0.5:
+    rates = finest.equation.rates(finest.grid)[new_modes]
+    slowest = rates[np.argmin(rates.real)]
+    z = finest.dt * slowest
+    share = _share_of_variance(finest.scheme, z, steps)
+    if share < _ENOUGH_VARIANCE:
         yield (
             f"at time.dt = {finest.dt:g}, the {finest.scheme} scheme gives the finest grid's new "
-            f"modes at most {kept[0]:.2g} of their variance, so the errors will be too small and "
+            f"modes at most {share:.2g} of their variance, so the errors will be too small and "
             "the order too high. Use scheme = 'exponential', or a dt below "
-            f"{finest.dt / z.real[0]:.1g}"
+            f"{finest.dt / z.real:.1g}"
         )
+
+
+def _new_modes_with_noise(problem: Problem, coarser: grf.Grid) -> Array:
+    """For each mode, whether a coarser grid lacks it and the noise forces it beyond rounding."""
+    is_new = np.zeros(problem.grid.spectral_shape, bool)
+    for fine, coarse in zip(np.ix_(*problem.grid.frequencies), coarser.frequencies, strict=True):
+        is_new |= np.abs(fine) > np.abs(coarse).max()
+    variances = forcing(problem)
+    rounding = np.finfo(problem.sampler.dtype).eps ** 2 * variances.max()
+    return np.asarray(is_new & (variances > rounding))
+
+
+def _share_of_variance(scheme: str, z: complex, steps: int) -> float:
+    """The variance that a scheme gives a mode with λ·dt = z, as a share of the true one."""
+    on_state, _, on_noise = SCHEMES[scheme].coefficients(np.array([z]))
+    by_scheme = np.abs(on_noise) ** 2 * geometric_sum(1 - np.abs(on_state) ** 2, steps)
+    exact = steps * exprel(-2 * z.real * steps)
+    return float(by_scheme[0] / exact)

@@ -1,64 +1,111 @@
-"""An initial state, or a term under an operator, that does not meet its walls."""
+"""An initial state, or a term under an operator, that does not meet the walls that hold it."""
 
-import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+import grf
+from grf._space.bases import WallBasis, walls_of
 from heatspde._expressions.calculus import state_leaves
 from heatspde._expressions.expression import Expression
+from heatspde._expressions.operators import Operator
 from heatspde._expressions.terms import positions
+from heatspde._expressions.tree import Leaf, Node
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.plan import operator_of
-from heatspde._types import AXES, Array
+from heatspde._types import AXES, Array, State
+
+_LOW, _HIGH = 0, 1
+# This many cells next to a wall show how steep the field is there.
+_CELLS = 4
+# A smaller share of a value may be rounding error.
+_ROUNDING = 1e-6
+# A time within the run, as a share of it, at which no simple formula happens to vanish.
+_ANY_TIME = 0.37
 
 
-def contradicted_walls(problem: Problem, u: Array) -> Iterator[str]:
-    """Dirichlet walls that are further from the nearest cell than its neighbours explain."""
-    grid = problem.grid
-    for axis, kind in enumerate(grid.boundary):
-        if kind != "dirichlet" or grid.shape[axis] < 4:
-            continue
-        lines, jumps = np.moveaxis(u, axis, 0), []
-        for side, tree in enumerate(problem.equation.walls.get(axis, (0.0, 0.0))):
-            held = np.broadcast_to(Expression(tree)({**positions(grid), "t": 0.0}), grid.shape)
-            wall, cells = np.moveaxis(held, axis, 0)[0], lines[:: 1 - 2 * side][:4].astype(float)
-            gap, step = (np.sqrt(np.mean(v**2)) for v in (cells[0] - wall, np.diff(cells, axis=0)))
-            if gap > 4 * step + 0.1 * np.ptp(u) + 1e-6 * np.abs(wall).max():
-                place = grid.origin[axis] + side * grid.length[axis]
-                jumps.append(
-                    f"{cells[0].mean():.4g} next to {AXES[axis]} = {place:g}, "
-                    f"which is held at {wall.mean():.4g}"
+def contradicted_walls(problem: Problem, state: State) -> Iterator[str]:
+    """Walls that hold a field further from its nearest cell than the next cells explain."""
+    for field in state.values():
+        for axis, basis in walls_of(problem.grid).items():
+            jumps = list(_jumps(problem, field[0], axis, basis))
+            if jumps:
+                yield (
+                    f"equation.initial contradicts a Dirichlet wall: it is {', and '.join(jumps)}. "
+                    f"Unless that jump is meant, make [walls] {AXES[axis]} = [low, high] and the "
+                    "initial profile meet, or let the wall's value rise over time"
                 )
-        if jumps:
+
+
+def _jumps(problem: Problem, field: Array, axis: int, basis: WallBasis) -> Iterator[str]:
+    """A description of the jump at each wall of an axis that has one."""
+    if basis.size < _CELLS:
+        return
+    trees = problem.equation.walls.get(axis, (0.0, 0.0))
+    from_low_wall = np.moveaxis(field, axis, 0)
+    for side, place in _holding_walls(basis).items():
+        wall = _values_at_the_start(trees[side], problem.grid, axis)
+        inwards = from_low_wall if side == _LOW else from_low_wall[::-1]
+        cells = inwards[:_CELLS].astype(float)
+        gap = _root_mean_square(cells[0] - wall)
+        step = _root_mean_square(np.diff(cells, axis=0))
+        # A steep slope explains a few of its steps, and a tenth of the field's range is harmless.
+        explained = 4 * step + 0.1 * np.ptp(field) + _ROUNDING * np.abs(wall).max()
+        if gap > explained:
             yield (
-                f"equation.initial contradicts a Dirichlet wall: it is {', and '.join(jumps)}. "
-                f"Unless that jump is meant, make [walls] {AXES[axis]} = [low, high] and the "
-                "initial profile meet, or let the wall's value rise over time"
+                f"{cells[0].mean():.4g} next to {AXES[axis]} = {place:g}, "
+                f"which is held at {wall.mean():.4g}"
             )
+
+
+def _holding_walls(basis: WallBasis) -> dict[int, float]:
+    """The coordinate of each wall that holds the field, by its side."""
+    places = {_LOW: basis.origin, _HIGH: basis.origin + basis.length}
+    return {side: place for side, place in places.items() if basis.holds[side]}
+
+
+def _values_at_the_start(tree: Node, grid: grf.Grid, axis: int) -> Array:
+    """The values of a wall across `axis`, at the points of the other axes."""
+    values = Expression(tree)({**positions(grid), "t": 0.0})
+    return np.asarray(np.moveaxis(np.broadcast_to(values, grid.shape), axis, 0)[0])
+
+
+def _root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def terms_cut_off(problem: Problem) -> Iterator[str]:
-    """Terms that are differentiated as a sine series, although they do not vanish at its walls."""
-    grid, drift = problem.grid, problem.equation.drift
-    for (outer, tree), axis in itertools.product(drift.items(), range(grid.ndim)):
-        curved = any(m.power or m.orders[axis] for m, _ in outer.terms) and not outer.odd[axis]
-        if grid.boundary[axis] != "dirichlet" or not curved:
-            continue
-        # At the wall u is zero, and so are its derivatives, but for the odd ones across it.
-        values: dict[Any, Any] = {
-            leaf: np.float64(operator_of(leaf).odd[axis]) for leaf in state_leaves(tree)
-        }
-        values |= {**positions(grid), "t": 0.37 * problem.span}
-        inside = np.abs(Expression(tree)(values)).max()
-        ends = grid.origin[axis] + np.array([0, grid.length[axis]])
-        held = max(np.abs(Expression(tree)(values | {AXES[axis]: end})).max() for end in ends)
-        if held > 1e-6 * inside:
-            yield (
-                "equation.reaction: a second derivative around a whole term takes that term as "
-                f"zero at the Dirichlet walls of {AXES[axis]}, but it is not, so the result will "
-                "be wrong. Subtract its value there, as in laplace(exp(u) - 1), or expand it so "
-                "that operators wrap only u"
-            )
-            return
+    """The first term that is differentiated as a sine series, but does not vanish at its walls."""
+    for outer, tree in problem.equation.drift.items():
+        for axis, basis in walls_of(problem.grid).items():
+            if _is_even_derivative(outer, axis) and _is_nonzero_at_wall(tree, problem, axis, basis):
+                yield (
+                    "equation.reaction: a second derivative around a whole term takes that term as "
+                    f"zero at the Dirichlet walls of {AXES[axis]}, but it is not, so the result "
+                    "will be wrong. Subtract its value there, as in laplace(exp(u) - 1), or expand "
+                    "it so that operators wrap only u"
+                )
+                return
+
+
+def _is_even_derivative(operator: Operator, axis: int) -> bool:
+    """Whether an operator differentiates along an axis, and leaves its sines as sines."""
+    differentiates = any(monomial.power or monomial.orders[axis] for monomial, _ in operator.terms)
+    return differentiates and not operator.odd[axis]
+
+
+def _is_nonzero_at_wall(tree: Node, problem: Problem, axis: int, basis: WallBasis) -> bool:
+    """Whether a pointwise term differs from zero at a wall that holds the fields at zero."""
+    places = _holding_walls(basis).values()
+    if not places:
+        return False
+    values: dict[Leaf, object] = {"t": _ANY_TIME * problem.span}
+    for name, coordinates in positions(problem.grid).items():
+        values[name] = coordinates
+    # There a field's derivatives are zero too, but for the odd ones across the wall.
+    for leaf in state_leaves(tree):
+        values[leaf] = np.float64(1 if operator_of(leaf).odd[axis] else 0)
+    term = Expression(tree)
+    inside = np.abs(term(values)).max()
+    at_walls = max(np.abs(term(values | {AXES[axis]: np.float64(x)})).max() for x in places)
+    return bool(at_walls > _ROUNDING * inside)

@@ -5,6 +5,7 @@
 
 `schema.py` declares every key with its default, its reader and its note. `reading/` has the
 mechanism that applies those readers, and `keys/` has the readers of particular keys.
+`conflicts.py` refuses values that have no meaning together.
 
 It may import `_numerics` and `_expressions`.
 """

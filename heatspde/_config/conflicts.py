@@ -1,9 +1,13 @@
-"""Values that are each sound, but have no meaning together."""
+"""Values that are each sound, but have no meaning together.
+
+Each rule yields its mistakes, with the key to change and how.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import grf
+from grf._space.bases import WallBasis, walls_of
 from heatspde._config import build
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
@@ -14,9 +18,14 @@ from heatspde._numerics.step.plan import operator_of
 from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import AXES
 
+# A step may be longer than the run, and is then shortened, but not by more than this factor.
+_SMALLEST_SHARE_OF_A_STEP = 1e-100
+# A value or a slope at each wall decides the derivatives across it up to this order.
+_HIGHEST_ORDER_AT_A_WALL = 2
+
 
 def conflicts(config: Config) -> Iterator[Mistake]:
-    """Each with the key to change, and how."""
+    """All the conflicts between the keys of a config."""
     try:
         grid = config.grid.build()
     except ValueError as error:
@@ -27,46 +36,92 @@ def conflicts(config: Config) -> Iterator[Mistake]:
         yield from _with_corrections(config, equation)
         yield from _with_series(config, equation, grid)
     yield from _with_records(config)
-    for keys, span in [
-        (("time", "dt"), config.time.dt),
-        (("output", "every"), config.output.every),
-        (("output", "series_every"), config.output.series_every),
-    ]:
-        if span and not 1e-100 <= config.time.end / span <= MAX_STEPS:
-            yield Mistake(
-                keys,
-                f"time.end / {'.'.join(keys)} is {config.time.end / span:.3g}, but a run has "
-                f"from 1 to {MAX_STEPS:.0e} steps: change one of them",
-            )
+    yield from _with_the_end(config)
 
 
-def _with_records(config: Config) -> Iterator[Mistake]:
-    output, end = config.output, config.time.end
-    for every, key in [("every", "times"), ("series_every", "series_times")]:
-        times = getattr(output, key)
-        if times and getattr(output, every):
-            yield Mistake(("output", key), f"takes the place of output.{every}: keep one of them")
-        if isinstance(times, tuple) and times[-1] > end * (1 + 1e-12):
-            yield Mistake(
-                ("output", key), f"{times[-1]:g} is after time.end = {end:g}: change one of them"
-            )
-    if output.noise and config.equation.conserved:
-        yield Mistake(("output", "noise"), "is not available for conserved noise: set it to false")
+def _with_walls(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[Mistake]:
+    """Values for walls that are not there, and derivatives that the walls cannot serve."""
+    walls = walls_of(grid)
+    for axis, name in enumerate(AXES):
+        if axis in walls:
+            yield from _with_wall_pair(equation, axis, walls[axis])
+        elif axis not in config.walls.by_axis:
+            continue
+        elif axis >= grid.ndim:
+            yield Mistake(("walls", name), f"grid.shape has no axis {name}")
+        else:
+            remedy = "set its grid.boundary to dirichlet for values, or neumann for slopes"
+            yield Mistake(("walls", name), f"the axis {name} is {grid.boundary[axis]}: {remedy}")
+
+
+def _with_wall_pair(equation: Equation, axis: int, basis: WallBasis) -> Iterator[Mistake]:
+    name = AXES[axis]
+    if any(monomial.odd[axis] for monomial, _ in equation.operator.terms):
+        yield Mistake(
+            ("equation", "linear"),
+            f"an odd derivative along {name}, which has walls, mixes the modes: move that "
+            "term to equation.reaction",
+        )
+    if axis not in equation.walls:
+        return
+    # Walls that hold u give the value of a whole term too, which is enough for one derivative.
+    highest_outer_order = 1 if all(basis.holds) else 0
+    if _order_along(axis, [equation.operator, *equation.inner]) > _HIGHEST_ORDER_AT_A_WALL:
+        yield Mistake(
+            ("walls", name),
+            f"a third, fourth or fractional derivative along {name} needs more than a value or "
+            "a slope at each wall. Leave the walls at zero, and solve for u less a profile "
+            "that meets them",
+        )
+    elif _order_along(axis, equation.drift) > highest_outer_order:
+        yield Mistake(
+            ("walls", name),
+            "an operator around a whole term of the reaction takes that term as zero at the "
+            "wall, which these values contradict. Expand it, so that operators wrap only u: "
+            "dx(u*dx(u)) is dx(u)^2 + u*dx(dx(u))",
+        )
+
+
+def _order_along(axis: int, operators: Iterable[Operator]) -> float:
+    """The most derivatives that any of some operators takes along an axis.
+
+    That is infinite for a fractional power, which reaches across the whole box.
+    """
+    orders = [
+        math.inf if monomial.power else monomial.orders[axis]
+        for operator in operators
+        for monomial, _ in operator.terms
+    ]
+    return max(orders, default=0)
+
+
+def _with_corrections(config: Config, equation: Equation) -> Iterator[Mistake]:
+    """Stratonovich's and Milstein's terms, for noise that does not act point by point."""
+    if any(leaf not in config.field_names for leaf in state_leaves(equation.gain)):
+        noise = "an amplitude with a derivative"
+    elif equation.conserved and equation.multiplicative:
+        noise = "conserved noise in u"
+    else:
+        return
+    if equation.stratonovich:
+        remedy = "use ito, and write the correction that you mean into the reaction"
+        yield Mistake(
+            ("equation", "calculus"), f"stratonovich is not available for {noise}: {remedy}"
+        )
+    if config.time.milstein:
+        yield Mistake(("time", "milstein"), f"is not available for {noise}: set it to false")
 
 
 def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[Mistake]:
+    """Series that measure outside the box, or take a derivative that the walls leave open."""
     for name, measure in build.measures(config).items():
         keys = ("output", "series", name)
-        for part in measure.reductions.values():
-            for axis, place in enumerate(part.point):
-                low, high = grid.origin[axis], grid.origin[axis] + grid.length[axis]
-                slack = 4 * math.ulp(max(abs(low), abs(high)))
-                if not low - slack <= place <= high + slack:
-                    box = f"which reaches from {low:.12g} to {high:.12g}"
-                    yield Mistake(keys, f"{AXES[axis]} = {place:.12g} is outside the box, {box}")
-            operators = list(map(operator_of, state_leaves(part.tree)))
+        for reduction in measure.reductions.values():
+            for text in _outside_the_box(reduction.point, grid):
+                yield Mistake(keys, text)
+            operators = [operator_of(leaf) for leaf in state_leaves(reduction.tree)]
             for axis in equation.walls:
-                if any(_highest(operator, axis) > 2 for operator in operators):
+                if _order_along(axis, operators) > _HIGHEST_ORDER_AT_A_WALL:
                     yield Mistake(
                         keys,
                         f"walls.{AXES[axis]} has values, so the first and second derivative along "
@@ -74,56 +129,45 @@ def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator
                     )
 
 
-def _with_corrections(config: Config, equation: Equation) -> Iterator[Mistake]:
-    gradient = any(leaf != "u" for leaf in state_leaves(equation.gain))
-    if gradient or (equation.conserved and equation.multiplicative):
-        noise = "an amplitude with a derivative" if gradient else "conserved noise in u"
-        if equation.stratonovich:
-            remedy = "use ito, and write the correction that you mean into the reaction"
-            yield Mistake(
-                ("equation", "calculus"), f"stratonovich is not available for {noise}: {remedy}"
-            )
-        if config.time.milstein:
-            yield Mistake(("time", "milstein"), f"is not available for {noise}: set it to false")
+def _outside_the_box(point: Sequence[float], grid: grf.Grid) -> Iterator[str]:
+    for axis, place in enumerate(point):
+        low = grid.origin[axis]
+        high = low + grid.length[axis]
+        rounding = 4 * math.ulp(max(abs(low), abs(high)))
+        if not low - rounding <= place <= high + rounding:
+            box = f"which reaches from {low:.12g} to {high:.12g}"
+            yield f"{AXES[axis]} = {place:.12g} is outside the box, {box}"
 
 
-def _highest(operator: Operator, axis: int) -> float:
-    """Its order along an axis. A fractional power reaches across the whole box."""
-    return max((math.inf if m.power else m.orders[axis] for m, _ in operator.terms), default=0)
+def _with_records(config: Config) -> Iterator[Mistake]:
+    """Times that are given in two ways or lie after the end, and noise that cannot be stored."""
+    output = config.output
+    end = config.time.end
+    for every_key, times_key in [("every", "times"), ("series_every", "series_times")]:
+        keys = ("output", times_key)
+        times = getattr(output, times_key)
+        if times and getattr(output, every_key):
+            yield Mistake(keys, f"takes the place of output.{every_key}: keep one of them")
+        if isinstance(times, tuple) and times[-1] > end * (1 + 1e-12):
+            yield Mistake(keys, f"{times[-1]:g} is after time.end = {end:g}: change one of them")
+    if output.noise and config.equation.conserved:
+        yield Mistake(("output", "noise"), "is not available for conserved noise: set it to false")
 
 
-def _with_walls(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[Mistake]:
-    for axis, name in enumerate(AXES):
-        kind = grid.boundary[axis] if axis < grid.ndim else None
-        if kind not in ("neumann", "dirichlet"):
-            if getattr(config.walls, name) is not None:
-                remedy = "set its grid.boundary to dirichlet for values, or neumann for slopes"
-                yield Mistake(
-                    ("walls", name),
-                    f"the axis {name} is {kind}: {remedy}"
-                    if kind
-                    else f"grid.shape has no axis {name}",
-                )
+def _with_the_end(config: Config) -> Iterator[Mistake]:
+    """Intervals that are out of all proportion to the length of the run."""
+    intervals = {
+        ("time", "dt"): config.time.dt,
+        ("output", "every"): config.output.every,
+        ("output", "series_every"): config.output.series_every,
+    }
+    for keys, interval in intervals.items():
+        if interval is None:
             continue
-        if any(monomial.odd[axis] for monomial, _ in equation.operator.terms):
+        count = config.time.end / interval
+        if not _SMALLEST_SHARE_OF_A_STEP <= count <= MAX_STEPS:
             yield Mistake(
-                ("equation", "linear"),
-                f"an odd derivative along {name}, which has walls, mixes the modes: move that "
-                "term to equation.reaction",
-            )
-        if axis not in equation.walls:
-            continue
-        if any(_highest(operator, axis) > 2 for operator in [equation.operator, *equation.inner]):
-            yield Mistake(
-                ("walls", name),
-                f"a third, fourth or fractional derivative along {name} needs more than a value or "
-                "a slope at each wall. Leave the walls at zero, and solve for u less a profile "
-                "that meets them",
-            )
-        elif any(_highest(operator, axis) > (kind == "dirichlet") for operator in equation.drift):
-            yield Mistake(
-                ("walls", name),
-                "an operator around a whole term of the reaction takes that term as zero at the "
-                "wall, which these values contradict. Expand it, so that operators wrap only u: "
-                "dx(u*dx(u)) is dx(u)^2 + u*dx(dx(u))",
+                keys,
+                f"time.end / {'.'.join(keys)} is {count:.3g}, but a run has from 1 to "
+                f"{MAX_STEPS:.0e} steps: change one of them",
             )

@@ -123,6 +123,12 @@ class WallsSection(Section):
         None, optional(partial(read_walls, axis="z")), example=[0, 0]
     )
 
+    @property
+    def by_axis(self) -> dict[int, tuple[Formula, Formula]]:
+        """The walls that are given, by the number of their axis."""
+        pairs = enumerate((self.x, self.y, self.z))
+        return {axis: pair for axis, pair in pairs if pair is not None}
+
 
 @dataclass(frozen=True)
 class TimeSection(Section):

@@ -13,6 +13,7 @@ from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialFile, InitialRandom
 from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
+from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError
 from heatspde._expressions.terms import positions
 from heatspde._files.disk.paths import suffix
@@ -64,7 +65,7 @@ def formula(value: Any, config: Config) -> Array:
     if isinstance(value, Absent):
         raise InputError(f"{_KEY}: a file holds only the name of a Python object ({value.name})")
     grid = config.grid.build()
-    values = build.evaluate(_KEY, build.term(value, config, False), positions(grid), grid.shape)
+    values = evaluate(_KEY, build.profile(value, config), positions(grid), grid.shape)
     return values[tuple(slice(None if stride else 1) for stride in values.strides)]
 
 
@@ -98,7 +99,7 @@ def initial_state(config: Config) -> Iterator[Initial]:
             where = f"{key}, member {member}" if initial.per_member else key
             state = initial.fields(range(member, member + 1))["u"]
             try:
-                build.require_finite(where, state, grid)
+                require_finite(where, state, grid)
             except InputError as error:
                 stored = isinstance(given, InitialFile | np.ndarray) or hasattr(given, "dims")
                 raise InputError(f"{error}{_MISSING * stored}") from None

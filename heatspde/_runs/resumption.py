@@ -10,6 +10,7 @@ import numpy as np
 
 from heatspde._checks.review import review
 from heatspde._config import build
+from heatspde._config.fingerprints import fingerprint
 from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.reading import scalars
 from heatspde._config.schema import MAX_MEMBERS, Config
@@ -103,7 +104,7 @@ def _with_functions(dataset: "xr.Dataset", path: str, functions: Mapping[str, ob
 
 def _recognise(dataset: "xr.Dataset", path: str, config: Config, problem: Problem) -> None:
     before = json.loads(dataset.attrs.get("function_values", "{}"))
-    now = build.fingerprint(config, problem)
+    now = fingerprint(config, problem)
     for name, expected in before.items():
         if name not in now or not np.allclose(now[name], expected, 1e-6, 0, equal_nan=True):
             raise InputError(f"{name}: this is not the function that {path} was made with")

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from heatspde._checks.review import review
-from heatspde._config import build
+from heatspde._config.fingerprints import fingerprint
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError, warnings_held_back
 from heatspde._execution import budget
@@ -57,7 +57,7 @@ def resume_hint(
 
 def function_attributes(config: Config, problem: Problem) -> dict[str, str]:
     """The attribute by which `resume` recognises Python functions, if there are any."""
-    prints = build.fingerprint(config, problem)
+    prints = fingerprint(config, problem)
     return {"function_values": json.dumps(prints)} if prints else {}
 
 

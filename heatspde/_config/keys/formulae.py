@@ -39,7 +39,7 @@ def read_linear(value: object, context: Context) -> Formula:
     tree = _parse(value, context, context.variables)
     if as_operator(tree) is not None:
         return _formula_to_keep(value, tree)
-    if leaves(tree) == {"u"}:
+    if leaves(tree) and leaves(tree) <= set(context.field_names):
         cause = "is not linear in u"
     else:
         cause = "has a coefficient that varies, or a part without u"

@@ -1,0 +1,150 @@
+"""Runs that float32 cannot carry.
+
+Each rounding loses about 1e-7 of a value. The run's changes are estimated from its first state, and
+compared with that.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from heatspde._expressions.calculus import differentiate
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.operators import IDENTITY
+from heatspde._expressions.tree import Table, is_opaque, total
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.space import lifting
+from heatspde._numerics.step.plan import transformed
+from heatspde._numerics.theory.linear_law import forcing, root_mean_square
+from heatspde._numerics.theory.stability import values_at
+from heatspde._numerics.timeline import Timeline
+from heatspde._types import Array, State
+
+_EPSILON = float(np.finfo(np.float32).eps)
+# Below this, the smaller modes of a field underflow.
+_NEAR_UNDERFLOW = 1e6 * float(np.finfo(np.float32).tiny)
+# A smaller share of a value is the rounding of these estimates themselves, and stands for zero.
+_FLOAT64_ROUNDING = 1e-12
+# Beyond this many steps, the rounding can add up to a percent.
+_MANY_STEPS = 100_000
+_BIAS_PER_STEP = 1e-7
+# How many times larger than float32's rounding each of these must be.
+_MARGIN_OF_CHANGE = 20
+_MARGIN_OF_NOISE = 3
+_MARGIN_OF_VARIATION = 30
+# Terms are tried at these shares of the run. At the second, no simple formula happens to vanish.
+_TRIAL_TIMES = (0.0, 0.37, 1.0)
+
+
+def lost_in_float32(problem: Problem, timeline: Timeline, state: State) -> Iterator[str]:
+    """Too many steps, or changes that are small beside the value that they are added to."""
+    equation = problem.equation
+    if timeline.steps > _MANY_STEPS:
+        yield (
+            f"over {timeline.steps:,} steps, float32 rounding can bias slow modes by "
+            f"{timeline.steps * _BIAS_PER_STEP:.0%} or so: use dtype = 'float64'"
+        )
+        return
+    if equation.padding > 1 and is_opaque(total([*equation.drift.values(), equation.gain])):
+        return  # a Python function may fit the padded grid alone, and we estimate without padding
+    for name, field in state.items():
+        sizes = _estimate_sizes(problem, name, field.astype(float), timeline.end)
+        yield from _lost_of_field(problem, timeline, sizes)
+
+
+class _Sizes(NamedTuple):
+    """The rough size of one field, and of what changes it."""
+
+    #: Its largest value at the start.
+    start: float
+    #: Its standard deviation over the box at the start.
+    variation: float
+    #: How far it moves without noise, over the whole run.
+    drift: float
+    #: How far the noise moves it in a unit of time.
+    noise: float
+    #: The size that it is known to reach, to which the noise is added.
+    level: float
+
+
+def _estimate_sizes(problem: Problem, name: str, field: Array, end: float) -> _Sizes:
+    equation = problem.equation
+    grid = problem.grid
+    slope = Expression(differentiate(equation.drift.get(IDENTITY, 0.0), name))
+    growth_by_reaction = float(np.mean(slope(values_at(problem, field, 0.0))))
+    rates = np.abs(equation.rates(grid) - np.nan_to_num(growth_by_reaction))
+    # A mode moves at its first speed until the run ends, or until it has relaxed.
+    durations = end / np.maximum(1, end * rates)
+    drift = 0.0
+    amplitude = 0.0
+    for share in _TRIAL_TIMES:
+        t = share * end
+        drift = max(drift, root_mean_square(grid, durations * _speeds(problem, field, t)))
+        amplitudes = Expression(equation.gain)(values_at(problem, field, t))
+        amplitude = max(amplitude, math.sqrt(np.mean(np.square(amplitudes))))
+    start = float(np.abs(field).max())
+    # Only if the reaction is linear or relaxes does the first speed tell where the field goes.
+    drift_is_known = equation.linear or growth_by_reaction < 0
+    return _Sizes(
+        start=start,
+        variation=float(field.std()),
+        drift=drift,
+        noise=amplitude * root_mean_square(grid, np.sqrt(forcing(problem))),
+        level=max(start, drift) if drift_is_known else start,
+    )
+
+
+def _speeds(problem: Problem, field: Array, t: float) -> Array:
+    """The derivative in time of each mode of a field, without noise."""
+    equation = problem.equation
+    grid = problem.grid
+    values = values_at(problem, field, t)
+    from_walls = lifting.correction(equation.operator, equation.walls, grid, grid)
+    speeds: Array = -equation.rates(grid) * grid.forward(field)
+    for operator, tree in [*equation.drift.items(), (IDENTITY, from_walls)]:
+        term = np.broadcast_to(Expression(tree)(values), field.shape)[0]
+        speeds += transformed(Table(term), operator, grid, grid)
+    return speeds
+
+
+def _lost_of_field(problem: Problem, timeline: Timeline, sizes: _Sizes) -> Iterator[str]:
+    change = max(sizes.drift, sizes.noise * math.sqrt(timeline.end))
+    largest = max(sizes.start, change)
+    if 0 < largest < _NEAR_UNDERFLOW:
+        yield f"values of about {largest:.2g} underflow in float32: use dtype = 'float64'"
+        return
+    as_good_as_zero = _FLOAT64_ROUNDING * sizes.start
+    bias = _roundings_of_the_mean(problem, timeline) * _EPSILON * sizes.start
+    resolution = _EPSILON * sizes.level
+    kick = sizes.noise * math.sqrt(problem.dt * _steps_per_update(problem, timeline))
+    if as_good_as_zero < change < _MARGIN_OF_CHANGE * bias:
+        lost = f"a change of about {change:.2g}"
+    elif 0 < kick < _MARGIN_OF_NOISE * resolution:
+        lost = f"noise of about {kick:.2g}"
+    elif as_good_as_zero < sizes.variation < _MARGIN_OF_VARIATION * resolution:
+        lost = f"a variation of about {sizes.variation:.2g}"
+    else:
+        return
+    yield (
+        f"float32 keeps 7 digits, too few to follow {lost} in a value of {sizes.level:.3g} over "
+        f"{timeline.steps:,} steps: use dtype = 'float64', or solve for u less that value"
+    )
+
+
+def _roundings_of_the_mean(problem: Problem, timeline: Timeline) -> int:
+    """How often a constant is rounded. A step without FFTs keeps it, unless it decays or grows."""
+    equation = problem.equation
+    if equation.diagonal and equation.rates(problem.grid).flat[0] == 0:
+        return timeline.snapshots
+    return timeline.steps
+
+
+def _steps_per_update(problem: Problem, timeline: Timeline) -> float:
+    """How many steps' noise meets the field's points at once: without FFTs, a whole snapshot's."""
+    if not problem.equation.diagonal:
+        return 1
+    if timeline.chosen:
+        return timeline.steps / (timeline.snapshots - 1)
+    return timeline.stride

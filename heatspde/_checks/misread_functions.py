@@ -1,0 +1,84 @@
+"""Python functions that a step would call, or differentiate, otherwise than their author meant."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from heatspde._config.term_values import Trial
+from heatspde._expressions.terms import Function
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.space import modes
+from heatspde._types import State
+
+# How far a trial state is moved, about its own range.
+_SHIFT = 0.9
+
+
+def misread_arguments(problem: Problem) -> Iterator[str]:
+    """Functions that are not given what they expect."""
+    equation = problem.equation
+    terms = {"equation.reaction": equation.reaction, "equation.amplitude": equation.amplitude}
+    for key, term in terms.items():
+        if not isinstance(term, Function):
+            continue
+        if not _is_from_a_library(term.function):
+            for argument in term.defaulted:
+                yield (
+                    f"{key}: the function keeps its own default for {argument}, and is "
+                    f"not given parameters.{argument}. Remove the default, or rename one of them"
+                )
+        elif term.takes == ("x",):
+            yield (
+                f"{key}: this library's function calls its argument x, so it is given "
+                "the position, not u. Say which you mean: lambda u: f(u), or lambda x: f(x)"
+            )
+
+
+def _is_from_a_library(function: Callable[..., object]) -> bool:
+    """Whether a function comes from an installed package, so that its user did not name it."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    function = getattr(function, "pyfunc", function)  # the function within numpy.vectorize
+    function = inspect.unwrap(function)
+    module = sys.modules.get(getattr(function, "__module__", None) or "")
+    path = getattr(module, "__file__", None) or ""
+    return "-packages" in path  # site-packages, or Debian's dist-packages
+
+
+def misread_as_pointwise(problem: Problem, state: State) -> Iterator[str]:
+    """An amplitude that is differentiated point by point, although it depends on other points."""
+    equation = problem.equation
+    amplitude = equation.amplitude
+    is_differentiated = equation.stratonovich or problem.milstein
+    if not (is_differentiated and isinstance(amplitude, Function)):
+        return
+    levels = [float(field.mean()) for name, field in state.items() if name in amplitude.variables]
+    if not levels:
+        return
+    ramp = Trial.on(modes.padded(problem.grid, equation.padding))
+    # A function may be flat near zero, so it is also tried where the run starts. The ramp's values
+    # are about a half.
+    scales = {1.0, *(2 * level for level in levels if level)}
+    if not all(_is_pointwise(amplitude, ramp, scale) for scale in scales):
+        correction = "Stratonovich" if equation.stratonovich else "Milstein"
+        yield (
+            "equation.amplitude: the function depends on u at other points, but the "
+            f"{correction} term is right only for a pointwise one, so the result will be wrong. "
+            "Use calculus = 'ito' without milstein, and put any correction into the reaction"
+        )
+
+
+def _is_pointwise(amplitude: Function, ramp: Trial, scale: float) -> bool:
+    """Whether moving the state at half of the points leaves the amplitude at the others alone."""
+    key = "equation.amplitude"
+    shuffled = np.random.default_rng(0).permutation(ramp.grid.size).reshape(ramp.shape)
+    half = shuffled % 2 == 0
+    for moved in (half, ~half):
+        before = ramp.mapped(scale=scale).evaluate(key, amplitude)
+        after = ramp.mapped(scale=scale, shift=_SHIFT * moved).evaluate(key, amplitude)
+        if not np.allclose(after[~moved], before[~moved], rtol=1e-9, atol=0, equal_nan=True):
+            return False
+    return True

@@ -1,0 +1,75 @@
+"""Terms that cannot be evaluated. They are refused before a run starts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+import grf
+from heatspde._config.term_values import Trial, evaluate, require_finite
+from heatspde._errors import InputError
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.terms import Function, Term, positions
+from heatspde._expressions.tree import Node
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.space import modes
+from heatspde._types import AXES, Array
+
+
+def require_usable_terms(problem: Problem) -> None:
+    """Refuse a wall or a steady term that is not finite, and a function that a step cannot call."""
+    equation = problem.equation
+    _require_finite_walls(problem)
+    _require_usable("equation.reaction", equation.reaction, equation.drift.values(), problem)
+    _require_usable("equation.amplitude", equation.amplitude, [equation.gain], problem)
+
+
+def _require_finite_walls(problem: Problem) -> None:
+    grid = problem.grid
+    at_the_start: dict[str, Array | float] = {**positions(grid), "t": 0.0}
+    for axis, sides in problem.equation.walls.items():
+        for side in map(Expression, sides):
+            key = f"walls.{AXES[axis]}"
+            if "t" in side.variables:
+                key += " at t = 0"
+            require_finite(key, evaluate(key, side, at_the_start, grid.shape), grid)
+
+
+def _require_usable(
+    key: str, term: Term, pointwise_parts: Iterable[Node], problem: Problem
+) -> None:
+    """Try a term on the padded grid, which is where a step evaluates it."""
+    padded = modes.padded(problem.grid, problem.equation.padding)
+    if isinstance(term, Function) and padded != problem.grid:
+        _require_any_shape(key, term, problem.grid, padded)
+    is_steady = term.variables <= set(AXES)
+    if is_steady:
+        for tree in pointwise_parts:
+            if not isinstance(tree, float):
+                values = evaluate(key, Expression(tree), positions(padded), padded.shape)
+                require_finite(key, values, padded)
+    elif isinstance(term, Function):
+        _require_separate_members(key, term, padded)
+
+
+def _require_any_shape(key: str, function: Function, grid: grf.Grid, padded: grf.Grid) -> None:
+    """Refuse a function that holds an array of the grid's shape, which padding cannot use."""
+    try:
+        Trial.on(padded).evaluate(key, function)
+    except (ValueError, IndexError):
+        Trial.on(grid).evaluate(key, function)  # if it fails here too, padding is not the cause
+        raise InputError(
+            f"{key}: the function fits the grid's shape {grid.shape} alone, but is evaluated on "
+            f"{padded.shape} points for dealiasing. Compute its arrays from x, y and z, or set "
+            "grid.dealias = 1"
+        ) from None
+
+
+def _require_separate_members(key: str, function: Function, grid: grf.Grid) -> None:
+    """Refuse a function whose value for a member changes when a second one joins it."""
+    alone = Trial.on(grid, members=1).evaluate(key, function)
+    in_a_pair = Trial.on(grid, members=2).evaluate(key, function)
+    if not np.allclose(alone[0], in_a_pair[0], rtol=1e-9, atol=0, equal_nan=True):
+        raise InputError(
+            f"{key}: the function's value for one member depends on the others, or on "
+            "chance. u has the members on its first axis: reduce over the later axes only"
+        )

@@ -1,0 +1,49 @@
+"""A few values of each Python function in a config, by which a resumed run recognises it.
+
+A file cannot hold a function, so it holds these. Released files are compared with them, so neither
+the trials nor the summary may change.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatspde._config.schema import Config
+from heatspde._config.term_values import Trial
+from heatspde._expressions.terms import Function
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.space import modes
+from heatspde._types import Array
+
+_SCALES_AND_TIMES = ((1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4))
+_PICKED_VALUES = 3
+
+
+def fingerprint(config: Config, problem: Problem) -> dict[str, list[float]]:
+    """The numbers that stand for each of `config.python_keys`."""
+    prints = {}
+    for name in config.python_keys:
+        if name == "noise":
+            prints[name] = _summary(problem.sampler.mode_variances())
+        else:
+            prints[name] = _summaries_of_trials(getattr(problem.equation, name), problem)
+    return prints
+
+
+def _summaries_of_trials(function: Function, problem: Problem) -> list[float]:
+    ramp = Trial.on(modes.padded(problem.grid, problem.equation.padding))
+    numbers = []
+    for scale, t in _SCALES_AND_TIMES:
+        trial = replace(ramp.mapped(scale=scale), t=t)
+        try:
+            with np.errstate(all="ignore"):
+                numbers += _summary(trial.evaluate("", function))
+        except Exception:  # the function need only be defined where the run goes
+            numbers += _summary(np.array([np.nan]))
+    return numbers
+
+
+def _summary(values: Array) -> list[float]:
+    """The first, the middle and the last value, and the mean size of all."""
+    picks = np.linspace(0, values.size - 1, _PICKED_VALUES).astype(int)
+    return [*values.flat[picks].astype(float).tolist(), float(np.abs(values).mean())]
