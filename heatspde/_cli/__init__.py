@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         print(f"heatspde {__version__}")
         raise typer.Exit
@@ -28,7 +28,10 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """Simulate the stochastic heat equation with spatially correlated noise.
@@ -39,6 +42,7 @@ def _root(
     """
 
 
+# In the order in which --help lists them.
 for _command in (
     simulate.run,
     simulate.init,

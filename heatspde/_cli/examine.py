@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 import heatspde
-from heatspde._cli import options as o
-from heatspde._cli.terminal import session
+from heatspde._cli import options
+from heatspde._cli.output_names import name_of_plot, picture_beside, picture_of_new
+from heatspde._cli.session import session
 
 
-def info(file: o.FileOrFolder, as_json: o.Json = False) -> None:
+def info(file: options.FileOrFolder, as_json: options.Json = False) -> None:
     """Say what a file or sweep holds, and whether it is finished.
 
     \b
@@ -42,13 +43,13 @@ def analyse(
     stop: Annotated[
         float | None, typer.Option("--to", metavar="T", help="Leave out later snapshots.")
     ] = None,
-    as_json: o.Json = False,
+    as_json: options.Json = False,
     plot: Annotated[
         bool,
         typer.Option("--plot", help="Draw a one-page report beside the output, or the first file."),
     ] = False,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
 ) -> None:
     """Measure statistics, and judge them against theory.
 
@@ -62,15 +63,18 @@ def analyse(
         from heatspde._analysis.results.export import to_json
         from heatspde._cli import reports
 
-        picture = o.picture_name(
-            output or os.path.normpath(files[0]), plot, force, "" if output else "-report"
-        )
+        picture = None
+        if plot and output:
+            picture = picture_of_new(output, force)
+        elif plot:
+            picture = picture_beside(os.path.normpath(files[0]), force, tag="-report")
         data = files if len(files) > 1 else files[0]
         result = heatspde.analyse(data, output, start=start, stop=stop, force=force)
         if as_json:
             print(to_json(result))
         else:
             terminal.result(reports.analysis(result))
+        # With --json, stdout holds nothing else.
         tell = terminal.say if as_json and not quiet else terminal.result
         if output:
             tell(f"wrote {output}")
@@ -80,7 +84,7 @@ def analyse(
 
 
 def plot(
-    file: o.FileOrFolder,
+    file: options.FileOrFolder,
     output: Annotated[
         str | None, typer.Option("-o", "--output", metavar="IMAGE", help="A .png, .pdf or .svg.")
     ] = None,
@@ -88,13 +92,13 @@ def plot(
         list[float] | None,
         typer.Option(metavar="T", help="Show the snapshot nearest to T. Repeatable."),
     ] = None,
-    member: o.Member = None,
+    member: options.Member = None,
     series: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Show this series alone, or `all`. Repeatable."),
     ] = None,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
 ) -> None:
     """Draw a file that heatspde wrote, or a sweep's folder.
 
@@ -103,8 +107,7 @@ def plot(
       heatspde plot run.nc --time 0.5 --time 1 -o snapshots.pdf
     """
     with session(quiet) as terminal:
-        stem = os.path.abspath(file) if os.path.isdir(file) else os.path.splitext(file)[0]
-        path = output or (os.path.relpath(stem) if os.path.isdir(file) else stem) + ".png"
+        path = output or name_of_plot(file)
         heatspde.plot(
             file, path, time=time or None, member=member, series=series or None, force=force
         )
@@ -112,15 +115,15 @@ def plot(
 
 
 def animate(
-    file: o.File,
+    file: options.File,
     output: Annotated[
         str | None,
         typer.Option("-o", "--output", metavar="MOVIE", help="A .gif, or an .mp4 with ffmpeg."),
     ] = None,
-    member: o.Member = None,
+    member: options.Member = None,
     fps: Annotated[float, typer.Option(metavar="N", help="Frames per second.")] = 10,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
 ) -> None:
     """Make a movie of a run, on one colour scale.
 

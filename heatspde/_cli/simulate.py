@@ -1,36 +1,46 @@
-"""The commands that simulate. Their docstrings are their help."""
+"""The commands that simulate. Their docstrings are their help.
 
-from typing import Annotated, Any
+Each imports the library within its session, so that Ctrl-C is clean even while that loads.
+"""
+
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import heatspde
-from heatspde._cli import options as o
-from heatspde._cli.terminal import Terminal, session
+from heatspde._cli import options
+from heatspde._cli.output_names import output_name, picture_beside, picture_of_new
+from heatspde._cli.overrides import overrides, varied_values
+from heatspde._cli.session import session
+from heatspde._cli.terminal import Terminal
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def _draw(terminal: Terminal, data: Any, picture: str | None, force: bool) -> None:
+def _draw(terminal: Terminal, data: "str | xr.Dataset", picture: str | None, force: bool) -> None:
+    """Draw what a command has made, if a picture was asked for."""
     if picture:
         heatspde.plot(data, picture, force=force)
         terminal.result(f"drew {picture}")
 
 
 def run(
-    config: o.Config = None,
-    output: o.Output = None,
-    assignments: o.Set = None,
-    shape: o.Shape = None,
-    dt: o.Dt = None,
-    end: o.End = None,
-    seed: o.Seed = None,
-    members: o.Members = None,
-    plot: o.Plot = False,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
-    dry_run: o.DryRun = False,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
+    config: options.ConfigFile = None,
+    output: options.Output = None,
+    assignments: options.Set = None,
+    shape: options.Shape = None,
+    dt: options.Dt = None,
+    end: options.End = None,
+    seed: options.Seed = None,
+    members: options.Members = None,
+    plot: options.Plot = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    dry_run: options.DryRun = False,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Simulate a trajectory, and stream it to netCDF.
 
@@ -44,13 +54,14 @@ def run(
         from heatspde._execution.compute import Compute
         from heatspde._runs.trajectory import plan_trajectory, write_trajectory
 
-        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
-        resolved, path = load(config, changes), o.output_name(output, config, "run")
+        changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        resolved = load(config, changes)
+        path = output_name(output, config, "run")
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
         if dry_run:
             print(reports.estimates(resolved, plan_trajectory(resolved, path, compute)[0]))
             return
-        picture = o.picture_name(path, plot, force, run=("trajectory", resolved))
+        picture = picture_of_new(path, force, run=("trajectory", resolved)) if plot else None
         terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
         _draw(terminal, path, picture, force)
 
@@ -60,7 +71,7 @@ def init(
         str | None,
         typer.Argument(metavar="[FILE]", help="Where to write; by default it is printed."),
     ] = None,
-    force: o.Force = False,
+    force: options.Force = False,
 ) -> None:
     """Write a commented config with every default.
 
@@ -70,23 +81,26 @@ def init(
     """
     with session():
         text = heatspde.init(file, force=force)
-        print(text if file is None else f"wrote {file}\n", end="")
+        if file is None:
+            print(text, end="")
+        else:
+            print(f"wrote {file}")
 
 
 def resume(
-    file: o.File,
+    file: options.File,
     end: Annotated[
         str | None, typer.Option(metavar="T", help="Extend a trajectory to this time.")
     ] = None,
     members: Annotated[
         str | None, typer.Option(metavar="N", help="Grow the ensemble of a moments file.")
     ] = None,
-    plot: o.Plot = False,
+    plot: options.Plot = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing picture.")] = False,
-    quiet: o.Quiet = False,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
+    quiet: options.Quiet = False,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Finish or extend a run, from its file alone.
 
@@ -101,23 +115,23 @@ def resume(
         from heatspde._runs.resumption import resume_file
 
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
-        picture = o.picture_name(file, plot, force, is_new=False)
+        picture = picture_beside(file, force) if plot else None
         done = resume_file(as_text(file), end, members, {}, compute)
         terminal.result(reports.summary(done) if done.work else f"{file} is already finished")
         _draw(terminal, file, picture, force)
 
 
 def noise(
-    config: o.Config = None,
-    output: o.Output = None,
+    config: options.ConfigFile = None,
+    output: options.Output = None,
     samples: Annotated[str, typer.Option(metavar="N", help="How many fields to draw.")] = "1",
-    assignments: o.Set = None,
-    shape: o.Shape = None,
-    seed: o.Seed = None,
-    plot: o.Plot = False,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
-    threads: o.Threads = None,
+    assignments: options.Set = None,
+    shape: options.Shape = None,
+    seed: options.Seed = None,
+    plot: options.Plot = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    threads: options.Threads = None,
 ) -> None:
     """Write samples of the noise to .nc or .npy.
 
@@ -131,12 +145,11 @@ def noise(
         from heatspde._execution.compute import Compute
         from heatspde._runs.noise_samples import as_dataset, write_samples
 
-        resolved = load_for("noise", config, o.overrides(assignments, shape=shape, seed=seed))
-        path = o.output_name(output, config, "noise")
-        picture = o.picture_name(path, plot, force)
-        done = write_samples(
-            resolved, path, samples, force, Compute(threads, progress=terminal.progress)
-        )
+        resolved = load_for("noise", config, overrides(assignments, shape=shape, seed=seed))
+        path = output_name(output, config, "noise")
+        picture = picture_of_new(path, force) if plot else None
+        compute = Compute(threads, progress=terminal.progress)
+        done = write_samples(resolved, path, samples, force, compute)
         terminal.result(reports.samples(done))
         if picture:
             with as_dataset(done.path, resolved) as dataset:
@@ -144,22 +157,22 @@ def noise(
 
 
 def converge(
-    config: o.Config = None,
-    output: o.Output = None,
+    config: options.ConfigFile = None,
+    output: options.Output = None,
     refine: Annotated[str, typer.Option(metavar="time|space", help="What to halve.")] = "time",
     levels: Annotated[
         int | None, typer.Option(metavar="N", help="Finer runs: 4 in time, 3 in space.")
     ] = None,
-    assignments: o.Set = None,
-    shape: o.Shape = None,
-    dt: o.Dt = None,
-    end: o.End = None,
-    seed: o.Seed = None,
-    members: o.Members = None,
+    assignments: options.Set = None,
+    shape: options.Shape = None,
+    dt: options.Dt = None,
+    end: options.End = None,
+    seed: options.Seed = None,
+    members: options.Members = None,
     plot: Annotated[bool, typer.Option(help="Draw a log-log PNG beside the output.")] = True,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
-    threads: o.Threads = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    threads: options.Threads = None,
 ) -> None:
     """Measure a run's error by refining the same paths.
 
@@ -172,9 +185,9 @@ def converge(
     with session(quiet) as terminal:
         from heatspde._cli import reports
 
-        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
-        path = o.output_name(output, config, "converge")
-        picture = o.picture_name(path, plot, force)
+        changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        path = output_name(output, config, "converge")
+        picture = picture_of_new(path, force) if plot else None
         result = heatspde.converge(
             config,
             path,
@@ -185,28 +198,27 @@ def converge(
             threads=threads,
             progress=terminal.progress,
         )
-        terminal.result(
-            f"{reports.convergence(result)}\nwrote {path} with seed {result.attrs['seed']}"
-        )
+        terminal.result(reports.convergence(result))
+        terminal.result(f"wrote {path} with seed {result.attrs['seed']}")
         _draw(terminal, result, picture, force)
 
 
 def moments(
-    config: o.Config = None,
-    output: o.Output = None,
-    assignments: o.Set = None,
-    shape: o.Shape = None,
-    dt: o.Dt = None,
-    end: o.End = None,
-    seed: o.Seed = None,
-    members: o.Members = None,
-    plot: o.Plot = False,
-    force: o.Force = False,
-    quiet: o.Quiet = False,
-    dry_run: o.DryRun = False,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
+    config: options.ConfigFile = None,
+    output: options.Output = None,
+    assignments: options.Set = None,
+    shape: options.Shape = None,
+    dt: options.Dt = None,
+    end: options.End = None,
+    seed: options.Seed = None,
+    members: options.Members = None,
+    plot: options.Plot = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    dry_run: options.DryRun = False,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Accumulate an ensemble's mean and variance.
 
@@ -222,13 +234,14 @@ def moments(
         from heatspde._execution.compute import Compute
         from heatspde._runs.ensemble_moments import plan_moments, write_moments
 
-        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
-        resolved, path = load(config, changes), o.output_name(output, config, "moments")
+        changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        resolved = load(config, changes)
+        path = output_name(output, config, "moments")
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
         if dry_run:
             print(reports.estimates(*plan_moments(resolved, path, compute)[:2]))
             return
-        picture = o.picture_name(path, plot, force, run=("moments", resolved))
+        picture = picture_of_new(path, force, run=("moments", resolved)) if plot else None
         terminal.result(reports.summary(write_moments(resolved, path, force, compute)))
         _draw(terminal, path, picture, force)
 
@@ -238,23 +251,23 @@ def sweep(
         list[str],
         typer.Option(metavar="KEY=A,B,C", help="The values of a key. Repeat it for a product."),
     ],
-    config: o.Config = None,
+    config: options.ConfigFile = None,
     output: Annotated[
         str | None, typer.Option("-o", "--output", metavar="DIR", help="The folder.")
     ] = None,
-    assignments: o.Set = None,
-    shape: o.Shape = None,
-    dt: o.Dt = None,
-    end: o.End = None,
-    seed: o.Seed = None,
-    members: o.Members = None,
-    quiet: o.Quiet = False,
+    assignments: options.Set = None,
+    shape: options.Shape = None,
+    dt: options.Dt = None,
+    end: options.End = None,
+    seed: options.Seed = None,
+    members: options.Members = None,
+    quiet: options.Quiet = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and list the points, and stop.")
     ] = False,
-    threads: o.Threads = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Run a product of parameter values with one seed.
 
@@ -266,19 +279,16 @@ def sweep(
     """
     with session(quiet) as terminal:
         from heatspde._cli import reports
-        from heatspde._config.documents.command_line import inline_values, split_assignment
         from heatspde._config.documents.document import Document
         from heatspde._execution.compute import Compute
         from heatspde._runs.sweep.run import run_sweep
 
-        pairs = [split_assignment(text, "--vary") for text in vary]
-        if len(axes := {key: inline_values(text) for key, text in pairs}) < len(pairs):
-            raise heatspde.InputError("--vary: give each key once, with all its values")
-        changes = o.overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
+        axes = varied_values(vary)
+        changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         points = run_sweep(
             Document.read(config).override(changes),
             axes,
-            o.output_name(output, config, "sweep", ""),
+            output_name(output, config, "sweep", ending=""),
             Compute(threads, None, workers, scheduler, terminal.progress),
             dry_run,
         )
@@ -286,9 +296,7 @@ def sweep(
             print(reports.planned(points))
             return
         terminal.result(reports.sweep(points))
-        if failed := [
-            f"{point['path']}: {point['message']}" for point in points if point["message"]
-        ]:
-            raise heatspde.RunError(
-                "\n".join([f"{len(failed)} of {len(points)} points failed", *failed])
-            )
+        failures = [f"{point['path']}: {point['message']}" for point in points if point["message"]]
+        if failures:
+            heading = f"{len(failures)} of {len(points)} points failed"
+            raise heatspde.RunError("\n".join([heading, *failures]))

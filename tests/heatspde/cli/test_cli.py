@@ -7,23 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from runs import files, load
+from typer.main import get_command
 
 import grf
 import heatspde
+from heatspde._cli import app
 
-COMMANDS = [
-    "run",
-    "init",
-    "info",
-    "resume",
-    "analyse",
-    "plot",
-    "animate",
-    "noise",
-    "converge",
-    "moments",
-    "sweep",
-]
+COMMANDS = [name for name, command in get_command(app).commands.items() if not command.hidden]
 
 
 def test_run_needs_no_arguments_and_reports_its_file_seed_and_speed(cli):

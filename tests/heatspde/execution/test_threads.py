@@ -11,7 +11,7 @@ import pytest
 from runs import config, load
 
 import heatspde
-from heatspde._cli.terminal import session
+from heatspde._cli.session import session
 
 # Between them they share a transform, draw noise ahead, and run blocks side by side.
 WORK = """
