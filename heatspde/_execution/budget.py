@@ -4,18 +4,29 @@ import math
 import os
 import shutil
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 import grf
+from grf._space.bases import bases_of
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
+from heatspde._files.own import layout
+from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors.choice import compiles
 from heatspde._numerics.space import modes
+
+_SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
+_FLOAT64_BYTES = 8
+# What is kept for each point of an axis, each member and each time of the series, in bytes.
+_BYTES_PER_COORDINATE = 24
+_BYTES_PER_MEMBER = 12
+_BYTES_PER_SAMPLE = 64
 
 
 def size_text(size: float) -> str:
@@ -24,9 +35,10 @@ def size_text(size: float) -> str:
     >>> size_text(5.8e6), size_text(12)
     ('5.8 MB', '12 B')
     """
-    power = min(int(math.log10(max(size, 1)) // 3), 6)
-    unit = ["B", "kB", "MB", "GB", "TB", "PB", "EB"][power]
-    return f"{size / 1000**power:.{4 if size >= 999.5 * 1000**power else 3}g} {unit}"
+    power = min(int(math.log10(max(size, 1)) // 3), len(_SIZE_UNITS) - 1)
+    number = size / 1000**power
+    digits = 4 if number >= 999.5 else 3  # three would print 1e+03
+    return f"{number:.{digits}g} {_SIZE_UNITS[power]}"
 
 
 @dataclass(frozen=True)
@@ -41,59 +53,45 @@ class Budget:
     def require(self, path: str | None) -> None:
         """Refuse a run that cannot fit, before it has allocated anything."""
         needs = f"this needs about {size_text(self.memory)} of memory"
-        needs += f" and {size_text(self.disk)} of disk ({self.contents})" if self.disk else ""
-        if self.memory > (room := grf.available_memory()):
+        if self.disk:
+            needs += f" and {size_text(self.disk)} of disk ({self.contents})"
+        free_memory = grf.available_memory()
+        if self.memory > free_memory:
             raise InputError(
-                f"{needs}, but only {size_text(room)} of memory is available: reduce grid.shape, "
-                "the snapshots held in memory or --threads, or use dtype = 'float32'"
+                f"{needs}, but only {size_text(free_memory)} of memory is available: reduce "
+                "grid.shape, the snapshots held in memory or --threads, or use dtype = 'float32'"
             )
-        folder = os.path.dirname(os.path.realpath(path)) if path else ""
-        if os.path.isdir(folder) and self.disk > (free := shutil.disk_usage(folder).free):
+        free_disk = _free_disk(path)
+        if self.disk > free_disk:
             raise InputError(
-                f"{needs}, but only {size_text(free)} of disk is free for {path}: raise "
+                f"{needs}, but only {size_text(free_disk)} of disk is free for {path}: raise "
                 "output.every, reduce grid.shape or the members, or keep only their statistics "
                 "with `heatspde moments`"
             )
 
 
+def _free_disk(path: str | None) -> float:
+    """The bytes that are free for a file. There is no limit without a file, or its folder."""
+    if not path:
+        return math.inf
+    folder = os.path.dirname(os.path.realpath(path))
+    return shutil.disk_usage(folder).free if os.path.isdir(folder) else math.inf
+
+
+def require_countable(records: int, key: str) -> None:
+    """Refuse more records than a netCDF-3 file can count."""
+    if records > MAX_RECORDS:
+        raise InputError(f"{key}: this gives {records:,} records, and a file holds {MAX_RECORDS:,}")
+
+
 def field_bytes(config: Config) -> int:
-    """The size of one member's state."""
+    """The size of one field of one member."""
     return math.prod(config.grid.shape) * np.dtype(config.dtype).itemsize
 
 
 def block_count(config: Config) -> int:
     """The number of blocks of members."""
-    return -(-(config.members or 1) // block_size(math.prod(config.grid.shape)))
-
-
-def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
-    """The peak memory of the stepper, with as many blocks as run at once."""
-    equation, grid = build.equation(config), config.grid.build()
-    points = grid.size
-    finer = modes.padded(grid, equation.padding).size / points
-    noises = grid.ndim if equation.conserved else 1
-    # The fields that go to the points and back, and the symbols that come with them.
-    inputs = 1 + len(equation.inner) + noises * (not equation.uniform_amplitude)
-    outputs = len(equation.drift) + noises * (not equation.uniform_amplitude)
-    per_block, symbols = 4.5 + 2 * equation.conserved, 2.5 + noises - 1
-    if compiles(equation, grid):
-        # A single line keeps its modes at the padded length, and needs indices to fold them.
-        kept, tables = (finer, inputs + outputs + 6) if grid.ndim == 1 else (1, inputs + outputs)
-        per_block = 1.5 + 2 * kept + finer * max(inputs, outputs)
-        symbols += kept * tables * (0.75 if "periodic" in grid.boundary else 2)
-    elif not equation.diagonal:
-        per_block = 3 + 2 * outputs + finer * (max(inputs, outputs) + 1 + 8 * equation.calls_python)
-        symbols += 1 + 2 * outputs
-    symbols *= 2 if any(any(monomial.odd) for monomial, _ in equation.operator.terms) else 1
-    per_block += 3 * (config.noise.options.method == "two-fft")
-    block = field_bytes(config) * min(config.members or 1, block_size(points))
-    # Setting up is in float64, and so are the coordinates, which matter on a long line.
-    sources = 2 * finer * bool(equation.drift or equation.walls)
-    if equation.walls:  # measured: their profiles, their forcing, and their part in derivatives
-        sources += 5 + 6 * (grid.ndim == 1) + 6 * equation.moving_walls
-        sources += 3 * finer * equation.has_operators
-    shared = 8 * points * (symbols + sources) + 24 * sum(config.grid.shape)
-    return float(shared + 12 * (config.members or 1) + per_block * block * compute.slots(tasks))
+    return math.ceil((config.members or 1) / block_size(math.prod(config.grid.shape)))
 
 
 def series_samples(config: Config) -> int:
@@ -101,35 +99,116 @@ def series_samples(config: Config) -> int:
     return config.series_timeline.snapshots if config.output.series else 0
 
 
+def _members_at_once(config: Config, compute: Compute, tasks: int) -> int:
+    """The members of all the blocks that run side by side."""
+    in_block = min(config.members or 1, block_size(math.prod(config.grid.shape)))
+    return in_block * compute.slots(tasks)
+
+
+class _ArrayCounts(NamedTuple):
+    """How many arrays of the grid's size stepping takes. The figures are fitted to measurements."""
+
+    #: For each member that is being stepped, in the run's own precision.
+    per_member: float
+    #: The symbols and tables that all members share, in float64.
+    shared: float
+
+
+def _executor_arrays(equation: Equation, grid: grf.Grid, padding: float) -> _ArrayCounts:
+    """The arrays of the executor. The padded grid has `padding` times as many points."""
+    noises = grid.ndim if equation.conserved else 1
+    noises_at_points = 0 if equation.uniform_amplitude else noises
+    # The fields that go to the points, and those that come back. Each has its symbol.
+    inputs = 1 + len(equation.inner) + noises_at_points
+    outputs = len(equation.drift) + noises_at_points
+    at_points = max(inputs, outputs)
+    symbols = 1.5 + noises
+
+    if compiles(equation, grid):
+        tables = inputs + outputs
+        spectrum_size = 1.0
+        if grid.ndim == 1:  # a line keeps its modes at the padded length, with indices to fold them
+            tables += 6
+            spectrum_size = padding
+        table_size = 0.75 if any(basis.wraps for basis in bases_of(grid)) else 2
+        return _ArrayCounts(
+            per_member=1.5 + 2 * spectrum_size + padding * at_points,
+            shared=symbols + spectrum_size * tables * table_size,
+        )
+    if equation.diagonal:
+        return _ArrayCounts(per_member=6.5 if equation.conserved else 4.5, shared=symbols)
+    temporaries = 9 if equation.calls_python else 1
+    return _ArrayCounts(
+        per_member=3 + 2 * outputs + padding * (at_points + temporaries),
+        shared=symbols + 1 + 2 * outputs,
+    )
+
+
+def _source_arrays(equation: Equation, grid: grf.Grid, padding: float) -> float:
+    """The float64 arrays of the grid's size that setting up the sources and the walls takes."""
+    count = 2 * padding if equation.drift or equation.walls else 0.0
+    if equation.walls:
+        count += 11 if grid.ndim == 1 else 5  # their profiles
+        if equation.moving_walls:  # their forcing
+            count += 6
+        if equation.has_operators:  # their part in derivatives
+            count += 3 * padding
+    return count
+
+
+def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
+    """The peak memory of the stepper, with as many blocks as run at once."""
+    equation = build.equation(config)
+    grid = config.grid.build()
+    padding = modes.padded(grid, equation.padding).size / grid.size
+
+    per_member, shared = _executor_arrays(equation, grid, padding)
+    if any(any(monomial.odd) for monomial, _ in equation.operator.terms):  # complex symbols
+        shared *= 2
+    if config.noise.options.method == "two-fft":
+        per_member += 3
+    shared += _source_arrays(equation, grid, padding)
+
+    per_field = shared * _FLOAT64_BYTES * grid.size
+    per_field += per_member * field_bytes(config) * _members_at_once(config, compute, tasks)
+    coordinates = _BYTES_PER_COORDINATE * sum(grid.shape)  # they matter on a long line
+    bookkeeping = _BYTES_PER_MEMBER * (config.members or 1)
+    return float(per_field * len(config.field_names) + coordinates + bookkeeping)
+
+
 def measuring_memory(config: Config, compute: Compute, tasks: int) -> float:
     """The memory of the times of the series, and of the fields that they are measured on."""
-    points = math.prod(config.grid.shape)
-    block = 8 * points * min(config.members or 1, block_size(points))
-    return 64 * series_samples(config) + 5 * block * compute.slots(tasks) * bool(
-        config.output.series
-    )
+    if not config.output.series:
+        return 0
+    values = math.prod(config.grid.shape) * _members_at_once(config, compute, tasks)
+    copies = 5 * len(config.field_names)
+    return _BYTES_PER_SAMPLE * series_samples(config) + copies * _FLOAT64_BYTES * values
 
 
 def trajectory_budget(config: Config, compute: Compute, snapshots: int) -> Budget:
     """The needs of a run that has `snapshots` still to write."""
-    members, shape = config.members or 1, " × ".join(map(str, config.grid.shape))
-    tasks, output, samples = block_count(config), config.output, series_samples(config)
-    # The series are laid out in memory, whole, before they are written.
-    series = 8 * samples * (1 + members * len(output.series))
-    block = field_bytes(config) * min(members, block_size(math.prod(config.grid.shape)))
-    recording = 3 * series + 3 * block * compute.slots(tasks) * output.noise
-    return Budget(
-        stepping_memory(config, compute, tasks)
-        + measuring_memory(config, compute, tasks)
-        + recording,
-        snapshots * (members * field_bytes(config) * (1 + output.noise) + 8) + series,
-        f"{snapshots:,} snapshots of {members:,} × {shape} values"
-        + ", and as many of W" * output.noise
-        + f", and {samples:,} samples of each series, by output.series_every" * bool(samples),
-    )
+    members = config.members or 1
+    tasks = block_count(config)
+    columns = 1 + members * len(config.output.series)  # the first holds the times
+    series_bytes = _FLOAT64_BYTES * series_samples(config) * columns
+
+    memory = stepping_memory(config, compute, tasks) + measuring_memory(config, compute, tasks)
+    memory += 3 * series_bytes  # they are laid out in memory, whole, before they are written
+    if config.output.noise:
+        memory += 3 * field_bytes(config) * _members_at_once(config, compute, tasks)
+
+    stored_fields = members * len(layout.fields(config))
+    record_bytes = stored_fields * field_bytes(config) + _FLOAT64_BYTES  # with its time
+    disk = snapshots * record_bytes + series_bytes
+    return Budget(memory, disk, _trajectory_contents(config, snapshots))
 
 
-def require_countable(records: int, key: str) -> None:
-    """Refuse more records than a netCDF-3 file can count."""
-    if records > MAX_RECORDS:
-        raise InputError(f"{key}: this gives {records:,} records, and a file holds {MAX_RECORDS:,}")
+def _trajectory_contents(config: Config, snapshots: int) -> str:
+    """What takes up the disk, in words."""
+    shape = " × ".join(map(str, config.grid.shape))
+    text = f"{snapshots:,} snapshots of {config.members or 1:,} × {shape} values"
+    if config.output.noise:
+        text += ", and as many of W"
+    if samples := series_samples(config):
+        text += f", and {samples:,} samples of each series, by output.series_every"
+    return text

@@ -3,15 +3,21 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import grf
 from grf._kernels.threads import Pool
 from heatspde._config.reading import scalars
-from heatspde._execution.engine import Engine, Faithful, Inline, Threads
+from heatspde._execution.engine import Engine, InlineEngine, TaskErrorGuard, ThreadEngine
 from heatspde._types import Tick
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+#: Told the share of a run that is done, from 0 to 1.
 Progress = Callable[[float], object]
+
+_MOST_THREADS = 4096
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,9 @@ class Compute:
     """What the user gave a run to compute on, and whom to tell of its progress."""
 
     threads: int | None = None
-    client: Any = None
+    #: Three ways to use Dask: the user's own client, a new local cluster of this many workers,
+    #: or the scheduler at this address.
+    client: "Client | None" = None
     workers: int | None = None
     scheduler: str | None = None
     progress: Progress | None = None
@@ -34,7 +42,7 @@ class Compute:
         """The threads that may be busy on this machine."""
         if self.threads is None:
             return grf.available_threads()
-        return scalars.named("threads", scalars.integer, self.threads, least=1, most=4096)
+        return scalars.named("threads", scalars.integer, self.threads, least=1, most=_MOST_THREADS)
 
     def slots(self, tasks: int) -> int:
         """How many of `tasks` independent tasks run at once on this machine."""
@@ -46,23 +54,27 @@ class Compute:
 
     def engine(self, tasks: int) -> contextlib.AbstractContextManager[Engine]:
         """An engine for work that splits into `tasks` independent parts."""
-        return Faithful(self._engine(tasks))
+        return TaskErrorGuard(self._engine(tasks))
 
     @contextlib.contextmanager
     def _engine(self, tasks: int) -> Iterator[Engine]:
         if self.remote:
-            from heatspde._execution.cluster import cluster
+            from heatspde._execution.clusters.cluster import cluster
 
             with cluster(self.client, self.workers, self.scheduler, self.cores) as engine:
                 yield engine
-        elif self.slots(tasks) == 1 or not (pool := Pool(self.cores, "heatspde")).grow():
-            yield Inline()
+        elif self.slots(tasks) == 1:
+            yield InlineEngine()
         else:
-            with contextlib.closing(Threads(self.cores, pool)) as threads:
-                yield threads
+            pool = Pool(self.cores, "heatspde")
+            if pool.grow():
+                with contextlib.closing(ThreadEngine(self.cores, pool)) as threads:
+                    yield threads
+            else:  # no thread can be started, as when Python is shutting down
+                yield InlineEngine()
 
     def ticker(self, total: float) -> Tick:
-        """Turns amounts of work into the share of `total` that is done."""
+        """A tick that adds up the work done, and tells `progress` its share of `total`."""
         done = 0
 
         def tick(work: int) -> None:

@@ -27,12 +27,13 @@ class RunSummary:
 
 
 def work_of(config: Config, steps: int) -> int:
-    """Values × steps."""
+    """The work of taking all members through `steps` steps, in values × steps."""
     return math.prod(config.grid.shape) * (config.members or 1) * steps
 
 
 def load_kernel(config: Config, steps: bool = True) -> None:
     """Load or compile the kernels now, where Ctrl-C can reach and no clock is running."""
+    # A tiny sample loads those for noise and transforms. A run that `steps` may need more.
     grf.sample(grf.White(), 8, dtype=config.dtype)
     if steps and compiles(build.equation(config), config.grid.build()):
         load_compiled(np.dtype(config.dtype))

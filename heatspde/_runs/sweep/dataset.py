@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from heatspde._errors import InputError, warn
 from heatspde._execution.budget import Budget
 from heatspde._files.disk.paths import PathLike, as_text
+from heatspde._files.netcdf.xarray_internals import lazy_array
 from heatspde._files.own import layout, other_outputs
 from heatspde._files.own.reader import config_of, opened
 from heatspde._runs.sweep.folder import sweep_files, varied_values
@@ -29,7 +28,7 @@ class Stored(NamedTuple):
     dataset: xr.Dataset
 
 
-class _Stack(BackendArray):
+class _Stack:
     """One variable of many files, by their positions in the sweep. What they lack is NaN."""
 
     def __init__(
@@ -39,11 +38,7 @@ class _Stack(BackendArray):
         self._parts, self.shape = parts, tuple(shape)
         self.dtype = np.result_type(*{variable.dtype for variable, _ in parts.values()})
 
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Array:
+    def read(self, key: tuple[Any, ...]) -> Array:
         chosen = [np.arange(size)[k] for size, k in zip(self.shape, key, strict=True)]
         wanted, varied = list(map(np.atleast_1d, chosen)), len(next(iter(self._parts)))
         shape = list(map(len, wanted))
@@ -135,13 +130,13 @@ def _stacked(name: str, points: list[Stored], coordinates: Mapping[str, Any]) ->
     for _, at, dataset in points:
         indices = [dataset.indexes[d].get_indexer(coordinates[str(d)].values) for d in first.dims]
         parts[tuple(coordinates[d].index(at[d]) for d in at)] = dataset[name].variable, indices
-    lazy: Any = indexing.LazilyIndexedArray(_Stack(parts, [len(coordinates[d]) for d in dims]))
+    stack = _Stack(parts, [len(coordinates[d]) for d in dims])
     attributes = {
         key: value
         for key, value in first.attrs.items()
         if all(np.array_equal(p.dataset[name].attrs.get(key, ()), value) for p in points)
     }
-    data = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+    data = lazy_array(stack.read, stack.shape, stack.dtype)
     return xr.Variable(dims, data, attributes)
 
 

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -18,6 +19,7 @@ from distributed import Client, LocalCluster, get_worker
 from runs import MULTIPLICATIVE, config, files, load, process, run, wait_until
 
 import heatspde
+from heatspde._execution.clusters import dask_internals, worker_side
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::grf.VarianceWarning"),
@@ -82,7 +84,7 @@ def test_workers_with_another_version_are_refused(client, monkeypatch):
 
 
 def test_a_silent_scheduler_and_a_missing_extra_are_clear_errors(cli, monkeypatch):
-    monkeypatch.setattr("heatspde._execution.cluster._PATIENCE", 0.3)
+    monkeypatch.setattr("heatspde._execution.clusters.cluster._SCHEDULER_PATIENCE", 0.3)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         assert (
@@ -192,7 +194,7 @@ class Relay:
 
 @pytest.fixture
 def relay(client, monkeypatch):
-    monkeypatch.setattr("heatspde._execution.dask_engine._PATIENCE_KEY", "patience")
+    monkeypatch.setattr("heatspde._execution.clusters.dask_engine._PATIENCE_KEY", "patience")
     with (
         contextlib.closing(Relay(client.scheduler.address)) as made,
         dask.config.set({"patience": "1s"}),
@@ -226,3 +228,22 @@ def test_a_frozen_scheduler_is_an_error_but_a_long_task_is_not(relay, cli, monke
     assert len(polls) > 15
     assert "it has not answered for 1 s" in said
     assert "heatspde resume a.nc" in said
+
+
+def test_a_run_gives_the_same_without_the_private_names_of_dask(client, monkeypatch):
+    changed = SimpleNamespace(status="running")
+    assert dask_internals.busy_streams(changed) == []
+    with monkeypatch.context() as patch:
+        patch.setattr("distributed.get_worker", lambda: changed)
+        assert worker_side.perform(lambda tick: tick(1) or "done", "key") == "done"
+
+    asked = []
+
+    def streams_without_buffers(_):
+        asked.append(True)
+        return [SimpleNamespace(writing=lambda: True)]
+
+    monkeypatch.setattr(dask_internals, "busy_streams", streams_without_buffers)
+    assert dask_internals.transfers(client) == set()
+    assert asked
+    assert heatspde.run(config(members=3), client=client).identical(run(members=3))
