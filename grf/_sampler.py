@@ -14,13 +14,14 @@ from grf._derived.conditioned import ConditionedSampler
 from grf._derived.evolving import EvolvingSampler, evolution
 from grf._derived.transformed import TransformedSampler, transformed
 from grf._inputs.values import Array, integer
-from grf._kernels.addresses import keys
+from grf._kernels.noise_inputs import Draws, Recursion
 from grf._models.model import Model
 from grf._sampling import algorithms
 from grf._sampling.diagnosis import VarianceWarning
 from grf._sampling.fields import Fields
 from grf._sampling.settings import checked
 from grf._space import moments, transforms
+from grf._space.addresses import keys
 from grf._space.axes import spectral_dtype
 from grf._space.grid import Grid, real_fields
 
@@ -194,13 +195,8 @@ class Sampler(Fields):
             raise ValueError("z must be finite; the normal quantile of 0 or 1 is not")
         spectrum = algorithms.white_spectrum(self._own.torus, self.method, normals, self.threads)
         spectrum *= self._own.deviation
-        return transforms.inverse(
-            self._own.torus.shape,
-            self._own.torus.boundary,
-            spectrum,
-            self.grid.shape,
-            None,
-            self.threads,
+        return transforms.transform_of(self._own.torus).inverse(
+            spectrum, None, self.threads, self.grid.shape
         )
 
     def covariance(self) -> Array:
@@ -295,9 +291,9 @@ class Sampler(Fields):
         )
         gain = self._per_mode(gain, self.dtype)
         if self.method != "two-fft":
-            recursion = (decay, gain, count)
-            self._own.addresses.fill(
-                batch, self._own.weights, item_keys, starts, self.threads, recursion
+            recursion = Recursion(self._own.weights, decay, gain, count)
+            self._own.addresses.autoregress(
+                batch, recursion, Draws(item_keys, starts), self.threads
             )
             return
         noise = np.empty_like(batch)

@@ -15,7 +15,7 @@ State = dict[str, Array]
 Tick = Callable[[int], None]
 
 
-class Watch(NamedTuple):
+class StepObserver(NamedTuple):
     """Who wants to see the state after some steps, which rise and lie within those being taken.
 
     `observe` gets a few of the steps at a time, in order, and the spectra after them, which have

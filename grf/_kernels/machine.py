@@ -14,6 +14,8 @@ _PROC = Path("/proc")
 
 # Values per thread for about half a millisecond of a kernel. Less does not pay for waking it.
 _GRAIN = 2**18
+# Bytes for which asking the system would take longer than it is worth.
+_ALWAYS_FITS = 2**27
 
 
 def _read(path: Path) -> str:
@@ -51,7 +53,8 @@ def available_threads() -> int:
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     slurm = _count(os.getenv("SLURM_CPUS_PER_TASK")) or _count(os.getenv("SLURM_CPUS_ON_NODE"))
-    return min(filter(None, (cores or 1, _cpu_quota(), slurm, _count(_openmp_threads()))))
+    limits = [cores or 1, _cpu_quota(), slurm, _count(_openmp_threads())]
+    return min(limit for limit in limits if limit)  # 0 stands for no limit
 
 
 def _count(text: str | None) -> int:
@@ -61,6 +64,7 @@ def _count(text: str | None) -> int:
 
 
 def _openmp_threads() -> str | None:
+    """OMP_NUM_THREADS, as the user set it."""
     value = os.getenv("OMP_NUM_THREADS")
     # Dask sets both of these for its workers, and leaves them set in the process that starts them.
     if value == "1" and "distributed" in sys.modules and "MALLOC_TRIM_THRESHOLD_" in os.environ:
@@ -73,12 +77,14 @@ def _openmp_threads() -> str | None:
 
 @functools.cache
 def _cpu_quota() -> int:
+    """The cores that a container allows, or a large number if it sets no limit."""
     quotas = [2**16]
     for group in _control_groups("cpu"):
         names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
         words = " ".join(_read(group / name) for name in names).split()
         if len(words) == 2 and words[0].isdigit():
-            quotas.append(math.ceil(int(words[0]) / int(words[1])))
+            quota, period = map(int, words)
+            quotas.append(math.ceil(quota / period))
     return min(quotas)
 
 
@@ -97,7 +103,8 @@ def available_memory() -> float:
     True
     """
     limits: list[float] = []
-    if (kilobytes := _entry(_PROC / "meminfo", "MemAvailable:")) is not None:
+    kilobytes = _entry(_PROC / "meminfo", "MemAvailable:")
+    if kilobytes is not None:
         limits.append(1024 * kilobytes)
     else:
         import psutil  # late, since Linux does without it
@@ -110,7 +117,8 @@ def available_memory() -> float:
     with contextlib.suppress(ImportError):
         import resource
 
-        if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        space, _ = resource.getrlimit(resource.RLIMIT_AS)
+        if space != resource.RLIM_INFINITY:
             limits.append(space - 1024 * (_entry(_PROC / "self/status", "VmSize:") or 0))
     return max(0, min(limits))
 
@@ -128,7 +136,10 @@ def require_memory(
     remedy: str = "use a smaller shape, fewer fields at a time, or dtype float32",
 ) -> None:
     """Refuse an allocation of `size` bytes that cannot fit."""
-    if size > 2**27 and size > (room := available_memory()):
+    if size <= _ALWAYS_FITS:
+        return
+    room = available_memory()
+    if size > room:
         raise ValueError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory, and {room / 1e9:,.1f} GB is "
             f"available: {remedy}"

@@ -1,270 +1,191 @@
-"""The compiled noise kernel: Philox4x32-10, Box-Muller and a fused diagonal update.
+"""The kernel that draws spectra, and steps linear equations on them, in one pass over memory.
 
-Each loop is short, branch-free and runs over one tile that stays in L1, so LLVM vectorises it.
-No fast-math flag is set: vector and scalar code give the same bits, however the work is split.
+A spectrum is taken as pairs of floats: the parts of a complex coefficient, or two real neighbours.
+Each pair has one complex normal. The kernel copies TILE pairs into a work array, takes all its
+steps there, and copies them back. That array has five *planes*, each with the first floats of all
+the pairs and then the second ones, so that every loop reads memory in order:
+
+    | state | decay | weight | gain | rotation |         plane:  | firsts … | seconds … |
+
+They are parts of one array because LLVM then sees that they do not overlap.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
 
 from grf._inputs.values import Array
-from grf._kernels.jit import inlined, kernel, primitive
-from grf._kernels.tiles import CONJUGATE, DRAWN, TILE
+from grf._kernels.compiler.jit import inlined, kernel
+from grf._kernels.compiler.pointers import uncounted
+from grf._kernels.noise_inputs import (
+    CONJUGATE,
+    DRAWN,
+    MIRROR_CODE,
+    OWN_CODE,
+    SYMMETRY,
+    TILE,
+    CodeTable,
+    Draws,
+    Recursion,
+)
+from grf._kernels.normals import Polar, draw_polar, on_circle, times_plus
 
-# 32-bit words are held in 64 bits, so that their products become vector multiplies.
-U = np.uint64
-_WORD = U(0xFFFFFFFF)
-_MANTISSA = U(2**52 - 1)
-_ONE, _ROOT_HALF, _TWO_52 = np.array([1.0, math.sqrt(0.5), 2.0**52]).view(U)
-
-
-def _emit_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind = ir.FunctionType(a.type, [a.type] * 3)
-    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [a.type], kind), [a, b, c])
-
-
-@primitive
-def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    return a(a, a, a), lambda context, builder, signature, args: _emit_fma(builder, *args)
-
-
-@primitive
-def _reinterpret(_: Any, value: Any) -> Any:
-    """The float64 with the bits of a uint64, or the reverse. AVX2 has no such conversions."""
-    target = numba.uint64 if value == numba.float64 else numba.float64
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(target))
-
-    return target(value), emit
-
-
-def _series(coefficients: Sequence[float], single_terms: int) -> Callable[..., Any]:
-    """A power series by Horner's rule, cut short in float32. A libm call would not vectorise."""
-
-    def typer(_: Any, x: Any) -> Any:
-        terms = coefficients if x == numba.float64 else coefficients[:single_terms]
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            total = context.get_constant(x, terms[-1])
-            for term in reversed(terms[:-1]):
-                total = _emit_fma(builder, total, args[0], context.get_constant(x, term))
-            return total
-
-        return x(x), emit
-
-    return primitive(typer)
-
-
-def _taylor(n: int) -> float:
-    return (-1.0) ** (n // 2) * math.tau**n / math.factorial(n)
-
-
-# In s²: -2·artanh(s)/s for |s| < 0.172. In y²: sin(2πy)/y and cos(2πy) for |y| ≤ 1/4.
-_artanh = _series([-2 / (2 * n + 1) for n in range(10)], 5)
-_sine = _series([_taylor(2 * n + 1) for n in range(11)], 7)
-_cosine = _series([_taylor(2 * n) for n in range(11)], 7)
+_PLANE = 2 * TILE
+#: Where each plane starts. The weight multiplies the normal, and the rotation is a complex decay.
+_STATE, _DECAY, _WEIGHT, _GAIN, _ROTATION = range(0, 5 * _PLANE, _PLANE)
+#: From the first float of a pair to the second.
+_SECOND = TILE
+# The bytes of the widest vectors that LLVM may choose.
+_VECTOR_BYTES = 64
 
 
 @inlined
-def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any, Any, Any]:
-    """Philox4x32-10 of a counter and a key, all 32-bit words held in uint64."""
-    for _ in range(10):
-        # The multiply reads the low words only, so the high ones are cleared once, at the end.
-        first = (c0 & _WORD) * U(0xD2511F53)
-        second = (c2 & _WORD) * U(0xCD9E8D57)
-        c0, c1, c2, c3 = (second >> U(32)) ^ c1 ^ k0, second, (first >> U(32)) ^ c3 ^ k1, first
-        k0, k1 = k0 + U(0x9E3779B9), k1 + U(0xBB67AE85)
-    return c0 & _WORD, c1 & _WORD, c2 & _WORD, c3 & _WORD
-
-
-@inlined
-def _bits(codes: Array, n: int, index: Any, key: Array, mantissas: Array) -> None:
-    """Two planes of 52 random bits, one of each for every code."""
-    k0, k1 = U(key[0]), U(key[1])
-    for j in range(n):
-        code = codes[j]
-        r0, r1, r2, r3 = philox(code, code >> U(32), index, index >> U(32), k0, k1)
-        mantissas[j] = (r0 << U(20)) | (r1 >> U(12))
-        mantissas[TILE + j] = (r2 << U(20)) | (r3 >> U(12))
-
-
-@inlined
-def _uniforms(mantissas: Array, n: int, radius: Array, exponent: Array, turn: Array) -> None:
-    """The uniforms u = 2^exponent · (1 + radius) in (0, 1), and v = 1/2 - turn."""
-    for j in range(n):
-        u = _reinterpret(_ONE | mantissas[j]) - (1 - 2.0**-53)
-        turn[j] = 1.5 - _reinterpret(_ONE | mantissas[TILE + j])
-        # Splitting u in float64 keeps log u accurate near u = 1 in float32 as well.
-        bits = _reinterpret(u) + (_ONE - _ROOT_HALF)
-        exponent[j] = _reinterpret(_TWO_52 | (bits >> U(52))) - (2.0**52 + 1023)
-        radius[j] = _reinterpret((bits & _MANTISSA) + _ROOT_HALF) - 1.0
-
-
-@inlined
-def _radii(n: int, radius: Array, exponent: Array) -> None:
-    """Turn the split uniform into √(-ln u)."""
-    real = radius.dtype.type
-    for j in range(n):
-        s = radius[j] / (real(2) + radius[j])
-        radius[j] = np.sqrt(_fma(exponent[j], real(-math.log(2)), s * _artanh(s * s)))
-
-
-@inlined
-def polar(
-    codes: Array,
-    n: int,
-    index: Any,
-    key: Array,
-    bits: Array,
-    radius: Array,
-    exponent: Array,
-    turn: Array,
-) -> None:
-    """The radius and the turn of each code's normal. `bits` and `exponent` are scratch."""
-    _bits(codes, n, index, key, bits)
-    _uniforms(bits, n, radius, exponent, turn)
-    _radii(n, radius, exponent)
-
-
-@inlined
-def circle(turn: Any) -> tuple[Any, Any]:
-    """The cosine and the sine of 2πv, given 1/2 - v."""
-    y = abs(turn) - np.float32(0.25)
-    return y * _sine(y * y), np.copysign(_cosine(y * y), turn)
-
-
-@inlined
-def _update(n: int, radius: Array, turn: Array, tile: Array) -> None:
-    """state ← decay · state + weight · radius · (cos 2πv, sin 2πv)."""
-    real = radius.dtype.type
-    tiny = np.finfo(radius.dtype).tiny
-    for j in range(n):
-        cosine, sine = circle(turn[j])
-        first = _fma(tile[2 * TILE + j], tile[j], tile[4 * TILE + j] * radius[j] * cosine)
-        second = _fma(tile[3 * TILE + j], tile[TILE + j], tile[5 * TILE + j] * radius[j] * sine)
-        # A mode without noise would decay into denormals, which are slow.
-        tile[j] = real(0) if abs(first) < tiny else first
-        tile[TILE + j] = real(0) if abs(second) < tiny else second
-
-
-@inlined
-def _turn(n: int, phases: Array, tile: Array) -> None:
-    """Multiply the state by a complex decay, whose two planes are `phases`."""
-    for j in range(n):
-        re, im = tile[j], tile[TILE + j]
-        tile[j] = re * phases[j] - im * phases[TILE + j]
-        tile[TILE + j] = re * phases[TILE + j] + im * phases[j]
-
-
-@inlined
-def _load(values: Array, begin: int, n: int, per_pair: int, tile: Array) -> None:
-    """Copy the values of n pairs into two planes of a tile. A pair may share one value."""
-    source = values[begin * per_pair :]
-    if per_pair == 2:
-        for j in range(n):
-            tile[j], tile[TILE + j] = source[2 * j], source[2 * j + 1]
+def _load(values: Array, pairs: int, first: int, count: int, plane: Array) -> None:
+    """Copy `count` pairs into a plane. `values` has two floats for each of `pairs`, or one."""
+    if len(values) == pairs:
+        source = values[first:]
+        for j in range(count):
+            plane[j] = source[j]
+            plane[_SECOND + j] = source[j]
     else:
-        for j in range(n):
-            tile[j] = tile[TILE + j] = source[j]
+        source = values[2 * first :]
+        for j in range(count):
+            plane[j] = source[2 * j]
+            plane[_SECOND + j] = source[2 * j + 1]
 
 
 @inlined
-def _address(
-    rows: Array, width: int, planes: Array, begin: int, n: int, codes: Array, weight: Array
-) -> None:
-    """Fill in the codes of a tile, and fold its conjugate symmetry into the weights."""
-    row, column = divmod(begin, width)
+def _store(plane: Array, count: int, target: Array) -> None:
+    """Copy `count` pairs from a plane."""
+    for j in range(count):
+        target[2 * j] = plane[j]
+        target[2 * j + 1] = plane[_SECOND + j]
+
+
+@inlined
+def _apply_symmetry(row: Array, column: int, pair: int, codes: Array, work: Array) -> None:
+    """Make one pair of the tile the conjugate of its mirror image, or else real."""
+    if row[SYMMETRY] == CONJUGATE:
+        codes[pair] = row[MIRROR_CODE] + np.uint64(column)
+        work[_WEIGHT + _SECOND + pair] = -work[_WEIGHT + _SECOND + pair]
+    else:
+        work[_WEIGHT + pair] *= math.sqrt(2)
+        work[_WEIGHT + _SECOND + pair] = 0
+
+
+@inlined
+def _set_codes(table: CodeTable, pairs: int, first: int, codes: Array, work: Array) -> None:
+    """Fill in the codes from pair `first` on, and fold their symmetry into the weights."""
+    width = pairs // len(table.rows)
+    row_number, column = divmod(first, width)
     done = 0
-    while done < n:
-        length = min(n - done, width - column)
-        run, code = codes[done:], rows[row, 0] + U(column)
+    while done < len(codes):
+        row = table.rows[row_number]
+        length = min(len(codes) - done, width - column)
+        run = codes[done:]
+        first_code = row[OWN_CODE] + np.uint64(column)
         for j in range(length):
-            run[j] = code + U(j)
-        if rows[row, 2] != DRAWN:
-            for k in range(column, min(column + length, planes[0])):
-                _reflect(rows, row, k, done + k - column, codes, weight)
-            if column <= planes[1] < column + length:
-                _reflect(rows, row, planes[1], done + planes[1] - column, codes, weight)
-        done, row, column = done + length, row + 1, 0
+            run[j] = first_code + np.uint64(j)
+        if row[SYMMETRY] != DRAWN:
+            for special in range(column, min(column + length, table.symmetric_columns)):
+                _apply_symmetry(row, special, done + special - column, codes, work)
+            if column <= table.nyquist_column < column + length:
+                special = table.nyquist_column
+                _apply_symmetry(row, special, done + special - column, codes, work)
+        done += length
+        row_number += 1
+        column = 0
 
 
 @inlined
-def _reflect(rows: Array, row: int, column: int, j: int, codes: Array, weight: Array) -> None:
-    if rows[row, 2] == CONJUGATE:
-        codes[j] = rows[row, 1] + U(column)
-        weight[TILE + j] = -weight[TILE + j]
-    else:
-        weight[j] *= math.sqrt(2)
-        weight[TILE + j] = 0
+def _rotates(recursion: Recursion) -> bool:
+    """Whether the decay is complex."""
+    return len(recursion.decay) == 2 * len(recursion.amplitude)
+
+
+@inlined
+def _load_factors(recursion: Recursion, pairs: int, first: int, count: int, work: Array) -> None:
+    """Fill in the planes that all the spectra of a batch share."""
+    _load(recursion.amplitude, pairs, first, count, work[_WEIGHT:])
+    if len(recursion.decay):
+        decay_plane = _ROTATION if _rotates(recursion) else _DECAY
+        _load(recursion.decay, pairs, first, count, work[decay_plane:])
+        _load(recursion.gain, pairs, first, count, work[_GAIN:])
+        for j in range(_PLANE):
+            work[_WEIGHT + j] *= work[_GAIN + j]
+
+
+@inlined
+def _rotate(count: int, work: Array) -> None:
+    """Multiply the state by its complex decay."""
+    for j in range(count):
+        re = work[_STATE + j]
+        im = work[_STATE + _SECOND + j]
+        work[_STATE + j] = re * work[_ROTATION + j] - im * work[_ROTATION + _SECOND + j]
+        work[_STATE + _SECOND + j] = re * work[_ROTATION + _SECOND + j] + im * work[_ROTATION + j]
+
+
+@inlined
+def _add_noise(count: int, normals: Polar, work: Array) -> None:
+    """state ← decay·state + weight·normal."""
+    zero = work.dtype.type(0)
+    tiny = np.finfo(work.dtype).tiny
+    for j in range(count):
+        cosine, sine = on_circle(normals.turn[j])
+        k = _SECOND + j
+        first_kick = work[_WEIGHT + j] * normals.radius[j] * cosine
+        second_kick = work[_WEIGHT + k] * normals.radius[j] * sine
+        first = times_plus(work[_DECAY + j], work[_STATE + j], first_kick)
+        second = times_plus(work[_DECAY + k], work[_STATE + k], second_kick)
+        # A mode without noise would decay into denormals, which are slow.
+        work[_STATE + j] = zero if abs(first) < tiny else first
+        work[_STATE + k] = zero if abs(second) < tiny else second
 
 
 @kernel
 def autoregress(
-    state: Array,
-    amplitude: Array,
-    decay: Array,
-    gain: Array,
-    rows: Array,
-    planes: Array,
-    keys: Array,
-    starts: Array,
-    count: int,
-    first_tile: int,
-    last_tile: int,
+    spectra: Array, given: Recursion, table: CodeTable, draws: Draws, first: int, last: int
 ) -> None:
-    """Repeat state ← decay·state + gain·amplitude·ξ `count` times, on a range of tiles.
+    """Take the steps of a recursion on the tiles from `first` up to `last` of a batch.
 
-    `state` is (items, 2·pairs) floats; item i has its own key and first index. `amplitude`,
-    `decay` and `gain` are flat, with one value per pair or per float. With an empty `decay`
-    the state is overwritten by one draw; with twice as many values as `amplitude` it is complex.
-    `rows` and `planes` come from `Addresses`.
+    `spectra` has the shape (batch, floats). The recursion's arrays are flat, with one float or two
+    for each pair.
     """
-    pairs = state.shape[1] // 2
-    per_pair = amplitude.size // pairs
-    width = pairs // rows.shape[0]
-    tiles = (pairs + TILE - 1) // TILE
-    codes, mantissas = np.zeros(TILE, U), np.empty(2 * TILE, U)
-    radius, exponent = np.empty(TILE, state.dtype), np.empty(TILE, state.dtype)
-    turn = np.empty(TILE, state.dtype)
-    # Two planes each of state, decay, weight, gain and complex decay: one for each half of a pair.
-    tile = np.zeros(10 * TILE, state.dtype)
-    weight, factor, phases = tile[4 * TILE :], tile[6 * TILE :], tile[8 * TILE :]
-    turning = decay.size == 2 * amplitude.size
-    tile[2 * TILE : 4 * TILE] = turning
-    vector = 64 // state.itemsize
-    loaded = -1
-    for unit in range(first_tile, last_tile):
-        # Items vary fastest, so that a batch prepares each tile once.
-        position, item = divmod(unit, state.shape[0])
-        begin = position * TILE
-        n = TILE if position < tiles - 1 else pairs - begin
-        if position != loaded:
-            loaded = position
-            _load(amplitude, begin, n, per_pair, weight)
-            if decay.size:
-                _load(decay, begin, n, decay.size // pairs, phases if turning else tile[2 * TILE :])
-                _load(gain, begin, n, per_pair, factor)
-                for j in range(2 * TILE):
-                    weight[j] *= factor[j]
-            _address(rows, width, planes, begin, n, codes, weight)
-        if decay.size:
-            _load(state[item], begin, n, 2, tile)
-        # Whole vectors are faster than a scalar remainder; the extra lanes are never stored.
-        lanes = (n + vector - 1) // vector * vector
+    recursion = Recursion(
+        uncounted(given.amplitude), uncounted(given.decay), uncounted(given.gain), given.steps
+    )
+    batch = spectra.shape[0]
+    pairs = spectra.shape[1] // 2
+    codes = np.zeros(TILE, np.uint64)
+    normals = Polar(
+        radius=np.empty(TILE, spectra.dtype),
+        turn=np.empty(TILE, spectra.dtype),
+        exponent=np.empty(TILE, spectra.dtype),
+        mantissas=np.empty(2 * TILE, np.uint64),
+    )
+    work = np.zeros(5 * _PLANE, spectra.dtype)
+    if _rotates(recursion):  # the rotation then does all the decaying
+        work[_DECAY : _DECAY + _PLANE] = 1
+    lanes = _VECTOR_BYTES // spectra.itemsize
+    prepared_tile = -1
+    for unit in range(first, last):
+        # The spectrum varies fastest, so that a batch prepares each tile once.
+        tile, item = divmod(unit, batch)
+        first_pair = tile * TILE
+        count = min(TILE, pairs - first_pair)
+        if tile != prepared_tile:
+            _load_factors(recursion, pairs, first_pair, count, work)
+            _set_codes(table, pairs, first_pair, codes[:count], work)
+            prepared_tile = tile
+        if len(recursion.decay):
+            _load(spectra[item], pairs, first_pair, count, work[_STATE:])
+        # Whole vectors are faster than a scalar remainder. The extra lanes are never stored.
+        padded_count = (count + lanes - 1) // lanes * lanes
         # Steps run inside the loop over tiles: a tile stays in L1, and threads meet once a call.
-        for step in range(count):
-            polar(
-                codes, lanes, starts[item] + U(step), keys[item], mantissas, radius, exponent, turn
-            )
-            if turning:
-                _turn(lanes, phases, tile)
-            _update(lanes, radius, turn, tile)
-        target = state[item, 2 * begin :]
-        for j in range(n):
-            target[2 * j], target[2 * j + 1] = tile[j], tile[TILE + j]
+        for step in range(recursion.steps):
+            index = draws.indices[item] + np.uint64(step)
+            draw_polar(codes, padded_count, index, draws.keys[item], normals)
+            if _rotates(recursion):
+                _rotate(padded_count, work)
+            _add_noise(padded_count, normals, work)
+        _store(work[_STATE:], count, spectra[item, 2 * first_pair :])

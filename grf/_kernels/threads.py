@@ -26,9 +26,11 @@ class Pool:
     """
 
     def __init__(self, size: int, name: str) -> None:
-        self._size, self._name = size, name
+        self._size = size
+        self._name = name
         self._threads: list[threading.Thread] = []
-        self._queue = SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
+        # Each call with its future. None tells the threads to end.
+        self._queue = SimpleQueue[tuple[Future[Any], Callable[[], object]] | None]()
 
     def grow(self) -> bool:
         """Start one more thread if that is allowed, and say whether there are any."""
@@ -41,7 +43,8 @@ class Pool:
 
     def submit(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
         """Start a call."""
-        future, call = Future[Result](), functools.partial(function, *arguments)
+        future = Future[Result]()
+        call = functools.partial(function, *arguments)
         if self.grow():
             self._queue.put((future, call))
         else:
@@ -59,7 +62,7 @@ class Pool:
         while item := self._queue.get():
             _fulfil(*item)
             del item  # an idle thread must not keep its last arrays alive
-        self._queue.put(None)
+        self._queue.put(None)  # for the next thread
 
 
 def _fulfil(future: Future[Result], call: Callable[[], Result]) -> None:
@@ -75,6 +78,17 @@ def _shared() -> Pool:
     return Pool(max(4, os.cpu_count() or 1), "grf")
 
 
+def _shrinking_parts(total: int, threads: int) -> deque[range]:
+    """Ranges that cover range(total). They get ever smaller, so that threads finish together."""
+    parts = deque[range]()
+    first = 0
+    while first < total:
+        size = max(1, (total - first) // (2 * threads), total // (8 * threads))
+        parts.append(range(first, min(first + size, total)))
+        first += size
+    return parts
+
+
 def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
     """Call work(first, last) on parts that cover range(total), on the caller's thread and others.
 
@@ -83,11 +97,7 @@ def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
     if min(threads, total) <= 1:
         work(0, total)
         return
-    parts, first = deque[tuple[int, int]](), 0
-    while first < total:  # ever smaller, so that the threads finish together
-        size = max(1, (total - first) // (2 * threads), total // (8 * threads))
-        parts.append((first, min(first + size, total)))
-        first += size
+    parts = _shrinking_parts(total, threads)
 
     def take() -> None:
         while True:
@@ -95,7 +105,7 @@ def share(work: Callable[[int, int], object], total: int, threads: int) -> None:
                 part = parts.popleft()
             except IndexError:
                 return
-            work(*part)
+            work(part.start, part.stop)
 
     helpers = [_shared().submit(take) for _ in range(min(threads, total) - 1)]
     try:
@@ -116,9 +126,17 @@ def _in_child() -> None:
     """A forked child has the pool and the locks of its parent's threads, but not the threads."""
     _after_fork()
     _shared.cache_clear()
-    if sys.version_info < (3, 12):  # where each cached_property has one lock for all instances
-        ours = [m for name, m in sys.modules.items() if name.startswith(("grf.", "heatspde."))]
-        for owner in {c for m in ours if m for c in vars(m).values() if isinstance(c, type)}:
+    if sys.version_info < (3, 12):
+        _unlock_cached_properties()
+
+
+def _unlock_cached_properties() -> None:
+    """Renew the lock that each of our cached properties has for all instances, in Python 3.11."""
+    for name, module in list(sys.modules.items()):
+        if module is None or not name.startswith(("grf.", "heatspde.")):
+            continue
+        classes = [value for value in vars(module).values() if isinstance(value, type)]
+        for owner in classes:
             for member in vars(owner).values():
                 if isinstance(member, functools.cached_property):
                     vars(member)["lock"] = threading.RLock()

@@ -1,125 +1,156 @@
 """The inner loop of the non-uniform FFT: values on a fine grid, weighted by a window.
 
-The window covers at most 16 points on an axis, so one row of it is two vectors. Each lane has a
-polynomial of its own in the point's offset, which spares any call of a special function.
+The window covers at most 16 points on an axis, so its weights along one axis are two vectors. Each
+lane has a polynomial of its own in the point's offset, which spares any call of a special function.
 """
 
-from typing import Any
+from typing import NamedTuple
 
+import numba
 import numpy as np
-from numba.core import cgutils, types
 
 from grf._inputs.values import Array
-from grf._kernels.fft.ir import Code, Value
-from grf._kernels.fft.tape import LANES
-from grf._kernels.jit import kernel, primitive
+from grf._kernels.compiler.arithmetic import Value
+from grf._kernels.compiler.emitter import Emitter
+from grf._kernels.compiler.jit import inlined, kernel, nothing, primitive
+from grf._kernels.compiler.pointers import address_of
+from grf._kernels.vectors import LANES
 
-_ROW = 2 * LANES
-
-
-def _combination(code: Code, rows: Value, pitch: Value | int, count: Value, step: Any) -> Any:
-    """Fold `count` rows of two vectors into one, by total ← step(total, row, index)."""
-    totals = [cgutils.alloca_once(code.builder, code.vector, zfill=True) for _ in range(2)]
-    with code.loop(count) as index:
-        for half, total in enumerate(totals):
-            row = code.load(rows + index * pitch + half * code.width)
-            result = step(Value(code, code.builder.load(total)), row, index)
-            code.builder.store(result.value, total)
-    return [Value(code, code.builder.load(total)) for total in totals]
+_WIDEST = 2 * LANES
+_DOUBLE = 8
+_WEIGHTS_BYTES = _WIDEST * _DOUBLE
+# Points are sorted into 2^12 tiles, whose number joins an equal share of the bits from each axis.
+_TILE_BITS = 12
 
 
-@primitive
-def _window(_: Any, polynomials: Any, terms: Any, window: Any) -> Any:
-    """Replace the offset at `window` by the window's row for it."""
+class Window(NamedTuple):
+    """The window along one axis."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        code = Code(builder, 8)
-        table, count, out = (Value(code, argument) for argument in arguments)
-        offset = code.broadcast(out)
-        halves = _combination(
-            code, table, 8 * _ROW, count, lambda total, row, _: total.times_plus(offset, row)
-        )
-        for half, vector in enumerate(halves):
-            code.store(out + half * code.width, vector)
-
-    return types.void(*[types.int64] * 3), emit
+    #: How many points of the fine grid it covers.
+    width: int
+    #: For each power from the highest down, its coefficient at each of 16 points. The argument is
+    #: the offset from the fine grid, mapped to the range from -1 to 1.
+    polynomials: Array
 
 
-@primitive
-def _weigh(_: Any, corner: Any, pitch: Any, rows: Any, windows: Any) -> Any:
-    """The sum over a plane, under the two windows at `windows`."""
+class Targets(NamedTuple):
+    """The points at which values are wanted, and how they lie on the fine grid."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        code = Code(builder, 8)
-        start, stride, count, across = (Value(code, argument) for argument in arguments)
+    #: Of shape (ndim, points), in cells of the field's own grid.
+    cells: Array
+    #: The length of each axis, in those cells.
+    sizes: Array
+    #: On each axis, a point's window starts at the whole part of cells·scale + shift.
+    scales: Array
+    shifts: Array
 
-        def step(total: Value, row: Value, index: Value) -> Value:
-            return row.times_plus(code.broadcast(across + index * 8), total)
 
-        low, high = _combination(code, start, stride, count, step)
-        along = across + 8 * _ROW
-        total = low.times_plus(code.load(along), high * code.load(along + code.width))
-        for shift in (4, 2, 1):
-            total = total + code.shuffle(total, total, [lane ^ shift for lane in range(LANES)])
-        return builder.extract_element(total.value, start.like(0))
+@primitive(returns=nothing)
+def _set_weights(polynomials: Value, terms: Value, offset: Value, weights: Value) -> None:
+    """Store the window's 16 weights for an offset, by Horner's rule."""
+    code = Emitter(offset.builder, _DOUBLE)
+    x = offset.spread()
 
-    return types.float64(*[types.int64] * 4), emit
+    def step(term: Value, halves: list[Value]) -> list[Value]:
+        row = polynomials + term * _WEIGHTS_BYTES
+        low = halves[0].times_plus(x, code.load(row))
+        high = halves[1].times_plus(x, code.load(row + code.vector_bytes))
+        return [low, high]
+
+    low, high = code.accumulate(terms, [code.zeros(), code.zeros()], step)
+    code.store(weights, low)
+    code.store(weights + code.vector_bytes, high)
+
+
+@primitive(returns=lambda *_: numba.float64)
+def _sum_over_plane(corner: Value, row_bytes: Value, rows: Value, weights: Value) -> Value:
+    """The sum from a corner on. `weights` has those across the rows, and then those along them."""
+    code = Emitter(corner.builder, _DOUBLE)
+
+    def step(index: Value, halves: list[Value]) -> list[Value]:
+        row = corner + index * row_bytes
+        weight = code.broadcast(weights + index * _DOUBLE)
+        low = code.load(row).times_plus(weight, halves[0])
+        high = code.load(row + code.vector_bytes).times_plus(weight, halves[1])
+        return [low, high]
+
+    low, high = code.accumulate(rows, [code.zeros(), code.zeros()], step)
+    along = weights + _WEIGHTS_BYTES
+    total = low.times_plus(code.load(along), high * code.load(along + code.vector_bytes))
+    for distance in (4, 2, 1):
+        total = total + total.shuffle(total, [lane ^ distance for lane in range(LANES)])
+    return total.lane(0)
+
+
+@inlined
+def _sorted_by_tile(targets: Targets, first: int, count: int) -> tuple[Array, Array]:
+    """The numbers of some points in the order of their tiles, and their places on the fine grid.
+
+    In that order, points find most of their windows in the cache. It is a counting sort.
+    """
+    ndim = len(targets.cells)
+    bits = _TILE_BITS // ndim
+    tiles = np.zeros(count, np.uint16)
+    for axis in range(ndim):
+        cells = targets.cells[axis, first : first + count]
+        scale = (2**bits - 0.01) / targets.sizes[axis]  # the far end belongs to the last tile
+        for i in range(count):
+            tiles[i] = (tiles[i] << bits) + np.int32(cells[i] * scale)
+
+    next_slot = np.zeros(2**_TILE_BITS + 1, np.uint32)
+    for tile in tiles:
+        next_slot[tile + np.uint16(1)] += 1
+    for number in range(2**_TILE_BITS):
+        next_slot[number + 1] += next_slot[number]
+
+    order = np.empty(count, np.uint32)
+    places = np.empty((count, ndim))
+    for i in range(count):
+        slot = next_slot[tiles[i]]
+        next_slot[tiles[i]] += 1
+        order[slot] = i
+        for axis in range(ndim):
+            cell = targets.cells[axis, first + i]
+            places[slot, axis] = cell * targets.scales[axis] + targets.shifts[axis]
+    return order, places
 
 
 @kernel
 def gather(
-    fine: Array,
-    pitches: Array,
-    polynomials: Array,
-    width: int,
-    cells: Array,
-    maps: Array,
-    out: Array,
-    first: int,
-    last: int,
+    fine: Array, strides: Array, window: Window, targets: Targets, out: Array, first: int, last: int
 ) -> None:
-    """Fill in points `first` to `last` of `out`, from the rows of `fine`, which are flat fields.
+    """Fill in the points from `first` up to `last` of `out`, which is (fields, points).
 
-    A point's window starts at the whole part of cells·maps[0] + maps[1], in the tile that is the
-    whole part of cells·maps[2], of 4096 in all.
+    The rows of `fine` are flat fields. They are treated as having three axes with these `strides`,
+    in bytes, of which any that they lack come first.
     """
-    ndim, count = len(cells), last - first
-    # Points in the order of their tiles find most of their windows in the cache.
-    tiles, ends = np.zeros(count, np.uint16), np.zeros(4097, np.uint32)
-    for axis in range(ndim):
-        own, scale = cells[axis, first:last], maps[2, axis]
-        for i in range(count):
-            tiles[i] = (tiles[i] << (12 // ndim)) + np.int32(own[i] * scale)
-    for tile in tiles:
-        ends[tile + np.uint16(1)] += 1
-    for i in range(4096):
-        ends[i + 1] += ends[i]
-    order, places = np.empty(count, np.uint32), np.empty((count, ndim))
-    for i in range(count):
-        slot = ends[tiles[i]]
-        ends[tiles[i]] += 1
-        order[slot] = i
-        for axis in range(ndim):
-            places[slot, axis] = cells[axis, first + i] * maps[0, axis] + maps[1, axis]
+    ndim = len(targets.cells)
+    order, places = _sorted_by_tile(targets, first, last - first)
 
-    # A grid of fewer than three axes has windows of a single 1 along the first ones.
-    room, table = np.ones(4 * _ROW), np.int64(polynomials.ctypes.data)
-    skip = -np.int64(room.ctypes.data) % 64 // 8  # a store across cache lines stalls its load
-    windows = room[skip : skip + 3 * _ROW].reshape(3, _ROW)
-    planes, rows = width if ndim > 2 else 1, width if ndim > 1 else 1
+    # The weights along each of the three axes. A missing axis keeps a single weight of 1.
+    room = np.ones(4 * _WIDEST)
+    skip = -address_of(room) % 64 // _DOUBLE  # a store across cache lines stalls its load
+    weights = room[skip : skip + 3 * _WIDEST].reshape(3, _WIDEST)
+    weights_start = address_of(weights)
+    planes = window.width if ndim > 2 else 1
+    rows = window.width if ndim > 1 else 1
+    polynomials = address_of(window.polynomials)
+    terms = len(window.polynomials)
+
     for field in range(len(fine)):
-        at, result = np.int64(windows.ctypes.data), out[field, first:last]
-        start = np.int64(fine.ctypes.data) + field * fine.strides[0]
-        for i in range(count):
-            corner = start
+        result = out[field, first:last]
+        field_start = address_of(fine) + field * fine.strides[0]
+        for i in range(last - first):
+            corner = field_start
             for axis in range(3 - ndim, 3):
                 place = places[i, np.uint64(axis - 3 + ndim)]
                 whole = np.int64(place)
-                corner += whole * pitches[np.uint64(axis)]
-                windows[np.uint64(axis), 0] = 2 * (place - whole) - 1
-                _window(table, len(polynomials), at + 8 * _ROW * axis)
+                corner += whole * strides[np.uint64(axis)]
+                offset = 2 * (place - whole) - 1
+                _set_weights(polynomials, terms, offset, weights_start + axis * _WEIGHTS_BYTES)
             total = 0.0
             for plane in range(planes):
-                part = _weigh(corner + plane * pitches[0], pitches[1], rows, at + 8 * _ROW)
-                total += windows[0, plane] * part
+                start = corner + plane * strides[0]
+                part = _sum_over_plane(start, strides[1], rows, weights_start + _WEIGHTS_BYTES)
+                total += weights[0, plane] * part
             result[order[i]] = total

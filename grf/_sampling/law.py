@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.workspace import Workspace
-from grf._space import transforms
+from grf._kernels.scratch import Workspace
 from grf._space.axes import spectral_dtype
 from grf._space.grid import Grid
 from grf._space.series import Series
+from grf._space.transforms import transform_of
 
 #: From the numbers of some fields, and threads, to their values at fixed points.
 Reader = Callable[[Array, int], Array]
@@ -74,7 +74,7 @@ class Spectral(Law):
         torus = self.torus
         with self._workspace.lend(len(indices), *self.components, *torus.spectral_shape) as spectra:
             self.draw(indices, spectra, threads)
-            transforms.inverse(torus.shape, torus.boundary, spectra, self.grid.shape, out, threads)
+            transform_of(torus).inverse(spectra, out, threads, self.grid.shape)
 
     def reader(self, cells: Array, tolerance: float) -> Reader:
         series = Series(self.torus, cells, tolerance)

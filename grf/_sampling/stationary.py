@@ -8,13 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.addresses import Addresses, keys
+from grf._kernels.noise_inputs import Draws
 from grf._models.model import Model
 from grf._models.nugget import WithNugget
 from grf._sampling import embedding
 from grf._sampling.diagnosis import diagnose
 from grf._sampling.law import Spectral
 from grf._space import moments, series_moments
+from grf._space.addresses import Addresses, keys
+from grf._space.bases import bases_of
 from grf._space.grid import Grid
 
 
@@ -51,10 +53,12 @@ class Stationary(Spectral):
             raise ValueError(f"the variance of {self.model!r} is too large for {self.dtype}")
         self.torus, self.variance = torus, moments.variance(torus, values)
         self.deviation = np.sqrt(values, out=values)
-        # "two-fft" draws a real value per point, as a grid of walls does per mode.
-        drawn = Grid(torus.shape, boundary="neumann") if self.method == "two-fft" else torus
-        self.addresses = Addresses.of(drawn.shape, drawn.boundary, drawn.wavenumbers)
-        amplitudes = self.deviation if drawn is torus else np.ones(torus.shape)
+        if self.method == "two-fft":  # it draws a real value for each point
+            self.addresses = Addresses.of_reals(torus.shape)
+            amplitudes = np.ones(torus.shape)
+        else:
+            self.addresses = Addresses.of(bases_of(torus))
+            amplitudes = self.deviation
         self.weights = self.addresses.weights(amplitudes, self.dtype)
 
     def with_modes(self, torus: Grid, values: Array, dtype: np.dtype[Any]) -> Self:
@@ -89,10 +93,10 @@ class Stationary(Spectral):
         """The same, with a stream's key for each field."""
         # Noise is addressed by wavenumber, so "recursive" and "one-fft" draw the same values.
         if self.method != "two-fft":
-            self.addresses.fill(spectra, self.weights, item_keys, indices, threads)
+            self.addresses.fill(spectra, self.weights, Draws(item_keys, indices), threads)
             return
         white = np.empty((len(spectra), *self.torus.shape), self.dtype)
-        self.addresses.fill(white, self.weights, item_keys, indices, threads)
+        self.addresses.fill(white, self.weights, Draws(item_keys, indices), threads)
         self.torus.forward(white, out=spectra, threads=threads)
         spectra *= self.deviation
 

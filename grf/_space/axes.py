@@ -15,12 +15,6 @@ def fourier_axes(boundary: Sequence[str]) -> tuple[int, ...]:
     return tuple(axis for axis, kind in enumerate(boundary) if kind not in WALLS)
 
 
-def spectral_shape(shape: Sequence[int], boundary: Sequence[str]) -> tuple[int, ...]:
-    """The shape of a field's coefficients."""
-    halved = fourier_axes(boundary)[-1:]
-    return tuple(n // 2 + 1 if axis in halved else n for axis, n in enumerate(shape))
-
-
 def spectral_dtype(dtype: np.dtype[Any], boundary: Sequence[str]) -> np.dtype[Any]:
     """Their type, which is real if every axis has walls."""
     return dtype if _WALLS.issuperset(boundary) else np.promote_types(dtype, np.complex64)

@@ -380,6 +380,12 @@ def bases_of(grid: Box) -> tuple[Basis, ...]:
     return tuple(bases)
 
 
+def line_basis(grid: Box, axis: int) -> Basis:
+    """The basis that one of a grid's axes would have as a grid of its own."""
+    basis = bases_of(grid)[axis]
+    return replace(basis, halved=not basis.has_walls)
+
+
 def fourier_axes(grid: Box) -> tuple[int, ...]:
     """The axes without walls. A grid that has any has complex coefficients."""
     return tuple(axis for axis, basis in enumerate(bases_of(grid)) if not basis.has_walls)

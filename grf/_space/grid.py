@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from grf._inputs import labelled
 from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis
 from grf._kernels.threads import fork_safe_lock
-from grf._space import transforms
-from grf._space.axes import BOUNDARIES, WALLS, fourier_axes, spectral_dtype, spectral_shape
+from grf._space.bases import BASES, bases_of, line_basis, spectral_dtype
+from grf._space.derivatives import differentiate
+from grf._space.transforms import transform_of
 
 MAX_DIMENSIONS = 16
 
@@ -66,7 +67,7 @@ class Grid:
             shape=per_axis("shape", shape, ndim, sizes),
             length=per_axis("length", length, ndim, partial(number, above=0)),
             origin=per_axis("origin", origin, ndim, number),
-            boundary=per_axis("boundary", boundary, ndim, partial(choice, allowed=BOUNDARIES)),
+            boundary=per_axis("boundary", boundary, ndim, partial(choice, allowed=tuple(BASES))),
         )
         if not all(1e-100 < size < 1e100 for size in (*self.spacing, self.cell_volume)):
             raise ValueError(
@@ -97,17 +98,12 @@ class Grid:
     @property
     def coordinates(self) -> tuple[Array, ...]:
         """The positions, as a 1D array per axis. `np.ix_(*grid.coordinates)` broadcasts them."""
-        return tuple(
-            start + (np.arange(n) + (0.5 if kind in WALLS else 0.0)) * side / n
-            for n, side, start, kind in zip(
-                self.shape, self.length, self.origin, self.boundary, strict=True
-            )
-        )
+        return tuple(basis.points for basis in bases_of(self))
 
     @cached_property
     def spectral_shape(self) -> tuple[int, ...]:
         """The shape of `forward`'s result: the last axis without walls has N//2 + 1 modes."""
-        return spectral_shape(self.shape, self.boundary)
+        return tuple(basis.mode_count for basis in bases_of(self))
 
     @property
     def wavenumbers(self) -> tuple[Array, ...]:
@@ -116,21 +112,12 @@ class Grid:
         They are in FFT order without walls, with the Nyquist mode counted as +N/2; 0 … N-1 between
         Neumann walls; and 1 … N between Dirichlet walls.
         """
-        result = []
-        for n, stored, kind in zip(self.shape, self.spectral_shape, self.boundary, strict=True):
-            k = np.arange(stored) + (kind == "dirichlet")
-            if kind not in WALLS:
-                k[n // 2 + 1 :] -= n
-            result.append(k)
-        return tuple(result)
+        return tuple(basis.wavenumbers for basis in bases_of(self))
 
     @property
     def frequencies(self) -> tuple[Array, ...]:
         """The `wavenumbers` in cycles per length: k/length, or k/(2·length) between walls."""
-        return tuple(
-            k / (2 * side if kind in WALLS else side)
-            for k, side, kind in zip(self.wavenumbers, self.length, self.boundary, strict=True)
-        )
+        return tuple(basis.frequencies for basis in bases_of(self))
 
     @property
     def multiplicity(self) -> Array:
@@ -138,11 +125,11 @@ class Grid:
 
         It broadcasts to `spectral_shape`, and Σ multiplicity·|forward(u)|² = Σ u².
         """
-        weights = np.ones((1,) * self.ndim)
-        for axis in fourier_axes(self.boundary)[-1:]:
-            k = np.ix_(*self.wavenumbers)[axis]
-            weights = np.where(2 * k % self.shape[axis] == 0, 1.0, 2.0)
-        return weights
+        shape = [basis.mode_count if basis.halved else 1 for basis in bases_of(self)]
+        for basis in bases_of(self):
+            if basis.halved:
+                return basis.multiplicity.reshape(shape)
+        return np.ones(shape)
 
     def forward(self, fields: ArrayLike, *, out: Array | None = None, threads: int = 1) -> Array:
         """The coefficients of the fields' modes, by an orthonormal transform.
@@ -162,9 +149,7 @@ class Grid:
         >>> Grid(4).forward([1.0, 1.0, 1.0, 1.0]).real
         array([2., 0., 0.])
         """
-        return transforms.forward(
-            self.boundary, real_fields("fields", fields, self.shape), out, threads
-        )
+        return transform_of(self).forward(real_fields("fields", fields, self.shape), out, threads)
 
     def inverse(
         self,
@@ -188,9 +173,9 @@ class Grid:
         values = labelled.complete("coefficients", coefficients, self.ndim)
         _require_ending("coefficients", values, self.spectral_shape)
         single = values.dtype in (np.float32, np.complex64)
-        dtype = spectral_dtype(np.dtype(np.float32 if single else np.float64), self.boundary)
+        dtype = spectral_dtype(self, np.dtype(np.float32 if single else np.float64))
         values = values.astype(dtype, order="C", casting="same_kind", copy=not overwrite)
-        return transforms.inverse(self.shape, self.boundary, values, self.shape, out, threads)
+        return transform_of(self).inverse(values, out, threads)
 
     def derivative(self, fields: ArrayLike, axis: int | str, *, order: int = 1) -> Array:
         """The derivative of the fields' Fourier, cosine or sine series, at the grid's points.
@@ -212,23 +197,20 @@ class Grid:
         >>> grid.derivative(np.sin(grid.coordinates[0]), "x").round(12) + 0
         array([ 1.,  0., -1.,  0.])
         """
-        with fork_safe_lock:
-            from grf._space.derivatives import differentiate
-
         names = labelled.axis_names(self.ndim)
         if isinstance(axis, str):
             axis = names.index(choice("axis", axis, names))
-        axis, order = integer("axis", axis, below=self.ndim), integer("order", order, least=1)
-        if self.boundary[axis] == "open":
+        axis = integer("axis", axis, below=self.ndim)
+        order = integer("order", order, least=1)
+        basis = line_basis(self, axis)
+        if basis.is_open:
             raise ValueError(
                 f"axis {axis} ({names[axis]}) is open, so a field has no series along it to "
                 f"differentiate: use np.gradient(fields, grid.spacing[{axis}], "
                 f"axis={axis - self.ndim}), or draw on a longer periodic axis and crop the result"
             )
         values = real_fields("fields", fields, self.shape)
-        return differentiate(
-            values, axis - self.ndim, self.boundary[axis], self.length[axis], order
-        )
+        return differentiate(values, axis - self.ndim, basis, order)
 
     def label(self, fields: ArrayLike, *, batch_dims: str | Sequence[str] | None = None) -> Any:
         """The fields as an `xarray.DataArray` with the grid's coordinates. Nothing is copied.

@@ -14,12 +14,13 @@ import scipy.fft
 from scipy.special import i0
 
 from grf._inputs.values import Array
-from grf._kernels.fft.tape import aligned
 from grf._kernels.machine import require_memory, useful_threads
+from grf._kernels.scratch import aligned
 from grf._kernels.threads import fork_safe_lock, share
-from grf._space import points, transforms
+from grf._space import points
 from grf._space.axes import WALLS, fourier_axes, spectral_dtype
 from grf._space.grid import Grid
+from grf._space.transforms import transform_of
 
 _WIDEST = 16
 # The window's shape parameter, per point of its width.
@@ -67,8 +68,7 @@ class NonUniform:
             "use a smaller shape",
         )
         sizes, walls = np.array(grid.shape), np.isin(grid.boundary, WALLS)
-        tiles = (2 ** (12 // grid.ndim) - 0.01) / sizes
-        self.maps = np.array([shape / sizes, 1 + self.halo - (self.width + walls) / 2, tiles])
+        self.maps = np.array([shape / sizes, 1 + self.halo - (self.width + walls) / 2])
 
     def _blocks(self) -> Iterator[tuple[Any, Any, Array]]:
         """Slices of the coefficients, their places among the fine grid's, and their factors."""
@@ -90,7 +90,7 @@ class NonUniform:
     def __call__(self, spectra: Array, threads: int) -> Array:
         """From (batch, *modes) to (batch, points)."""
         with fork_safe_lock:
-            from grf._kernels.windows import gather
+            from grf._kernels.windows import Targets, Window, gather
 
         fine, count, halo = self.fine, len(spectra), self.halo
         wide = np.zeros((count, *fine.spectral_shape), spectra.dtype)
@@ -100,7 +100,7 @@ class NonUniform:
         flat = np.zeros((count, size + _WIDEST))  # the last row is read in whole vectors
         padded = flat[:, :size].reshape(count, *self.padded)
         inside = padded[(slice(None),) + (slice(halo, -halo),) * fine.ndim]
-        transforms.inverse(fine.shape, fine.boundary, wide, fine.shape, inside, threads)
+        transform_of(fine).inverse(wide, inside, threads)
         for axis, (m, kind) in enumerate(zip(fine.shape, fine.boundary, strict=True)):
             lines, beyond = np.moveaxis(padded, axis + 1, -1), np.r_[-halo:0, m : m + halo]
             repeated, signs = points.fold(beyond, m, kind)
@@ -108,7 +108,9 @@ class NonUniform:
 
         out = np.empty((count, self.cells.shape[1]))
         pitches = np.array([0, 0, *padded.strides[1:]][-3:])
-        arguments = flat, pitches, _polynomials(self.width), self.width, self.cells, self.maps, out
+        window = Window(self.width, _polynomials(self.width))
+        targets = Targets(self.cells, np.array(self.grid.shape), *self.maps)
+        arguments = flat, pitches, window, targets, out
         chunk = max(256, min(_CHUNK, -(-out.shape[1] // threads)))
 
         def work(first: int, last: int) -> None:
@@ -131,7 +133,7 @@ class NonUniform:
         """From (batch, points) to (batch, *modes). It is meant for thousands of points at most."""
         grid, fine = self.grid, self.fine
         spread = np.array([own @ self._matrix for own in weights]).reshape(-1, *fine.shape)
-        wide = transforms.forward(fine.boundary, spread, None, threads)
+        wide = transform_of(fine).forward(spread, None, threads)
         shape = (len(weights), *grid.spectral_shape)
         spectra = np.zeros(shape, spectral_dtype(spread.dtype, grid.boundary))
         for own, place, factors in self._blocks():

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grf._inputs.values import Array, integer, number
-from grf._kernels import sums
 from grf._kernels.machine import available_threads, require_memory
+from grf._kernels.sums import sum_series
+from grf._space.bases import bases_of
 from grf._space.grid import Grid, real_fields
 from grf._space.nonuniform import NonUniform
 from grf._space.points import locate
@@ -43,8 +44,8 @@ class Series:
         block = max(1, _BLOCK // (batch * math.prod(grid.spectral_shape)))
         for first in range(0, self.count, block):
             part = slice(first, first + block)
-            axes = zip(grid.shape, grid.boundary, grid.wavenumbers, self.cells, strict=True)
-            yield part, [sums.waves(n, kind, k, own[part] / n) for n, kind, k, own in axes]
+            axes = zip(bases_of(grid), self.cells, strict=True)
+            yield part, [basis.modes_at(own[part] / basis.size) for basis, own in axes]
 
     def __call__(self, spectra: Array, threads: int = 1) -> Array:
         """From (batch, *modes) to (batch, points), in float64."""
@@ -59,7 +60,7 @@ class Series:
             values = np.empty((len(spectra), self.count))
             spectra *= self.grid.multiplicity
             for part, waves in self._waves(len(spectra)):
-                values[:, part] = sums.summed(spectra, waves)
+                values[:, part] = sum_series(spectra, waves)
         values += level
         return values
 

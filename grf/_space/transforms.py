@@ -6,23 +6,28 @@ as much in page faults as the FFT itself, and so nothing here makes one that it 
 """
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft import arrays
-from grf._kernels.fft.lines import radices
+from grf._kernels.fft import arrays, long_arrays
+from grf._kernels.fft.complex_fft import has_fast_length
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import fork_safe_lock, share
-from grf._space.axes import fourier_axes, spectral_dtype, spectral_shape
+from grf._space.bases import Basis, Box, bases_of
 
-# Eight longer lines no longer fit in the cache. A grid's only line may be alone in its lanes.
-_LONGEST, _LONGEST_ALONE = 2**13, 2**10
+# Shorter lines are not worth a tape.
+_SHORTEST = 8
+# Eight longer lines no longer fit in the cache.
+_LONGEST = 2**13
+# A grid's only line may be alone in its lanes, so it is better folded from this length on.
+_LONGEST_ALONE = 2**10
 # How many times longer the libraries take than the kernel.
 _LIBRARY_COST = 4
-_FORWARD = {"neumann": "dct", "dirichlet": "dst"}
+# Values that NumPy transforms at once where they are cropped. The uncropped ones stay in the cache.
+_CROPPED_BLOCK = 2**14
 
 
 def output(
@@ -39,112 +44,161 @@ def output(
     return out
 
 
-def _by_scipy(values: Array, kind: str, axis: int, sign: int, threads: int) -> None:
-    """Any transform that keeps the type, in place."""
-    with fork_safe_lock:
-        import scipy.fft
+class _AxisTransform(ABC):
+    """The transform along one axis of arrays. `axis` counts from the end, and so is negative."""
 
-    threads = useful_threads(threads, _LIBRARY_COST * values.size)
-    transform = getattr(scipy.fft, "i" * (sign > 0) + _FORWARD.get(kind, "fft"))
-    result = transform(values, axis=axis, norm="ortho", overwrite_x=True, workers=threads)
-    if not np.may_share_memory(result, values):  # SciPy is free to ignore overwrite_x
-        values[...] = result
+    def __init__(self, basis: Basis, axis: int) -> None:
+        self.basis = basis
+        self.axis = axis
+
+    @abstractmethod
+    def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
+        """Fill `target`, which may be `source`. Real points may be cropped."""
 
 
-def _by_numpy(source: Array, target: Array, n: int, axis: int, sign: int, threads: int) -> None:
-    """The transform between real values and half a spectrum. A real `target` may be cropped."""
-    # NumPy's FFT can write into `target`, which SciPy's cannot.
-    with fork_safe_lock:  # NumPy imports it on first use
-        transform: Callable[..., Array] = np.fft.irfft if sign > 0 else np.fft.rfft
-    source, target = source[np.newaxis].swapaxes(axis, -1), target[np.newaxis].swapaxes(axis, -1)
-    split = max(range(source.ndim - 1), key=lambda other: min(source.shape[other], 64))
-    source, target = source.swapaxes(0, split), target.swapaxes(0, split)
+class _ByScipy(_AxisTransform):
+    """Any transform that keeps the type and the length."""
 
-    def work(first: int, last: int) -> None:
-        with np.errstate(all="ignore"):
-            if sign < 0 or target.shape[-1] == n:
-                transform(source[first:last], n, norm="ortho", out=target[first:last])
+    def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
+        with fork_safe_lock:
+            import scipy.fft
+
+        name, kind = self.basis.transform
+        transform = getattr(scipy.fft, f"i{name}" if inverse else name)
+        if kind is not None:
+            transform = functools.partial(transform, type=kind)
+        workers = useful_threads(threads, _LIBRARY_COST * target.size)
+        target[...] = source  # nothing is copied if they are the same
+        result = transform(target, axis=self.axis, norm="ortho", overwrite_x=True, workers=workers)
+        if not np.may_share_memory(result, target):  # SciPy is free to ignore overwrite_x
+            target[...] = result
+
+
+class _ByNumpy(_AxisTransform):
+    """From real values to half a spectrum, and back. Unlike SciPy, NumPy can fill `target`."""
+
+    def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
+        with fork_safe_lock:  # NumPy imports it on first use
+            transform: Callable[..., Array] = np.fft.irfft if inverse else np.fft.rfft
+        size = self.basis.size
+        source = source[np.newaxis].swapaxes(self.axis, -1)
+        target = target[np.newaxis].swapaxes(self.axis, -1)
+        # The threads share out the first axis that is long enough, or else the longest.
+        shared = max(range(source.ndim - 1), key=lambda axis: min(source.shape[axis], 64))
+        source = source.swapaxes(0, shared)
+        target = target.swapaxes(0, shared)
+        kept = target.shape[-1]
+
+        @np.errstate(all="ignore")
+        def work(first: int, last: int) -> None:
+            if not (inverse and kept < size):
+                transform(source[first:last], size, norm="ortho", out=target[first:last])
                 return
-            lines = max(1, 2**14 // source[0].size)  # the uncropped ones then stay in cache
-            for start in range(first, last, lines):
-                part = slice(start, min(start + lines, last))
-                target[part] = transform(source[part], n, norm="ortho")[..., : target.shape[-1]]
+            block = max(1, _CROPPED_BLOCK // source[0].size)
+            for start in range(first, last, block):
+                part = slice(start, min(start + block, last))
+                target[part] = transform(source[part], size, norm="ortho")[..., :kept]
 
-    share(work, len(source), useful_threads(threads, _LIBRARY_COST * source.size))
+        share(work, len(source), useful_threads(threads, _LIBRARY_COST * source.size))
 
 
-def _pass(
-    source: Array, target: Array, n: int, kind: str, axis: int, sign: int, threads: int, alone: bool
-) -> None:
-    """The transform along one axis. The arrays may be the same, and the points may be cropped."""
-    halved, long = source.dtype != target.dtype, n > (_LONGEST_ALONE if alone else _LONGEST)
-    if n < 8 or radices(n) is None or (long and not (halved and axis == -1)):
-        if halved:
-            _by_numpy(source, target, n, axis, sign, threads)
+class _ByKernel(_AxisTransform):
+    """Eight lines at a time, by our own kernel. It needs contiguous arrays."""
+
+    def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
+        shape = self._result_shape(target, inverse)
+        in_place = target.flags.carray and shape == target.shape  # contiguous, aligned, writeable
+        result = target if in_place else np.empty(shape, target.dtype)
+        readable = source.flags.c_contiguous and source.flags.aligned
+        if not readable or (source is not result and np.may_share_memory(source, result)):
+            source = source.copy()
+        if inverse:
+            self._run(result, source, inverse, threads)
         else:
-            target[...] = source  # nothing is copied if they are the same
-            _by_scipy(target, kind, axis, sign, threads)
-        return
-    cropped = long and sign > 0 and target.shape[-1] < n
-    direct = target.flags.carray and not cropped  # contiguous, aligned and writeable
-    result = target
-    if not direct:
-        result = np.empty((*target.shape[:-1], n) if cropped else target.shape, target.dtype)
-    usable = source.flags.c_contiguous and source.flags.aligned
-    if not usable or (source is not result and np.may_share_memory(source, result)):
-        source = source.copy()
-    points, modes = (result, source) if sign > 0 else (source, result)
-    if long:
-        arrays.transform_long(points, modes, sign > 0, threads)
-    else:
-        arrays.transform(points, modes, n, kind, axis, sign > 0, threads)
-    if not direct:
-        target[...] = result[..., : target.shape[-1]]
+            self._run(source, result, inverse, threads)
+        if not in_place:
+            target[...] = result[..., : target.shape[-1]]
+
+    def _result_shape(self, target: Array, inverse: bool) -> tuple[int, ...]:
+        return target.shape
+
+    def _run(self, points: Array, modes: Array, inverse: bool, threads: int) -> None:
+        line = arrays.Axis(self.axis, self.basis.size, self.basis.transform)
+        arrays.transform(points, modes, line, inverse, threads)
 
 
-@functools.lru_cache(maxsize=64)
-def _order(boundary: tuple[str, ...]) -> tuple[int, ...]:
-    """The axes in the order of the forward transform. The first is the one with real points."""
-    first = (fourier_axes(boundary) or [len(boundary) - 1])[-1]
-    return (first, *(axis for axis in reversed(range(len(boundary))) if axis != first))
+class _ByFolding(_ByKernel):
+    """Long real lines along the last axis, each folded so that it fills the lanes by itself."""
+
+    def _result_shape(self, target: Array, inverse: bool) -> tuple[int, ...]:
+        """The shape of `target` before any cropping, which this kernel cannot do."""
+        return (*target.shape[:-1], self.basis.size) if inverse else target.shape
+
+    def _run(self, points: Array, modes: Array, inverse: bool, threads: int) -> None:
+        long_arrays.transform(points, modes, inverse, threads)
 
 
-@functools.lru_cache(maxsize=64)
-def _spectra(
-    shape: tuple[int, ...], dtype: np.dtype[Any], boundary: tuple[str, ...]
-) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """The shape and type of a batch's modes, which take longer to find than a short transform."""
-    batch, own = shape[: -len(boundary)], shape[-len(boundary) :]
-    return batch + spectral_shape(own, boundary), spectral_dtype(dtype, boundary)
+def _fastest(basis: Basis, axis: int, ndim: int) -> _AxisTransform:
+    """The quickest way to transform along an axis of a grid."""
+    if basis.size >= _SHORTEST and has_fast_length(basis.size):
+        if basis.size <= (_LONGEST_ALONE if ndim == 1 else _LONGEST):
+            return _ByKernel(basis, axis)
+        if basis.halved and axis == -1:
+            return _ByFolding(basis, axis)
+    return _ByNumpy(basis, axis) if basis.halved else _ByScipy(basis, axis)
 
 
-def forward(boundary: Sequence[str], fields: Array, out: Array | None, threads: int) -> Array:
-    """See `Grid.forward`."""
-    ndim, shape, boundary = len(boundary), fields.shape[-len(boundary) :], tuple(boundary)
-    out = output(out, *_spectra(fields.shape, fields.dtype, boundary))
-    for axis in _order(boundary) if out.size else ():
-        _pass(fields, out, shape[axis], boundary[axis], axis - ndim, -1, threads, ndim == 1)
-        fields = out
-    return out
+class GridTransform:
+    """The orthonormal transform along the last axes of arrays, which have these bases."""
 
+    def __init__(self, bases: Sequence[Basis]) -> None:
+        ndim = len(bases)
+        self._shape = tuple(basis.size for basis in bases)
+        self._spectral_shape = tuple(basis.mode_count for basis in bases)
+        self._has_complex_modes = any(basis.halved for basis in bases)
+        # The forward transform starts where real points become complex, and then goes backwards.
+        order = sorted(range(ndim), key=lambda axis: (bases[axis].halved, axis), reverse=True)
+        self._at_points, *self._others = (
+            _fastest(bases[axis], axis - ndim, ndim) for axis in order
+        )
 
-def inverse(
-    shape: Sequence[int],
-    boundary: Sequence[str],
-    values: Array,
-    crop: tuple[int, ...],
-    out: Array | None,
-    threads: int,
-) -> Array:
-    """The first `crop` points of the inverse transform. It destroys `values`."""
-    ndim, (last, *others) = len(shape), _order(tuple(boundary))
-    out = output(out, values.shape[:-ndim] + crop, values.real.dtype)
-    if not out.size:
+    def forward(self, fields: Array, out: Array | None = None, threads: int = 1) -> Array:
+        """The coefficients of real fields."""
+        shape = fields.shape[: -len(self._shape)] + self._spectral_shape
+        dtype = fields.dtype
+        if self._has_complex_modes:
+            dtype = np.promote_types(dtype, np.complex64)
+        out = output(out, shape, dtype)
+        if out.size:
+            self._at_points.apply(fields, out, False, threads)
+            for each in self._others:
+                each.apply(out, out, False, threads)
         return out
-    for axis in reversed(others):
-        _pass(values, values, shape[axis], boundary[axis], axis - ndim, 1, threads, False)
-        # Cropping at once spares the later axes the lines that would be thrown away.
-        if crop[axis] < shape[axis]:
-            values = values[(..., slice(crop[axis])) + (slice(None),) * (ndim - 1 - axis)]
-    _pass(values, out, shape[last], boundary[last], last - ndim, 1, threads, ndim == 1)
-    return out
+
+    def inverse(
+        self,
+        coefficients: Array,
+        out: Array | None = None,
+        threads: int = 1,
+        crop: tuple[int, ...] | None = None,
+    ) -> Array:
+        """The fields, or their first `crop` points along each axis. It destroys `coefficients`."""
+        crop = crop or self._shape
+        out = output(out, coefficients.shape[: -len(crop)] + crop, coefficients.real.dtype)
+        if not out.size:
+            return out
+        for each in reversed(self._others):
+            each.apply(coefficients, coefficients, True, threads)
+            # Cropping at once spares the later axes the lines that would be thrown away.
+            if crop[each.axis] < each.basis.size:
+                kept = [slice(None)] * coefficients.ndim
+                kept[each.axis] = slice(crop[each.axis])
+                coefficients = coefficients[tuple(kept)]
+        self._at_points.apply(coefficients, out, True, threads)
+        return out
+
+
+@functools.lru_cache(maxsize=256)
+def transform_of(grid: Box) -> GridTransform:
+    """The transform of a grid, without the checks of its input that `Grid` makes."""
+    return GridTransform(bases_of(grid))

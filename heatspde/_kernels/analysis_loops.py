@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from grf._kernels.jit import inlined, kernel
+from grf._kernels.compiler.jit import inlined, kernel
 from heatspde._types import Array
 
 

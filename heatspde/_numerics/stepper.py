@@ -10,7 +10,7 @@ from heatspde._errors import BlowUpError
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.plan import Plan
 from heatspde._numerics.theory.stability import explicit_advice, undefined_advice
-from heatspde._types import Array, State, Tick, Watch
+from heatspde._types import Array, State, StepObserver, Tick
 
 # Values times steps that may be taken again to explain a blow-up.
 _INQUEST = 2**26
@@ -25,14 +25,14 @@ def advance(
     step: int,
     count: int,
     tick: Tick = lambda _: None,
-    watch: Watch | None = None,
+    watch: StepObserver | None = None,
 ) -> State:
     """The state of `members` after `count` more steps, given their `state` after `step` steps.
 
     The given arrays are left as they are.
     """
     with explained(problem, state, members, step):
-        path = Path(problem, state, members, step)
+        path = Stepper(problem, state, members, step)
         path.advance(count, tick, watch)
         return path.fields(last=True)
 
@@ -58,8 +58,8 @@ def _longest_leg(plan: Plan) -> int:
     return max(1, int(math.log(1e4) / math.log(plan.growth))) if plan.growth > 1 + 1e-12 else 2**62
 
 
-class Path:
-    """Some members on their way. Between calls they stay in the executor's own form."""
+class Stepper:
+    """Advances a block of members, which stay in the executor's own layout between calls."""
 
     def __init__(self, problem: Problem, state: State, members: range, step: int) -> None:
         self.problem, self.members, self.step = problem, members, step
@@ -71,7 +71,7 @@ class Path:
         self.state = self.problem.executor(plan, u, self.members, threads)
         self._leg_end = self.step + (_longest_leg(plan) if plan.inputs else 2**62)
 
-    def advance(self, count: int, tick: Tick, watch: Watch | None = None) -> None:
+    def advance(self, count: int, tick: Tick, watch: StepObserver | None = None) -> None:
         """Take `count` more steps."""
         end = self.step + count
         while self.step < end:
@@ -115,7 +115,7 @@ def _explain(error: BlowUpError, problem: Problem, u: Array, step: int) -> None:
     if not advice and problem.equation.has_operators:
         advice = explicit_advice(problem, u, t)
         if not advice and 0 < half * max(u.size, 2**11) <= _INQUEST:
-            (path := Path(problem, {"u": u}, member, step)).advance(half, lambda _: None)
+            (path := Stepper(problem, {"u": u}, member, step)).advance(half, lambda _: None)
             advice = explicit_advice(problem, path.fields()["u"], t + half * problem.dt)
         advice = advice or (
             "Its derivative terms are explicit: try half the time.dt, and move what is linear with "

@@ -7,7 +7,7 @@ import numpy as np
 from heatspde._execution.portable_problem import PortableProblem
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
-from heatspde._types import Array, Tick, Watch
+from heatspde._types import Array, StepObserver, Tick
 
 # Values times steps of noise that are summed between two ticks.
 _CHUNK = 2**24
@@ -27,7 +27,7 @@ def measured(
         first = int(samples.searchsorted(seen[0]))
         series[:, first : first + len(seen)] = meter(seen, spectra)
 
-    watch = Watch(samples, observe) if series.size else None
+    watch = StepObserver(samples, observe) if series.size else None
     state = advance(recipe.problem, {"u": u}, members, steps.start, len(steps), tick, watch)
     return state["u"], series
 

@@ -20,7 +20,7 @@ from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.stepper import Path, explained
+from heatspde._numerics.stepper import Stepper, explained
 from heatspde._numerics.timeline import rounded_time
 from heatspde._types import Array
 
@@ -78,7 +78,7 @@ class Simulation:
 
     def _restart(self, problem: Problem, u: Array, step: int) -> None:
         with np.errstate(all="ignore"):
-            self._path = Path(problem, {"u": u}, self._members, step)
+            self._path = Stepper(problem, {"u": u}, self._members, step)
         self._known = u, step
 
     def _fields(self) -> Array:

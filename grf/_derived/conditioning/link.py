@@ -5,10 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.addresses import Addresses, keys
+from grf._kernels.noise_inputs import Draws
 from grf._sampling.stationary import Stationary
-from grf._space import series_moments, transforms
+from grf._space import series_moments
+from grf._space.addresses import Addresses, keys
 from grf._space.series import FINEST, Series
+from grf._space.transforms import transform_of
 
 #: From the values of some fields at the data to weights on the data, both (batch, data).
 Solver = Callable[[Array], Array]
@@ -40,7 +42,7 @@ class Link:
 
     def _on_grid(self, spectra: Array, threads: int) -> Array:
         torus, crop = self.law.torus, self.law.grid.shape
-        return transforms.inverse(torus.shape, torus.boundary, spectra, crop, None, threads)
+        return transform_of(torus).inverse(spectra, None, threads, crop)
 
     def spread(self, weights: Array, threads: int) -> Array:
         """K_gd·weights."""
@@ -67,7 +69,9 @@ class Link:
 def normals(law: Stationary, indices: Array, count: int) -> Array:
     """Two standard normals for each datum, of shape (2, batch, data), apart from the fields'."""
     out, branch = np.empty((len(indices), 2 * count)), range(law.stream, law.stream + 1)
-    addresses = Addresses.of([2 * count], ["neumann"], [np.arange(2 * count)])
+    addresses = Addresses.of_reals([2 * count])
     amplitudes = addresses.weights(np.ones(2 * count), out.dtype)
-    addresses.fill(out, amplitudes, keys(law.seed, branch, 1).repeat(len(out), 0), indices, 1)
+    addresses.fill(
+        out, amplitudes, Draws(keys(law.seed, branch, 1).repeat(len(out), 0), indices), 1
+    )
     return np.ascontiguousarray(np.moveaxis(out.reshape(len(out), count, 2), 2, 0))

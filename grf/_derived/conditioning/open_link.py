@@ -24,8 +24,8 @@ from grf._derived.conditioning.slab import Filter, Slab
 from grf._derived.conditioning.stencils import between, stencils
 from grf._inputs.values import Array
 from grf._kernels.machine import useful_threads
+from grf._kernels.scratch import Workspace
 from grf._kernels.threads import share
-from grf._kernels.workspace import Workspace
 from grf._models.model import Model
 from grf._sampling import embedding
 from grf._sampling.eigenvalues import from_covariance

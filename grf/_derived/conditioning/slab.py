@@ -7,11 +7,12 @@ import numpy as np
 import scipy.sparse
 
 from grf._inputs.values import Array
-from grf._kernels.fft.columns import Columns
-from grf._kernels.workspace import Workspace
-from grf._space import transforms
+from grf._kernels.fft.column_filter import ColumnFilter
+from grf._kernels.scratch import Workspace
 from grf._space.axes import fourier_axes
+from grf._space.bases import bases_of
 from grf._space.grid import Grid
+from grf._space.transforms import GridTransform, transform_of
 
 
 class Slab:
@@ -21,7 +22,7 @@ class Slab:
         self.torus, rows = torus, torus.shape[0]
         self._row, used = math.prod(torus.shape[1:]), np.ones(rows + 1, bool)
         #: Whether axis 0 takes complex values to complex modes, at a length that our kernel has.
-        self.fused = fourier_axes(torus.boundary)[:-1][:1] == (0,) and Columns.takes(rows)
+        self.fused = fourier_axes(torus.boundary)[:-1][:1] == (0,) and ColumnFilter.takes(rows)
         if self.fused:
             used[least:rows] = False
             for matrix in matrices:
@@ -45,7 +46,7 @@ class Filter:
 
     def __init__(self, slab: Slab, factors: Array | None, shape: tuple[int, ...]) -> None:
         self._slab, self._factors, self._shape = slab, factors, shape
-        self._passes: dict[bool, Columns] = {}
+        self._passes: dict[bool, ColumnFilter] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_passes": {}}  # they hold addresses
@@ -54,21 +55,18 @@ class Filter:
         """From a batch of values on the slab, or of the torus's coefficients, to `out`."""
         slab, torus, real = self._slab, self._slab.torus, source.dtype.kind == "f"
         if not slab.fused:
-            spectra = transforms.forward(torus.boundary, source, None, threads) if real else source
+            spectra = transform_of(torus).forward(source, None, threads) if real else source
             spectra = spectra * (1 if self._factors is None else self._factors)
-            return transforms.inverse(
-                torus.shape, torus.boundary, spectra, self._shape, out, threads
-            )
-        boundary, modes, rows = torus.boundary[1:], torus.spectral_shape[1:], self._shape[0]
+            return transform_of(torus).inverse(spectra, out, threads, self._shape)
+        later_axes = GridTransform(bases_of(torus)[1:])
+        modes, rows = torus.spectral_shape[1:], self._shape[0]
         if real not in self._passes:
             given = slab.rows if real else None
-            self._passes[real] = Columns(
+            self._passes[real] = ColumnFilter(
                 torus.spectral_shape, given, self._factors, slab.rows[:rows], len(slab.rows)
             )
         with slab.room.lend(len(source), len(slab.rows), *modes) as between:
             if real:
-                source = transforms.forward(boundary, source, between, threads)
+                source = later_axes.forward(source, between, threads)
             self._passes[real](source, between, threads)
-            return transforms.inverse(
-                torus.shape[1:], boundary, between[:, :rows], self._shape[1:], out, threads
-            )
+            return later_axes.inverse(between[:, :rows], out, threads, self._shape[1:])

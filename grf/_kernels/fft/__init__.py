@@ -4,6 +4,7 @@ SciPy's and NumPy's wheels use the two-wide vectors that every x86 processor has
 lane, the textbook algorithms fill the widest vectors of the machine, and a line's bits never depend
 on its neighbours, the batch or the threads.
 
-A few operations on vectors are compiled once (`operations`, `runner`). Which of them to apply, and
-where, is a `tape` that plain Python writes for each shape (`lines`, `long_lines`, `arrays`).
+Nothing here computes a transform: it writes the tape that does. From the bottom up, `complex_fft`
+writes a bare FFT, `line_tables` and `lines` make the orthonormal transforms of a line from that,
+and `arrays`, `long_arrays` and `column_filter` apply those to NumPy's arrays.
 """

@@ -1,229 +1,180 @@
-"""The transform along one axis of C-contiguous arrays, as NumPy lays them out."""
+"""The transform along one axis of C-contiguous arrays, as NumPy lays them out.
 
-import ctypes
+Along the last axis, the lanes are eight lines, which have to be transposed into vectors. Along an
+earlier axis, the lanes are neighbours in memory, and are only copied.
+"""
+
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft import lines
-from grf._kernels.fft.long_lines import column_slots, folding, groups
-from grf._kernels.fft.tape import LANES, ROW, Op, Place, Tape, aligned
+from grf._kernels.fft import kinds
+from grf._kernels.fft.complex_fft import input_rows, write_fft
+from grf._kernels.fft.line_tables import line_tables
+from grf._kernels.fft.lines import LineWriter, consecutive
 from grf._kernels.machine import useful_threads
-from grf._kernels.threads import fork_safe_lock, share
+from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
+from grf._kernels.tape.passes import Pass, start_of
+from grf._kernels.tape.writer import ABSENT, Place, Tape, Vectors
+from grf._kernels.vectors import LANES, ROW
 
-_POINTS, _MODES, _BETWEEN = 2, 3, 4
-# Values of long lines whose two passes are done together, while they are in the cache.
-_BLOCK = 2**16
-
-
-class Pass(NamedTuple):
-    tape: Tape
-    words: Array
-    #: The values or lines that one unit takes.
-    width: int
-    #: Scratch that no thread is using, each with a table of bases that holds its address.
-    spare: list[tuple[Array, Array]]
-
-    @classmethod
-    def of(cls, tape: Tape, width: int) -> "Pass":
-        return cls(tape, np.array(tape.words, np.int64), width, [])
-
-    def run(self, addresses: Sequence[int], outer: int, extent: int, threads: int) -> None:
-        units = outer * -(-extent // self.width)
-        if threads == 1:  # a short line takes less time than `share` does
-            self._play(addresses, extent, 0, units)
-        else:
-            share(functools.partial(self._play, addresses, extent), units, threads)
-
-    def _play(self, addresses: Sequence[int], extent: int, first: int, last: int) -> None:
-        try:
-            scratch, bases = self.spare.pop()
-        except IndexError:
-            scratch = aligned(self.tape.scratch_size, self.tape.dtype)
-            bases = np.array([0, scratch.ctypes.data, *addresses], np.int64)
-        for base, address in enumerate(addresses, _POINTS):
-            bases[base] = address
-        _player()(self.words, bases, scratch, extent, self.width, first, last)
-        self.spare.append((scratch, bases))
+_POINTS = FIRST_ARRAY_BASE
+_MODES = FIRST_ARRAY_BASE + 1
 
 
-@functools.cache
-def _player() -> Callable[..., None]:
-    with fork_safe_lock:  # loading numba is slow, and estimates never transform
-        from grf._kernels.fft.runner import play
-    return play
+class Axis(NamedTuple):
+    """The axis to transform. Its `number` counts from the end."""
+
+    number: int
+    size: int
+    transform: kinds.Transform
 
 
-def interleave(
-    tape: Tape,
-    op: Op,
-    strip: Place,
-    array: Place,
-    rows: Array,
-    starts: Array,
-    scale: float = 1.0,
-    mirrored: bool = False,
-) -> None:
-    table = tape.table(np.stack([rows * ROW, starts], 1) * tape.dtype.itemsize, np.int64)
-    tape.add(op, [strip, array, table, tape.table(np.array([scale]))], len(rows), mirrored)
+class _Lines(NamedTuple):
+    """All that the tape for the lines of an array depends on."""
+
+    size: int
+    transform: kinds.Transform
+    #: How many of each line's points are in the array.
+    kept: int
+    #: The reals from one mode of a line to the next.
+    mode_pitch: int
+    dtype: np.dtype[np.floating]
+    inverse: bool
 
 
 @functools.lru_cache(maxsize=64)
-def _along(n: int, kind: str, real: bool, kept: int, inverse: bool, dtype: np.dtype[Any]) -> Pass:
-    """For the last axis. The lanes are eight lines, of which `kept` points are in the array."""
-    tape, line = Tape(dtype), lines.line(n, kind, real)
-    counts = {_POINTS: kept * (2 - real), _MODES: int(line.coefficients.max()) + 1}
-    given, work, result = (tape.scratch(ROW * (line.size + LANES)) for _ in range(3))
-    offsets = np.arange(2 * n + 2) * LANES
+def _along_last_axis(lines: _Lines, is_real: bool) -> Pass:
+    tape = Tape(lines.dtype)
+    line = line_tables(lines.size, lines.transform, is_real)
+    writer = LineWriter(tape, line.fft_size)
+    # `Transpose` fills whole squares of eight vectors.
+    points, modes = (tape.scratch(ROW * (line.fft_size + LANES)) for _ in range(2))
+    point_reals = lines.kept if is_real else 2 * lines.kept
+    point_vectors = consecutive(points, 2 * line.fft_size)
 
-    def copy(op: Op, strip: Place, base: int) -> None:
-        array, size = tape.base(base).at(0, inner=LANES * counts[base]), dtype.itemsize
-        tape.add(op, [strip, array], counts[base], counts[base] * size, ROW * size, True)
+    def transpose(strip: Place, base: int, reals: int, into_strip: bool) -> None:
+        tape.add(
+            Transpose(
+                length=reals,
+                into_strip=into_strip,
+                line_bytes=reals * lines.dtype.itemsize,
+                piece_bytes=ROW * lines.dtype.itemsize,
+                ragged=True,
+                strip=strip,
+                array=tape.base(base).moving(per_inner=LANES * reals),
+            )
+        )
 
-    copy(Op.GATHER, given, _MODES if inverse else _POINTS)
-    if inverse:
-        line.inverse(tape, given, offsets, work, result, offsets)
-    else:
-        line.forward(tape, given, offsets, work, result := given, offsets)
-    copy(Op.SCATTER, result, _POINTS if inverse else _MODES)
-    return Pass.of(tape, LANES)
+    if lines.inverse:
+        transpose(modes, _MODES, line.coefficient_reals, into_strip=True)
+        writer.inverse(line, consecutive(modes, line.coefficient_reals), point_vectors)
+        transpose(points, _POINTS, point_reals, into_strip=False)
+    else:  # the modes take the place of the points, which is in the cache
+        transpose(points, _POINTS, point_reals, into_strip=True)
+        writer.forward(line, point_vectors, consecutive(points, line.coefficient_reals))
+        transpose(points, _MODES, line.coefficient_reals, into_strip=False)
+    return Pass(tape, LANES)
 
 
-@functools.lru_cache(maxsize=64)
-def _across(
-    n: int, kind: str, real: bool, kept: int, inner: int, inverse: bool, dtype: np.dtype[Any]
-) -> Pass:
-    """For an earlier axis. The lanes are neighbours among the `inner` reals of each mode."""
-    tape, line = Tape(dtype), lines.line(n, kind, real)
-    count, pitch = (n // 2 + 1, inner // 2) if real else (n, inner)
-    modes = tape.base(_MODES).at(0, count * inner, ROW)
-    points = tape.base(_POINTS).at(0, kept * pitch, LANES if real else ROW)
-    given, work, result = (tape.scratch(ROW * (line.size + 1)) for _ in range(3))
-    offsets, k, j = np.arange(2 * n + 2) * LANES, np.arange(count), np.arange(kept)
-    (source, read), (target, written) = [(modes, k), (points, j)][:: 1 if inverse else -1]
-    if not real and kind == "periodic":  # its permutation and its scale come free with the copies
-        interleave(tape, Op.SPLIT, work, source, lines.input_rows(n, inverse), read * inner)
-        lines.fft(tape, work, n)
-        interleave(tape, Op.MERGE, work, target, written, written * inner, n**-0.5)
-        return Pass.of(tape, ROW)
-    if real:  # `left` counts the reals of the modes, of which a point has half as many
-        direct = np.where(np.arange(n) < kept, np.arange(n) * pitch, -1)
-        if inverse:
-            interleave(tape, Op.SPLIT, given, modes, k, k * inner)
-            line.inverse(tape, given, offsets, work, points, direct, ragged=True)
-        else:
-            line.forward(tape, points, direct, work, given, offsets, ragged=True)
-            interleave(tape, Op.MERGE, given, modes, k, k * inner)
-        return Pass.of(tape, ROW)
-    interleave(tape, Op.SPLIT, given, source, read, read * inner)
-    (line.inverse if inverse else line.forward)(tape, given, offsets, work, result, offsets)
-    interleave(tape, Op.MERGE, result, target, written, written * inner)
-    return Pass.of(tape, ROW)
+def _rows_in_array(tape: Tape, base: int, count: int, pitch: int) -> Vectors:
+    """The unit's eight complex lines in an array: one row at each of `count` positions."""
+    start = tape.base(base).moving(per_outer=count * pitch, per_inner=ROW)
+    return Vectors(start, np.arange(count) * pitch)
+
+
+def _first_rows(strip: Place, count: int) -> Vectors:
+    return Vectors(strip, np.arange(count) * ROW)
 
 
 @functools.lru_cache(maxsize=64)
-def _fitted(
-    shape: tuple[int, ...], given: np.dtype[Any], n: int, kind: str, axis: int, inverse: bool
-) -> tuple[Pass, int, int]:
-    """The pass for points of this shape and type, with its outer count and its extent."""
-    dtype, kind = np.finfo(given).dtype, "periodic" if kind == "open" else kind
-    outer, inner = math.prod(shape[:axis]), math.prod(shape[axis:][1:])
-    real, kept = given.kind == "f", shape[axis]
-    if inner == 1:
-        return _along(n, kind, real, kept, inverse, dtype), 1, outer
-    halved = real and kind == "periodic"
-    inner *= 2 if halved or not real else 1  # between walls, two real neighbours pass for a complex
-    return _across(n, kind, halved, kept, inner, inverse, dtype), outer, inner
-
-
-def _address(array: Array) -> int:
-    """Where a contiguous array starts. Its buffer tells in a third of the time of `ctypes.data`."""
-    if array.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
-    return array.ctypes.data
-
-
-def transform(
-    points: Array, modes: Array, n: int, kind: str, axis: int, inverse: bool, threads: int
-) -> None:
-    """Fill in one array from the other. They may be the same, and `points` may be cut short."""
-    each, outer, extent = _fitted(points.shape, points.dtype, n, kind, axis, inverse)
-    threads = useful_threads(threads, 2 * points.size)
-    each.run((_address(points), _address(modes)), outer, extent, threads)
-
-
-@functools.lru_cache(maxsize=16)
-def _folded(n: int, inverse: bool, dtype: np.dtype[Any]) -> tuple[Pass, Pass, int]:
-    """The pass over the columns, that over the rows, and the reals that lie between them."""
-    fold, size = folding(n), dtype.itemsize
-    pitch = (groups(fold.rows) * LANES + 1) * ROW
-    between, k = groups(fold.columns) * pitch, np.arange(fold.rows)
-
-    tape = Tape(dtype)
-    strip, work = tape.base(_BETWEEN).at(0, between, pitch), tape.scratch(ROW * fold.rows)
-    modes, low, scale = (
-        tape.base(_MODES).at(0, 2 * (n // 2 + 1)),
-        2 * k < fold.rows,
-        fold.rows**-0.5,
+def _across_real_lines(lines: _Lines) -> Pass:
+    """Real Fourier lines along an earlier axis. Their points are read where they lie."""
+    tape = Tape(lines.dtype)
+    line = line_tables(lines.size, kinds.FOURIER, is_real=True)
+    writer = LineWriter(tape, line.fft_size)
+    strip = tape.scratch(ROW * (line.fft_size + 1))
+    modes = _rows_in_array(tape, _MODES, lines.size // 2 + 1, lines.mode_pitch)
+    mode_rows = _first_rows(strip, len(modes.offsets))
+    coefficients = consecutive(strip, line.coefficient_reals)
+    pitch = lines.mode_pitch // 2
+    numbers = np.arange(lines.size)
+    points = Vectors(
+        tape.base(_POINTS).moving(per_outer=lines.kept * pitch, per_inner=LANES),
+        np.where(numbers < lines.kept, numbers * pitch, ABSENT),
     )
-    rows = lines.input_rows(fold.rows, inverse)
-
-    def copy(op: Op, strip: Place, rows: Array) -> None:
-        # The upper half of each column holds the conjugates of stored modes, which run backwards.
-        starts = 2 * (n - fold.length * k[~low] - (LANES - 1))
-        interleave(tape, op, strip, modes.at(0, inner=-ROW), rows[~low], starts, scale, True)
-        interleave(
-            tape, op, strip, modes.at(0, inner=ROW), rows[low], 2 * fold.length * k[low], scale
-        )
-
-    if inverse:
-        copy(Op.SPLIT, strip, rows)
-        lines.fft(tape, strip, fold.rows)
-        fold.twiddle(tape, strip, inverse)
+    if lines.inverse:
+        tape.interleave(mode_rows, modes, into_strip=True)
+        writer.inverse(line, coefficients, points, ragged=True)
     else:
-        fold.twiddle(tape, strip, inverse)
-        each = np.arange(2) * LANES
-        lines.move(
-            tape, work, strip, np.add.outer(rows * ROW, each), np.add.outer(k * ROW, each), 1.0
-        )
-        lines.fft(tape, work, fold.rows)
-        copy(Op.MERGE, work, k)
-    columns = Pass.of(tape, ROW)
-
-    tape, line = Tape(dtype), lines.line(fold.length, "periodic", True)
-    strip, work = (tape.scratch(ROW * (line.size + ROW)) for _ in range(2))
-    points, offsets = tape.base(_POINTS).at(0, n, LANES), np.arange(fold.length) * fold.rows
-    slots = column_slots(2 * fold.columns)
-    places = [strip, tape.base(_BETWEEN).at(0, between, LANES * ROW)]
-    shape = groups(fold.columns) * ROW, ROW * size, pitch * size, False
-    if inverse:
-        tape.add(Op.GATHER, places, *shape)
-        line.inverse(tape, strip, slots, work, points, offsets, ragged=True)
-    else:
-        line.forward(tape, points, offsets, work, strip, slots, ragged=True)
-        tape.add(Op.SCATTER, places, *shape)
-    return columns, Pass.of(tape, ROW), between
+        writer.forward(line, points, coefficients, ragged=True)
+        tape.interleave(mode_rows, modes, into_strip=False)
+    return Pass(tape, ROW)
 
 
-def transform_long(points: Array, modes: Array, inverse: bool, threads: int) -> None:
-    """The same for long real periodic lines along the last axis, which may be few."""
-    n, fold = points.shape[-1], folding(points.shape[-1])
-    columns, rows, size = _folded(n, inverse, points.dtype)
-    points, modes, block = points.reshape(-1, n), modes.reshape(-1, n // 2 + 1), max(1, _BLOCK // n)
+@functools.lru_cache(maxsize=64)
+def _across_complex_lines(lines: _Lines) -> Pass:
+    """Complex lines along an earlier axis. Between walls, two real lines pass for one."""
+    tape = Tape(lines.dtype)
+    modes = _rows_in_array(tape, _MODES, lines.size, lines.mode_pitch)
+    points = _rows_in_array(tape, _POINTS, lines.kept, lines.mode_pitch)
+    source, target = (modes, points) if lines.inverse else (points, modes)
+    given = tape.scratch(ROW * lines.size)
+
+    if lines.transform == kinds.FOURIER:  # its permutation and its scale come free with the copies
+        scrambled = Vectors(given, input_rows(lines.size, lines.inverse) * ROW)
+        tape.interleave(scrambled, source, into_strip=True)
+        write_fft(tape, given, lines.size)
+        rows = _first_rows(given, len(target.offsets))
+        tape.interleave(rows, target, into_strip=False, weight=lines.size**-0.5)
+        return Pass(tape, ROW)
+
+    line = line_tables(lines.size, lines.transform, is_real=False)
+    writer = LineWriter(tape, line.fft_size)
+    result = tape.scratch(ROW * lines.size)
+    tape.interleave(_first_rows(given, len(source.offsets)), source, into_strip=True)
+    write = writer.inverse if lines.inverse else writer.forward
+    write(line, consecutive(given, 2 * lines.size), consecutive(result, 2 * lines.size))
+    tape.interleave(_first_rows(result, len(target.offsets)), target, into_strip=False)
+    return Pass(tape, ROW)
+
+
+class _Sweep(NamedTuple):
+    """A pass, with the arguments of `Pass.run` for one shape of array."""
+
+    each: Pass
+    outer_units: int
+    extent: int
+
+
+@functools.lru_cache(maxsize=64)
+def _sweep(
+    shape: tuple[int, ...], point_type: np.dtype[np.inexact], axis: Axis, inverse: bool
+) -> _Sweep:
+    """How to transform points of this shape and type."""
+    before = math.prod(shape[: axis.number])
+    after = math.prod(shape[axis.number :][1:])
+    is_real = point_type.kind == "f"
+    has_complex_modes = not is_real or axis.transform == kinds.FOURIER
+    lines = _Lines(
+        size=axis.size,
+        transform=axis.transform,
+        kept=shape[axis.number],
+        mode_pitch=2 * after if has_complex_modes else after,
+        dtype=np.empty(0, point_type).real.dtype,
+        inverse=inverse,
+    )
+    if after == 1:
+        return _Sweep(_along_last_axis(lines, is_real), outer_units=1, extent=before)
+    across = _across_real_lines if is_real and has_complex_modes else _across_complex_lines
+    return _Sweep(across(lines), outer_units=before, extent=lines.mode_pitch)
+
+
+def transform(points: Array, modes: Array, axis: Axis, inverse: bool, threads: int) -> None:
+    """Fill in one array from the other. They may be the same, and `points` may be cut short."""
+    each, outer_units, extent = _sweep(points.shape, points.dtype, axis, inverse)
     threads = useful_threads(threads, 2 * points.size)
-    across = len(points) >= 2 * threads
-
-    def work(first: int, last: int) -> None:
-        room = np.empty(min(block, last - first) * size + 64, points.dtype)
-        start = room.ctypes.data + -room.ctypes.data % 64
-        for line in range(first, last, block):
-            addresses = [points[line].ctypes.data, modes[line].ctypes.data, start]
-            passes = [(columns, 2 * fold.columns), (rows, 2 * fold.rows)]
-            for each, extent in passes[:: 1 if inverse else -1]:
-                each.run(addresses, min(block, last - line), extent, 1 if across else threads)
-
-    share(work, len(points), threads if across else 1)
+    each.run((start_of(points), start_of(modes)), outer_units, extent, threads)

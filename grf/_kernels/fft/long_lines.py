@@ -1,64 +1,89 @@
-"""One real line of n = rows·length points as a table, so that it can fill the lanes by itself.
+"""One long real line, folded into a table so that it can fill the lanes by itself.
 
-Point j₀ + rows·j₁ lies in row j₀. Each row has a real transform to the columns k₁ ≤ length/2, and
-after a twiddle each column has a complex one, to the mode k₁ + length·k₀. Those modes and their
-conjugates are all there are.
+A line of rows·length points is dealt out to the rows like cards. Here rows = 3 and length = 4:
+
+    row 0:  x0  x3  x6  x9      real FFT along each row,       column 0   column 1   column 2
+    row 1:  x1  x4  x7  x10     a twiddle, and then a      →     X0         X1         X2
+    row 2:  x2  x5  x8  x11     complex FFT down each            X4         X5         X6
+                                column                           X8         X9         X10
+
+So row r of column c ends as the mode c + length·r. Those modes and their conjugates are all there
+are. Eight rows are transformed at once, and then eight columns: a line is treated like a plane.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft.tape import LANES, Op, Place, Tape
-
-
-def groups(count: int) -> int:
-    """The vectors that hold this many lanes."""
-    return -(-count // LANES)
+from grf._kernels.tape.instructions import Twiddle
+from grf._kernels.tape.writer import Place, Tape
+from grf._kernels.vectors import LANES, ROW, vectors_for
 
 
 class Folding(NamedTuple):
-    """The shape of that table."""
+    """The shape of the table of points."""
 
     rows: int
     length: int
 
     @property
     def columns(self) -> int:
-        """How many there are."""
+        """The modes that each row has."""
         return self.length // 2 + 1
 
-    def twiddle(self, tape: Tape, strip: Place, inverse: bool) -> None:
+    def write_twiddle(self, tape: Tape, strip: Place, inverse: bool) -> None:
         """Turn the unit's eight columns. Two small tables stand for one of the line's size."""
-        turns = np.arange(self.rows) * (
-            (2j if inverse else -2j) * np.pi / (self.rows * self.length)
-        )
+        sign = 1 if inverse else -1
+        turns = np.arange(self.rows) * (sign * 2j * np.pi / (self.rows * self.length))
         by_lane = np.exp(np.outer(turns, np.arange(LANES)))
-        by_group = np.exp(np.outer(LANES * np.arange(groups(self.columns)), turns))
-        tables = (
-            tape.table(np.stack([by_lane.real, by_lane.imag], 1)),
-            tape.table(by_group.view(float)),
+        first_columns = LANES * np.arange(vectors_for(self.columns))
+        by_row = np.exp(np.outer(first_columns, turns))
+        tape.add(
+            Twiddle(
+                rows=self.rows,
+                strip=strip,
+                by_lane=tape.table(np.stack([by_lane.real, by_lane.imag], axis=1)),
+                by_row=tape.table(by_row.view(float)).moving(per_inner=2 * self.rows),
+            )
         )
-        tape.add(Op.TWIDDLE, [strip, tables[0], tables[1].at(0, inner=2 * self.rows)], self.rows)
 
 
-def column_slots(count: int) -> Array:
-    """The offsets of `count` reals in a line that is cut into rows: 8 re, 8 im, and so on."""
-    index, part = np.divmod(np.arange(count), 2)
-    return np.asarray((index // LANES * 2 * LANES + part * LANES + index % LANES) * LANES)
+def transposed_offsets(reals: int) -> Array:
+    """Where each real of a line of modes lies, once `Transpose` has fetched it from strips.
+
+    Strips hold eight neighbouring modes in a row, so the line arrives as the real parts of eight
+    modes, their imaginary parts, the real parts of the next eight, and so on.
+    """
+    mode, part = np.divmod(np.arange(reals), 2)
+    group, lane = np.divmod(mode, LANES)
+    return np.asarray((group * ROW + part * LANES + lane) * LANES)
+
+
+def strip_pitch(rows: int) -> int:
+    """The reals from one strip to the next, where `Transpose` reads them eight rows at a time.
+
+    A spare row keeps the strips off each other's cache sets.
+    """
+    return (vectors_for(rows) * LANES + 1) * ROW
+
+
+def _cost(fold: Folding) -> float:
+    """A rough measure of a folding's time."""
+    of_columns = 2 * vectors_for(fold.columns) * (fold.rows + 2)
+    of_rows = vectors_for(fold.rows) * (fold.length + 8) / 2
+    cache_misses = 1 + (2 * fold.rows + fold.length) / 8192
+    unpacked_rows = 1.5 if fold.length % 2 else 1.0
+    return (of_columns + of_rows) * cache_misses * unpacked_rows
 
 
 @functools.lru_cache(maxsize=64)
-def folding(n: int) -> Folding:
-    """The one that leaves the fewest lanes idle, and keeps both transforms in the cache."""
-
-    def cost(fold: Folding) -> float:
-        idle = (
-            2 * groups(fold.columns) * (fold.rows + 2) + groups(fold.rows) * (fold.length + 8) / 2
-        )
-        return idle * (1 + (2 * fold.rows + fold.length) / 8192) * (1 + fold.length % 2 / 2)
-
-    divisors = [d for d in range(1, int(n**0.5) + 1) if n % d == 0]
-    return min((Folding(*pair) for d in divisors for pair in ((d, n // d), (n // d, d))), key=cost)
+def best_folding(size: int) -> Folding:
+    """The folding that leaves the fewest lanes idle, and keeps both transforms in the cache."""
+    candidates = []
+    for divisor in range(1, math.isqrt(size) + 1):
+        if size % divisor == 0:
+            candidates += [Folding(divisor, size // divisor), Folding(size // divisor, divisor)]
+    return min(candidates, key=_cost)

@@ -9,8 +9,11 @@ from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array, Tick
 
 
-class State(ABC):
-    """`values` is all that changes in a step. Here it is û itself."""
+class ExecutorState(ABC):
+    """The state of a block of members between calls, kept in the executor's own layout.
+
+    `values` is all that changes in a step. Here it is û itself.
+    """
 
     def __init__(self, plan: Plan, u: Array, members: range, threads: int) -> None:
         self.plan, self.members, self.threads = plan, members, threads
@@ -34,4 +37,4 @@ class State(ABC):
 
 
 #: From a plan, fields, their members and the threads, to their state.
-Executor = Callable[[Plan, Array, range, int], State]
+Executor = Callable[[Plan, Array, range, int], ExecutorState]

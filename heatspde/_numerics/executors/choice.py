@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import grf
-from grf._kernels.fft.lines import radices
-from grf._kernels.fft.tape import MAX_PLACES
+from grf._kernels.fft.complex_fft import has_fast_length
+from grf._kernels.tape.instructions import MAX_OPERANDS
 from grf._kernels.threads import fork_safe_lock
 from heatspde._expressions.tree import leaves
 from heatspde._numerics.equation import Equation
@@ -22,7 +22,7 @@ _LONGEST = 2**13
 
 def is_fast(shape: tuple[int, ...]) -> bool:
     """Whether the compiled step has transforms for a shape."""
-    return all(radices(n) is not None and (n <= _LONGEST or len(shape) == 1) for n in shape)
+    return all(has_fast_length(n) and (n <= _LONGEST or len(shape) == 1) for n in shape)
 
 
 def compiles(equation: Equation, grid: grf.Grid, singly: bool = False) -> bool:
@@ -41,7 +41,7 @@ def faster_shape(equation: Equation, grid: grf.Grid) -> tuple[int, ...] | None:
         return None
     lengths = [2**a * 3**b * 5**c for a in range(40) for b in range(9) for c in range(7)]
     near = tuple(
-        n if radices(n) is not None else min(lengths, key=lambda m: abs(math.log(m / n)))
+        n if has_fast_length(n) else min(lengths, key=lambda m: abs(math.log(m / n)))
         for n in grid.shape
     )
     return near if compiles(equation, modes.reshaped(grid, near)) else None
@@ -50,9 +50,9 @@ def faster_shape(equation: Equation, grid: grf.Grid) -> tuple[int, ...] | None:
 def load_compiled(dtype: np.dtype[Any]) -> None:
     """Load or compile its kernel now."""
     with fork_safe_lock:
-        from heatspde._numerics.executors.compiled import driver
+        from heatspde._numerics.executors.compiled.step_runner import load_kernel
 
-    driver.load(dtype)
+    load_kernel(dtype)
 
 
 def choose(equation: Equation, plan: Plan) -> Executor:
@@ -61,7 +61,7 @@ def choose(equation: Equation, plan: Plan) -> Executor:
         return diagonal.Diagonal
     trees = [output.tree for output in plan.outputs]
     # Only the plan can tell if there are more fields and tables than an instruction can address.
-    few = sum(len(leaves(tree)) + 1 for tree in trees) < MAX_PLACES // 4
+    few = sum(len(leaves(tree)) + 1 for tree in trees) < MAX_OPERANDS // 4
     if not (few and compiles(equation, plan.grid, singly=True)):
         return plain.Plain
     with fork_safe_lock:  # loading numba is slow, and estimates never step

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatspde._errors import BlowUpError
-from heatspde._numerics.executors.base import State
+from heatspde._numerics.executors.base import ExecutorState
 from heatspde._numerics.space.modes import Transfer
 from heatspde._numerics.step.plan import Plan
 from heatspde._numerics.step.schemes import geometric_sum
@@ -19,7 +19,7 @@ def suits(plan: Plan) -> bool:
     return alike and not any(term.noise.given for term in plan.additive)
 
 
-class Diagonal(State):
+class Diagonal(ExecutorState):
     """Each call takes all its steps in one pass over the modes."""
 
     def __init__(self, plan: Plan, u: Array, members: range, threads: int) -> None:

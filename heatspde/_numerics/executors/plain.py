@@ -13,7 +13,7 @@ from grf._kernels.threads import Pool
 from heatspde._errors import BlowUpError
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Table, is_opaque, leaves
-from heatspde._numerics.executors.base import State
+from heatspde._numerics.executors.base import ExecutorState
 from heatspde._numerics.step.plan import Input, Output, Plan
 from heatspde._numerics.timeline import rounded_time
 from heatspde._types import Array, Tick
@@ -27,12 +27,12 @@ _AHEAD = range(2**16, 2**19)
 _Call = Callable[[], object]
 
 
-class Plain(State):
+class Plain(ExecutorState):
     """One NumPy call after another."""
 
     def __init__(self, plan: Plan, u: Array, members: range, threads: int) -> None:
         super().__init__(plan, u, members, threads)
-        self._room = room = _Room(plan, self.values, threads)
+        self._room = room = _Buffers(plan, self.values, threads)
         self._gain = Program([plan.gain])
         self._first = _Stages(room, plan.outputs, self.values)
         self._second = _Stages(room, plan.corrected, self.values)
@@ -131,7 +131,7 @@ class Plain(State):
             u_hat += spectrum
 
 
-class _Room:
+class _Buffers:
     """The buffers for one block of members. Fresh arrays would cost as much as the transforms."""
 
     def __init__(self, plan: Plan, u_hat: Array, threads: int) -> None:
@@ -189,7 +189,7 @@ class _Room:
 class _Stages:
     """The three stages, from û to the `spectra` of some outputs. All stages share their buffers."""
 
-    def __init__(self, room: _Room, outputs: Sequence[Output], u_hat: Array) -> None:
+    def __init__(self, room: _Buffers, outputs: Sequence[Output], u_hat: Array) -> None:
         plan = room.plan
         inputs = [given for given in plan.inputs_of(outputs) if not given.noise]
         # The outputs take the inputs' places.

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 import grf
-from grf._kernels import sums
+from grf._kernels.sums import sum_series
+from grf._space.bases import bases_of
 from heatspde._expressions.operators import Monomial, Operator
 from heatspde._expressions.tree import Node
 from heatspde._numerics.space import modes
@@ -15,11 +16,9 @@ from heatspde._types import Array
 
 def _waves(grid: grf.Grid, axis: int, place: float, order: int) -> Array:
     """A derivative of each mode along an axis, at one place."""
-    side, share = grid.length[axis], np.array([place - grid.origin[axis]]) / grid.length[axis]
-    waves = sums.waves(grid.shape[axis], grid.boundary[axis], grid.wavenumbers[axis], share, order)
-    if grid.multiplicity.shape[axis] > 1:
-        waves *= grid.multiplicity.ravel()
-    return np.asarray(waves / side**order)
+    basis = bases_of(grid)[axis]
+    share = np.array([place - basis.origin]) / basis.length
+    return np.asarray(basis.modes_at(share, order) * basis.multiplicity / basis.length**order)
 
 
 class Probe:
@@ -39,7 +38,7 @@ class Probe:
         """One value for each spectrum."""
         return np.asarray(
             sum(
-                factor * sums.summed(spectra if symbol is None else spectra * symbol, waves)[:, 0]
+                factor * sum_series(spectra if symbol is None else spectra * symbol, waves)[:, 0]
                 for factor, symbol, waves in self._terms
             )
         )

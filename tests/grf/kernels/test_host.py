@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 import grf
-from grf._kernels import jit, machine, threads
+from grf._kernels import machine, threads
+from grf._kernels.compiler import numba_internals
 
 VARIABLES = ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")
 
@@ -89,7 +90,7 @@ def test_the_caller_does_the_work_if_no_thread_can_start(eager_threads, monkeypa
 def fresh(tmp_path, monkeypatch):
     """Calls a kernel as a new process would, and gives its value and whether it was compiled."""
     Path("toy/_kernels").mkdir(parents=True)
-    head = "from grf._kernels.jit import inlined, kernel\n"
+    head = "from grf._kernels.compiler.jit import inlined, kernel\n"
     Path("toy/_kernels/part.py").write_text(head + "@inlined\ndef part(x): return x + 1")
     Path("toy/a_kernel.py").write_text(
         head + "from toy._kernels.part import part\n@kernel\ndef whole(x): return part(x)"
@@ -98,7 +99,7 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def call():
-        jit._sources.cache_clear()
+        numba_internals._digest_of_kernels.cache_clear()
         for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
             del sys.modules[name]
         whole = importlib.import_module("toy.a_kernel").whole
@@ -134,7 +135,7 @@ def test_a_change_in_an_inlined_file_is_noticed_even_on_a_full_disk(fresh, monke
     part = Path("toy/_kernels/part.py")
     part.write_text(part.read_text().replace("x + 1", "x + 5"))
     # The new index fits, and points at the old code.
-    monkeypatch.setattr(jit._CheckedFiles, "_save_data", full)
+    monkeypatch.setattr(numba_internals._CheckedFiles, "_save_data", full)
     assert [fresh(), fresh()] == [(6, True), (6, True)]
 
 
@@ -143,3 +144,12 @@ def test_kernels_are_compiled_although_numba_is_switched_off(fresh, monkeypatch)
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     assert fresh() == (2, True)
     assert numba.config.DISABLE_JIT
+
+
+@pytest.mark.parametrize("private", ["caching.FunctionCache.__init__", "registry.CPUDispatcher"])
+def test_kernels_work_without_a_cache_if_numbas_private_names_change(fresh, monkeypatch, private):
+    if private.endswith("__init__"):  # the cache then lacks the attributes that we read
+        monkeypatch.setattr(f"numba.core.{private}", lambda *_: None)
+    else:
+        monkeypatch.setattr(numba_internals, "registry", SimpleNamespace())
+    assert [fresh(), fresh()] == [(2, True), (2, True)]

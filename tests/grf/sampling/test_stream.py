@@ -8,7 +8,7 @@ from scipy import stats
 from strategies import grids
 
 import grf
-from grf._kernels import noise
+from grf._kernels import normals
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -27,7 +27,10 @@ def white(grid, **options):
 @pytest.mark.parametrize("line", KNOWN_ANSWERS)
 def test_philox_gives_the_answers_published_with_random123(line):
     words = [int(word, 16) for word in line.split()]
-    assert list(noise.philox(*map(np.uint64, words[:6]))) == words[6:]
+    assert (
+        list(normals.philox(tuple(map(np.uint64, words[:4])), tuple(map(np.uint64, words[4:6]))))
+        == words[6:]
+    )
     assert list(reference.philox(words[:4], words[4:6])) == words[6:]
 
 
@@ -69,9 +72,9 @@ def test_a_seed_gives_the_same_field_in_every_release(boundary, method):
 def test_the_series_are_accurate_to_the_ends_of_their_ranges():
     series = numba.njit(
         lambda s, y: (
-            s * noise._artanh(s * s),
-            y * noise._sine(y * y),
-            noise._cosine(y * y),
+            s * normals._artanh(s * s),
+            y * normals._sine(y * y),
+            normals._cosine(y * y),
         )
     )
     for s, y in zip(np.linspace(-0.1716, 0.1716, 201), np.linspace(-0.25, 0.25, 201), strict=True):

@@ -9,13 +9,15 @@ from hypothesis import strategies as st
 from runs import BOUNDARIES, MULTIPLICATIVE, SCHEMES, config, run
 
 import heatspde
-from grf._kernels.fft import tape
+from grf._kernels import scratch
+from grf._kernels.tape import writer
 from heatspde._config import build
 from heatspde._config.load import load
 from heatspde._numerics import stepper
 from heatspde._numerics.executors import choice, plain
-from heatspde._numerics.executors.compiled import driver, script, supplies
-from heatspde._types import Watch
+from heatspde._numerics.executors.compiled import driver, step_arrays, step_runner
+from heatspde._numerics.executors.compiled.layouts import selection
+from heatspde._types import StepObserver
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -70,7 +72,7 @@ def equations(draw):
     }
 
 
-def fence(monkeypatch, real=tape.aligned):
+def fence(monkeypatch, real=scratch.aligned):
     """Puts a known pattern on both sides of every array that the kernel is given."""
     made = []
 
@@ -79,7 +81,7 @@ def fence(monkeypatch, real=tape.aligned):
         room[:128] = room[-128:] = 77
         return room[128:-128]
 
-    for module in (tape, driver, supplies):
+    for module in (writer, step_arrays, step_runner):
         monkeypatch.setattr(module, "aligned", aligned)
     return made
 
@@ -89,7 +91,7 @@ def fence(monkeypatch, real=tape.aligned):
 def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(
     monkeypatch, keys, substeps, count, folded
 ):
-    monkeypatch.setattr(script, "SHORT", 0 if folded else 100)
+    monkeypatch.setattr(selection, "_LONGEST_SHORT_LINE", 0 if folded else 100)
     fences = fence(monkeypatch)
     problem = build.problem(load(config(diffusivity=1, dt=0.001, **keys)), 1)
     problem = replace(problem, substeps=substeps)
@@ -116,8 +118,9 @@ def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(
 def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, threads):
     keys = config(shape=shape, scheme="exponential-rk2", dt=0.001, every=0.2, **MULTIPLICATIVE)
     alone = heatspde.run(keys, threads=1)
-    for name, value in (("_CREW", 16), ("_WAKING", 1), ("_CHUNK", 2**17)):
-        monkeypatch.setattr(driver, name, value)
+    monkeypatch.setattr(step_runner, "_POINTS_PER_CREW_THREAD", 16)
+    monkeypatch.setattr(step_runner, "_WORK_PER_THREAD", 1)
+    monkeypatch.setattr(driver, "_CHUNK", 2**17)
     assert heatspde.run(keys, threads=threads).identical(alone)
 
 
@@ -143,7 +146,9 @@ def test_a_watch_sees_the_states_that_stopping_would_give(monkeypatch, reaction,
     keys["equation"]["linear"] = linear
     problem, u, seen = build.problem(load(keys), 1), np.zeros((2, 16)), {}
     stops = np.array([4, 5, 6, 13, 14, 15, 16, 17, 29, 33])
-    watch = Watch(stops, lambda steps, spectra: seen.update(zip(steps, spectra, strict=True)))
+    watch = StepObserver(
+        stops, lambda steps, spectra: seen.update(zip(steps, spectra, strict=True))
+    )
     last = stepper.advance(problem, {"u": u}, range(2), 3, 30, watch=watch)["u"]
     assert list(seen) == list(stops)
     for stop, found in [*((s, problem.grid.inverse(v)) for s, v in seen.items()), (33, last)]:
@@ -177,7 +182,7 @@ def test_a_blow_up_by_the_linear_terms_names_them():
 def test_estimates_foresee_whether_a_run_is_compiled(keys, wanted):
     given = load(config(**keys))
     assert choice.compiles(build.equation(given), given.grid.build()) == wanted
-    path = stepper.Path(
+    path = stepper.Stepper(
         build.problem(given, 1), {"u": np.zeros((1, *given.grid.shape))}, range(1), 0
     )
     assert isinstance(path.state, driver.Compiled) == wanted

@@ -1,172 +1,148 @@
-"""Running a script: its arrays, its threads, and calls short enough for Ctrl-C and progress."""
+"""The compiled executor's state. It steps in calls short enough for Ctrl-C and progress."""
 
-import ctypes
 import functools
-import os
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from grf._kernels.addresses import keys
-from grf._kernels.fft.tape import aligned
-from grf._kernels.threads import share
-from grf._kernels.tiles import TILE
+from grf._space.addresses import keys
 from heatspde._errors import BlowUpError
-from heatspde._kernels.stepping import run_steps
-from heatspde._numerics.executors.base import Executor, State
-from heatspde._numerics.executors.compiled.script import Base, Script
-from heatspde._numerics.executors.compiled.supplies import Supplies, strips, supplies
+from heatspde._kernels.stepping.step_instructions import NOT_KEPT
+from heatspde._numerics.executors.base import Executor, ExecutorState
+from heatspde._numerics.executors.compiled.step_arrays import (
+    Binding,
+    Bindings,
+    StepArray,
+    bundles_for,
+    with_bindings,
+    zero_spectra,
+)
+from heatspde._numerics.executors.compiled.step_inputs import step_inputs
+from heatspde._numerics.executors.compiled.step_program import StepProgram
+from heatspde._numerics.executors.compiled.step_runner import StepRunner
 from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array, Tick
 
-# Values times steps per call of the kernel: about a twentieth of a second.
+# Points times steps per call of the kernel: about a twentieth of a second.
 _CHUNK = 2**23
 # The same where each step needs spectra from outside, which should stay in the cache.
-_SUPPLIED = 2**17
-# From this many points for each, threads gain more on one field than their meetings cost.
-_CREW = 2**11
-# Values times steps that pay for waking a thread.
-_WAKING = 2**15
+_CHUNK_WITH_SPECTRA = 2**17
+# However few its points, a step takes about as long as for this many.
+_FEWEST_POINTS = 2**8
+# The failed step of a member that has not blown up.
 _NEVER = 2**62
 
 
-@functools.cache
-def _pause() -> int:
-    """The address of the system's call by which a thread gives up its core."""
-    system: Any = ctypes
-    function = (
-        system.windll.kernel32.SwitchToThread if os.name == "nt" else ctypes.CDLL(None).sched_yield
-    )
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
-
-
-def load(dtype: np.dtype[Any]) -> None:
-    """Load or compile the kernel."""
-    words = np.zeros((2, 4), np.int64)
-    run_steps(words[0], words, words, 0, 0, 0, np.empty(0, dtype), words[0], 0, 1, 0)
-
-
 def compiled(plan: Plan) -> Executor:
-    """One script serves all the states of a plan, in any threads."""
-    return functools.partial(Compiled, Script(plan))
+    """The executor of a plan. One program serves all its states, in any threads."""
+    return functools.partial(Compiled, StepProgram(plan))
 
 
-def _borrowed(spare: list[Any], make: Callable[[], Any]) -> Any:
-    try:
-        return spare.pop()
-    except IndexError:
-        return make()
+class _Stops(NamedTuple):
+    """The steps before which the kernel copies the state, and the strips that get the copies."""
 
+    steps: Array
+    #: Of shape (stops, bundles, *spectrum_shape).
+    copies: Array
 
-class Compiled(State):
-    """`values` holds û in the script's strips."""
-
-    def __init__(self, script: Script, plan: Plan, u: Array, members: range, threads: int) -> None:
-        super().__init__(plan, u, members, threads)
-        #: The kernel's "members" are groups of this many.
-        self._wide, self._script, u_hat = script.layout.members, script, self.values
-        self.values = strips(script, groups := -(-len(members) // self._wide))
-        script.layout.store(u_hat, self.values, plan.grid)
-        self._spectral_dtype, self._failed = u_hat.dtype, np.full(groups * self._wide, _NEVER)
-        # A group's keys come after their number.
-        key = np.zeros((groups, 1 + 2 * self._wide), np.uint32)
-        key[:, 0] = np.bincount(np.arange(len(members)) // self._wide)
-        if script.noises:
-            each = np.resize(keys(script.noises[0].sampler.seed, members), (len(self._failed), 2))
-            key[:, 1:] = each.reshape(groups, -1)
-        own = {
-            Base.STATE: self.values,
-            Base.KEY: key,
-            Base.FAILED: self._failed.reshape(groups, -1),
+    def bindings(self, steps: range) -> Bindings:
+        """What tells the kernel which of these steps end at a stop."""
+        (reached,) = np.nonzero((self.steps > steps.start) & (self.steps <= steps.stop))
+        offsets = np.full(len(steps), NOT_KEPT, np.int64)
+        offsets[self.steps[reached] - 1 - steps.start] = reached * self.copies.strides[0]
+        return {
+            StepArray.COPY_OFFSET: Binding(offsets, per_step=offsets.itemsize),
+            StepArray.COPIES: Binding(self.copies, per_bundle=self.copies.strides[1]),
         }
-        self._fixed: Supplies = {base: (array, array.strides[0], 0) for base, array in own.items()}
-        self._fixed[Base.SLOTS] = np.full(1, -1), 0, 0
-        self._fixed |= supplies(script, plan, members, range(1)) if script.steady else {}
-        self._bases = _entered(np.zeros((Base.BETWEEN + script.fields, 3), np.int64), self._fixed)
-        # What threads borrow, each with its addresses.
-        self._rooms: list[tuple[list[Array], Array]] = []
-        self._scratches: list[tuple[Array, int]] = []
 
-    def _natural(self, values: Array) -> Array:
-        """From strips as (states, groups, …) to spectra as (states, members, …)."""
+
+class Compiled(ExecutorState):
+    """`values` holds û in the layout's strips, as (bundles, *spectrum_shape)."""
+
+    def __init__(
+        self, program: StepProgram, plan: Plan, u: Array, members: range, threads: int
+    ) -> None:
+        super().__init__(plan, u, members, threads)
+        layout = program.layout
+        self._program = program
+        self._runner = StepRunner(program.tape, layout, program.work_sizes, threads)
+        self._bundles = bundles_for(layout, members)
+        spectra = self.values
+        self._spectral_dtype = spectra.dtype
+        self.values = zero_spectra(layout, self._bundles)
+        layout.store(spectra, self.values, plan.grid)
+        #: For each member, and for each spare lane after the last.
+        self._failed_steps = np.full(self._bundles * layout.members_per_bundle, _NEVER, np.int64)
+        # The table has only their addresses, so the bindings are kept too.
+        self._bindings = self._lasting_bindings()
+        self._base_table = with_bindings(self._runner.new_base_table(), self._bindings)
+
+    def _lasting_bindings(self) -> Bindings:
+        """The arrays that are the same in every call of the kernel."""
+        program = self._program
+        count = len(self.members)
+        member_keys = np.zeros((len(self._failed_steps), 2), np.uint32)
+        if program.noises:
+            member_keys[:count] = keys(program.noises[0].sampler.seed, self.members)
+        bundle_of_member = np.arange(count) // program.layout.members_per_bundle
+        by_bundle = {
+            StepArray.STATE: self.values,
+            StepArray.KEYS: member_keys,
+            StepArray.MEMBER_COUNT: np.bincount(bundle_of_member).astype(np.int64),
+            StepArray.FAILED_STEPS: self._failed_steps,
+        }
+        bindings = {
+            base: Binding(array, per_bundle=array.nbytes // self._bundles)
+            for base, array in by_bundle.items()
+        }
+        bindings[StepArray.COPY_OFFSET] = Binding(np.array([NOT_KEPT], np.int64))
+        if program.is_steady:
+            bindings |= step_inputs(program, self.plan, self.members, range(1))
+        return bindings
+
+    def _as_spectra(self, states: Array) -> Array:
+        """From strips as (states, bundles, …) to spectra as (states, members, …)."""
         modes = self.plan.grid.spectral_shape
-        out = np.empty((len(values), len(self._failed), *modes), self._spectral_dtype)
-        self._script.layout.load(values.reshape(-1, *values.shape[2:]), out.reshape(-1, *modes))
-        return np.ascontiguousarray(out[:, : len(self.members)])
+        spectra = np.empty((len(states), len(self._failed_steps), *modes), self._spectral_dtype)
+        strips = states.reshape(-1, *states.shape[2:])
+        self._program.layout.load(strips, spectra.reshape(-1, *modes))
+        return np.ascontiguousarray(spectra[:, : len(self.members)])
 
     def spectra(self, last: bool = False) -> Array:
         """A copy of û."""
         if last:
-            self._rooms.clear()
-        spectra: Array = self._natural(self.values[np.newaxis])[0]
+            self._runner.free_work_arrays()
+        spectra: Array = self._as_spectra(self.values[np.newaxis])[0]
         return spectra
 
     def visit(self, step: int, stops: Array, tick: Tick) -> Array:
         """The kernel copies the state as it passes each stop."""
-        kept = strips(self._script, len(stops), len(self.values))
-        self.take(range(step, int(stops[-1])), tick, (stops, kept))
-        return self._natural(kept)
+        copies = zero_spectra(self._program.layout, len(stops), self._bundles)
+        self._take(range(step, int(stops[-1])), tick, _Stops(stops, copies))
+        return self._as_spectra(copies)
 
-    def take(self, steps: range, tick: Tick, keep: tuple[Array, Array] | None = None) -> None:
+    def take(self, steps: range, tick: Tick) -> None:
         """Take these steps."""
-        plan, script, count = self.plan, self._script, len(self.values)
-        points = len(self._failed) * plan.fine.size
-        chunk = max(1, (_SUPPLIED if script.given or plan.forcing else _CHUNK) // max(points, 2**8))
-        threads = max(1, min(self.threads, points * len(steps) // _WAKING))
-        crew = min(threads, plan.fine.size // _CREW) if count % threads else 1
-        crew = crew if count < 4 * threads and crew > 1 else 1
+        self._take(steps, tick, None)
+
+    def _take(self, steps: range, tick: Tick, stops: _Stops | None) -> None:
+        program = self._program
+        points = max(len(self._failed_steps) * self.plan.fine.size, _FEWEST_POINTS)
+        chunk = max(1, (_CHUNK_WITH_SPECTRA if program.needs_spectra else _CHUNK) // points)
         for start in range(0, len(steps), chunk):
             part = steps[start : start + chunk]
-            passing = {} if script.steady else supplies(script, plan, self.members, part)
-            if keep:
-                stops, kept = keep
-                (rows,) = np.nonzero((stops > part.start) & (stops <= part.stop))
-                slots = np.full(len(part), -1)
-                slots[stops[rows] - part.start - 1] = rows * kept.strides[0]
-                passing |= {Base.SLOTS: (slots, 0, 8), Base.KEPT: (kept, kept.strides[1], 0)}
-            work = functools.partial(self._work, _entered(self._bases, passing), part, crew)
-            share(work, count, threads if crew == 1 else 1)
-            if (step := int(self._failed[first := self._failed.argmin()])) < _NEVER:
-                self._failed.fill(_NEVER)
-                raise BlowUpError((step + 1) * plan.dt, self.members[first])
-            tick(len(part) * len(self.members) * plan.grid.size)
+            bindings: Bindings = {}
+            if not program.is_steady:
+                bindings |= step_inputs(program, self.plan, self.members, part)
+            if stops is not None:
+                bindings |= stops.bindings(part)
+            self._runner.run(with_bindings(self._base_table, bindings), self._bundles, part)
+            self._raise_any_blow_up()
+            tick(len(part) * len(self.members) * self.plan.grid.size)
 
-    def _new_room(self) -> tuple[list[Array], Array]:
-        script = self._script
-        sizes = [script.size * bool(self.plan.corrected), *[script.layout.between] * script.fields]
-        arrays = [aligned(size, self.plan.dtype) for size in sizes]
-        return arrays, np.array([array.ctypes.data for array in arrays])
-
-    def _new_scratch(self) -> tuple[Array, int]:
-        whole = aligned(3 * TILE + self._script.tape.scratch_size, self.plan.dtype)
-        return whole[: 3 * TILE], whole[3 * TILE :].ctypes.data
-
-    def _work(self, common: Array, steps: range, crew: int, first: int, last: int) -> None:
-        """Some members, by this thread alone or one after another by a crew."""
-        script, room = self._script, _borrowed(self._rooms, self._new_room)
-
-        def play(first: int, last: int, shared: Array, thread: int, _: int = 0) -> None:
-            tiles, address = scratch = _borrowed(self._scratches, self._new_scratch)
-            bases = common.copy()
-            if first:
-                bases[:, 0] += first * bases[:, 1]
-            bases[Base.SCRATCH, 0], bases[Base.EARLIER :, 0] = address, room[1]
-            tape, span = (script.words, script.phases), (last - first, steps.start, len(steps))
-            run_steps(*tape, bases, *span, tiles, shared, thread, crew, _pause())
-            self._scratches.append(scratch)
-
-        if crew == 1:
-            play(first, last, self._failed, 0)
-        for member in range(first, last) if crew > 1 else ():
-            shared = aligned(8 + int(script.phases[:, 3].max()), np.int64)
-            share(functools.partial(play, member, member + 1, shared), crew, crew)
-        self._rooms.append(room)
-
-
-def _entered(bases: Array, more: Supplies) -> Array:
-    """A table of bases with these too."""
-    bases = bases.copy() if more else bases
-    for base, (array, *strides) in more.items():
-        bases[base] = array.ctypes.data, *strides
-    return bases
+    def _raise_any_blow_up(self) -> None:
+        first = self._failed_steps.argmin()
+        step = int(self._failed_steps[first])
+        if step != _NEVER:
+            self._failed_steps.fill(_NEVER)
+            raise BlowUpError((step + 1) * self.plan.dt, self.members[first])

@@ -1,0 +1,152 @@
+"""LLVM's loads, stores, loops and branches. An address is a `Value` that counts bytes."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+
+from llvmlite import ir
+
+from grf._kernels.compiler.arithmetic import (
+    LANE_NUMBER,
+    REAL_TYPES,
+    WORD,
+    Value,
+    call_intrinsic,
+    type_suffix,
+    where,
+)
+from grf._kernels.vectors import LANES, WORD_BYTES
+
+
+class Emitter:
+    """Appends code to a function, whose vectors in memory have reals of `real_bytes` each."""
+
+    def __init__(self, builder: ir.IRBuilder, real_bytes: int) -> None:
+        self.builder = builder
+        self.real_bytes = real_bytes
+        self.vector_bytes = LANES * real_bytes
+        self.row_bytes = 2 * self.vector_bytes
+        self._vector_type = ir.VectorType(REAL_TYPES[real_bytes], LANES)
+
+    def _pointer(self, address: Value, kind: ir.Type) -> ir.Value:
+        return self.builder.inttoptr(address.llvm, kind.as_pointer())
+
+    def constant(self, number: int) -> Value:
+        """A whole number."""
+        return Value(self.builder, WORD(number))
+
+    def zeros(self) -> Value:
+        """A vector of zeros."""
+        return Value(self.builder, self._vector_type(None))
+
+    def words(self, address: Value, count: int) -> list[Value]:
+        """Load consecutive whole numbers."""
+        pointers = (self._pointer(address + WORD_BYTES * i, WORD) for i in range(count))
+        return [Value(self.builder, self.builder.load(pointer)) for pointer in pointers]
+
+    def broadcast(self, address: Value, stored_bytes: int | None = None) -> Value:
+        """Load one real into every lane. It may be stored in another precision."""
+        pointer = self._pointer(address, REAL_TYPES[stored_bytes or self.real_bytes])
+        scalar = Value(self.builder, self.builder.load(pointer))
+        return scalar.to_precision(self.real_bytes).spread()
+
+    def lanes_between(self, first: Value, stop: Value) -> Value:
+        """The mask of the lanes from `first` up to `stop`. Either may lie outside the vector."""
+        lanes = Value(self.builder, ir.VectorType(WORD, LANES)(list(range(LANES))))
+        return (lanes >= first.spread()) & (lanes < stop.spread())
+
+    def load(self, address: Value, mask: Value | None = None) -> Value:
+        """Load a vector. Lanes outside the mask are zero, and their memory is not touched."""
+        pointer = self._pointer(address, self._vector_type)
+        if mask is None:
+            return Value(self.builder, self.builder.load(pointer, align=self.real_bytes))
+        name = f"llvm.masked.load.{type_suffix(self._vector_type)}.p0"
+        operands = [pointer, LANE_NUMBER(self.real_bytes), mask.llvm, self.zeros().llvm]
+        return Value(self.builder, call_intrinsic(self.builder, name, self._vector_type, operands))
+
+    def store(self, address: Value, vector: Value, mask: Value | None = None) -> None:
+        """Store a vector. The memory of lanes outside the mask is not touched."""
+        pointer = self._pointer(address, self._vector_type)
+        if mask is None:
+            self.builder.store(vector.llvm, pointer, align=self.real_bytes)
+            return
+        name = f"llvm.masked.store.{type_suffix(self._vector_type)}.p0"
+        operands = [vector.llvm, pointer, LANE_NUMBER(self.real_bytes), mask.llvm]
+        call_intrinsic(self.builder, name, ir.VoidType(), operands)
+
+    @contextlib.contextmanager
+    def _loop(
+        self, count: Value, starts: Sequence[Value]
+    ) -> Iterator[tuple[Value, list[ir.PhiInstr]]]:
+        """A loop's index, and the variables that it carries from one round to the next."""
+        builder = self.builder
+        before = builder.block
+        test, body, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+
+        builder.position_at_end(test)
+        variables = []
+        for start in [self.constant(0), *starts]:
+            variables.append(builder.phi(start.llvm.type))
+            variables[-1].add_incoming(start.llvm, before)
+        index, *carried = variables
+        builder.cbranch(builder.icmp_signed("<", index, count.llvm), body, after)
+
+        builder.position_at_end(body)
+        yield Value(builder, index), carried
+        index.add_incoming(builder.add(index, WORD(1), flags=["nsw"]), builder.block)
+        builder.branch(test)
+        builder.position_at_end(after)
+
+    @contextlib.contextmanager
+    def loop(self, count: Value) -> Iterator[Value]:
+        """Repeat what is emitted inside, for an index from 0 up to `count`."""
+        with self._loop(count, []) as (index, _):
+            yield index
+
+    def accumulate(
+        self,
+        count: Value,
+        starts: Sequence[Value],
+        step: Callable[[Value, list[Value]], Sequence[Value]],
+    ) -> list[Value]:
+        """The values after `count` rounds of values ← step(index, values)."""
+        with self._loop(count, starts) as (index, carried):
+            values = [Value(self.builder, variable) for variable in carried]
+            for variable, result in zip(carried, step(index, values), strict=True):
+                variable.add_incoming(result.llvm, self.builder.block)
+        return values
+
+    @contextlib.contextmanager
+    def when(self, condition: Value) -> Iterator[None]:
+        """Run what is emitted inside only if the condition holds."""
+        with self.builder.if_then(condition.llvm):
+            yield
+
+    def both_ways(self, condition: Value) -> Iterator[bool]:
+        """Emit two versions of some code, of which the condition chooses one at run time.
+
+        The body of `for holds in both_ways(condition)` is written once with True and once with
+        False. Inside, `holds` is a plain bool, so an inner loop can be without any test.
+        """
+        with self.builder.if_else(condition.llvm) as (then, otherwise):
+            with then:
+                yield True
+            with otherwise:
+                yield False
+
+
+def unless(rare: Value, usual: Value, otherwise: Callable[[], Value]) -> Value:
+    """`where` for vectors, with code for the rare lanes that runs only if there are any.
+
+    The other lanes keep their usual value even then, so none depends on its neighbours.
+    """
+    builder = rare.builder
+    before = builder.block
+    flags = rare.wrap(builder.bitcast(rare.llvm, ir.IntType(LANES)))
+    with builder.if_then(flags.differs(0).llvm, likely=False):
+        mended = where(rare, otherwise(), usual)
+        after_mending = builder.block
+    result = builder.phi(usual.llvm.type)
+    result.add_incoming(usual.llvm, before)
+    result.add_incoming(mended.llvm, after_mending)
+    return rare.wrap(result)

@@ -1,0 +1,133 @@
+"""The code of one pass of an FFT by decimation in time, on rows of eight complex numbers."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from grf._kernels.compiler.arithmetic import Value, ValueLike
+from grf._kernels.compiler.emitter import Emitter
+from grf._kernels.tape.instructions import Butterflies
+
+RADICES = (2, 3, 4, 5, 8)
+
+
+class Row(NamedTuple):
+    """Eight complex numbers. The parts lie in separate vectors, so no product needs a shuffle."""
+
+    re: Value
+    im: Value
+
+    @classmethod
+    def load(cls, code: Emitter, address: Value) -> "Row":
+        """One row of a strip."""
+        return cls(code.load(address), code.load(address + code.vector_bytes))
+
+    @classmethod
+    def broadcast(cls, code: Emitter, address: Value) -> "Row":
+        """One complex number, in every lane."""
+        return cls(code.broadcast(address), code.broadcast(address + code.real_bytes))
+
+    def store(self, code: Emitter, address: Value) -> None:
+        """Write this row into a strip."""
+        code.store(address, self.re)
+        code.store(address + code.vector_bytes, self.im)
+
+    def plus(self, other: "Row") -> "Row":
+        """The sum."""
+        return Row(self.re + other.re, self.im + other.im)
+
+    def minus(self, other: "Row") -> "Row":
+        """The difference."""
+        return Row(self.re - other.re, self.im - other.im)
+
+    def times(self, re: ValueLike, im: ValueLike) -> "Row":
+        """The product with the complex number that has these parts."""
+        return Row(self.re.times_plus(re, -(self.im * im)), self.re.times_plus(im, self.im * re))
+
+    def times_minus_i(self) -> "Row":
+        """A quarter turn. The sign costs nothing, since the next sum takes it up."""
+        return Row(self.im, -self.re)
+
+    def scaled(self, factor: ValueLike, plus: "Row | None" = None) -> "Row":
+        """The product with a real factor, perhaps added to another row."""
+        if plus is None:
+            return Row(self.re * factor, self.im * factor)
+        return Row(self.re.times_plus(factor, plus.re), self.im.times_plus(factor, plus.im))
+
+
+def _weighted_sum(rows: Sequence[Row], weights: Sequence[float], start: Row | None = None) -> Row:
+    total = start
+    for row, weight in zip(rows, weights, strict=True):
+        total = row.scaled(weight, plus=total)
+    assert total is not None
+    return total
+
+
+def _dft_of_even_length(x: list[Row]) -> list[Row]:
+    """From the transforms of the even and the odd inputs, as in Cooley and Tukey's algorithm."""
+    n = len(x)
+    even = _dft(x[::2])
+    odd = _dft(x[1::2])
+    for k in range(1, n // 2):
+        if 4 * k == n:
+            odd[k] = odd[k].times_minus_i()
+        else:
+            angle = -math.tau * k / n
+            odd[k] = odd[k].times(math.cos(angle), math.sin(angle))
+    return [*map(Row.plus, even, odd), *map(Row.minus, even, odd)]
+
+
+def _dft_of_odd_length(x: list[Row]) -> list[Row]:
+    """By the sum itself. The inputs j and -j share their cosines and sines, as do the outputs."""
+    n = len(x)
+    positive = range(1, n // 2 + 1)
+    sums = [x[j].plus(x[-j]) for j in positive]
+    differences = [x[j].minus(x[-j]) for j in positive]
+    result = x.copy()
+    for total in sums:
+        result[0] = result[0].plus(total)
+    for k in positive:
+        angles = [math.tau * j * k / n for j in positive]
+        cosine_part = _weighted_sum(sums, [math.cos(angle) for angle in angles], start=x[0])
+        sine_part = _weighted_sum(differences, [math.sin(angle) for angle in angles])
+        result[k] = cosine_part.plus(sine_part.times_minus_i())
+        result[-k] = cosine_part.minus(sine_part.times_minus_i())
+    return result
+
+
+def _dft(x: list[Row]) -> list[Row]:
+    """The discrete Fourier transform of a few rows, written out in full."""
+    if len(x) == 1:
+        return x
+    return _dft_of_odd_length(x) if len(x) % 2 else _dft_of_even_length(x)
+
+
+def _butterfly(code: Emitter, addresses: Sequence[Value], twiddles: Value | None) -> None:
+    """Transform the rows at these addresses in place. All but the first are twiddled before."""
+    rows = [Row.load(code, address) for address in addresses]
+    if twiddles is not None:
+        for j in range(1, len(rows)):
+            rows[j] = rows[j].times(*Row.broadcast(code, twiddles + (j - 1) * 2 * code.real_bytes))
+    for address, result in zip(addresses, _dft(rows), strict=True):
+        result.store(code, address)
+
+
+def _pass(code: Emitter, given: Butterflies[Value, Value], radix: int) -> None:
+    for is_first_pass in code.both_ways(given.span.equals(1)):
+        if is_first_pass:  # its rows are neighbours, and its twiddles are all 1
+            with code.loop(given.groups) as group:
+                start = given.strip + group * (radix * code.row_bytes)
+                _butterfly(code, [start + j * code.row_bytes for j in range(radix)], None)
+        else:
+            span_bytes = given.span * code.row_bytes
+            with code.loop(given.groups) as group, code.loop(given.span) as k:
+                start = given.strip + (group * given.span * radix + k) * code.row_bytes
+                twiddles = given.twiddles + k * ((radix - 1) * 2 * code.real_bytes)
+                _butterfly(code, [start + span_bytes * j for j in range(radix)], twiddles)
+
+
+def butterflies(code: Emitter, given: Butterflies[Value, Value], _remaining: Value) -> None:
+    """The code of a `Butterflies` instruction, with a version for each radix."""
+    for radix in RADICES:
+        with code.when(given.radix.equals(radix)):
+            _pass(code, given, radix)

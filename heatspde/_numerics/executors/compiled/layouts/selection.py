@@ -1,0 +1,20 @@
+"""Which layout a grid gets. It depends on the grid alone, so that a member's bits never vary."""
+
+import grf
+from grf._kernels.tape.writer import Tape
+from heatspde._numerics.executors.compiled.layouts.long_line import LongLine
+from heatspde._numerics.executors.compiled.layouts.multidimensional import Multidimensional
+from heatspde._numerics.executors.compiled.layouts.short_lines import ShortLines
+from heatspde._numerics.executors.compiled.layouts.strip_layout import StripLayout
+
+# Beyond this many points, a single member is faster folded than alone in its lanes.
+_LONGEST_SHORT_LINE = 160
+
+
+def layout_for(tape: Tape, grid: grf.Grid, fine: grf.Grid) -> StripLayout:
+    """The layout of a grid's modes, and of the points of a `fine` one, which writes on a tape."""
+    if grid.ndim > 1:
+        return Multidimensional(tape, grid, fine)
+    if fine.size > _LONGEST_SHORT_LINE:
+        return LongLine(tape, grid, fine)
+    return ShortLines(tape, grid, fine)
