@@ -61,7 +61,7 @@ def analyse(
     """
     with session(quiet) as terminal:
         from heatspde._analysis.results.export import to_json
-        from heatspde._cli import reports
+        from heatspde._cli import result_reports
 
         picture = None
         if plot and output:
@@ -73,7 +73,7 @@ def analyse(
         if as_json:
             print(to_json(result))
         else:
-            terminal.result(reports.analysis(result))
+            terminal.result(result_reports.analysis(result))
         # With --json, stdout holds nothing else.
         tell = terminal.say if as_json and not quiet else terminal.result
         if output:

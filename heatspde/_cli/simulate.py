@@ -183,7 +183,7 @@ def converge(
       heatspde converge --shape 64 --dt 0.01 --set equation.reaction="u - u^3" -o errors.nc
     """
     with session(quiet) as terminal:
-        from heatspde._cli import reports
+        from heatspde._cli import result_reports
 
         changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         path = output_name(output, config, "converge")
@@ -198,7 +198,7 @@ def converge(
             threads=threads,
             progress=terminal.progress,
         )
-        terminal.result(reports.convergence(result))
+        terminal.result(result_reports.convergence(result))
         terminal.result(f"wrote {path} with seed {result.attrs['seed']}")
         _draw(terminal, result, picture, force)
 

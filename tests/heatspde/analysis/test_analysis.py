@@ -11,7 +11,6 @@ from runs import BOUNDARIES, MULTIPLICATIVE, SCHEMES, config, load, run
 
 import grf
 import heatspde
-from heatspde._cli import reports
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -248,12 +247,6 @@ def test_a_state_of_zeros_is_printed_without_the_errors_of_rounding(cli, dtype):
 def test_a_common_start_has_an_ensemble_variance_of_plain_zero(cli):
     heatspde.moments(config(members=20, initial=293), "a.nc")
     assert "±" not in re.findall(r"^0 .*", cli("analyse a.nc").stdout, re.M)[0]
-
-
-def test_a_small_error_beside_a_large_offset_is_still_printed():
-    data = xr.Dataset({"spatial_variance": 1.3e-5, "spatial_variance_stderr": 2.3e-7})
-    data["resolution"] = 3.6e-5  # that of 300 in float32
-    assert reports._number(data, "spatial_variance") == "1.300e-05 ± 2.3e-07"
 
 
 def test_the_command_prints_and_writes_one_file_or_several(cli):

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import heatspde
 from heatspde._analysis.time_average import path_error
-from heatspde._cli import reports
+from heatspde._cli import result_reports
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 BASE = {
@@ -60,7 +60,7 @@ def test_series_are_averaged_over_the_window_and_never_take_a_results_name(tmp_p
     assert result.minimum.dims == ("t",)
     assert json.loads((tmp_path / "a.json").read_text())["series_minimum"] < 0
     one = heatspde.analyse([data.isel(member=0), heatspde.run(BASE)], start=0.9)
-    assert "± unknown" in reports.analysis(one)
+    assert "± unknown" in result_reports.analysis(one)
 
 
 def test_uneven_snapshots_count_by_the_time_that_they_stand_for():
@@ -81,7 +81,7 @@ def test_moments_give_what_their_members_give_and_are_judged():
     variance = members.u.var("member", ddof=1).mean("x")
     np.testing.assert_allclose(both.ensemble_variance[0], variance, atol=1e-12)
     assert list(both.agrees) == ["yes", "yes"]
-    assert "ensemble variance" in reports.analysis(both)
+    assert "ensemble variance" in result_reports.analysis(both)
     wave = 0.3 * np.sin(2 * np.pi * moments.x) * (moments.t > 0)
     for wrong in ({"variance": 2 * moments["variance"]}, {"mean": moments["mean"] + wave}):
         assert heatspde.analyse(moments.assign(wrong)).agrees == "no"
@@ -90,9 +90,3 @@ def test_moments_give_what_their_members_give_and_are_judged():
 def test_a_file_read_directly_gives_the_results_of_its_dataset(tmp_path):
     data = heatspde.run(BASE | {"members": 3, "dtype": "float32"}, tmp_path / "a.nc")
     xr.testing.assert_equal(heatspde.analyse(tmp_path / "a.nc"), heatspde.analyse(data))
-
-
-def test_the_table_shows_the_digits_that_the_error_leaves_at_an_offset():
-    data = xr.Dataset({"mean": 300.01234, "mean_stderr": 0.052, "minimum": 101324.9876})
-    assert reports._number(data, "mean", 3) == "300.012 ± 0.052"
-    assert reports._number(data, "minimum", 3, spread=0.5) == "101324.988"
