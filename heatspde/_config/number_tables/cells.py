@@ -34,14 +34,14 @@ class LineError(InputError):
         self.line = line
 
 
-class Row(NamedTuple):
+class CellRow(NamedTuple):
     """The cells of one line, with that line's number from 1."""
 
     line: int
     cells: list[str]
 
 
-def split_rows(lines: Sequence[str]) -> tuple[list[Row], Delimiter]:
+def split_rows(lines: Sequence[str]) -> tuple[list[CellRow], Delimiter]:
     """The rows that hold more than a comment, and the delimiter at which they were split."""
     filled: dict[int, str] = {}
     for number, line in enumerate(lines, 1):
@@ -52,7 +52,7 @@ def split_rows(lines: Sequence[str]) -> tuple[list[Row], Delimiter]:
             filled[number] = line
     numeric = [line for line in filled.values() if _STARTS_WITH_A_NUMBER.match(line)]
     delimiter = _best_delimiter(numeric or list(filled.values()))
-    rows = [Row(number, split_cells(line, delimiter)) for number, line in filled.items()]
+    rows = [CellRow(number, split_cells(line, delimiter)) for number, line in filled.items()]
     return rows, delimiter
 
 
@@ -100,7 +100,7 @@ def number_in(cell: str) -> float:
     return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
-def require_one_decimal_mark(rows: Sequence[Row], delimiter: Delimiter) -> None:
+def require_one_decimal_mark(rows: Sequence[CellRow], delimiter: Delimiter) -> None:
     """Refuse rows in which a comma or a point may separate thousands."""
     numbers = [(row.line, cell) for row in rows for cell in row.cells if is_number(cell)]
     with_comma = [(line, cell) for line, cell in numbers if "," in cell]

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from heatspde._config.number_tables.cells import LineError, Row
+from heatspde._config.number_tables.cells import CellRow, LineError
 from heatspde._config.number_tables.column_names import (
     LineAbove,
     lines_upwards,
     name_rows,
     position_of,
 )
-from heatspde._config.number_tables.quantities import (
-    Quantity,
+from heatspde._config.number_tables.sheet import Sheet
+from heatspde._config.number_tables.spectrum_quantities import (
+    SpectrumQuantity,
     is_decimal_logarithm,
     is_logarithm,
     quantity_of,
     quantity_of_qualified,
 )
-from heatspde._config.number_tables.sheet import Sheet
 from heatspde._errors import quoted
 
 # A line with more words than this is a remark, and not the names of two columns.
@@ -28,10 +28,10 @@ class _NamedColumn(NamedTuple):
     """The name of a column, and the quantity that it stands for if that is known."""
 
     name: str
-    quantity: Quantity | None
+    quantity: SpectrumQuantity | None
 
 
-def chosen_columns(sheet: Sheet, columns: Sequence[int | str], log10: bool) -> list[Row]:
+def chosen_columns(sheet: Sheet, columns: Sequence[int | str], log10: bool) -> list[CellRow]:
     """The rows of wavenumber and power, from the two columns that the user gives for them."""
     width = sheet.checked_width()
     headers = name_rows(sheet, width)
@@ -43,7 +43,10 @@ def chosen_columns(sheet: Sheet, columns: Sequence[int | str], log10: bool) -> l
         names = [header.names[position] for position in positions]
         first, second = (_NamedColumn(name, quantity_of_qualified(name)) for name in names)
         _refuse_other_quantities([first, second], log10, header.line)
-        if first.quantity is Quantity.POWER and second.quantity is Quantity.WAVENUMBER:
+        if (
+            first.quantity is SpectrumQuantity.POWER
+            and second.quantity is SpectrumQuantity.WAVENUMBER
+        ):
             raise LineError(
                 f"columns takes the wavenumber first, but chooses {quoted(names)}: swap them",
                 header.line,
@@ -51,15 +54,15 @@ def chosen_columns(sheet: Sheet, columns: Sequence[int | str], log10: bool) -> l
     return sheet.columns_at(positions)
 
 
-def both_columns(sheet: Sheet, log10: bool) -> list[Row]:
+def both_columns(sheet: Sheet, log10: bool) -> list[CellRow]:
     """The rows of wavenumber and power, from a table with no other columns, in either order."""
     rows = sheet.only_two_columns()
-    if _first_quantity(sheet, log10) is Quantity.POWER:
-        return [Row(line, cells[::-1]) for line, cells in rows]
+    if _first_quantity(sheet, log10) is SpectrumQuantity.POWER:
+        return [CellRow(line, cells[::-1]) for line, cells in rows]
     return rows
 
 
-def _first_quantity(sheet: Sheet, log10: bool) -> Quantity:
+def _first_quantity(sheet: Sheet, log10: bool) -> SpectrumQuantity:
     """What the first of two columns holds, by the nearest header or comment that tells."""
     for line in lines_upwards(sheet):
         if names := line.names(2):
@@ -68,10 +71,10 @@ def _first_quantity(sheet: Sheet, log10: bool) -> Quantity:
             quantity = _first_by_words(line, log10)
         if quantity:
             return quantity
-    return Quantity.WAVENUMBER
+    return SpectrumQuantity.WAVENUMBER
 
 
-def _first_by_names(line: LineAbove, names: Sequence[str], log10: bool) -> Quantity | None:
+def _first_by_names(line: LineAbove, names: Sequence[str], log10: bool) -> SpectrumQuantity | None:
     """What the first column holds, if a line with a name for each of the two tells."""
     columns = [_NamedColumn(name, quantity_of_qualified(name)) for name in names]
     if line.is_comment and not all(column.quantity for column in columns):
@@ -79,14 +82,14 @@ def _first_by_names(line: LineAbove, names: Sequence[str], log10: bool) -> Quant
         columns = [_NamedColumn(name, quantity_of(name)) for name in names]
     _refuse_other_quantities(columns, log10, line.number)
     first, second = columns
-    if first.quantity is Quantity.WAVENUMBER or second.quantity is Quantity.POWER:
-        return Quantity.WAVENUMBER
-    if second.quantity is Quantity.WAVENUMBER:
-        return Quantity.POWER
+    if first.quantity is SpectrumQuantity.WAVENUMBER or second.quantity is SpectrumQuantity.POWER:
+        return SpectrumQuantity.WAVENUMBER
+    if second.quantity is SpectrumQuantity.WAVENUMBER:
+        return SpectrumQuantity.POWER
     return None
 
 
-def _first_by_words(line: LineAbove, log10: bool) -> Quantity | None:
+def _first_by_words(line: LineAbove, log10: bool) -> SpectrumQuantity | None:
     """What the first column holds, by a line that does not show where one name ends.
 
     That is too little to swap the columns on, so the user is asked if the power seems to be first.
@@ -99,8 +102,8 @@ def _first_by_words(line: LineAbove, log10: bool) -> Quantity | None:
     if len(quantities) != 2 or known[0].quantity is known[-1].quantity:
         return None
     _refuse_other_quantities([known[0], known[-1]], log10, line.number)
-    if known[0].quantity is Quantity.WAVENUMBER:
-        return Quantity.WAVENUMBER
+    if known[0].quantity is SpectrumQuantity.WAVENUMBER:
+        return SpectrumQuantity.WAVENUMBER
     raise LineError(
         "this line seems to name the power first: set columns = [2, 1] if it is the first column, "
         "and columns = [1, 2] if not",
@@ -112,7 +115,7 @@ def _refuse_other_quantities(columns: Sequence[_NamedColumn], log10: bool, line:
     """Refuse a wavelength, and any logarithm that `log10` does not undo."""
     both_decimal = all(is_decimal_logarithm(column.name) for column in columns)
     for name, quantity in columns:
-        if quantity is Quantity.WAVELENGTH or (is_logarithm(name) and not both_decimal):
+        if quantity is SpectrumQuantity.WAVELENGTH or (is_logarithm(name) and not both_decimal):
             remedy = "convert it"
         elif both_decimal and not log10:
             remedy = "if both are logarithms to base 10, set log10 = true"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from heatspde._config.number_tables.cells import Delimiter, LineError, split_cells
-from heatspde._config.number_tables.quantities import names_a_quantity
 from heatspde._config.number_tables.sheet import Sheet
+from heatspde._config.number_tables.spectrum_quantities import names_a_quantity
 from heatspde._errors import quoted
 from heatspde._expressions.expression import DASHES
 

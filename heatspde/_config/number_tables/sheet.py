@@ -7,13 +7,17 @@ from typing import Self
 
 from heatspde._config.number_tables.cells import (
     MAX_LINE_LENGTH,
+    CellRow,
     Delimiter,
     LineError,
-    Row,
     is_number,
     split_rows,
 )
-from heatspde._config.number_tables.quantities import Quantity, names_a_quantity, quantity_of
+from heatspde._config.number_tables.spectrum_quantities import (
+    SpectrumQuantity,
+    names_a_quantity,
+    quantity_of,
+)
 from heatspde._errors import quoted
 
 _MAX_ROWS = 100_000
@@ -32,7 +36,7 @@ class Sheet:
     lines_above: list[str]
     #: The cells of the last row above the data, which may name the columns. A comment is no row.
     heading: list[str]
-    rows: list[Row]
+    rows: list[CellRow]
 
     @classmethod
     def parse(cls, text: str, *, wide: bool) -> Self:
@@ -75,17 +79,19 @@ class Sheet:
             return len(self.heading)
         return max(len(self.heading), len(first_row))
 
-    def columns_at(self, positions: Sequence[int]) -> list[Row]:
+    def columns_at(self, positions: Sequence[int]) -> list[CellRow]:
         """The rows with only their cells at these positions, from 0. A missing cell is empty."""
         return [
-            Row(line, [cells[position] if position < len(cells) else "" for position in positions])
+            CellRow(
+                line, [cells[position] if position < len(cells) else "" for position in positions]
+            )
             for line, cells in self.rows
         ]
 
-    def only_two_columns(self) -> list[Row]:
+    def only_two_columns(self) -> list[CellRow]:
         """The rows of a table that must have two columns, besides empty ones or an index."""
         margin = self._left_margin()
-        rows = [Row(line, cells[margin:]) for line, cells in self.rows]
+        rows = [CellRow(line, cells[margin:]) for line, cells in self.rows]
         for line, cells in rows:
             if len(cells) != 2:
                 raise LineError(
@@ -124,7 +130,7 @@ def _is_data(cells: Sequence[str], wide: bool) -> bool:
     is_mostly_numbers = sum(numeric) >= max(2, len(filled) / 2)
     if wide and is_mostly_numbers:
         # Some columns may hold labels. But in "k, 0.5, 1.0" the numbers are names of columns.
-        return quantity_of(filled[0]) is not Quantity.WAVENUMBER
+        return quantity_of(filled[0]) is not SpectrumQuantity.WAVENUMBER
     if numeric == [False, True]:
         return not _NAME_OF_A_SETTING.fullmatch(filled[0])
     if len(filled) <= 2:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from heatspde._config.number_tables.cells import (
+    CellRow,
     LineError,
-    Row,
     is_number,
     number_in,
     require_one_decimal_mark,
@@ -58,7 +58,7 @@ def from_log10(value: float) -> float:
     return float(10.0**value)
 
 
-def _read_numbers(rows: Sequence[Row], log10: bool) -> list[_SpectrumRow]:
+def _read_numbers(rows: Sequence[CellRow], log10: bool) -> list[_SpectrumRow]:
     """The numbers in rows of wavenumber and power. A row that repeats another is dropped."""
     powers = [number_in(power_cell) for _, (_, power_cell) in rows if is_number(power_cell)]
     rounding_error = _ROUNDING * max([0.0, *powers])

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 
-class Quantity(enum.Enum):
+class SpectrumQuantity(enum.Enum):
     """A quantity that a table of a spectrum may hold. Its value matches the start of its names."""
 
     WAVELENGTH = r"wave[\s_]*length|period|lambda\b|λ"
@@ -23,20 +23,20 @@ _DECIMAL_LOGARITHMS = ("log", "log10", "log_", "log_10", "lg")
 _QUALIFIER = r"[^\W\d_]{3,}[\s_]+"
 
 
-def quantity_of(name: str) -> Quantity | None:
+def quantity_of(name: str) -> SpectrumQuantity | None:
     """The quantity with which a name starts, or whose logarithm it names."""
     return _quantity_after("", name)
 
 
-def quantity_of_qualified(name: str) -> Quantity | None:
+def quantity_of_qualified(name: str) -> SpectrumQuantity | None:
     """The quantity in a name that may also start with another word, as "spatial frequency" does."""
     return quantity_of(name) or _quantity_after(_QUALIFIER, name)
 
 
-def _quantity_after(pattern: str, name: str) -> Quantity | None:
+def _quantity_after(pattern: str, name: str) -> SpectrumQuantity | None:
     if logarithm := _LOGARITHM.match(name):
         name = name[logarithm.end() :]
-    for quantity in Quantity:
+    for quantity in SpectrumQuantity:
         if re.match(rf"\W*{pattern}({quantity.value})", name, re.IGNORECASE):
             return quantity
     return None
