@@ -4,26 +4,41 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
+
+import xarray as xr
+from matplotlib.axes import Axes
 
 from heatspde._errors import InputError
-from heatspde._files.disk.paths import PathLike, as_text
+from heatspde._files.disk.paths import PathLike, as_text, suffix
 from heatspde._files.own.reader import Data, opened
 from heatspde._files.snapshots.recorded_series import recorded_series
-from heatspde._files.writing.output import check_output
-from heatspde._plots import canvas, curves
-from heatspde._plots.charts import plot_convergence, plot_report
-from heatspde._plots.fields import plot_fields
-from heatspde._plots.study import plot_study
-from heatspde._plots.view import View
+from heatspde._files.snapshots.stored_fields import StoredFields
+from heatspde._files.writing.output import check_output, write_bytes
+from heatspde._plots.charts.convergence_chart import plot_convergence
+from heatspde._plots.charts.report_page import plot_report
+from heatspde._plots.charts.series_chart import chosen_series, plot_series, series_table
+from heatspde._plots.charts.sweep_chart import plot_sweep
+from heatspde._plots.charts.sweep_curves import sweep_curves
+from heatspde._plots.drawing.canvas import Canvas, Target, UpperCanvas, whole_figure
+from heatspde._plots.drawing.picture_files import STILL_SUFFIXES, encode_still
+from heatspde._plots.field_pictures.frames import FieldFrames
+from heatspde._plots.field_pictures.still_picture import plot_field
+
+_CHARTS_OF_RESULTS = {"analysis": plot_report, "convergence": plot_convergence}
 
 
-def _source(data: Data) -> AbstractContextManager[tuple[Any, str, str]]:
-    """As `opened`, but a folder stays a name, since its runs need not fit into one dataset."""
-    if isinstance(data, str | os.PathLike) and os.path.isdir(name := as_text(data)):
-        return nullcontext((name, name, "sweep"))
-    return opened(data)
+class _PlotRequest(NamedTuple):
+    """The arguments of `plot` that say what to draw and where. They have not been checked."""
+
+    time: object
+    member: object
+    series: object
+    ax: Target
+
+    @property
+    def chooses_time_or_member(self) -> bool:
+        return self.time is not None or self.member is not None
 
 
 def plot(
@@ -33,7 +48,7 @@ def plot(
     time: float | Sequence[float] | None = None,
     member: int | None = None,
     series: str | Sequence[str] | bool | None = None,
-    ax: Any = None,
+    ax: Target = None,
     force: bool = False,
 ) -> Any:
     """Draw a trajectory, moments, noise, sweep, convergence study or analysis.
@@ -62,38 +77,70 @@ def plot(
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('x', 't')
     """
-    with _source(data) as (dataset, name, kind):
-        path = None if output is None else check_output(output, force, canvas.SUFFIXES)
-        if kind == "sweep":
-            if time is not None or member is not None:
-                raise InputError(
-                    f"{name} is a sweep, which is drawn over all times and members. To choose a "
-                    "time or member, plot one point's file, or select from open_sweep with .sel"
-                )
-            drawn = plot_study(dataset, name, series, ax)
-        elif kind in ("convergence", "analysis"):
-            if time is not None or member is not None or series:
-                raise InputError(f"{name} holds results, with no time, member or series to choose")
-            try:
-                drawn = (plot_report if kind == "analysis" else plot_convergence)(dataset, ax)
-            except KeyError as error:
-                raise InputError(f"{name} has lost {error}; plot the whole result") from None
-        elif series is not None and series is not False:
-            if time is not None:
-                raise InputError(
-                    "time chooses snapshots, which series leaves out; give one of them"
-                )
-            drawn = curves.plot_series(
-                curves.chosen(recorded_series(dataset, name), series, name), member, ax
-            )
-        else:
-            view = View(dataset, name, kind, member)
-            whole = series is None and time is None and not canvas.is_axes(ax)
-            if held := recorded_series(dataset, name) if whole else {}:
-                drawn = plot_fields(view, time, parts := canvas.Above(curves.size(len(held)), ax))
-                curves.plot_series(held, member, parts.below)
+    request = _PlotRequest(time, member, series, ax)
+    if isinstance(data, str | os.PathLike) and os.path.isdir(as_text(data)):
+        # A sweep's folder is read file by file, since its runs need not fit into one dataset.
+        path = _checked_output(output, force)
+        first_panel = _plot_sweep(as_text(data), as_text(data), request)
+    else:
+        with opened(data) as (dataset, source, kind):
+            path = _checked_output(output, force)
+            if kind == "sweep":
+                first_panel = _plot_sweep(dataset, source, request)
+            elif kind in _CHARTS_OF_RESULTS:
+                first_panel = _plot_results(dataset, source, request)
             else:
-                drawn = plot_fields(view, time, ax)
+                first_panel = _plot_run(dataset, source, request)
+
+    figure = whole_figure(first_panel)
     if path:
-        canvas.save(canvas.figure_of(drawn), path, force)
-    return canvas.figure_of(drawn) if ax is None else ax
+        write_bytes(path, encode_still(figure, suffix(path)), force)
+    return figure if ax is None else ax
+
+
+def _checked_output(output: PathLike | None, force: bool) -> str | None:
+    return None if output is None else check_output(output, force, STILL_SUFFIXES)
+
+
+def _plot_sweep(sweep: str | xr.Dataset, source: str, request: _PlotRequest) -> Axes:
+    """Draw a sweep, from its folder or its dataset."""
+    if request.chooses_time_or_member:
+        raise InputError(
+            f"{source} is a sweep, which is drawn over all times and members. To choose a "
+            "time or member, plot one point's file, or select from open_sweep with .sel"
+        )
+    return plot_sweep(Canvas(request.ax), sweep_curves(sweep, source, request.series))
+
+
+def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
+    """Draw an analysis or a convergence study."""
+    if request.chooses_time_or_member or request.series:
+        raise InputError(f"{source} holds results, with no time, member or series to choose")
+    draw = _CHARTS_OF_RESULTS[dataset.attrs["kind"]]
+    try:
+        return draw(Canvas(request.ax), dataset)
+    except KeyError as error:
+        raise InputError(f"{source} has lost {error}; plot the whole result") from None
+
+
+def _plot_run(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
+    """Draw a trajectory, moments or noise: its field, its series, or the one above the other."""
+    canvas = Canvas(request.ax)
+    if request.series is not None and request.series is not False:
+        if request.time is not None:
+            raise InputError("time chooses snapshots, which series leaves out; give one of them")
+        chosen = chosen_series(recorded_series(dataset, source), request.series, source)
+        return plot_series(canvas, chosen, request.member)
+
+    stored = StoredFields(dataset, source)
+    (field_name,) = stored.field_names
+    field = FieldFrames(stored, field_name, request.member)
+    is_overview = request.series is None and request.time is None and not canvas.is_laid_out
+    all_series = recorded_series(dataset, source) if is_overview else {}
+    if not all_series:
+        return plot_field(canvas, field, request.time)
+
+    upper = UpperCanvas(request.ax, room_below=series_table(len(all_series)).size)
+    first_panel = plot_field(upper, field, request.time)
+    plot_series(upper.below, all_series, request.member)
+    return first_panel

@@ -76,6 +76,14 @@ def trimmed(one: "xr.Dataset") -> "xr.Dataset":
     return one
 
 
+def as_run(one: "xr.Dataset") -> "xr.Dataset":
+    """A selection from `each_point`, trimmed, and with the attributes of its run's own file."""
+    (point,) = _listed(one, "the dataset")
+    run = trimmed(one)
+    run.attrs = layout.attributes("trajectory", None) | {"config": point["config"]}
+    return run
+
+
 def as_trajectory(sweep: "xr.Dataset", name: str) -> tuple["xr.Dataset", str]:
     """A selection of one point as a trajectory, and its name for messages."""
     if (one := next(each_point(sweep, name), None)) is None:
@@ -84,9 +92,8 @@ def as_trajectory(sweep: "xr.Dataset", name: str) -> tuple["xr.Dataset", str]:
     label = ",".join(f"{key}={value}" for key, value in point["at"].items())
     if "u" not in one:
         raise InputError(f"the point {label} has series but no u here; give its file instead")
-    one = trimmed(one)
+    one = as_run(one)
     u = one["u"].variable
     if not u.size or (not u.isel(t=0, member=0, missing_dims="ignore").count() and not u.count()):
         raise InputError(f"the point {label} has no snapshot there; choose another time or member")
-    one.attrs = layout.attributes("trajectory", None) | {"config": point["config"]}
     return one, label

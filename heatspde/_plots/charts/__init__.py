@@ -1,0 +1,1 @@
+"""Charts of numbers: recorded series, sweeps, convergence studies and analyses."""

@@ -1,0 +1,44 @@
+"""The text of pictures. It holds users' words, so it is never read as mathtext or TeX."""
+
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+
+#: The properties that make matplotlib show a text just as it is.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+#: The units of a pure number.
+NO_UNITS = "1"
+
+
+class Label(NamedTuple):
+    """What an axis or a colour bar measures."""
+
+    name: str
+    units: str = NO_UNITS
+
+    @property
+    def text(self) -> str:
+        """The name, with the units in brackets if there are any."""
+        if self.units in ("", NO_UNITS):
+            return self.name
+        return f"{self.name} ({self.units})"
+
+    def equals(self, number: str) -> str:
+        """The statement that the quantity has this value, such as "t = 0.5 s"."""
+        if self.units == NO_UNITS:
+            return f"{self.name} = {number}"
+        return f"{self.name} = {number} {self.units}"
+
+
+def label_axes(ax: Axes, horizontal: Label, vertical: Label) -> None:
+    """Say what the two axes of a panel measure."""
+    ax.set_xlabel(horizontal.text, **PLAIN)
+    ax.set_ylabel(vertical.text, **PLAIN)
+
+
+def make_plain(legend: Legend) -> None:
+    """Show a legend's entries just as they are."""
+    for entry in legend.get_texts():
+        entry.set(**PLAIN)

@@ -1,0 +1,154 @@
+"""What there is to show of one field: for each frame, one member or the ensemble's statistics."""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from heatspde._config.reading import scalars
+from heatspde._errors import InputError
+from heatspde._execution.task import blocks
+from heatspde._files.snapshots.snapshot_reader import Snapshots
+from heatspde._files.snapshots.stored_fields import StoredFields
+from heatspde._numerics.measuring.central_moments import Moments
+from heatspde._plots.drawing.lettering import Label
+from heatspde._types import AXES, Array
+
+# An axis with more points than a picture has pixels is thinned to this many.
+_MOST_POINTS = 2048
+_VALUES_READ_AT_ONCE = 2**20
+_MOST_TIMES = 12
+# A time that is asked for may lie outside the snapshots by this share, since it is rounded.
+_TIME_TOLERANCE = 1e-6
+
+
+class Layer(Enum):
+    """One of the things that a frame shows of a field."""
+
+    MEMBER = auto()
+    MEAN = auto()
+    SPREAD = auto()
+
+
+class PictureAxis(NamedTuple):
+    """One direction of a picture: x, y, z or t."""
+
+    label: Label
+    points: Array
+    #: The width of a cell, which matters only if there is a single point.
+    spacing: float
+
+    @property
+    def is_time(self) -> bool:
+        """Whether it is the time of a space-time diagram."""
+        return self.label.name == "t"
+
+
+def evenly_chosen(count: int, most: int) -> list[int]:
+    """At most `most` of range(count), evenly spread, with the first and the last."""
+    places = np.linspace(0, count - 1, min(count, most))
+    return sorted({round(place) for place in places})
+
+
+def member_blocks(snapshots: Snapshots) -> list[range]:
+    """The positions of all members, in groups whose snapshots fit in memory together."""
+    size = max(1, _VALUES_READ_AT_ONCE // snapshots.point_count)
+    return list(blocks(0, len(snapshots.members), size))
+
+
+class FieldFrames:
+    """The frames of one field, numbered from 0: its snapshots, or else the samples of a noise.
+
+    `member` is the user's choice of one member or sample, or None.
+    """
+
+    def __init__(self, stored: StoredFields, field_name: str, member: object) -> None:
+        self._snapshots = stored.snapshots(field_name)
+        self._variance = stored.moment(field_name, "variance") if stored.holds_moments else None
+        if not self._snapshots.axes:
+            raise InputError(f"{stored.source} has no spatial dimension left to draw")
+        self.is_noise = stored.is_noise
+        self.times = self._snapshots.times
+        self.time_label = Label("t", self._snapshots.coordinate_units["t"])
+
+        #: The positions of the members or samples that are shown.
+        self._members = range(len(self._snapshots.members))
+        self._member_name = field_name
+        if member is not None:
+            self._choose_member(scalars.named("member", scalars.integer, member))
+        self.count = len(self._members) if self.is_noise else len(self.times)
+
+        strides = [math.ceil(length / _MOST_POINTS) for length in self._snapshots.shape]
+        self._thinning = tuple(slice(None, None, stride) for stride in strides)
+        #: The spatial axes, with the points at which `read` gives values.
+        self.axes = list(map(self._thinned_axis, self._snapshots.axes, self._thinning))
+
+    def _choose_member(self, number: int) -> None:
+        numbers = self._snapshots.members
+        if self._variance or number not in numbers:
+            held = "only moments" if self._variance else f"{numbers.min()} to {numbers.max()}"
+            raise InputError(f"{self._snapshots.source} has no member {number}: it holds {held}")
+        position = numbers.tolist().index(number)
+        self._members = range(position, position + 1)
+        if not self.is_noise:  # a sample's number is in its title
+            self._member_name += f" of member {number}"
+
+    def _thinned_axis(self, name: str, thinning: slice) -> PictureAxis:
+        snapshots = self._snapshots
+        label = Label(name, snapshots.coordinate_units[name])
+        spacing = snapshots.grid.spacing[AXES.index(name)]
+        return PictureAxis(label, snapshots.axes[name][thinning], spacing)
+
+    def label(self, layer: Layer) -> Label:
+        """What a layer's values measure."""
+        names = {
+            Layer.MEMBER: self._member_name,
+            Layer.MEAN: "ensemble mean",
+            Layer.SPREAD: "standard deviation",
+        }
+        return Label(names[layer], self._snapshots.units)
+
+    def title(self, frame: int) -> str:
+        """What tells a frame from the others: its time, or its sample's number."""
+        if self.is_noise:
+            return f"sample {self._snapshots.members[self._members[frame]]}"
+        return self.time_label.equals(f"{self.times[frame]:g}")
+
+    def nearest(self, time: object) -> list[int]:
+        """The frames nearest to what the user gave as `time`: one number, or several."""
+        if self.is_noise:
+            source = self._snapshots.source
+            raise InputError(f"{source} holds noise, which has no time; choose a member")
+        given = scalars.named("time", scalars.one_or_many, time, reader=scalars.number)
+        wanted_times = np.atleast_1d(given)
+        if not 1 <= len(wanted_times) <= _MOST_TIMES:
+            raise InputError(f"time: give 1 to {_MOST_TIMES} times")
+        return [self._nearest_frame(wanted) for wanted in wanted_times]
+
+    def _nearest_frame(self, time: float) -> int:
+        first, last = self.times[[0, -1]]
+        if not first * (1 - _TIME_TOLERANCE) <= time <= last * (1 + _TIME_TOLERANCE):
+            raise InputError(f"time: {time:g} is outside the snapshots, from {first:g} to {last:g}")
+        return int(np.argmin(np.abs(self.times - time)))
+
+    def read(self, frame: int) -> dict[Layer, Array]:
+        """The values of each layer of a frame, at the points of `axes`."""
+        layers = self._read_at_all_points(frame)
+        # A view would keep all the points in memory.
+        return {layer: values[self._thinning].copy() for layer, values in layers.items()}
+
+    def _read_at_all_points(self, frame: int) -> dict[Layer, Array]:
+        snapshots = self._snapshots
+        if self.is_noise:
+            return {Layer.MEMBER: snapshots.read_one(0, self._members[frame])}
+        if self._variance:
+            deviation = np.sqrt(self._variance.read_one(frame))
+            return {Layer.MEAN: snapshots.read_one(frame), Layer.SPREAD: deviation}
+        if len(self._members) == 1:
+            return {Layer.MEMBER: snapshots.read_one(frame, self._members[0])}
+        now = range(frame, frame + 1)
+        moments = Moments.of_blocks(
+            snapshots.read(now, members)[0] for members in member_blocks(snapshots)
+        )
+        return {Layer.MEAN: moments.sums[0], Layer.SPREAD: moments.deviation}

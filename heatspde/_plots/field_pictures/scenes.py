@@ -1,0 +1,62 @@
+"""Pictures of one frame that can be changed to show another, on one scale throughout."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from heatspde._plots.drawing.canvas import Canvas, whole_figure
+from heatspde._plots.field_pictures.colour_scales import colour_scales
+from heatspde._plots.field_pictures.field_planes import spatial_planes
+from heatspde._plots.field_pictures.frames import FieldFrames
+from heatspde._plots.field_pictures.image_table import draw_images
+from heatspde._plots.field_pictures.profiles import PROFILES_SIZE, draw_profiles, profile_limits
+
+# Above and below the profiles, as a share of their range.
+_MARGIN = 0.05
+
+
+class Scene(NamedTuple):
+    """A figure, and the function that makes it show the frame with a given number."""
+
+    figure: Figure
+    show: Callable[[int], None]
+
+
+def set_scene(canvas: Canvas, field: FieldFrames, frames: Sequence[int]) -> Scene:
+    """A scene whose scale suits all of these frames. It starts by showing the first."""
+    if len(field.axes) == 1:
+        scene = _scene_of_profiles(canvas, field, frames)
+    else:
+        scene = _scene_of_images(canvas, field, frames)
+    scene.show(frames[0])
+    return scene
+
+
+def _scene_of_profiles(canvas: Canvas, field: FieldFrames, frames: Sequence[int]) -> Scene:
+    covered = profile_limits(field, frames)
+    size = covered.span or abs(covered.low)  # a constant has no span
+    limits = covered.padded(_MARGIN * size if size else 1)
+    ax = canvas.one_panel(PROFILES_SIZE)
+
+    def show(frame: int) -> None:
+        for artist in (*ax.lines, *ax.collections):
+            artist.remove()
+        ax.set_prop_cycle(None)  # start again from the first colour
+        draw_profiles(ax, field, [frame])
+        ax.set_ylim(limits)
+
+    return Scene(whole_figure(ax), show)
+
+
+def _scene_of_images(canvas: Canvas, field: FieldFrames, frames: Sequence[int]) -> Scene:
+    scales = colour_scales(field, (spatial_planes(field, [frame]) for frame in frames))
+    images = draw_images(canvas, spatial_planes(field, frames[:1]), scales)
+
+    def show(frame: int) -> None:
+        planes_by_layer = spatial_planes(field, [frame])
+        planes = [plane for of_layer in planes_by_layer.values() for plane in of_layer]
+        for image, plane in zip(images, planes, strict=True):
+            image.show(plane)
+
+    return Scene(whole_figure(images[0].ax), show)

@@ -1,0 +1,50 @@
+"""The picture that suits a field: which frames it shows, and in which form."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from heatspde._plots.drawing.canvas import Canvas
+from heatspde._plots.field_pictures.colour_scales import colour_scales
+from heatspde._plots.field_pictures.field_planes import space_time_planes, spatial_planes
+from heatspde._plots.field_pictures.frames import FieldFrames, evenly_chosen
+from heatspde._plots.field_pictures.image_table import draw_images
+from heatspde._plots.field_pictures.profiles import PROFILES_SIZE, draw_profiles
+
+_FRAMES_IN_A_STRIP = 4
+
+
+def plot_field(canvas: Canvas, field: FieldFrames, time: object) -> Axes:
+    """Draw the times that the user chose, or those that show a run best. Return the first panel."""
+    frames = _default_frames(canvas, field) if time is None else field.nearest(time)
+    shows_whole_run = time is None and not field.is_noise and field.count > 1
+    if len(field.axes) > 1:
+        planes = spatial_planes(field, frames)
+    elif shows_whole_run:
+        planes = space_time_planes(field)
+    else:
+        ax = canvas.one_panel(PROFILES_SIZE)
+        draw_profiles(ax, field, frames)
+        return ax
+
+    if canvas.is_one_axes and len(frames) == 1:  # the mean alone, and the x-y slice alone
+        first_layer, *_ = planes
+        planes = {first_layer: planes[first_layer][:1]}
+    images = draw_images(canvas, planes, colour_scales(field, [planes]))
+    return images[0].ax
+
+
+def _default_frames(canvas: Canvas, field: FieldFrames) -> list[int]:
+    """The first few samples of a noise, or a few snapshots from all over a run."""
+    has_room_for_one = len(field.axes) == 3 or canvas.is_one_axes
+    if field.is_noise:
+        return [0] if has_room_for_one else list(range(min(field.count, _FRAMES_IN_A_STRIP)))
+    if has_room_for_one:
+        return [field.count - 1]
+    first = 1 if field.count > 1 and _starts_flat(field) else 0
+    return [first + frame for frame in evenly_chosen(field.count - first, _FRAMES_IN_A_STRIP)]
+
+
+def _starts_flat(field: FieldFrames) -> bool:
+    """Whether the first snapshot is the same everywhere, and so would waste a panel."""
+    values, *_ = field.read(0).values()
+    return bool(np.ptp(values) == 0)
