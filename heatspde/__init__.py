@@ -13,7 +13,7 @@ from heatspde._errors import BlowUpError, InputError, RunError, SetupWarning
 from heatspde._version import __version__
 
 if TYPE_CHECKING:
-    from heatspde._analysis.report import analyse, analyze
+    from heatspde._analysis.analyse import analyse, analyze
     from heatspde._api import converge, estimate, moments, noise, resume, run, sweep
     from heatspde._files.writing.first_config import init
     from heatspde._plots.animation import animate
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # The names that load on first use, by their modules. The imports above are for type checkers.
 _LAZY_NAMES = {
-    "_analysis.report": ("analyse", "analyze"),
+    "_analysis.analyse": ("analyse", "analyze"),
     "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
     "_files.writing.first_config": ("init",),
     "_plots.animation": ("animate",),

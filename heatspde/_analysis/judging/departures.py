@@ -1,62 +1,85 @@
-"""How far each reported statistic is from its theory, so that no verdict overlooks one."""
+"""A test of how far each result is from its theory, so that no verdict overlooks one."""
+
+import math
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
-import grf
-from heatspde._analysis.judging.verdict import Finding
-from heatspde._analysis.replicates import time_shares
-from heatspde._analysis.temporal import OVER_TIME
+from heatspde._analysis.judging.agreement import Finding
+from heatspde._analysis.results.quantities import MEAN, TIME, Quantity
+from heatspde._analysis.results.statistic import Results
 from heatspde._types import Array
 
-# These tests' share of the false alarms.
-_SHARE = 0.15
+#: For each statistic to be tested, the most that rounding can have moved it.
+Allowances = Mapping[Quantity, Array]
+
+#: These tests' share of the false alarms.
+DEPARTURES_SHARE = 0.15
+# Rounding rarely comes within this factor of its worst case.
+_WORST_OVER_TYPICAL = 10
+# In place of infinitely many standard errors, so that the bounds can still be computed.
+_MOST_STDERRS = 1e300
 
 
-def of_square(value: Array, error: Array) -> Array:
-    """The most that a root mean square error can move a mean square."""
-    return np.asarray(error * (2 * np.sqrt(np.abs(value)) + error))
+def allowance_of_square(mean_square: Array, error: Array) -> Array:
+    """The most that an error of this root mean square can move a mean square."""
+    return np.asarray(error * (2 * np.sqrt(np.abs(mean_square)) + error))
 
 
-def rounding_allowances(
-    results: dict[str, Array], errors: Array, grid: grf.Grid
-) -> dict[str, Array]:
-    """The most that fields with these root mean square errors can move each statistic."""
-    worst = np.sqrt(np.mean(time_shares(results["t"]) * errors**2))
-    in_shell = worst * np.sqrt(grid.size * grid.cell_volume / results["modes"])
-    allowances = {"mean": errors, "spectrum": of_square(results["spectrum"], in_shell)}
-    allowances |= {name: of_square(results[name], errors) for name in OVER_TIME[1:]}
-    for name in results:
-        if name.startswith("covariance") and f"{name}_scheme" in results:
-            allowances[name] = 2**grid.ndim * of_square(results[name][0], worst)
-    return allowances
+def include_rounding_in_stderrs(results: Results, allowances: Allowances) -> None:
+    """Raise each standard error that is below the typical rounding of its statistic."""
+    for quantity, allowance in allowances.items():
+        statistic = results[quantity]
+        stderr = np.maximum(statistic.stderr_or_nan, allowance / _WORST_OVER_TYPICAL)
+        results[quantity] = statistic.with_stderr(stderr)
 
 
 def departures(
-    results: dict[str, Array], allowances: dict[str, Array], members: int, heaviest: Array | float
+    results: Results,
+    allowances: Allowances,
+    member_count: int,
+    largest_eigenvalue: Array | float = math.inf,
 ) -> list[Finding]:
     """For each statistic, a bound on the chance that some value lies as far from its theory.
 
-    The mean is Gaussian. The others are quadratic forms in Gaussians, whose tails follow from
-    their variance and their largest eigenvalue. For the averages over space that is `heaviest`.
+    The mean is Gaussian. The others are quadratic forms in Gaussians, whose tails follow from their
+    variance and their largest eigenvalue. That may be given for the statistics that run along t.
     """
     findings = []
-    for name, allowance in allowances.items():
-        error, gap = results[f"{name}_stderr"], results[name] - results[f"{name}_scheme"]
-        z = np.where(error > 0, np.maximum(np.abs(gap) - allowance, 0) / error, 0)
-        z = np.nan_to_num(z, nan=0.0, posinf=1e300)
-        weight = np.full(z.shape, (2 * members) ** -0.5)  # as if one mode held it all
-        if not name.startswith(("spectrum", "covariance")):
-            weight = np.fmin(weight, heaviest / error)
-        # Bernstein's inequality: z = √(2x) + 2·weight·x is passed with a chance below exp(-x).
-        root = 2 * z / (np.sqrt(2) + np.sqrt(2 + 8 * weight * z))
-        tails = special.ndtr(-z) if name == "mean" else np.exp(-(root**2))
+    for quantity, allowance in allowances.items():
+        measured = results[quantity].value
+        stderr = results[quantity].stderr_or_nan
+        expected = results[quantity].scheme
+        assert expected is not None
+        beyond_rounding = np.maximum(np.abs(measured - expected) - allowance, 0)
+        scores = np.where(stderr > 0, beyond_rounding / stderr, 0)
+        scores = np.nan_to_num(scores, nan=0.0, posinf=_MOST_STDERRS)
+
+        if quantity == MEAN:
+            tails = special.ndtr(-scores)
+        else:
+            # In standard errors. At worst, a single mode of each member holds all the variance.
+            eigenvalue = np.full(scores.shape, (2 * member_count) ** -0.5)
+            if quantity.dimension == TIME.dimension:
+                eigenvalue = np.fmin(eigenvalue, largest_eigenvalue / stderr)
+            tails = _tail_of_quadratic_form(scores, eigenvalue)
+
         worst = int(np.argmin(tails))
-        findings.append(
-            Finding(
-                2 * float(tails[worst]) * tails.size * len(allowances) / _SHARE,
-                f"its {name} is {results[name][worst]:.5g} where "
-                f"{results[f'{name}_scheme'][worst]:.5g} ± {error[worst]:.2g} is expected",
-            )
+        two_sided = 2 * float(tails[worst])
+        p_value = two_sided * tails.size * len(allowances) / DEPARTURES_SHARE
+        failure = (
+            f"its {quantity.name} is {measured[worst]:.5g} where "
+            f"{expected[worst]:.5g} ± {stderr[worst]:.2g} is expected"
         )
+        findings.append(Finding(p_value, failure))
     return findings
+
+
+def _tail_of_quadratic_form(scores: Array, largest_eigenvalue: Array) -> Array:
+    """A bound on the chance of lying so many standard errors high, or low, by Bernstein.
+
+    The score √(2x) + 2·eigenvalue·x is passed with a chance below exp(-x). This solves for √x.
+    """
+    root = 2 * scores / (np.sqrt(2) + np.sqrt(2 + 8 * largest_eigenvalue * scores))
+    return np.asarray(np.exp(-(root**2)))

@@ -1,162 +1,245 @@
-"""An exact test of a linear run against its scheme, one snapshot from the one before."""
+"""An exact test of a linear run against its scheme, one snapshot from the one before.
+
+A mode's innovation is what it gains between two snapshots, beyond what the earlier one predicts.
+That is an independent Gaussian of known variance. So the sum of their normalised squares is χ²,
+however correlated the snapshots and the grid's points are.
+
+A mode is tested in that way if its noise stands clear of its rounding. The others are called quiet,
+and are held, all together, to a bound.
+"""
 
 import itertools
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 import grf
-from heatspde._analysis.judging.expectation import Theory, steps_of
-from heatspde._analysis.judging.rounding import Rounding
-from heatspde._analysis.judging.verdict import Finding
-from heatspde._files.snapshots.snapshot_reader import Snapshots
-from heatspde._kernels.analysis_loops import add_gains
-from heatspde._numerics.theory.linear_law import ModeLaw
+from heatspde._analysis.estimators.second_pass import Spectra, for_each_mode
+from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.judging.agreement import Evidence, Finding
+from heatspde._analysis.judging.field_theory import FieldTheory
+from heatspde._analysis.judging.rounding_bounds import RoundingBounds
+from heatspde._analysis.results.statistic import Statistic
+from heatspde._kernels.analysis_loops import (
+    InnovationLaw,
+    ModeRounding,
+    SumsByMode,
+    SumsByRow,
+    add_innovations,
+)
 from heatspde._types import Array
 
-# A mode's noise is tested if its variance is this many times its rounding's.
-_CLEAR = 100
-# The quiet modes of a correct snapshot pass their bound with a chance of exp(-_NEVER).
+# Each test's share of the false alarms. The rest goes to the departures.
+_TOTAL_POWER_SHARE = 0.6
+_SHELL_POWER_SHARE = 0.15
+_DEPENDENCE_SHARE = 0.1
+# The quiet modes of a correct snapshot pass their bound with a chance below exp(-_NEVER).
 _NEVER = 30
+# Without noise: a field changes if it is expected to by this share of its size, and the change is
+# visible if it is this many times the rounding. A field is blurred if this share of it is rounding.
+_CHANGES = 1e-12
+_VISIBLE = 10
+_BLURRED = 0.01
 
 
-class _Step(NamedTuple):
-    """From one snapshot to the next."""
+class _Interval(NamedTuple):
+    """What theory expects from one snapshot to the next."""
 
-    steps: int
-    #: For each mode: the factor, what is added to the mean, the variance and its inverse.
-    law: tuple[Array, Array, Array, Array]
-    #: The variance of all modes together, and the number of modes that it is spread over.
-    noise: float
-    modes: float
+    step_count: int
+    law: InnovationLaw
+    #: The variance of all innovations together, and the number of modes that it is spread over.
+    total_variance: float
+    effective_modes: float
 
 
-class Innovations:
-    """What each mode gains between two snapshots, beyond what the earlier one predicts.
+class InnovationTest:
+    """Is shown every snapshot of a window through `add`, and then gives its `evidence`."""
 
-    That is an independent Gaussian of known variance. So the sum of their normalised squares is
-    χ², however correlated the snapshots and the grid points are. Modes whose noise is too near
-    their rounding are instead held, all together, to a bound.
-    """
+    def __init__(self, theory: FieldTheory, window: Window, rounding: RoundingBounds) -> None:
+        self._theory = theory
+        self._grid = theory.grid
+        self._rounding = rounding
+        self._steps = theory.steps_at(window.times)
+        self._multiplicity = for_each_mode(self._grid.multiplicity, self._grid, float)
+        # Most windows have two kinds of interval: the one from the start, and all the others.
+        self._interval = lru_cache(maxsize=2)(self._make_interval)
+        #: The last snapshot of the block before.
+        self._latest: Spectra | None = None
 
-    def __init__(self, theory: Theory, series: Snapshots, window: range) -> None:
-        self._theory, self._window, self._grid = theory, window, series.grid
-        self._steps, self.rounding = steps_of(series), Rounding(series, theory.dynamics)
-        self._weights = self._flat(series.grid.multiplicity, float)
-        self._step = lru_cache(2)(self._prepare)
-        # For each mode: the normalised squares, their number, and what rounding may have added.
-        self._sums = np.zeros((3, len(self._weights)))
-        # The gains along the state before them, and that sum's variance.
-        self._memory = np.zeros(2)
-        # The variance of the noise in all modes, and in those that were tested.
-        self._noise = np.zeros(2)
-        self._before: Any = None
-        self._strayed = self._moves = self._seen_to_move = self._blurred = False
+        mode_count = len(self._multiplicity)
+        self._by_mode = SumsByMode(*np.zeros((len(SumsByMode._fields), mode_count)))
+        # The variance of the innovations: in all modes, and in those that were tested.
+        self._total_variance = 0.0
+        self._tested_variance = 0.0
+        # The innovations along the state before them, and that sum's variance. The direction is
+        # known beforehand, so the sum stays Gaussian.
+        self._overlap = 0.0
+        self._overlap_variance = 0.0
+        # Each of these says that it was so in some snapshot.
+        self._quiet_modes_strayed = False
+        self._field_changed = False
+        self._change_was_visible = False
+        self._field_was_blurred = False
 
-    def _flat(self, values: Any, kind: type) -> Array:
-        return np.array(np.broadcast_to(values, self._grid.spectral_shape), kind, order="C").ravel()
-
-    def _prepare(self, steps: int, first: bool) -> _Step:
-        transition = self._theory.transition(steps)
-        law = transition(ModeLaw(0.0, self._theory.start.variance if first else 0.0))
-        variance, weights = self._flat(law.variance, float), self._weights
-        noise, peak = np.sum(weights * variance), variance.max() or 1.0
-        modes = (noise / peak) ** 2 / max(np.sum(weights * (variance / peak) ** 2), 1)
-        factor, shift = self._flat(transition.factor, complex), self._flat(law.mean, complex)
-        return _Step(steps, (factor, shift, variance, 1 / variance), noise, modes)
-
-    def add(self, times: range, spectra: Array, totals: Array) -> None:
-        """Take in consecutive snapshots of some members; those of a new block start afresh.
-
-        `spectra` is complex (time, member, mode), and `totals` has their sums of squares.
-        """
-        theory, now = self._theory, (spectra[0], totals[0])
+    def add(self, times: range, spectra: Spectra) -> None:
+        """Take in consecutive snapshots of some members, whose earlier ones came just before."""
         steps = self._steps[times.start : times.stop]
-        if times.start > self._window.start:
-            gap = steps[0] - self._steps[times.start - 1]
-            self._compare(now, self._before, self._step(gap, False))
-        elif not theory.measured:
-            start = np.tile(self._flat(theory.start.mean, complex), (spectra.shape[1], 1))
-            before = start, (np.abs(start) ** 2 * self._weights).sum(axis=1)
-            self._compare(now, before, self._step(steps[0] - theory.origin, True))
+        if times.start > 0:
+            assert self._latest is not None
+            step_count = steps[0] - self._steps[times.start - 1]
+            self._compare(self._latest, spectra.at(0), self._interval(step_count))
+        elif not self._theory.starts_from_data:
+            self._compare_with_start(spectra.at(0))
+
+        # Each stretch of equal intervals is compared in one go.
+        step_counts = (later - earlier for earlier, later in itertools.pairwise(steps))
         first = 0
-        for gap, equal in itertools.groupby(b - a for a, b in itertools.pairwise(steps)):
-            last = first + len(list(equal))
-            before, now = (
-                (spectra[span].reshape(-1, spectra.shape[2]), totals[span].ravel())
-                for span in (slice(first, last), slice(first + 1, last + 1))
-            )
-            self._compare(now, before, self._step(gap, False))
+        for step_count, stretch in itertools.groupby(step_counts):
+            last = first + len(list(stretch))
+            earlier = spectra.at(slice(first, last))
+            later = spectra.at(slice(first + 1, last + 1))
+            self._compare(earlier, later, self._interval(step_count))
             first = last
-        self._before = spectra[-1], totals[-1]
+        self._latest = spectra.at(-1)
 
-    def _compare(self, now: tuple[Array, Array], before: tuple[Array, Array], step: _Step) -> None:
-        n, size = self._grid.size, np.sqrt(before[1])
-        anywhere = self.rounding.anywhere(step.steps, size / math.sqrt(n), np.sqrt(now[1] / n))
+    def _compare_with_start(self, first: Spectra) -> None:
+        """Predict the first snapshot from the start's mean. Its scatter counts as innovation."""
+        theory = self._theory
+        member_count = len(first.coefficients)
+        mean = np.tile(for_each_mode(theory.start.mean, self._grid, complex), (member_count, 1))
+        sums_of_squares = (np.abs(mean) ** 2 * self._multiplicity).sum(axis=1)
+        interval = self._interval(self._steps[0] - theory.start_step, is_from_start=True)
+        self._compare(Spectra(mean, sums_of_squares), first, interval)
+
+    def _make_interval(self, step_count: int, is_from_start: bool = False) -> _Interval:
+        transition = self._theory.transition(step_count)
+        variance = transition.added.variance
+        if is_from_start:
+            variance = transition.decay * self._theory.start.variance + variance
+        variance = for_each_mode(variance, self._grid, float)
+        law = InnovationLaw(
+            factor=for_each_mode(transition.factor, self._grid, complex),
+            shift=for_each_mode(transition.added.mean, self._grid, complex),
+            variance=variance,
+            inverse_variance=1 / variance,
+            multiplicity=self._multiplicity,
+        )
+        # The effective number is (Σv)²/Σv², here in units of the largest v against underflow.
+        total = np.sum(self._multiplicity * variance)
+        unit = variance.max() or 1.0
+        squares = np.sum(self._multiplicity * (variance / unit) ** 2)
+        return _Interval(step_count, law, total, (total / unit) ** 2 / max(squares, 1))
+
+    def _compare(self, earlier: Spectra, later: Spectra, interval: _Interval) -> None:
+        """Add the innovations of some fields. Each row of `later` follows that of `earlier`."""
+        point_count = self._grid.size
+        row_count = len(earlier.coefficients)
+        earlier_norm = np.sqrt(earlier.sums_of_squares)
+        later_size = np.sqrt(later.sums_of_squares / point_count)
+        error = self._rounding.in_any_mode(
+            interval.step_count, earlier_norm / math.sqrt(point_count), later_size
+        )
         # Noise that is larger than the rounding spreads it, over more modes the larger it is.
-        spread = np.clip(step.modes * np.sqrt(step.noise / n) / anywhere, 1, n)
-        rounding = n * anywhere**2 / spread, self.rounding.own_mode(step.steps) ** 2
-        tested, along, scatter, quiet, largest, own, own_quiet, strayed, change = add_gains(
-            now[0], before[0], step.law, self._weights, *rounding, _CLEAR, self._sums
+        noise_size = np.sqrt(interval.total_variance / point_count)
+        sharing_modes = np.clip(interval.effective_modes * noise_size / error, 1, point_count)
+        rounding = ModeRounding(
+            floor=point_count * error**2 / sharing_modes,
+            relative=self._rounding.in_own_mode(interval.step_count) ** 2,
         )
-        self._noise += len(size) * step.noise, tested.sum()
-        # The direction is known beforehand, so the sum stays Gaussian.
-        self._memory += along.sum(), scatter.sum()
+
+        by_row = SumsByRow(*np.zeros((len(SumsByRow._fields), row_count)))
+        add_innovations(
+            earlier.coefficients, later.coefficients, interval.law, rounding, self._by_mode, by_row
+        )
+        self._total_variance += row_count * interval.total_variance
+        self._tested_variance += by_row.tested_variance.sum()
+        self._overlap += by_row.overlap.sum()
+        self._overlap_variance += by_row.overlap_variance.sum()
+
+        error_norm = math.sqrt(point_count) * error
+        self._check_quiet_modes(by_row, error_norm)
+        self._note_visibility(by_row, error_norm, earlier_norm)
+
+    def _check_quiet_modes(self, by_row: SumsByRow, error_norm: Array) -> None:
         # Laurent and Massart's bound on a weighted χ², with Σv² ≤ max v·Σv.
-        by_noise = np.sqrt(quiet) + np.sqrt(2 * _NEVER * largest)
-        by_rounding = math.sqrt(n) * anywhere + np.sqrt(own)
-        by_quiet_rounding = math.sqrt(n) * anywhere + np.sqrt(own_quiet)
-        self._strayed |= bool((np.sqrt(strayed) > by_noise + by_quiet_rounding).any())
-        change = np.sqrt(change)
-        self._moves |= bool((change > 1e-12 * size).any())
-        self._seen_to_move |= bool((change > 10 * by_rounding).any())
-        self._blurred |= bool(((by_rounding > 0.01 * size) & (size > 0)).any())
+        rare_excess = np.sqrt(2 * _NEVER * by_row.largest_quiet_variance)
+        by_noise = np.sqrt(by_row.quiet_variance) + rare_excess
+        by_rounding = error_norm + np.sqrt(by_row.quiet_relative_rounding)
+        if (np.sqrt(by_row.quiet_squares) > by_noise + by_rounding).any():
+            self._quiet_modes_strayed = True
 
-    @property
-    def hidden(self) -> str:
-        """What rounding keeps from being tested, if anything."""
-        if self._noise[0] > 0:
-            return "" if self._noise[1] > 0.5 * self._noise[0] else "its noise"
-        lost = not self._seen_to_move and (self._moves or self._blurred)
-        return "its change between snapshots" if lost else ""
+    def _note_visibility(self, by_row: SumsByRow, error_norm: Array, earlier_norm: Array) -> None:
+        """Note whether the field's expected change stands out from its rounding."""
+        rounding = error_norm + np.sqrt(by_row.all_relative_rounding)
+        change = np.sqrt(by_row.all_expected_change)
+        if (change > _CHANGES * earlier_norm).any():
+            self._field_changed = True
+        if (change > _VISIBLE * rounding).any():
+            self._change_was_visible = True
+        if ((rounding > _BLURRED * earlier_norm) & (earlier_norm > 0)).any():
+            self._field_was_blurred = True
 
-    def result(self, shells: grf.Shells) -> tuple[dict[str, Array], list[Finding]]:
-        """The measured noise power over the expected, and the outcome of each test."""
-        squares, counts, slack = shells.modes * shells.average(
-            self._sums.reshape(3, *self._grid.spectral_shape)
-        )
-        stray = "modes with no noise to speak of are further off than rounding allows"
-        findings = [Finding(0.0, stray)] if self._strayed else []
-        if not (tested := counts > 0.5).any():
-            return {"power_ratio": np.array(np.nan)}, findings
+    def evidence(self, shells: grf.Shells) -> Evidence:
+        """The outcome of each test, and the measured noise power over the expected."""
+        findings = []
+        if self._quiet_modes_strayed:
+            failure = "modes with no noise to speak of are further off than rounding allows"
+            findings.append(Finding(0.0, failure))
 
-        def chance(chi: Array, freedom: Array, slack: Array) -> Array:
-            low = special.chdtr(freedom, chi + slack)
-            high = special.chdtrc(freedom, np.maximum(chi - slack, 0))
-            return np.asarray(2 * np.minimum(low, high))
+        by_mode = np.stack(self._by_mode).reshape(-1, *self._grid.spectral_shape)
+        by_shell = SumsByMode(*(shells.modes * shells.average(by_mode)))
+        is_tested = by_shell.freedom > 0.5
+        if not is_tested.any():
+            return Evidence(findings, Statistic(np.array(np.nan)), self._hidden_by_rounding())
 
-        ratio, error = squares.sum() / counts.sum(), np.sqrt(2 / counts.sum())
-        single = chance(squares[tested], counts[tested], slack[tested])
-        worst = np.flatnonzero(tested)[np.argmin(single)]
-        z = max(0.0, abs(self._memory[0]) - slack.sum()) / math.sqrt(self._memory[1] or 1)
-        # Bonferroni's bound: each chance is divided by that test's share of the false alarms.
+        total = SumsByMode(*(sums.sum() for sums in by_shell))
+        ratio = Statistic(np.array(total.squares / total.freedom), np.sqrt(2 / total.freedom))
+        tested_shells = SumsByMode(*(sums[is_tested] for sums in by_shell))
         findings += [
             Finding(
-                float(chance(squares.sum(), counts.sum(), slack.sum())) / 0.6,
-                f"the noise power is {ratio:.4g} ± {error:.2g} times the expected",
+                float(_chance_of_power(total)) / _TOTAL_POWER_SHARE,
+                f"the noise power is {ratio.value:.4g} ± {ratio.stderr:.2g} times the expected",
             ),
-            Finding(
-                float(single.min()) * tested.sum() / 0.15,
-                f"at the wavenumber {shells.frequency[worst]:.3g}, the noise power is "
-                f"{squares[worst] / counts[worst]:.3g} times the expected",
-            ),
-            Finding(
-                2 * float(special.ndtr(-z)) / 0.1,
-                f"what it gains between snapshots depends on its state, by {z:.1f} standard "
-                "errors, as if the decay were another or the start were made of the same noise",
-            ),
+            _worst_shell(tested_shells, shells.frequency[is_tested]),
+            self._dependence_on_state(float(total.rounding)),
         ]
-        return {"power_ratio": np.array(ratio), "power_ratio_stderr": error}, findings
+        return Evidence(findings, ratio, self._hidden_by_rounding())
+
+    def _dependence_on_state(self, rounding: float) -> Finding:
+        beyond_rounding = max(0.0, abs(self._overlap) - rounding)
+        score = beyond_rounding / math.sqrt(self._overlap_variance or 1)
+        return Finding(
+            2 * float(special.ndtr(-score)) / _DEPENDENCE_SHARE,
+            f"what it gains between snapshots depends on its state, by {score:.1f} standard "
+            "errors, as if the decay were another or the start were made of the same noise",
+        )
+
+    def _hidden_by_rounding(self) -> str | None:
+        """What rounding keeps from being tested, if anything."""
+        if self._total_variance > 0:
+            most_is_tested = self._tested_variance > 0.5 * self._total_variance
+            return None if most_is_tested else "its noise"
+        if not self._change_was_visible and (self._field_changed or self._field_was_blurred):
+            return "its change between snapshots"
+        return None
+
+
+def _chance_of_power(sums: SumsByMode) -> Array:
+    """The two-sided p-value of a χ², of which rounding may have added or taken a part."""
+    too_low = special.chdtr(sums.freedom, sums.squares + sums.rounding)
+    too_high = special.chdtrc(sums.freedom, np.maximum(sums.squares - sums.rounding, 0))
+    return np.asarray(2 * np.minimum(too_low, too_high))
+
+
+def _worst_shell(by_shell: SumsByMode, wavenumbers: Array) -> Finding:
+    chances = _chance_of_power(by_shell)
+    worst = np.argmin(chances)
+    ratio = by_shell.squares[worst] / by_shell.freedom[worst]
+    return Finding(
+        float(chances[worst]) * len(chances) / _SHELL_POWER_SHARE,
+        f"at the wavenumber {wavenumbers[worst]:.3g}, the noise power is {ratio:.3g} times "
+        "the expected",
+    )

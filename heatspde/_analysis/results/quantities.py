@@ -41,6 +41,8 @@ MEAN_SQUARE = Quantity("mean_square", "t", _FIELD_SQUARED, "spatial mean of the 
 SPATIAL_VARIANCE = Quantity(
     "spatial_variance", "t", _FIELD_SQUARED, "variance about each snapshot's own mean"
 )
+#: The averages over space that each member has at each time.
+SPATIAL_AVERAGES = (MEAN, MEAN_SQUARE, SPATIAL_VARIANCE)
 ENSEMBLE_VARIANCE = Quantity(
     "ensemble_variance", "t", _FIELD_SQUARED, "spatial mean of the variance between members"
 )

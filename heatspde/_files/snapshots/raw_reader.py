@@ -35,7 +35,7 @@ class RawReader:
             raise ValueError("not stored in records")
 
     def read(self, records: Array, members: range) -> Array:
-        """These records of these members, in float64, with the shape (records, members, *shape)."""
+        """Read some records of some members, in float64, as (records, members, *shape)."""
         values = np.empty((len(records), len(members), *self._shape))
         stored = np.empty(values.shape[1:], self._slot.dtype)
         stored_bytes = stored.reshape(-1).view(np.uint8).data

@@ -80,12 +80,6 @@ class Snapshots:
             )
 
     @property
-    def run_config(self) -> Config:
-        """The config of snapshots that are known to be ours."""
-        assert self.config is not None
-        return self.config
-
-    @property
     def point_count(self) -> int:
         """The number of values in one snapshot of one member."""
         return math.prod(self.shape)

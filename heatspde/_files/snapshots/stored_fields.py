@@ -1,6 +1,6 @@
 """Which variables of a trajectory, a moments file or a file of noise hold which field."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from heatspde._errors import InputError
 from heatspde._files.own.reader import config_of
@@ -8,6 +8,16 @@ from heatspde._files.snapshots.snapshot_reader import Provenance, Snapshots
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class StoredMoments(NamedTuple):
+    """All that a moments file holds of one field."""
+
+    member_count: int
+    mean: Snapshots
+    mean_stderr: Snapshots
+    variance: Snapshots
+    variance_stderr: Snapshots
 
 
 class StoredFields:
@@ -42,8 +52,8 @@ class StoredFields:
         """One statistic of a field in a moments file, such as its "variance"."""
         return self._read(field_name, variable=statistic)
 
-    def averaged_members(self) -> int:
-        """The number of members in a moments file, which must still have their errors too."""
+    def moments(self, field_name: str) -> StoredMoments:
+        """All statistics of a field in a moments file, which must still have their errors."""
         needed = {"members_done", "mean_stderr", "variance_stderr"}
         if lost := needed - set(self._dataset.variables):
             raise InputError(
@@ -52,7 +62,13 @@ class StoredFields:
         count = int(self._dataset["members_done"])
         if count < 2:
             raise InputError(f"{self.source} holds no moments yet; `heatspde resume` continues it")
-        return count
+        return StoredMoments(
+            member_count=count,
+            mean=self.moment(field_name, "mean"),
+            mean_stderr=self.moment(field_name, "mean_stderr"),
+            variance=self.moment(field_name, "variance"),
+            variance_stderr=self.moment(field_name, "variance_stderr"),
+        )
 
     def _read(self, field_name: str, variable: str) -> Snapshots:
         provenance = Provenance(self.source, field_name, self.config, self.is_noise)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +32,7 @@ def stored_precision(data: "xr.DataArray", sample: Array) -> StoredPrecision:
     declared = {str(key): value for key, value in {**data.attrs, **data.encoding}.items()}
     stored_type = np.dtype(declared.get("dtype", data.dtype))
     sample_type = np.dtype(np.float32 if _has_passed_through_float32(sample) else np.float64)
-    types = (stored_type, data.dtype, sample_type)
+    types: tuple[np.dtype[Any], ...] = (stored_type, data.dtype, sample_type)
     relative = max(float(np.finfo(dtype).eps) for dtype in types if dtype.kind == "f")
 
     absolute = relative * abs(_number(declared, "add_offset", 0.0))

@@ -20,7 +20,7 @@ def scaled(data, factor, name="u"):
 
 
 def test_the_statistics_are_what_plain_numpy_gives(monkeypatch):
-    monkeypatch.setattr("heatspde._analysis.replicates._BLOCK", 500)
+    monkeypatch.setattr("heatspde._analysis.estimators.replicates._BLOCK", 500)
     data = run(shape=[24, 12], length=[2, 1], members=5, **MULTIPLICATIVE)
     result = heatspde.analyse(data, start=0.06, stop=0.18)
     u, space = data.u.sel(t=slice(0.06, 0.18)), ("x", "y")
