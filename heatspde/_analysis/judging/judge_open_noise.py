@@ -69,7 +69,9 @@ class OpenNoiseJudge:
         count = analysis.member_count
         expected = self._expected_values()
         for quantity, value in expected.items():
-            results[quantity] = results[quantity].with_theory(Expectation(scheme=value, exact=value))
+            results[quantity] = results[quantity].with_theory(
+                Expectation(scheme=value, exact=value)
+            )
         self._add_stderrs(results, count)
 
         # The standard errors are estimates too, so one of them is allowed on top of the rounding.

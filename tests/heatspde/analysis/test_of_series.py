@@ -1,8 +1,9 @@
+"""The average of a recorded series over the window, and its standard error."""
+
 import json
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy.signal import lfilter
 
 import heatspde
@@ -60,6 +61,7 @@ def test_series_are_averaged_over_the_window_and_never_take_a_results_name(tmp_p
     assert result.minimum.dims == ("t",)
     assert json.loads((tmp_path / "a.json").read_text())["series_minimum"] < 0
     one = heatspde.analyse([data.isel(member=0), heatspde.run(BASE)], start=0.9)
+<<<<<<< HEAD:tests/heatspde/analysis/test_time_averages.py
     assert "± unknown" in result_reports.analysis(one)
 
 
@@ -90,3 +92,6 @@ def test_moments_give_what_their_members_give_and_are_judged():
 def test_a_file_read_directly_gives_the_results_of_its_dataset(tmp_path):
     data = heatspde.run(BASE | {"members": 3, "dtype": "float32"}, tmp_path / "a.nc")
     xr.testing.assert_equal(heatspde.analyse(tmp_path / "a.nc"), heatspde.analyse(data))
+=======
+    assert "± unknown" in reports.analysis(one)
+>>>>>>> dcbb731 (Test the analysis in folders like its own, over every scheme and kind of wall):tests/heatspde/analysis/test_of_series.py

@@ -5,15 +5,26 @@ import itertools
 import numpy as np
 import pytest
 import reference
-from runs import BOUNDARIES, MULTIPLICATIVE, config, run
+import xarray as xr
+from runs import MULTIPLICATIVE, config, run
 
 import grf
 import heatspde
+from grf._space.bases import WALL_BASES, has_constant_mode
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+BOUNDARIES = ["periodic", *WALL_BASES]
 PAIRS = list(itertools.combinations_with_replacement(BOUNDARIES, 2))
-OPEN = [("open", "open"), ("open", "neumann"), ("periodic", "open")]
+OPEN = [("open", "open"), *(("open", wall) for wall in WALL_BASES), ("periodic", "open")]
+SIGN_OF_MIRROR_IMAGE = {"neumann": 1, "dirichlet": -1}
 BOX = {"shape": [12, 9], "length": [1.2, 0.9]}
+BASE = {
+    "seed": 3,
+    "grid": {"shape": 16},
+    "noise": {"length_scale": 0.2},
+    "equation": {"damping": 4},
+    "time": {"dt": 0.01, "end": 1},
+}
 
 
 def pairs(u, axis, lag, kind):
@@ -30,6 +41,42 @@ def along_axes(result, name, function):
         np.testing.assert_allclose(result[f"distance{ending}"], 0.1 * np.arange(len(line)))
         np.testing.assert_allclose(result[name + ending], line, atol=1e-12)
     np.testing.assert_allclose(result[name], np.add(lines[0][:5], lines[1]) / 2, atol=1e-12)
+
+
+def test_the_statistics_are_what_plain_numpy_gives(monkeypatch):
+    monkeypatch.setattr("heatspde._analysis.estimators.replicates._BLOCK", 500)
+    data = run(shape=[24, 12], length=[2, 1], members=5, **MULTIPLICATIVE)
+    result = heatspde.analyse(data, start=0.06, stop=0.18)
+    u, space = data.u.sel(t=slice(0.06, 0.18)), ("x", "y")
+    for name, values in [
+        ("mean", u.mean(space)),
+        ("mean_square", (u**2).mean(space)),
+        ("spatial_variance", u.var(space)),
+    ]:
+        np.testing.assert_allclose(result[name], values.mean("member"))
+        np.testing.assert_allclose(
+            result[f"{name}_stderr"], values.std("member", ddof=1) / np.sqrt(5)
+        )
+    np.testing.assert_array_equal(result.maximum, u.max(("member", *space)))
+    np.testing.assert_allclose(result.histogram, np.histogram(u, 50, density=True)[0])
+    np.testing.assert_allclose(
+        result.spectrum, grf.power_spectrum(u, grf.Grid((24, 12), (2, 1))).power
+    )
+    v = (u - u.mean(space)).values
+    shifted = [[np.roll(v, lag, axis) for axis in (2, 3)] for lag in range(7)]
+    np.testing.assert_allclose(result.distance, np.arange(7) / 12)
+    np.testing.assert_allclose(
+        result.covariance, [np.mean(v * pair) for pair in shifted], atol=1e-16
+    )
+    np.testing.assert_allclose(
+        result.structure_function, [np.mean((v - pair) ** 2) for pair in shifted]
+    )
+    ratio = np.interp(result.correlation_length, result.distance, result.covariance / v.var())
+    assert ratio == pytest.approx(1 / np.e)
+    expected = 2 * np.sum(v[2:] * v[:-2]) / np.sum(v[2:] ** 2 + v[:-2] ** 2)
+    assert float(result.autocorrelation.sel(lag=0.04)) == pytest.approx(expected)
+    assert "no closed form" in result.verdict
+    assert "mean_square_scheme" not in result
 
 
 @pytest.mark.parametrize("boundary", PAIRS + OPEN, ids=str)
@@ -73,10 +120,10 @@ def test_the_results_of_a_run_are_their_definitions(boundary):
         result.spectrum, [power[shell == s].mean() for s in np.unique(shell)]
     )
 
-    mirrored = u if "dirichlet" in boundary else v
+    mirrored = v if has_constant_mode(grid) else u
     for axis, kind in enumerate(boundary):
-        if kind != "periodic":
-            image = np.flip(mirrored, axis - 2) * (1 if kind == "neumann" else -1)
+        if kind in WALL_BASES:
+            image = np.flip(mirrored, axis - 2) * SIGN_OF_MIRROR_IMAGE[kind]
             mirrored = np.concatenate([mirrored, image], axis - 2)
     along_axes(
         result,
@@ -106,18 +153,23 @@ def test_the_covariance_of_noise_estimates_the_models_along_each_axis(boundary):
         )
 
 
-def test_the_error_of_a_covariance_between_walls_is_its_scatter():
-    data = heatspde.noise(config(shape=[10, 8], boundary=["dirichlet", "neumann"]), samples=150)
-    each = [heatspde.analyse(data.isel(sample=[i])) for i in range(150)]
-    for name in ("covariance", "covariance_y"):
-        scatter = np.std([result[name] for result in each], axis=0)
-        np.testing.assert_allclose(each[0][f"{name}_stderr"], scatter, rtol=0.3)
+def test_the_covariance_of_noise_keeps_its_zero_mode():
+    data = heatspde.noise(
+        config(shape=256, noise={"model": "exponential", "length_scale": 0.1}), samples=2000
+    )
+    result = heatspde.analyse(data)
+    assert (
+        abs(result.correlation_length - 0.1) < 0.001 + 3 * result.correlation_length_stderr < 0.007
+    )
 
 
-def test_the_theory_follows_members_that_start_at_different_levels_between_dirichlet_walls():
-    start = np.arange(4.0)[:, None] * np.ones(16)
-    result = heatspde.analyse(run(boundary="dirichlet", amplitude=0, members=4, initial=start))
-    np.testing.assert_allclose(result.spatial_variance_scheme, result.spatial_variance, atol=1e-13)
+def test_uneven_snapshots_count_by_the_time_that_they_stand_for():
+    data = heatspde.run(BASE | {"members": 3}).isel(t=[1, 2, 3, 4, 10])
+    result, weights = heatspde.analyse(data), xr.DataArray([1, 1, 1, 3.5, 6], dims="t")
+    for name, column in (("covariance", ""), ("covariance_scheme", "_scheme")):
+        expected = result[f"spatial_variance{column}"].weighted(weights).mean()
+        assert float(result[name][0]) == pytest.approx(float(expected))
+    assert (result.agrees, list(result.lag)) == ("yes", [0, 0.1, 0.2])
 
 
 @pytest.mark.parametrize("unit", [1e-9, 0.3, 700.0])
@@ -131,18 +183,3 @@ def test_no_result_depends_on_the_unit_of_length(unit):
     powers = {"spectrum": 2, "wavenumber": -1, "correlation_length": 1, "distance": 1}
     for name in ("modes", "covariance", "structure_function_y", "p_value", *powers):
         np.testing.assert_allclose(theirs[name], ours[name] * unit ** powers.get(name, 0), 1e-9)
-
-
-def test_missing_values_are_never_analysed_as_data():
-    data = run()
-    holed = data.u.where(data.x != 0.5, 9.969209968386869e36)
-    for u in (holed, data.u.assign_attrs(valid_range=[0.0, 9.0])):
-        data.assign(u=u).to_netcdf("holed.nc")
-        with pytest.raises(heatspde.InputError, match="missing values"):
-            heatspde.analyse("holed.nc")
-
-
-def test_a_sweeps_dataset_is_analysed_like_its_folder():
-    heatspde.sweep(config(), "study", {"equation.damping": [1, 2]})
-    ours, theirs = heatspde.analyse(heatspde.open_sweep("study")), heatspde.analyse("study")
-    np.testing.assert_array_equal(ours.mean_square_scheme, theirs.mean_square_scheme)
