@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from heatspde._errors import InputError
+from heatspde._files.own import layout
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 
@@ -67,11 +68,11 @@ class RecordedSeries:
     def over_members(self) -> OverMembers:
         """The ensemble's mean and spread."""
         if self.is_averaged:
-            variance, stderr = (
-                self._read(self._dataset.variables[name], range(1))[:, 0]
-                for name in _variance_and_stderr_of(self._name)
-            )
-            return OverMembers(self.read_member(0), np.sqrt(variance), stderr)
+            stored = {
+                statistic: self._read(self._dataset.variables[variable], range(1))[:, 0]
+                for statistic, variable in _variables_in_moments(self._name).items()
+            }
+            return OverMembers(stored["mean"], np.sqrt(stored["variance"]), stored["mean_stderr"])
         moments = Moments.of_blocks(block.T for block in self.blocks())
         stderr = moments.deviation / np.sqrt(moments.count)
         return OverMembers(moments.sums[0], moments.deviation, stderr)
@@ -81,9 +82,9 @@ class RecordedSeries:
         return np.asarray(block.set_dims(["t_series", "member"]).values[self._time_indices], float)
 
 
-def _variance_and_stderr_of(name: str) -> tuple[str, str]:
-    """The variables that go with a series' mean in a moments file."""
-    return f"{name}_variance", f"{name}_stderr"
+def _variables_in_moments(name: str) -> dict[str, str]:
+    """The variable of a moments file that holds each statistic of a series."""
+    return {statistic: name + ending for ending, statistic in layout.OF_SERIES.items()}
 
 
 def recorded_series(dataset: "xr.Dataset", source: str) -> dict[str, RecordedSeries]:
@@ -96,5 +97,5 @@ def recorded_series(dataset: "xr.Dataset", source: str) -> dict[str, RecordedSer
         if "t_series" in variable.dims and variable.dtype.kind == "f"
     ]
     if dataset.attrs["kind"] == "moments":  # the others are their errors and variances
-        names = [name for name in names if set(_variance_and_stderr_of(name)) <= set(names)]
+        names = [name for name in names if set(_variables_in_moments(name).values()) <= set(names)]
     return {name: RecordedSeries(dataset, source, name) for name in names}

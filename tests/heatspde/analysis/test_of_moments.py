@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heatspde
-from heatspde._cli import reports
+from heatspde._cli import result_reports
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 BASE = {
@@ -25,7 +25,7 @@ def test_moments_give_what_their_members_give_and_are_judged():
     variance = members.u.var("member", ddof=1).mean("x")
     np.testing.assert_allclose(both.ensemble_variance[0], variance, atol=1e-12)
     assert list(both.agrees) == ["yes", "yes"]
-    assert "ensemble variance" in reports.analysis(both)
+    assert "ensemble variance" in result_reports.analysis(both)
     wave = 0.3 * np.sin(2 * np.pi * moments.x) * (moments.t > 0)
     for wrong in ({"variance": 2 * moments["variance"]}, {"mean": moments["mean"] + wave}):
         assert heatspde.analyse(moments.assign(wrong)).agrees == "no"

@@ -93,5 +93,5 @@ def test_a_file_read_directly_gives_the_results_of_its_dataset(tmp_path):
     data = heatspde.run(BASE | {"members": 3, "dtype": "float32"}, tmp_path / "a.nc")
     xr.testing.assert_equal(heatspde.analyse(tmp_path / "a.nc"), heatspde.analyse(data))
 =======
-    assert "± unknown" in reports.analysis(one)
+    assert "± unknown" in result_reports.analysis(one)
 >>>>>>> dcbb731 (Test the analysis in folders like its own, over every scheme and kind of wall):tests/heatspde/analysis/test_of_series.py

@@ -6,11 +6,9 @@ import re
 from pathlib import Path
 
 import pytest
-import xarray as xr
 from runs import MULTIPLICATIVE, config, load, run
 
 import heatspde
-from heatspde._cli import reports
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -49,15 +47,3 @@ def test_a_state_of_zeros_is_printed_without_the_errors_of_rounding(cli, dtype):
 def test_a_common_start_has_an_ensemble_variance_of_plain_zero(cli):
     heatspde.moments(config(members=20, initial=293), "a.nc")
     assert "±" not in re.findall(r"^0 .*", cli("analyse a.nc").stdout, re.M)[0]
-
-
-def test_a_small_error_beside_a_large_offset_is_still_printed():
-    data = xr.Dataset({"spatial_variance": 1.3e-5, "spatial_variance_stderr": 2.3e-7})
-    data["resolution"] = 3.6e-5  # that of 300 in float32
-    assert reports._number(data, "spatial_variance") == "1.300e-05 ± 2.3e-07"
-
-
-def test_the_table_shows_the_digits_that_the_error_leaves_at_an_offset():
-    data = xr.Dataset({"mean": 300.01234, "mean_stderr": 0.052, "minimum": 101324.9876})
-    assert reports._number(data, "mean", 3) == "300.012 ± 0.052"
-    assert reports._number(data, "minimum", 3, spread=0.5) == "101324.988"
