@@ -144,7 +144,7 @@ class Value:
         return self._reinterpreted(ir.DoubleType())
 
     def to_precision(self, real_bytes: int) -> "Value":
-        """These reals, rounded or widened to 4 or 8 bytes."""
+        """The value with its reals rounded or widened to 4 or 8 bytes."""
         kind = REAL_TYPES[real_bytes]
         if isinstance(self.llvm.type, ir.VectorType):
             kind = ir.VectorType(kind, LANES)
@@ -177,7 +177,7 @@ class Value:
         return self.intrinsic("fmuladd", factor, term)
 
     def with_sign(self, other: ValueLike) -> "Value":
-        """These sizes with the other's signs."""
+        """The magnitude of this value with the sign of the other."""
         return self.intrinsic("copysign", other)
 
     def at_most(self, bound: ValueLike) -> "Value":

@@ -11,19 +11,19 @@ from grf._kernels.tape.instructions import Butterflies
 RADICES = (2, 3, 4, 5, 8)
 
 
-class Row(NamedTuple):
+class ComplexRow(NamedTuple):
     """Eight complex numbers. The parts lie in separate vectors, so no product needs a shuffle."""
 
     re: Value
     im: Value
 
     @classmethod
-    def load(cls, code: Emitter, address: Value) -> "Row":
+    def load(cls, code: Emitter, address: Value) -> "ComplexRow":
         """One row of a strip."""
         return cls(code.load(address), code.load(address + code.vector_bytes))
 
     @classmethod
-    def broadcast(cls, code: Emitter, address: Value) -> "Row":
+    def broadcast(cls, code: Emitter, address: Value) -> "ComplexRow":
         """One complex number, in every lane."""
         return cls(code.broadcast(address), code.broadcast(address + code.real_bytes))
 
@@ -32,30 +32,34 @@ class Row(NamedTuple):
         code.store(address, self.re)
         code.store(address + code.vector_bytes, self.im)
 
-    def plus(self, other: "Row") -> "Row":
+    def plus(self, other: "ComplexRow") -> "ComplexRow":
         """The sum."""
-        return Row(self.re + other.re, self.im + other.im)
+        return ComplexRow(self.re + other.re, self.im + other.im)
 
-    def minus(self, other: "Row") -> "Row":
+    def minus(self, other: "ComplexRow") -> "ComplexRow":
         """The difference."""
-        return Row(self.re - other.re, self.im - other.im)
+        return ComplexRow(self.re - other.re, self.im - other.im)
 
-    def times(self, re: ValueLike, im: ValueLike) -> "Row":
+    def times(self, re: ValueLike, im: ValueLike) -> "ComplexRow":
         """The product with the complex number that has these parts."""
-        return Row(self.re.times_plus(re, -(self.im * im)), self.re.times_plus(im, self.im * re))
+        return ComplexRow(
+            self.re.times_plus(re, -(self.im * im)), self.re.times_plus(im, self.im * re)
+        )
 
-    def times_minus_i(self) -> "Row":
+    def times_minus_i(self) -> "ComplexRow":
         """A quarter turn. The sign costs nothing, since the next sum takes it up."""
-        return Row(self.im, -self.re)
+        return ComplexRow(self.im, -self.re)
 
-    def scaled(self, factor: ValueLike, plus: "Row | None" = None) -> "Row":
+    def scaled(self, factor: ValueLike, plus: "ComplexRow | None" = None) -> "ComplexRow":
         """The product with a real factor, perhaps added to another row."""
         if plus is None:
-            return Row(self.re * factor, self.im * factor)
-        return Row(self.re.times_plus(factor, plus.re), self.im.times_plus(factor, plus.im))
+            return ComplexRow(self.re * factor, self.im * factor)
+        return ComplexRow(self.re.times_plus(factor, plus.re), self.im.times_plus(factor, plus.im))
 
 
-def _weighted_sum(rows: Sequence[Row], weights: Sequence[float], start: Row | None = None) -> Row:
+def _weighted_sum(
+    rows: Sequence[ComplexRow], weights: Sequence[float], start: ComplexRow | None = None
+) -> ComplexRow:
     total = start
     for row, weight in zip(rows, weights, strict=True):
         total = row.scaled(weight, plus=total)
@@ -63,7 +67,7 @@ def _weighted_sum(rows: Sequence[Row], weights: Sequence[float], start: Row | No
     return total
 
 
-def _dft_of_even_length(x: list[Row]) -> list[Row]:
+def _dft_of_even_length(x: list[ComplexRow]) -> list[ComplexRow]:
     """From the transforms of the even and the odd inputs, as in Cooley and Tukey's algorithm."""
     n = len(x)
     even = _dft(x[::2])
@@ -74,10 +78,10 @@ def _dft_of_even_length(x: list[Row]) -> list[Row]:
         else:
             angle = -math.tau * k / n
             odd[k] = odd[k].times(math.cos(angle), math.sin(angle))
-    return [*map(Row.plus, even, odd), *map(Row.minus, even, odd)]
+    return [*map(ComplexRow.plus, even, odd), *map(ComplexRow.minus, even, odd)]
 
 
-def _dft_of_odd_length(x: list[Row]) -> list[Row]:
+def _dft_of_odd_length(x: list[ComplexRow]) -> list[ComplexRow]:
     """By the sum itself. The inputs j and -j share their cosines and sines, as do the outputs."""
     n = len(x)
     positive = range(1, n // 2 + 1)
@@ -95,7 +99,7 @@ def _dft_of_odd_length(x: list[Row]) -> list[Row]:
     return result
 
 
-def _dft(x: list[Row]) -> list[Row]:
+def _dft(x: list[ComplexRow]) -> list[ComplexRow]:
     """The discrete Fourier transform of a few rows, written out in full."""
     if len(x) == 1:
         return x
@@ -104,10 +108,12 @@ def _dft(x: list[Row]) -> list[Row]:
 
 def _butterfly(code: Emitter, addresses: Sequence[Value], twiddles: Value | None) -> None:
     """Transform the rows at these addresses in place. All but the first are twiddled before."""
-    rows = [Row.load(code, address) for address in addresses]
+    rows = [ComplexRow.load(code, address) for address in addresses]
     if twiddles is not None:
         for j in range(1, len(rows)):
-            rows[j] = rows[j].times(*Row.broadcast(code, twiddles + (j - 1) * 2 * code.real_bytes))
+            rows[j] = rows[j].times(
+                *ComplexRow.broadcast(code, twiddles + (j - 1) * 2 * code.real_bytes)
+            )
     for address, result in zip(addresses, _dft(rows), strict=True):
         result.store(code, address)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import Emitter
 from grf._kernels.compiler.jit import nothing, primitive
-from grf._kernels.tape.butterflies import Row, butterflies
+from grf._kernels.tape.butterflies import ComplexRow, butterflies
 from grf._kernels.tape.instructions import (
     INSTRUCTIONS,
     Butterflies,
@@ -84,9 +84,9 @@ def _interleave_rows(
             high = code.load(high_address, masks[1])
             re = low.shuffle(high, real_parts) * re_weight
             im = low.shuffle(high, imaginary_parts) * im_weight
-            Row(re, im).store(code, given.strip + in_strip)
+            ComplexRow(re, im).store(code, given.strip + in_strip)
         else:
-            row = Row.load(code, given.strip + in_strip)
+            row = ComplexRow.load(code, given.strip + in_strip)
             re = row.re * re_weight
             im = row.im * im_weight
             lanes = [(real_parts + imaginary_parts).index(position) for position in range(ROW)]
@@ -147,7 +147,7 @@ def _scale_rows(code: Emitter, given: Scale[Value, Value], is_complex: bool, add
     gain = code.broadcast(given.gain, stored_bytes=8)
     with code.loop(given.rows) as index:
         in_tables = index * code.vector_bytes
-        source = Row.load(code, given.source + index * code.row_bytes)
+        source = ComplexRow.load(code, given.source + index * code.row_bytes)
         re = source.re * code.load(given.on_real + in_tables)
         im = source.im * code.load(given.on_imaginary + in_tables)
         if is_complex:
@@ -155,7 +155,9 @@ def _scale_rows(code: Emitter, given: Scale[Value, Value], is_complex: bool, add
             re = (-source.im).times_plus(across, re)
             im = source.re.times_plus(across, im)
         target = given.target + index * code.row_bytes
-        Row(re, im).scaled(gain, plus=Row.load(code, target) if adds else None).store(code, target)
+        ComplexRow(re, im).scaled(gain, plus=ComplexRow.load(code, target) if adds else None).store(
+            code, target
+        )
 
 
 def _scale(code: Emitter, given: Scale[Value, Value], _remaining: Value) -> None:
@@ -167,9 +169,9 @@ def _scale(code: Emitter, given: Scale[Value, Value], _remaining: Value) -> None
 def _twiddle(code: Emitter, given: Twiddle[Value, Value], _remaining: Value) -> None:
     with code.loop(given.rows) as index:
         address = given.strip + index * code.row_bytes
-        by_lane = Row.load(code, given.by_lane + index * code.row_bytes)
-        by_row = Row.broadcast(code, given.by_row + index * (2 * code.real_bytes))
-        Row.load(code, address).times(*by_lane).times(*by_row).store(code, address)
+        by_lane = ComplexRow.load(code, given.by_lane + index * code.row_bytes)
+        by_row = ComplexRow.broadcast(code, given.by_row + index * (2 * code.real_bytes))
+        ComplexRow.load(code, address).times(*by_lane).times(*by_row).store(code, address)
 
 
 _EMITTERS: dict[type, Callable[..., None]] = {

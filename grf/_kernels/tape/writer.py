@@ -59,7 +59,7 @@ class Vectors(NamedTuple):
     offsets: Array
 
     def take(self, indices: Array) -> "Vectors":
-        """Those with these numbers, in the shape of `indices`. An `ABSENT` number stays so."""
+        """Select vectors by number, in the shape of `indices`. An `ABSENT` number stays so."""
         return Vectors(self.place, np.where(indices == ABSENT, ABSENT, self.offsets[indices]))
 
 

@@ -20,8 +20,10 @@ from grf._kernels.threads import fork_safe_lock
 from heatspde._expressions.functions import OPERATIONS
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Call, Table, apply
-from heatspde._kernels import native, pointwise
-from heatspde._kernels.pointwise import Loop, Operand
+from heatspde._kernels.pointwise import Loop, Operand, machine_code
+from heatspde._kernels.pointwise.loop import _compiled
+from heatspde._kernels.pointwise.loop_shape import shape_and_constants
+from heatspde._kernels.pointwise.loop_source import loop_source
 
 SINGLE, DOUBLE = np.dtype("f4"), np.dtype("f8")
 U = [Operand("u", DOUBLE)]
@@ -120,14 +122,14 @@ def test_equations_of_one_shape_share_their_code_and_keep_their_numbers():
 def test_code_lives_as_long_as_a_loop_and_is_then_freed():
     loop, u = Loop([apply("-", 7.0, "u")], U, DOUBLE), np.ones(8)
     code = weakref.ref(loop._code)
-    pointwise._compiled.cache_clear()
+    _compiled.cache_clear()
     gc.collect()
     Loop(["u"], U, DOUBLE)
     call(loop, [u, u], 1)
     assert (u == 6).all()
     del loop
     assert code() is None
-    engine = native._unused[-1][0]
+    engine = machine_code._unused[-1][0]
     Loop([1.0], U, DOUBLE)
     assert engine.closed
 
@@ -137,14 +139,14 @@ def power_of_two(n):
 
 
 def test_threads_compile_at_once():
-    pointwise._compiled.cache_clear()
+    _compiled.cache_clear()
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(power_of_two, range(12))) == [2**n for n in range(12)]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a safe fork")
 def test_a_child_forked_during_a_compilation_compiles_too():
-    pointwise._compiled.cache_clear()
+    _compiled.cache_clear()
     begun = threading.Event()
 
     def work():
@@ -173,8 +175,8 @@ def test_every_operation_compiles_for_other_processors(triple, cpu, instruction)
         Call(name, ("u", 3.0, "u")[: len(operation.partials)])
         for name, operation in OPERATIONS.items()
     ]
-    shape, _ = pointwise.separate(trees, [Operand("u", SINGLE)], SINGLE)
-    module = binding.parse_assembly(pointwise.source(shape))
+    shape, _ = shape_and_constants(trees, [Operand("u", SINGLE)], SINGLE)
+    module = binding.parse_assembly(loop_source(shape))
     module.verify()
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()

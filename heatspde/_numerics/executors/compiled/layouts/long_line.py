@@ -104,7 +104,7 @@ class LongLine(StripLayout):
         return np.where(exists, indices, basis.mode_count)
 
     def in_lanes(self, values: Array, part: int, grid: grf.Grid) -> Array:
-        """See `StripLayout`. Here `values` may have leading axes, which are kept."""
+        """The value for each lane's mode. Here `values` may have leading axes, which are kept."""
         indices = self._own_indices[part] if grid == self.grid else self._find_indices(part, grid)
         with_zero = np.zeros((*values.shape[:-1], grid.spectral_shape[0] + 1), values.dtype)
         with_zero[..., :-1] = values
@@ -190,7 +190,7 @@ class LongLine(StripLayout):
         self.tape.scale(strip, strip, self.sizes.rows, factors)
 
     def write_to_halfway(self, strip: Place, symbol: Array, move: Transfer, halfway: Place) -> None:
-        """See `StripLayout`. Here even a single number needs its tables."""
+        """Start a strip on its way to the points. Here even a single number needs its tables."""
         self.tape.scale(self.work_strip, strip, self.sizes.rows, self._input_factors(symbol, move))
         self._write_turn(self.work_strip, move.target, undo=True)
         self._write_inverse_columns(self.work_strip, move, halfway)

@@ -48,7 +48,9 @@ from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
 
 # The roles of the axes, in the layout's own order of them. Only three axes have a middle one.
-_COLUMN, _MIDDLE, _LINE = 0, 1, -1
+_COLUMN = 0
+_MIDDLE = 1
+_LINE = -1
 
 
 class Multidimensional(StripLayout):
@@ -127,7 +129,7 @@ class Multidimensional(StripLayout):
                 yield values[..., -rest:], by_row[..., full_strips, part, :rest]
 
     def point_table(self, values: Array) -> PointTable:
-        """See `StripLayout`. The table is not repeated along the axes on which it is constant."""
+        """Arrange values, without repeating them along the axes on which they are constant."""
         values = values.transpose(self._axes)
         varies_between_lines = values.shape[-2] > 1
         if not varies_between_lines:
