@@ -19,13 +19,13 @@ from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute, Progress
 from heatspde._execution.timing import RunSummary
+from heatspde._files.checkpoints.checkpoint import CHECKPOINTS
 from heatspde._files.disk.paths import PathLike, as_text, suffix
 from heatspde._files.netcdf.opening import open_netcdf
-from heatspde._files.own.reader import config_of
 from heatspde._files.writing.output import NETCDF, check_output, write_dataset
-from heatspde._runs.ensemble_moments import write_moments
+from heatspde._runs.moments.ensemble_moments import write_moments
 from heatspde._runs.noise_samples import samples_budget, write_samples
-from heatspde._runs.resumption import resume_file
+from heatspde._runs.resuming.resumption import ResumeRequest, resume_file
 from heatspde._runs.sweep.run import run_sweep
 from heatspde._runs.trajectory import write_trajectory
 
@@ -33,47 +33,59 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Overrides = Mapping[str, object] | None
+#: Makes a run into the file with this name.
+_Writer = Callable[[str], RunSummary]
 
 
-def _is_of(dataset: xr.Dataset, name: str, config: Config) -> bool:
+def _holds_run(dataset: xr.Dataset, name: str, config: Config) -> bool:
+    """Whether a file that has just been written is still that of the run of `config`."""
     if dataset.attrs.get("config") == config.to_json():
         return True
-    # After a resume the text may differ, by a later end or by being another version's.
-    own = config_of(dataset, name).to_dict()
-    if config.python_keys:
-        return bool(own["seed"] == config.seed)
-    return own == config.replace("time", end=own["time"]["end"]).to_dict()
+    # After a resume the text may differ, by being another version's or by the end, which the
+    # user may have moved either way.
+    checkpoint_class = CHECKPOINTS.get(str(dataset.attrs.get("kind")))
+    if checkpoint_class is None:
+        return False
+    return checkpoint_class(dataset, name).differences(config).keys() <= {"time.end"}
 
 
-def _through_file(write: Callable[[str], RunSummary], output: PathLike | None) -> xr.Dataset:
-    """The dataset of the file that `write` makes: lazy at `output`, or else loaded and removed."""
-    if output is not None:
-        place = os.path.realpath(name := as_text(output))  # the working folder may change
-        made = write(name).config
-        dataset = open_netcdf(place)
-        if not _is_of(dataset, name, made):
-            dataset.close()
-            raise RunError(f"{name} was replaced by another run as soon as it was written")
-        return dataset
+def _lazy_result(write: _Writer, output: PathLike) -> xr.Dataset:
+    name = as_text(output)
+    real_path = os.path.realpath(name)  # the working folder may change
+    summary = write(name)
+    dataset = open_netcdf(real_path)
+    if not _holds_run(dataset, name, summary.config):
+        dataset.close()
+        raise RunError(f"{name} was replaced by another run as soon as it was written")
+    return dataset
+
+
+def _loaded(path: str) -> xr.Dataset:
+    with open_netcdf(path) as dataset:
+        dataset.encoding.pop("source", None)
+        return dataset.load()
+
+
+def _result_in_memory(write: _Writer) -> xr.Dataset:
     with tempfile.TemporaryDirectory(prefix="heatspde-") as folder:
         path = os.path.join(folder, "run.nc")
-
-        def loaded() -> xr.Dataset:
-            with open_netcdf(path) as dataset:
-                dataset.encoding.pop("source", None)
-                return dataset.load()
-
         try:
             write(path)
         except BaseException as error:
             error.__notes__ = []  # they point to a file that is about to go
             if isinstance(error, BlowUpError) and os.path.exists(path):
-                error.dataset = loaded()
+                error.dataset = _loaded(path)
             raise
-        return loaded()
+        return _loaded(path)
+
+
+def _through_file(write: _Writer, output: PathLike | None) -> xr.Dataset:
+    """The dataset of the file that `write` makes: lazy at `output`, or else loaded and removed."""
+    return _result_in_memory(write) if output is None else _lazy_result(write, output)
 
 
 def _require_room_to_load(need: budget.Budget) -> None:
+    """Refuse a result that would not fit into memory. Loading a file takes twice its size."""
     replace(need, memory=max(need.memory, 2 * need.disk)).require(None)
 
 
@@ -114,7 +126,8 @@ def run(
     >>> dict(trajectory.u.sizes)
     {'t': 11, 'x': 64, 'y': 32}
     """
-    resolved, compute = load(config, overrides), Compute(threads, client, progress=progress)
+    resolved = load(config, overrides)
+    compute = Compute(threads, client, progress=progress)
     if output is None:
         snapshots = resolved.timeline.snapshots
         _require_room_to_load(budget.trajectory_budget(resolved, compute, snapshots))
@@ -183,7 +196,8 @@ def resume(
     given = {"reaction": reaction, "amplitude": amplitude, "noise": noise}
     functions = {name: value for name, value in given.items() if value is not None}
     compute = Compute(threads, client, progress=progress)
-    return _through_file(lambda name: resume_file(name, end, members, functions, compute), path)
+    request = ResumeRequest(end, members, functions)
+    return _through_file(lambda name: resume_file(name, request, compute), path)
 
 
 def moments(
@@ -218,7 +232,8 @@ def moments(
     >>> result["variance"].dims
     ('t', 'x')
     """
-    resolved, compute = load(config, overrides), Compute(threads, client, progress=progress)
+    resolved = load(config, overrides)
+    compute = Compute(threads, client, progress=progress)
     return _through_file(lambda path: write_moments(resolved, path, force, compute), output)
 
 
@@ -252,14 +267,15 @@ def noise(
     >>> noise({"seed": 1, "grid": {"shape": 128}}, samples=3).field.shape
     (3, 128)
     """
-    resolved, compute = load_for("noise", config, overrides), Compute(threads, progress=progress)
+    resolved = load_for("noise", config, overrides)
+    compute = Compute(threads, progress=progress)
     if output is None:
         count = scalars.named("samples", scalars.integer, samples, least=1)
         _require_room_to_load(samples_budget(resolved, count))
     elif suffix(as_text(output)) == ".npy":
-        place = os.path.realpath(as_text(output))
+        real_path = os.path.realpath(as_text(output))  # the working folder may change
         write_samples(resolved, as_text(output), samples, force, compute)
-        return np.load(place, "r")
+        return np.load(real_path, mmap_mode="r")
     return _through_file(
         lambda path: write_samples(resolved, path, samples, force, compute), output
     )
@@ -302,7 +318,7 @@ def converge(
     >>> round(float(converge(config, refine="time").order))
     1
     """
-    from heatspde._runs.convergence import study
+    from heatspde._runs.convergence import study  # late, since it imports xarray
 
     resolved = load_for("converge", config, overrides)
     path = None if output is None else check_output(output, force, NETCDF)

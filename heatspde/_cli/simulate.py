@@ -52,14 +52,15 @@ def run(
         from heatspde._cli import reports
         from heatspde._config.load import load
         from heatspde._execution.compute import Compute
-        from heatspde._runs.trajectory import plan_trajectory, write_trajectory
+        from heatspde._runs.trajectory import check_trajectory, write_trajectory
 
         changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         resolved = load(config, changes)
         path = output_name(output, config, "run")
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
         if dry_run:
-            print(reports.estimates(resolved, plan_trajectory(resolved, path, compute)[0]))
+            need, _ = check_trajectory(resolved, path, compute)
+            print(reports.estimates(resolved, need))
             return
         picture = picture_of_new(path, force, run=("trajectory", resolved)) if plot else None
         terminal.result(reports.summary(write_trajectory(resolved, path, force, compute)))
@@ -112,11 +113,11 @@ def resume(
         from heatspde._cli import reports
         from heatspde._execution.compute import Compute
         from heatspde._files.disk.paths import as_text
-        from heatspde._runs.resumption import resume_file
+        from heatspde._runs.resuming.resumption import ResumeRequest, resume_file
 
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
         picture = picture_beside(file, force) if plot else None
-        done = resume_file(as_text(file), end, members, {}, compute)
+        done = resume_file(as_text(file), ResumeRequest(end, members, functions={}), compute)
         terminal.result(reports.summary(done) if done.work else f"{file} is already finished")
         _draw(terminal, file, picture, force)
 
@@ -232,14 +233,15 @@ def moments(
         from heatspde._cli import reports
         from heatspde._config.load import load
         from heatspde._execution.compute import Compute
-        from heatspde._runs.ensemble_moments import plan_moments, write_moments
+        from heatspde._runs.moments.ensemble_moments import check_moments, write_moments
 
         changes = overrides(assignments, shape=shape, dt=dt, end=end, seed=seed, members=members)
         resolved = load(config, changes)
         path = output_name(output, config, "moments")
         compute = Compute(threads, None, workers, scheduler, terminal.progress)
         if dry_run:
-            print(reports.estimates(*plan_moments(resolved, path, compute)[:2]))
+            ensemble = check_moments(resolved, path, compute)
+            print(reports.estimates(ensemble.config, ensemble.need))
             return
         picture = picture_of_new(path, force, run=("moments", resolved)) if plot else None
         terminal.result(reports.summary(write_moments(resolved, path, force, compute)))

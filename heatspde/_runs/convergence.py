@@ -1,8 +1,10 @@
 """A convergence study: the config's run and finer ones, on one Brownian path per member."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,155 +28,250 @@ from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import interpolate
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import MAX_STEPS
-from heatspde._types import Array, Tick
+from heatspde._types import Array, State, Tick
 
 DEFAULT_MEMBERS = 32
 DEFAULT_LEVELS = {"time": 4, "space": 3}
+_MOST_LEVELS = 16
+# A study warns if its order is clearly below this.
+_LEAST_ORDER = 0.2
+# The four numbers of a comparison, in float64, are held a little over twice.
+_BYTES_PER_COMPARISON = 72
 
-_NAMES = {
-    "strong_error": "root mean square distance to the finest level at the end",
-    "weak_error": "distance of the expected mean square to the finest level's at the end",
-    "level_difference": "root mean square distance to the next level at the end",
-    "order": "strong order, fitted to level_difference",
+
+class _ErrorMeasure(NamedTuple):
+    """A variable of the result: its description, and the power of the field's unit that it has."""
+
+    long_name: str
+    unit_power: int
+
+
+_MEASURES = {
+    "strong_error": _ErrorMeasure("root mean square distance to the finest level at the end", 1),
+    "weak_error": _ErrorMeasure(
+        "distance of the expected mean square to the finest level's at the end", 2
+    ),
+    "level_difference": _ErrorMeasure("root mean square distance to the next level at the end", 1),
+    "order": _ErrorMeasure("strong order, fitted to level_difference", 0),
 }
 
 
-def _nested(field: RandomField) -> RandomField:
+class _Resolution(NamedTuple):
+    """One level of a study. Level 0 is the config's own run, and the last is the reference."""
+
+    problem: Problem
+    #: The number of its steps to the end.
+    steps: int
+
+
+def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
+    """The errors at the config's resolution and at all but the last of `levels` finer ones."""
+    refine = scalars.named("refine", scalars.choice, refine, allowed=DEFAULT_LEVELS)
+    if levels is None:
+        levels = DEFAULT_LEVELS[refine]
+    levels = scalars.named("levels", scalars.integer, levels, least=2, most=_MOST_LEVELS)
+    config = config.replace(members=config.members or DEFAULT_MEMBERS)
+    factors = [2**level for level in range(levels + 1)]
+    if refine == "time":
+        configs = [config.replace("time", dt=config.time.dt / factor) for factor in factors]
+        steps = [config.timeline.steps * factor for factor in factors]
+    else:
+        config = _with_shared_modes(config)
+        configs = [_on_finer_grid(config, factor) for factor in factors]
+        steps = [config.timeline.steps] * len(factors)
+    if steps[-1] > MAX_STEPS:
+        raise InputError(f"levels: the finest would take {steps[-1]:.3g} steps")
+    tasks = budget.block_count(configs[-1])
+    _require_memory(configs[-1], refine, levels, compute)
+    resolutions = _reviewed(configs, steps, refine, compute.threads_inside(tasks))
+
+    comparisons: list[dict[str, Array]] = []
+    work = sum(map(work_of, configs, steps))
+    with warnings_held_back():
+        timed(_comparing_job(configs, resolutions, comparisons), config, tasks, compute, work)
+
+    # A decay factor is rounded by up to a quarter of eps, alike at every step.
+    rounding = float(np.finfo(config.dtype).eps) * (10 + np.array(steps[1:]) / 4)
+    results = {}
+    for name in config.field_names:
+        results[name] = errors(np.concatenate([block[name] for block in comparisons]), rounding)
+        _warn_of_poor_order(results[name], config, refine)
+    return _dataset(results, configs[:-1], refine)
+
+
+def _on_finer_grid(config: Config, factor: int) -> Config:
+    return config.replace("grid", shape=tuple(size * factor for size in config.grid.shape))
+
+
+def _drawn_by_mode(field: RandomField) -> RandomField:
     if field.options.method != "two-fft":
         return field
     warn("grids share no modes with method = two-fft: using one-fft, its equal in law")
     return replace(field, options=replace(field.options, method="one-fft"))
 
 
-def _level(config: Config, refine: str, factor: int) -> Config:
-    if refine == "time":
-        return config.replace("time", dt=config.time.dt / factor)
-    return config.replace("grid", shape=tuple(n * factor for n in config.grid.shape))
+def _with_shared_modes(config: Config) -> Config:
+    """The config with its random fields drawn so that a mode gets the same numbers on any grid."""
+    config = config.replace(noise=_drawn_by_mode(config.noise))
+    initial = config.equation.initial
+    if isinstance(initial, InitialRandom):
+        initial = replace(initial, field=_drawn_by_mode(initial.field))
+    return config.replace("equation", initial=initial)
 
 
-def _solve(
-    problems: Sequence[Problem],
-    starts: Sequence[Array],
-    steps: Sequence[int],
-    members: range,
-    tick: Tick,
-) -> Array:
-    levels = zip(problems, starts, steps, strict=True)
-    solutions = [
-        advance(problem, {"u": u}, members, 0, count, tick)["u"] for problem, u, count in levels
-    ]
-    walls, end = problems[0].equation.walls, steps[0] * problems[0].dt
-
-    def refined(level: int, other: int) -> Array:
-        return interpolate(solutions[level], walls, end, problems[level].grid, problems[other].grid)
-
-    with np.errstate(all="ignore"):
-        # Early rounding grows or decays as any small change of the start does.
-        size = np.abs(starts[0]).max(axis=tuple(range(1, starts[0].ndim)), keepdims=True)
-        share = 1000 * float(np.finfo(starts[0].dtype).eps)
-        pattern = np.random.default_rng(0).exponential(size=starts[0].shape[1:])
-        nudged = (starts[0] + share * size * pattern).astype(starts[0].dtype)
-        moved = (
-            advance(problems[0], {"u": nudged}, members, 0, steps[0], lambda _: tick(0))["u"]
-            if size.any()
-            else solutions[0]
-        )
-        echo = (moved - solutions[0]) / share
-        return compare(solutions, refined, echo)
+def _require_memory(finest: Config, refine: str, levels: int, compute: Compute) -> None:
+    # All levels are held at once. In time they are all of one size; in space the finest dominates.
+    finest_runs_held = 3 if refine == "space" else 1 + levels / 2
+    stepping = budget.stepping_memory(finest, compute, budget.block_count(finest))
+    comparisons = _BYTES_PER_COMPARISON * levels * (finest.members or 1) * len(finest.field_names)
+    budget.Budget(finest_runs_held * stepping + comparisons, 0).require(None)
 
 
-def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
-    """The errors at the config's resolution and at all but the last of `levels` finer ones."""
-    refine = scalars.named("refine", scalars.choice, refine, allowed=DEFAULT_LEVELS)
-    levels = DEFAULT_LEVELS[refine] if levels is None else levels
-    levels = scalars.named("levels", scalars.integer, levels, least=2, most=16)
-    total, given = config.members or DEFAULT_MEMBERS, config.equation.initial
-    config = config.replace(members=total)
-    if refine == "space":
-        config = config.replace(noise=_nested(config.noise))
-        if isinstance(given, InitialRandom):
-            config = config.replace("equation", initial=replace(given, field=_nested(given.field)))
-    configs = [_level(config, refine, 2**level) for level in range(levels + 1)]
-    steps = [
-        config.timeline.steps * (2**level if refine == "time" else 1) for level in range(levels + 1)
-    ]
-    if steps[-1] > MAX_STEPS:
-        raise InputError(f"levels: the finest would take {steps[-1]:.3g} steps")
-    tasks = budget.block_count(configs[-1])
-    held = 3 if refine == "space" else 1 + levels / 2
-    memory = held * budget.stepping_memory(configs[-1], compute, tasks) + 72 * levels * total
-    budget.Budget(memory, 0).require(None)
-
-    threads = compute.threads_inside(tasks)
-    problems = [build.problem(level, threads) for level in configs]
-    with initial_state(config) as initial:
-        review(config, initial, threads)
-        if refine == "time" and config.dtype == "float32":  # where the most steps are the hardest
+def _reviewed(
+    configs: Sequence[Config], steps: Sequence[int], refine: str, threads: int
+) -> list[_Resolution]:
+    """The levels, all on the finest one's Brownian path, once their user has been warned."""
+    problems = [build.problem(config, threads) for config in configs]
+    coarsest = configs[0]
+    with initial_state(coarsest) as initial:
+        review(coarsest, initial, threads)
+        if refine == "time" and coarsest.dtype == "float32":  # the most steps round the most
             review(configs[-1], initial, threads)
     if refine == "space":
         warn(*misleading_space_study(problems, steps[-1]))
     else:
         problems = [
-            replace(p, substeps=steps[-1] // n) for p, n in zip(problems, steps, strict=True)
+            replace(problem, substeps=steps[-1] // own)
+            for problem, own in zip(problems, steps, strict=True)
         ]
-    results: list[Array] = []
-
-    def job() -> Job:
-        with initial_state(config) as coarse:
-            initials = [coarse, *(_refined(finer, config) for finer in configs[1:])]
-            size = block_size(problems[-1].grid.size)
-            for members in blocks(0, total, size):
-                u = coarse.fields(members)["u"]
-                starts = [
-                    own.fields(members)["u"]
-                    if own
-                    else interpolate(u, problem.equation.walls, 0.0, coarse.grid, problem.grid)
-                    for own, problem in zip(initials, problems, strict=True)
-                ]
-                yield Task(partial(_solve, problems, starts, steps, members), 0, results.append)
-            while len(results) * size < total:
-                yield None
-
-    with warnings_held_back():
-        timed(job(), config, tasks, compute, sum(map(work_of, configs, steps)))
-    # A decay factor is rounded by up to a quarter of eps, alike at every step.
-    rounding = float(np.finfo(config.dtype).eps) * (10 + np.array(steps[1:]) / 4)
-    return _dataset(errors(np.concatenate(results), rounding), configs[:-1], refine)
+    return list(map(_Resolution, problems, steps))
 
 
-def _refined(finer: Config, config: Config) -> Initial | None:
-    """The initial state on a finer grid, or None if it is to be interpolated from the config's."""
-    given = config.equation.initial
-    if finer.grid == config.grid or isinstance(given, InitialFile) or hasattr(given, "__array__"):
+def _own_initial(finer: Config, coarsest: Config) -> Initial | None:
+    """The initial state on a finer grid, or None if it has to be taken from the coarsest."""
+    given = coarsest.equation.initial
+    is_data = isinstance(given, InitialFile) or hasattr(given, "__array__")
+    if is_data or finer.grid == coarsest.grid:
         return None
     with initial_state(finer) as initial:
         return initial
 
 
-def _dataset(results: dict[str, Array], configs: Sequence[Config], refine: str) -> xr.Dataset:
+def _interpolated(values: Array, source: Problem, target: Problem, time: float) -> Array:
+    """A field at this time, from the grid of one level to that of another."""
+    return interpolate(values, source.equation.walls, time, source.grid, target.grid)
+
+
+def _comparing_job(
+    configs: Sequence[Config],
+    resolutions: Sequence[_Resolution],
+    comparisons: list[dict[str, Array]],
+) -> Job:
+    """The job that adds each block's comparison of the levels to `comparisons`."""
+    total = configs[0].members or 1
+    size = block_size(resolutions[-1].problem.grid.size)
+    coarsest, *finer = (resolution.problem for resolution in resolutions)
+    with initial_state(configs[0]) as coarse_initial:
+        finer_initials = [_own_initial(config, configs[0]) for config in configs[1:]]
+        for members in blocks(0, total, size):
+            coarse = coarse_initial.fields(members)
+            starts = [coarse]
+            for initial, problem in zip(finer_initials, finer, strict=True):
+                if initial:
+                    start = initial.fields(members)
+                else:
+                    start = {
+                        name: _interpolated(values, coarsest, problem, 0.0)
+                        for name, values in coarse.items()
+                    }
+                starts.append(start)
+            function = partial(_compare_levels, resolutions, starts, members)
+            yield Task(function, 0, comparisons.append)
+        while len(comparisons) < math.ceil(total / size):
+            yield None
+
+
+def _compare_levels(
+    resolutions: Sequence[_Resolution], starts: Sequence[State], members: range, tick: Tick
+) -> dict[str, Array]:
+    """Take some members to the end at every level, and give each field's rows of `compare`."""
+    solutions = [
+        advance(resolution.problem, start, members, 0, resolution.steps, tick)
+        for resolution, start in zip(resolutions, starts, strict=True)
+    ]
+    coarsest = resolutions[0]
+    end = coarsest.steps * coarsest.problem.dt
+
+    def on_other_grid(name: str, level: int, other: int) -> Array:
+        source = resolutions[level].problem
+        target = resolutions[other].problem
+        return _interpolated(solutions[level][name], source, target, end)
+
+    with np.errstate(all="ignore"):
+        responses = _response_to_rounding(coarsest, starts[0], solutions[0], members, tick)
+        return {
+            name: compare(
+                [state[name] for state in solutions], partial(on_other_grid, name), response
+            )
+            for name, response in responses.items()
+        }
+
+
+def _response_to_rounding(
+    resolution: _Resolution, start: State, solution: State, members: range, tick: Tick
+) -> State:
+    """What a small change of the start has become by the end, per unit of its relative size.
+
+    Early rounding grows or decays just as such a change does.
+    """
+    if not any(values.any() for values in start.values()):
+        return {name: np.zeros_like(values) for name, values in solution.items()}
+    problem = resolution.problem
+    share = 1000 * float(np.finfo(problem.sampler.dtype).eps)
+    pattern = np.random.default_rng(0).exponential(size=problem.grid.shape)
+    nudged = {}
+    for name, values in start.items():
+        largest = np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
+        nudged[name] = (values + share * largest * pattern).astype(values.dtype)
+    # These steps are not part of the work that the progress counts.
+    moved = advance(problem, nudged, members, 0, resolution.steps, lambda _: tick(0))
+    return {name: (moved[name] - solution[name]) / share for name in solution}
+
+
+def _warn_of_poor_order(results: Mapping[str, Array], config: Config, refine: str) -> None:
     if not np.isfinite(results["order"]):
         warn("the levels agree to rounding, so there is no order to fit: start from a coarser one")
-    elif results["order"] + 2 * np.nan_to_num(results["order_stderr"]) < 0.2:
-        rings = refine == "space" and configs[0].time.scheme == "crank-nicolson"
-        warn(
+    elif results["order"] + 2 * np.nan_to_num(results["order_stderr"]) < _LEAST_ORDER:
+        text = (
             "the levels hardly approach each other, so their errors say little. The initial state "
             "or the noise may be too rough to have a limit, or the levels still too coarse"
-            + ". With crank-nicolson, short waves also ring unless dt is smaller"
-            * rings
         )
-    variables, units = {}, configs[0].units
-    for name, found in results.items():
-        text = _NAMES.get(name, f"standard error of {name.removesuffix('_stderr')}")
-        power = {"order": 0, "weak_error": 2}.get(name.removesuffix("_stderr"), 1)
-        variables[name] = (("level",)[: found.ndim], found, layout.described(text, units.u, power))
+        if refine == "space" and config.time.scheme == "crank-nicolson":
+            text += ". With crank-nicolson, short waves also ring unless dt is smaller"
+        warn(text)
+
+
+def _dataset(
+    results: Mapping[str, Mapping[str, Array]], configs: Sequence[Config], refine: str
+) -> xr.Dataset:
+    """The result of `converge`, from each field's errors at the levels of these `configs`."""
+    units = configs[0].units
+    variables = {}
+    for field, measured in results.items():
+        for name, values in measured.items():
+            measure = name.removesuffix("_stderr")
+            long_name, unit_power = _MEASURES[measure]
+            if name != measure:
+                long_name = f"standard error of {measure}"
+            dimensions = ("level",) if values.ndim else ()
+            described = layout.described(long_name, units.u, unit_power)
+            variables[layout.result_name(field, name)] = (dimensions, values, described)
+    time_steps = [config.time.dt for config in configs]
+    spacings = [max(config.grid.build().spacing) for config in configs]
     coordinates = {
         "level": ("level", np.arange(len(configs), dtype=np.int32), {"long_name": "halvings"}),
-        "dt": ("level", [c.time.dt for c in configs], layout.described("time step", units.time)),
-        "dx": (
-            "level",
-            [max(c.grid.build().spacing) for c in configs],
-            layout.described("spacing", units.length),
-        ),
+        "dt": ("level", time_steps, layout.described("time step", units.time)),
+        "dx": ("level", spacings, layout.described("spacing", units.length)),
     }
     attributes = layout.attributes("convergence", configs[0]) | {"refine": refine}
     return xr.Dataset(variables, coordinates, attributes)

@@ -10,10 +10,12 @@ from heatspde._files.disk.writer_lock import is_locked
 from heatspde._files.own.reader import opened
 from heatspde._runs.sweep.folder import by_value
 
+# A folder has the most pressing status of any of its files.
 _MOST_PRESSING_FIRST = ("running", "edited", "interrupted", "blown up", "finished")
 
 
 def _of_file(name: str) -> dict[str, Any]:
+    """What `info` says of a single file."""
     # Asked first: a run that ends in between is then seen as finished, never as interrupted.
     running = is_locked(name)
     with opened(name) as (dataset, _, _):
@@ -38,7 +40,8 @@ def info(path: PathLike) -> dict[str, Any]:
         A folder has "path", "kind", "status", "bytes" and "points": the same for each of its files,
         with the varied "values". Points that were never begun have no file, and so do not count.
     """
-    if not os.path.isdir(name := as_text(path)):
+    name = as_text(path)
+    if not os.path.isdir(name):
         return _of_file(name)
     points = [_of_file(file) | {"values": values} for file, values in by_value(name).items()]
     if not points:

@@ -20,17 +20,20 @@ from heatspde._files.disk.record_file import MAX_RECORDS, RecordFile
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.own import layout
 from heatspde._files.writing.output import NETCDF, Claim, check_output, claim
-from heatspde._types import Array
+from heatspde._types import AXES, Array
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_BATCH = 2**20  # values
+_VALUES_PER_BATCH = 2**20
+# The memory of a sampler and one field, for each point of the grid.
+_BYTES_PER_POINT = 32
 
 
 def samples_budget(config: Config, count: int) -> Budget:
     """The needs of `count` samples. An open grid's padding is checked as it grows."""
-    return Budget(32 * config.grid.build().size, count * field_bytes(config), f"{count:,} samples")
+    memory = _BYTES_PER_POINT * config.grid.build().size
+    return Budget(memory, count * field_bytes(config), f"{count:,} samples")
 
 
 def write_samples(
@@ -43,10 +46,11 @@ def write_samples(
     sampler = build.sampler(config, config.noise, "noise", compute.cores)
     warn_of_variance("noise", sampler)
     load_kernel(config, steps=False)
-    start, tick = time.perf_counter(), compute.ticker(count)
+    tick = compute.ticker(count)
+    start = time.perf_counter()
 
     def batches() -> Iterator[Array]:
-        for batch in blocks(0, count, max(1, _BATCH // sampler.grid.size)):
+        for batch in blocks(0, count, max(1, _VALUES_PER_BATCH // sampler.grid.size)):
             yield sampler.sample(len(batch))
             tick(len(batch))
 
@@ -56,7 +60,8 @@ def write_samples(
         else:
             _write_netcdf(held, config, batches())
         held.publish()
-    return RunSummary(path, config, count, count * sampler.grid.size, time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return RunSummary(path, config, count, count * sampler.grid.size, seconds)
 
 
 def as_dataset(path: str, config: Config) -> "xr.Dataset":
@@ -65,9 +70,7 @@ def as_dataset(path: str, config: Config) -> "xr.Dataset":
         return open_netcdf(path)
     import xarray as xr
 
-    axes = {
-        name: variable.values for name, variable in layout.space(config.grid.build())[1].items()
-    }
+    axes = dict(zip(AXES, config.grid.build().coordinates, strict=False))
     field = (("sample", *axes), np.load(path, "r"), layout.field("random field", config.seed))
     return xr.Dataset({"field": field}, axes, layout.attributes("noise", config))
 
@@ -86,6 +89,7 @@ def _write_npy(held: Claim, sampler: grf.Sampler, count: int, batches: Iterator[
 
 def _write_netcdf(held: Claim, config: Config, batches: Iterator[Array]) -> None:
     attributes = layout.attributes("noise", config)
-    with RecordFile.create(held.temporary, *layout.noise(config), attributes, held.opener) as file:
+    dimensions, variables = layout.noise(config)
+    with RecordFile.create(held.temporary, dimensions, variables, attributes, held.opener) as file:
         for batch in batches:
             file.append({"sample": file.records + np.arange(len(batch)), "field": batch})

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from heatspde._checks.review import review
 from heatspde._config.documents.document import Source
 from heatspde._config.load import load
 from heatspde._config.reading import scalars
+from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
@@ -22,10 +24,30 @@ from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import Stepper, explained
 from heatspde._numerics.timeline import rounded_time
-from heatspde._types import Array
+from heatspde._types import Array, State
 
-#: A problem, the fields of all members, the shape in which they are shown, and their step.
-_Saved = tuple[Problem, Array, tuple[int, ...], int]
+
+class _StateAtStep(NamedTuple):
+    """The state of all members at the grid's points, after `step` steps."""
+
+    state: State
+    step: int
+
+
+class _PickledSimulation(NamedTuple):
+    """What a copy starts from. Executors hold their arrays' addresses, and cannot be copied."""
+
+    problem: Problem
+    start: _StateAtStep
+    #: The shape in which users see a field: with an axis of members only if the config has any.
+    shape: tuple[int, ...]
+
+
+def _require_memory(config: Config) -> None:
+    """Refuse an ensemble that cannot be held whole, with its fields and a copy to return to."""
+    stepping = budget.stepping_memory(config, Compute(1), 1) * budget.block_count(config)
+    copies = 2 * (config.members or 1) * len(config.field_names) * budget.field_bytes(config)
+    budget.Budget(stepping + copies, 0).require(None)
 
 
 class Simulation:
@@ -53,41 +75,66 @@ class Simulation:
         overrides: Mapping[str, object] | None = None,
         threads: int | None = None,
     ) -> None:
-        resolved, cores = load(config, overrides), Compute(threads).cores
-        # All the blocks are held at once, with the fields and a copy of the state to return to.
-        block = budget.stepping_memory(resolved, Compute(1), 1)
-        members = range(resolved.members or 1)
-        copies = 2 * len(members) * budget.field_bytes(resolved)
-        budget.Budget(block * budget.block_count(resolved) + copies, 0).require(None)
+        resolved = load(config, overrides)
+        cores = Compute(threads).cores
+        _require_memory(resolved)
         with initial_state(resolved) as initial:
             problem = review(resolved, initial, cores)
-            u = np.array(initial.fields(members)["u"])
-        self.__setstate__((problem, u, u.shape[resolved.members is None :], 0))
+            views = initial.fields(range(resolved.members or 1))
+            state = {name: np.array(view) for name, view in views.items()}
+        shape = problem.grid.shape
+        if resolved.members is not None:
+            shape = (resolved.members, *shape)
+        self.__setstate__(_PickledSimulation(problem, _StateAtStep(state, 0), shape))
 
-    def __getstate__(self) -> _Saved:
-        """A copy starts from the fields, since executors hold the addresses of their arrays."""
-        return replace(self._own), self._fields(), self._shape, self.step
+    def __getstate__(self) -> _PickledSimulation:
+        without_executor = replace(self._problem)
+        now = _StateAtStep(self._state(), self.step)
+        return _PickledSimulation(without_executor, now, self._shape)
 
-    def __setstate__(self, saved: _Saved) -> None:
-        self._own, u, self._shape, step = saved
-        self._members = range(len(u))
-        self._increments: dict[int, Array] = {}
-        given = replace(self._own.components[0], given=self._increments.__getitem__)
-        self._driven = replace(self._own, components=(given,))
-        self._restart(self._own, u, step)
+    def __setstate__(self, saved: _PickledSimulation) -> None:
+        self._problem = saved.problem
+        self._shape = saved.shape
+        self._members = range(math.prod(saved.shape) // saved.problem.grid.size)
+        #: By step, the user's noise for the present call of `advance`, divided by √dt.
+        self._given_noise: dict[int, Array] = {}
+        component = replace(saved.problem.components[0], given=self._given_noise.__getitem__)
+        self._problem_with_given_noise = replace(saved.problem, components=(component,))
+        self._restart(saved.problem, saved.start)
 
-    def _restart(self, problem: Problem, u: Array, step: int) -> None:
+    def _restart(self, problem: Problem, start: _StateAtStep) -> None:
         with np.errstate(all="ignore"):
-            self._path = Stepper(problem, {"u": u}, self._members, step)
-        self._known = u, step
+            self._stepper = Stepper(problem, start.state, self._members, start.step)
+        #: The latest state that is known at the points. The stepper may have gone further.
+        self._known = start
 
-    def _fields(self) -> Array:
-        if self._known[1] != self.step:
-            with explained(self._own, {"u": self._known[0]}, self._members, self._known[1]):
-                self._known = self._path.fields()["u"], self.step
-        return self._known[0]
+    def _state(self) -> State:
+        """The present state, which is brought to the points at most once for each step."""
+        if self._known.step != self.step:
+            with explained(self._problem, self._known.state, self._members, self._known.step):
+                self._known = _StateAtStep(self._stepper.fields(), self.step)
+        return self._known.state
+
+    def _field(self, name: str) -> Array:
+        values = self._state()[name].reshape(self._shape)
+        values.flags.writeable = False
+        return values
+
+    def _set_field(self, name: str, given: ArrayLike) -> None:
+        values = self._checked(name, given, self._shape).reshape(-1, *self.grid.shape)
+        state = {own: values if own == name else self._state()[own] for own in self._known.state}
+        self._restart(self._stepper.problem, _StateAtStep(state, self.step))
+
+    def _give_noise(self, dW: ArrayLike, steps: int) -> None:
+        if self._problem.equation.conserved:
+            raise InputError("dW cannot drive conserved noise, which has a part for each axis")
+        noise = self._checked("dW", dW, (steps, *self._shape))
+        noise /= math.sqrt(self._problem.dt)
+        by_step = noise.reshape(steps, len(self._members), *self.grid.shape)
+        self._given_noise.update(enumerate(by_step, self.step))
 
     def _checked(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
+        """A user's array as a copy in the run's dtype, once it is known to be of use."""
         try:
             array = self.grid.unlabel(given)
         except (TypeError, ValueError) as error:
@@ -98,7 +145,7 @@ class Simulation:
                 f"{array.shape}"
             )
         with np.errstate(over="ignore"):
-            array = array.astype(self._own.sampler.dtype)
+            array = array.astype(self._problem.sampler.dtype)
         if not np.isfinite(array).all():
             raise InputError(f"{name} must be finite, and have no masked values")
         return array
@@ -106,22 +153,22 @@ class Simulation:
     @property
     def grid(self) -> grf.Grid:
         """The points of `u`, as a `grf.Grid`."""
-        return self._own.grid
+        return self._problem.grid
 
     @property
     def seed(self) -> int:
         """The config's seed, or the one that was drawn for want of it."""
-        return self._own.sampler.seed
+        return self._problem.sampler.seed
 
     @property
     def step(self) -> int:
         """The number of steps taken."""
-        return self._path.step
+        return self._stepper.step
 
     @property
     def t(self) -> float:
         """The time, which is `step` times the config's `time.dt`."""
-        return rounded_time(self.step * self._own.dt)
+        return rounded_time(self.step * self._problem.dt)
 
     @property
     def u(self) -> Array:
@@ -129,14 +176,11 @@ class Simulation:
 
         The array is read-only. To change the state, assign a new array of the same shape.
         """
-        u = self._fields().reshape(self._shape)
-        u.flags.writeable = False
-        return u
+        return self._field("u")
 
     @u.setter
     def u(self, state: ArrayLike) -> None:
-        u = self._checked("u", state, self._shape)
-        self._restart(self._path.problem, u.reshape(-1, *self.grid.shape), self.step)
+        self._set_field("u", state)
 
     def advance(self, steps: int = 1, *, dW: ArrayLike | None = None) -> None:
         """Take some steps, also beyond `time.end`. If it fails, nothing has changed.
@@ -150,23 +194,21 @@ class Simulation:
         Raises:
             BlowUpError: The solution stopped being finite.
         """
-        steps, problem = scalars.named("steps", scalars.integer, steps, least=0), self._own
+        steps = scalars.named("steps", scalars.integer, steps, least=0)
+        problem = self._problem
         if dW is not None:
-            if problem.equation.conserved:
-                raise InputError("dW cannot drive conserved noise, which has a part for each axis")
-            fields = self._checked("dW", dW, (steps, *self._shape))
-            fields /= math.sqrt(problem.dt)
-            shape = (steps, len(self._members), *self.grid.shape)
-            self._increments.update(enumerate(fields.reshape(shape), self.step))
-            problem = self._driven
-        if problem is not self._path.problem:
-            self._restart(problem, self._fields(), self.step)
-        before, state = copy.copy(self._path), self._path.state.values.copy()
+            self._give_noise(dW, steps)
+            problem = self._problem_with_given_noise
+        if problem is not self._stepper.problem:
+            self._restart(problem, _StateAtStep(self._state(), self.step))
+        stepper_before = copy.copy(self._stepper)
+        values_before = self._stepper.state.values.copy()
         try:
-            with explained(problem, {"u": self._known[0]}, self._members, self._known[1]):
-                self._path.advance(steps, lambda _: None)
+            with explained(problem, self._known.state, self._members, self._known.step):
+                self._stepper.advance(steps, lambda _: None)
         except BaseException:
-            self._path, before.state.values[...] = before, state
+            stepper_before.state.values[...] = values_before
+            self._stepper = stepper_before
             raise
         finally:
-            self._increments.clear()
+            self._given_noise.clear()

@@ -1,16 +1,20 @@
-"""Writing a trajectory. The file is the checkpoint: each interval starts from its last record."""
+"""Writing a trajectory. The file is the checkpoint: each interval starts from its last record.
+
+A new run writes its first snapshot to a temporary file and puts that in place. From there on it
+is `continue_trajectory`, just as a resumed run is, which is why the two have the same bits.
+"""
 
 import contextlib
-import json
+import math
 import os
 import stat
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from heatspde._checks.review import review
-from heatspde._config.fingerprints import fingerprint
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError, warnings_held_back
 from heatspde._execution import budget
@@ -18,7 +22,8 @@ from heatspde._execution.compute import Compute
 from heatspde._execution.portable_problem import PortableProblem
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import RunSummary, timed, work_of
-from heatspde._files.checkpoints.status import resume_command
+from heatspde._files.checkpoints.python_functions import function_attributes
+from heatspde._files.checkpoints.resume_advice import noting_what_is_saved
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._files.initial_state import Initial, initial_state
@@ -28,48 +33,64 @@ from heatspde._files.writing.series_writer import SeriesWriter, make_room
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import Timeline
-from heatspde._runs.interval import measured, summed_noise
+from heatspde._runs.interval import SnapshotInterval, advance_and_measure, summed_noise
 from heatspde._types import Array, Tick
 
-# The fields of one snapshot for some members, by their names in the file.
-_Fields = dict[str, Array]
 # Up to this many snapshots, syncing each on its own costs too little to matter.
-_FEW = 200
+_FEW_SNAPSHOTS = 200
+# The variable that holds the sum of the noise's increments, if the config asks for it.
+_SUMMED_NOISE = "W"
 
 
-@contextlib.contextmanager
-def resume_hint(
-    path: str, config: Config, is_ours: Callable[[], bool] = lambda: True
-) -> Iterator[None]:
-    """Attach the command that resumes to whatever stops a run, unless it would stop again."""
-    try:
-        yield
-    except BaseException as error:
-        command = resume_command(path, config)
-        if not is_ours():
-            error.add_note(f"The earlier {path} is left as it was")
-        elif isinstance(error, BlowUpError):
-            error.add_note(f"What was finished before that is kept in {path}")
-        elif os.path.exists(path):
-            error.add_note(f"What was finished is saved. Continue with: {command}")
-        raise
+class TrajectoryRun(NamedTuple):
+    """A trajectory that has passed its checks: what to solve, where to write it, and on what."""
+
+    config: Config
+    problem: Problem
+    path: str
+    compute: Compute
 
 
-def function_attributes(config: Config, problem: Problem) -> dict[str, str]:
-    """The attribute by which `resume` recognises Python functions, if there are any."""
-    prints = fingerprint(config, problem)
-    return {"function_values": json.dumps(prints)} if prints else {}
+class _BlockSnapshot(NamedTuple):
+    """The part of one snapshot that a block of members gives."""
+
+    #: The fields and any summed noise, by their names in the file.
+    variables: dict[str, Array]
+    #: The samples since the snapshot before, with the shape (series, samples, members).
+    series: Array
 
 
-def _try_first_step(path: str, config: Config, problem: Problem, initial: Initial) -> None:
-    """Before a file is replaced, see that the new run can take a step at all."""
-    if os.path.exists(path):
-        with resume_hint(path, config, lambda: False):
-            advance(problem, initial.fields(range(1)), range(1), 0, 1)
+class _SnapshotWriter:
+    """Fills the next record of a file with blocks of members, in order, and then commits it."""
+
+    def __init__(self, file: RecordFile, series: SeriesWriter, dtype: str) -> None:
+        self._file = file
+        self._series = series
+        self._dtype = dtype
+        self._checksum = Checksum(file.header.attributes)
+        self._samples: list[Array] = []
+        self.members_written = 0
+
+    def write(self, block: _BlockSnapshot) -> None:
+        """Add the next members."""
+        for name, values in block.variables.items():
+            self._file.write(name, values, self.members_written)
+            self._checksum.add(name, values, self._dtype)
+        self._samples.append(block.series)
+        self.members_written += block.series.shape[-1]
+
+    def commit(self, time: float, may_wait: bool = False) -> None:
+        """Write the series, the time and the checksum, and only then let the record count."""
+        self._series.write(np.concatenate(self._samples, axis=-1))
+        self._file.write("t", time)
+        if "checksum" in self._file.header.slots:  # a file of format 1 goes on without
+            self._checksum.include(self._series.checksum).add("t", time)
+            self._file.write("checksum", self._checksum.value)
+        self._file.commit(may_wait)
 
 
-def plan_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
-    """Make a run's checks."""
+def check_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
+    """Make a run's checks, and give what it needs and what it solves."""
     need = budget.trajectory_budget(config, compute, config.timeline.snapshots)
     need.require(path)
     budget.require_countable(config.timeline.snapshots, "output.every")
@@ -79,137 +100,140 @@ def plan_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget
 
 def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> RunSummary:
     """Check a run, and make it."""
-    path, timeline, tasks = (
-        check_output(output, force, NETCDF, ("trajectory", config)),
-        config.timeline,
-        budget.block_count(config),
-    )
-    _, problem = plan_trajectory(config, path, compute)
-    work = work_of(config, timeline.steps)
-    seconds = timed(
-        new_trajectory(config, problem, path, force, compute), config, tasks, compute, work
-    )
-    return RunSummary(path, config, timeline.steps, work, seconds)
+    path = check_output(output, force, NETCDF, ("trajectory", config))
+    _, problem = check_trajectory(config, path, compute)
+    job = new_trajectory(TrajectoryRun(config, problem, path, compute), force)
+    steps = config.timeline.steps
+    work = work_of(config, steps)
+    seconds = timed(job, config, budget.block_count(config), compute, work)
+    return RunSummary(path, config, steps, work, seconds)
 
 
 def new_trajectory(
-    config: Config,
-    problem: Problem,
-    path: str,
-    force: bool,
-    compute: Compute,
-    attributes: Mapping[str, str] | None = None,
+    run: TrajectoryRun, force: bool, more_attributes: Mapping[str, str] | None = None
 ) -> Job:
     """The job that creates a file and fills it."""
     with contextlib.ExitStack() as stack:
-        with warnings_held_back(), initial_state(config) as initial:
-            held = stack.enter_context(claim(path, force))
-            _try_first_step(path, config, problem, initial)
-            extra = {**function_attributes(config, problem), **(attributes or {})}
-            _create(held, config, problem, initial, extra)
-        del initial
-        # It has the mode of the file that it replaced, which may have been read-only.
-        if read_only := not (mode := stat.S_IMODE(os.stat(held.target).st_mode)) & stat.S_IWUSR:
-            os.chmod(held.target, mode | stat.S_IWUSR)
-        yield from continue_trajectory(config, problem, path, config.timeline, compute)
-        if read_only:
-            os.chmod(held.target, mode)
+        # The initial state may be read from the very file that this run replaces.
+        with warnings_held_back(), initial_state(run.config) as initial:
+            held = stack.enter_context(claim(run.path, force))
+            if os.path.exists(run.path):
+                _try_first_step(run, initial)
+            _create(run, held, initial, more_attributes or {})
+        del initial  # it may be large, and the file holds it now
+        with _writable(held.target):
+            yield from continue_trajectory(run, run.config.timeline)
 
 
-def _commit(file: RecordFile, checksum: Checksum, time: float, may_wait: bool = False) -> None:
-    file.write("t", time)
-    if "checksum" in file.header.slots:  # a file of format 1 goes on without
-        file.write("checksum", checksum.add("t", time).value)
-    file.commit(may_wait)
+def _try_first_step(run: TrajectoryRun, initial: Initial) -> None:
+    """Before a file is replaced, see that the new run can take a step at all."""
+    first_member = range(1)
+    with noting_what_is_saved(run.path, run.config, is_written=lambda: False):
+        advance(run.problem, initial.fields(first_member), first_member, 0, 1)
+
+
+@contextlib.contextmanager
+def _writable(path: str) -> Iterator[None]:
+    """Let a run finish a file that took its mode from a read-only one, which it replaced.
+
+    If the run stops early, the file stays writable, so that it can be resumed.
+    """
+    mode = stat.S_IMODE(os.stat(path).st_mode)
+    is_read_only = not mode & stat.S_IWUSR
+    if is_read_only:
+        os.chmod(path, mode | stat.S_IWUSR)
+    yield
+    if is_read_only:
+        os.chmod(path, mode)
 
 
 def _create(
-    held: Claim, config: Config, problem: Problem, initial: Initial, extra: Mapping[str, str]
+    run: TrajectoryRun, held: Claim, initial: Initial, more_attributes: Mapping[str, str]
 ) -> None:
-    attributes = layout.attributes("trajectory", config) | dict(extra)
-    checksum, meter, samples = Checksum(attributes), PortableProblem(config, problem).meter, []
-    times = config.series_timeline.times_after() if config.output.series else None
-    with RecordFile.create(
-        held.temporary, *layout.trajectory(config, times), attributes, held.opener
-    ) as file:
+    """Put a file in place that holds the snapshot at t = 0."""
+    config = run.config
+    attributes = layout.attributes("trajectory", config)
+    attributes |= function_attributes(config, run.problem)
+    attributes |= more_attributes
+    series_times = config.series_timeline.times_after() if config.output.series else None
+    dimensions, variables = layout.trajectory(config, series_times)
+    meter = PortableProblem(config, run.problem).meter
+    with RecordFile.create(held.temporary, dimensions, variables, attributes, held.opener) as file:
+        snapshot = _SnapshotWriter(file, SeriesWriter(file, config), config.dtype)
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
-            fields = {"u": (u := initial.fields(members)["u"])}
+            state = initial.fields(members)
+            stored = dict(state)
             if config.output.noise:
-                fields["W"] = np.zeros_like(u)
-            for name, values in fields.items():
-                file.write(name, values, members.start)
-                checksum.add(name, values, config.dtype)
-            samples.append(meter.of_fields(0, {"u": u}))
-        (series := SeriesWriter(file, config)).write(np.concatenate(samples, axis=-1))
-        _commit(file, checksum.include(series.checksum), 0.0)
+                stored[_SUMMED_NOISE] = np.zeros((len(members), *initial.grid.shape), config.dtype)
+            snapshot.write(_BlockSnapshot(stored, meter.of_fields(0, state)))
+        snapshot.commit(0.0)
     held.publish()
 
 
-def _advance(
-    recipe: PortableProblem,
-    fields: _Fields,
+def _even_block_size(config: Config, compute: Compute) -> int:
+    """A size that gives each thread as many blocks. Members do not depend on their block."""
+    least_blocks = budget.block_count(config)
+    slots = compute.slots(least_blocks)
+    rounds = math.ceil(least_blocks / slots)
+    return math.ceil((config.members or 1) / (rounds * slots))
+
+
+def _advance_block(
+    portable: PortableProblem,
+    stored: Mapping[str, Array],
     members: range,
-    steps: range,
-    samples: Array,
+    interval: SnapshotInterval,
     tick: Tick,
-) -> tuple[_Fields, Array]:
-    u, series = measured(recipe, fields["u"], members, steps, samples, tick)
-    if "W" not in fields:
-        return {"u": u}, series
-    return {"u": u, "W": fields["W"] + summed_noise(recipe.problem, members, steps, tick)}, series
+) -> _BlockSnapshot:
+    """The task of a trajectory: from what one snapshot has `stored` of some members to the next."""
+    state = {name: values for name, values in stored.items() if name != _SUMMED_NOISE}
+    variables, series = advance_and_measure(portable, state, members, interval, tick)
+    if _SUMMED_NOISE in stored:
+        increment = summed_noise(portable.problem, members, interval.steps, tick)
+        variables[_SUMMED_NOISE] = stored[_SUMMED_NOISE] + increment
+    return _BlockSnapshot(variables, series)
 
 
-def continue_trajectory(
-    config: Config, problem: Problem, path: str, timeline: Timeline, compute: Compute
-) -> Job:
+def continue_trajectory(run: TrajectoryRun, timeline: Timeline) -> Job:
     """The job that takes a file, which the caller has claimed, to the end of `timeline`."""
-    recipe, grid, total = PortableProblem(config, problem), problem.grid, config.members or 1
-    # Members do not depend on their block, so blocks can be evened out among the threads.
-    slots = compute.slots(budget.block_count(config))
-    rounds = -(-budget.block_count(config) // slots)
-    size = -(-total // (rounds * slots))
-    place = os.path.abspath(path)  # the working folder may change
+    config = run.config
+    portable = PortableProblem(config, run.problem)
+    total = config.members or 1
+    size = _even_block_size(config, run.compute)
     names = layout.fields(config)
+    absolute_path = os.path.abspath(run.path)  # the working folder may change
     # After a chosen time the next may be far off, and a snapshot should not wait for that.
-    dense = not timeline.chosen and timeline.snapshots > _FEW
-    make_room(path, config.replace("time", end=timeline.end))
-    with resume_hint(path, config), RecordFile(place) as file:
-        step = round(float(file.read_last("t", (1,))[0]) / timeline.dt)
+    may_sync_in_groups = not timeline.chosen and timeline.snapshots > _FEW_SNAPSHOTS
+    make_room(run.path, config.replace("time", end=timeline.end))
+
+    with noting_what_is_saved(run.path, config), RecordFile(absolute_path) as file:
+
+        def task(members: range, interval: SnapshotInterval, snapshot: _SnapshotWriter) -> Task:
+            shape = (len(members), *config.grid.shape)
+            stored = {name: file.read_last(name, shape, members.start) for name in names}
+            function = partial(_advance_block, portable, stored, members, interval)
+            return Task(function, math.prod(shape) * len(interval.steps), snapshot.write)
+
+        (last_time,) = file.read_last("t", (1,))
+        step = round(float(last_time) / timeline.dt)
         file.write("end", timeline.end)
         file.write("blew_up", 0)
-        written, checksum, series = 0, Checksum({}), SeriesWriter(file, config, step)
-        samples: list[Array] = []
-
-        def store(members: range, result: tuple[_Fields, Array]) -> None:
-            nonlocal written
-            for name, values in result[0].items():
-                file.write(name, values, members.start)
-                checksum.add(name, values, config.dtype)
-            samples.append(result[1])
-            written += len(members)
-
-        def task(members: range, steps: range) -> Task:
-            shape = (len(members), *grid.shape)
-            fields = {name: file.read_last(name, shape, members.start) for name in names}
-            function = partial(_advance, recipe, fields, members, steps, series.due(steps.stop))
-            return Task(function, fields["u"].size * len(steps), partial(store, members))
-
+        series = SeriesWriter(file, config, step)
         try:
             while step < timeline.steps:
-                steps, written = range(step, timeline.following(step)), 0
-                checksum = Checksum(file.header.attributes)
+                next_step = timeline.following(step)
+                interval = SnapshotInterval(range(step, next_step), series.due(next_step))
+                snapshot = _SnapshotWriter(file, series, config.dtype)
                 for members in blocks(0, total, size):
-                    yield task(members, steps)
-                while written < total:
+                    yield task(members, interval, snapshot)
+                while snapshot.members_written < total:
                     yield None
-                step = steps.stop
-                series.write(np.concatenate(samples, axis=-1))
-                samples.clear()
-                _commit(file, checksum.include(series.checksum), timeline.time(step), dense)
-                if not file.is_at(place):
+                step = next_step
+                snapshot.commit(timeline.time(step), may_sync_in_groups)
+                if not file.is_at(absolute_path):
                     raise RunError(
-                        f"{path} was moved, replaced or deleted during the run. If it was moved, "
-                        "resume it under its new name"
+                        f"{run.path} was moved, replaced or deleted during the run. If it was "
+                        "moved, resume it under its new name"
                     )
         except BlowUpError:
             file.write("blew_up", 1)

@@ -51,6 +51,15 @@ def attributes(kind: str, config: Config | None) -> dict[str, str]:
     return common | ({"seed": str(config.seed), "config": config.to_json()} if config else {})
 
 
+def result_name(field: str, result: str) -> str:
+    """The variable that holds a result about a field. That of u goes by the result's name alone.
+
+    >>> result_name("u", "mean"), result_name("a", "mean")
+    ('mean', 'a_mean')
+    """
+    return result if field == "u" else f"{field}_{result}"
+
+
 def described(long_name: str, unit: str | None = None, power: int = 1) -> dict[str, str]:
     """The attributes of a variable, which is dimensionless unless it has a unit."""
     return {"long_name": long_name, "units": product((unit, power))}

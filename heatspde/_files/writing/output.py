@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, RunError
-from heatspde._files.checkpoints.status import way_on
+from heatspde._files.checkpoints.resume_advice import resume_advice
 from heatspde._files.disk import writer_lock as lock
 from heatspde._files.disk.paths import PathLike as PathLike
 from heatspde._files.disk.paths import as_text as as_text
@@ -58,7 +58,7 @@ def refuse_existing(name: str, force: bool, wanted: tuple[str, Config] | None = 
     """Refuse to replace a file unasked. --force is advised only where it would lose no work."""
     if force or not os.path.exists(name):
         return
-    if advice := way_on(name, wanted):
+    if advice := resume_advice(name, wanted):
         raise InputError(f"{name} exists, and {advice}. For a new run, choose another output")
     raise InputError(
         f"{name} exists: choose another output, or replace it with --force (force=True)"

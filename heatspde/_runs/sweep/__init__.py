@@ -1,1 +1,7 @@
-"""A sweep: running it, its folder, and that folder as a dataset. It may import other runs."""
+"""A sweep: one trajectory for each combination of some values, in a folder.
+
+Each combination is a point. The folder has no index: a file's attribute `sweep` says which point
+it is. `run.py` is where a sweep begins, and `dataset.py` opens the result.
+
+It may import the other runs.
+"""

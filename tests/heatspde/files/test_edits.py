@@ -127,7 +127,7 @@ def test_rounding_that_an_unstable_equation_magnifies_is_no_edit():
 
 
 def test_without_a_replay_format_1_is_still_checked(monkeypatch):
-    monkeypatch.setattr("heatspde._runs.format_1_replay._WORK", 0)
+    monkeypatch.setattr("heatspde._runs.resuming.format_1_replay._WORK_LIMIT", 0)
     data = run(**KEYS)
     declared = data.assign(u=data.u.assign_attrs(quantization_nsd=3))
     for copy in (declared, EDITS["flipped"](data), OF_TRAJECTORIES["later"](data)):
@@ -160,7 +160,7 @@ def test_info_says_why_a_copy_cannot_go_on(cli):
 def test_the_checksum_does_not_depend_on_the_blocks(monkeypatch):
     whole = run(members=7)
     monkeypatch.setattr("heatspde._execution.task._BLOCK", 32)
-    monkeypatch.setattr("heatspde._files.checkpoints.integrity._PIECE", 48)
+    monkeypatch.setattr("heatspde._files.checkpoints.integrity._VALUES_PER_READ", 48)
     assert run("a.nc", members=7).checksum.equals(whole.checksum)
     assert heatspde.info("a.nc")["status"] == "finished"
     assert len(np.unique(whole.checksum)) == whole.t.size

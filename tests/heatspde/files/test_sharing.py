@@ -153,8 +153,8 @@ def test_replacing_outlasts_a_reader_that_blocks_it_as_on_windows(monkeypatch):
         real(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
-    monkeypatch.setattr("heatspde._runs.ensemble_moments._SAVE_INTERVAL", -1)
-    monkeypatch.setattr("heatspde._runs.ensemble_moments._SAVE_RATIO", -1)
+    monkeypatch.setattr("heatspde._runs.moments.accumulation._SAVE_INTERVAL", -1)
+    monkeypatch.setattr("heatspde._runs.moments.accumulation._SAVE_RATIO", -1)
     assert heatspde.moments(config(members=2000), "m.nc").members_done == 2000
     assert not refusals
     refusals += [1] * 99

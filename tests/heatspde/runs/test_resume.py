@@ -148,8 +148,8 @@ def each_kill(copies):
 @pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
 def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command, records):
     monkeypatch.setattr("heatspde._execution.task._BLOCK", 512)
-    monkeypatch.setattr("heatspde._runs.ensemble_moments._SAVE_INTERVAL", -1)
-    monkeypatch.setattr("heatspde._runs.ensemble_moments._SAVE_RATIO", -1)
+    monkeypatch.setattr("heatspde._runs.moments.accumulation._SAVE_INTERVAL", -1)
+    monkeypatch.setattr("heatspde._runs.moments.accumulation._SAVE_RATIO", -1)
     keys = config(shape=256, members=5, end=0.03, **MULTIPLICATIVE, **records)
     os.mkdir("work")
     run("work/a.nc", seed=9)
@@ -177,7 +177,7 @@ def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command, re
 
 
 def test_dense_snapshots_are_counted_in_groups_and_only_once_synced(monkeypatch):
-    monkeypatch.setattr("heatspde._runs.trajectory._FEW", 2)
+    monkeypatch.setattr("heatspde._runs.trajectory._FEW_SNAPSHOTS", 2)
     monkeypatch.setattr("heatspde._files.disk.record_file._PATIENCE", 1e9)
     keys = config(**RECORDS, end=0.05)
     os.mkdir("work")

@@ -1,0 +1,1 @@
+"""An ensemble's mean and variance, accumulated without keeping its trajectories."""

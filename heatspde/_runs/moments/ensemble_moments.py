@@ -1,0 +1,114 @@
+"""`moments`: the checks of an ensemble, and its start."""
+
+import math
+from typing import NamedTuple
+
+from heatspde._checks.review import review
+from heatspde._config.schema import Config
+from heatspde._errors import InputError, warn
+from heatspde._execution import budget
+from heatspde._execution.compute import Compute
+from heatspde._execution.task import Job, block_size
+from heatspde._execution.timing import RunSummary, timed, work_of
+from heatspde._files.checkpoints.python_functions import function_attributes
+from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.own import layout
+from heatspde._files.writing.output import NETCDF, check_output, claim
+from heatspde._numerics.problem import Problem
+from heatspde._runs.moments.accumulation import Accumulation
+from heatspde._runs.moments.moments_file import LEAST_MEMBERS, MomentsFile
+from heatspde._runs.moments.totals import SUM_COUNT
+
+DEFAULT_MEMBERS = 100
+_FLOAT64_BYTES = 8.0
+
+
+class CheckedEnsemble(NamedTuple):
+    """An ensemble that has passed its checks. Its config has the number of members."""
+
+    config: Config
+    need: budget.Budget
+    problem: Problem
+    initial: Initial
+
+
+def moments_budget(config: Config, compute: Compute) -> budget.Budget:
+    """The needs of `moments`: four sums for each point and snapshot, a few times over."""
+    tasks = budget.block_count(config)
+    slots = compute.slots(tasks)
+    snapshots = config.timeline.snapshots
+    points = math.prod(config.grid.shape)
+    one_block = config.replace(members=block_size(points))
+
+    # The bytes of all that one member gives, and of the totals of any number of members.
+    fields = _FLOAT64_BYTES * snapshots * points * len(config.field_names)
+    series = _FLOAT64_BYTES * budget.series_samples(config) * len(config.output.series)
+    totals = SUM_COUNT * (fields + series)
+
+    # Merging takes four sets of totals. Each slot is making one, and may have one waiting.
+    memory = budget.stepping_memory(one_block, compute, tasks) + totals * (4 + 2 * slots)
+    # A block's own series are held between two snapshots, and copied twice for their moments.
+    members_at_once = min(config.members or 1, block_size(points)) * slots
+    intervals = 1 if config.output.times else max(1, snapshots - 2)
+    memory += budget.measuring_memory(one_block, compute, tasks)
+    memory += 3 * series * members_at_once / intervals
+    # A file holds as many statistics as sums, and a save writes a second one beside it.
+    disk = 2 * 2 * totals
+    return budget.Budget(memory, disk, f"two copies of the moments at {snapshots:,} snapshots")
+
+
+def _require_free_names(config: Config) -> None:
+    """Refuse a series whose variables would have the names of others in the file."""
+    _, without_series = layout.moments(config.replace("output", series={}))
+    taken = set(without_series)
+    for series in config.output.series:
+        for ending in layout.OF_SERIES:
+            name = series + ending
+            if name in taken or name.startswith("checkpoint_"):
+                raise InputError(
+                    f"output.series.{series}: in a moments file, the name {name} is taken: "
+                    "choose another"
+                )
+            taken.add(name)
+
+
+def check_moments(config: Config, path: str, compute: Compute) -> CheckedEnsemble:
+    """Make an ensemble's checks."""
+    members = config.members or DEFAULT_MEMBERS
+    if members < LEAST_MEMBERS:
+        raise InputError(f"members: a variance needs at least {LEAST_MEMBERS}")
+    config = config.replace(members=members)
+    _require_free_names(config)
+    if config.output.noise:
+        warn("output.noise has no effect on `moments`, which keeps no paths: use `run --members`")
+    need = moments_budget(config, compute)
+    need.require(path)
+    with initial_state(config) as initial:
+        if initial.per_member:
+            raise InputError(
+                "equation.initial: moments cannot store a state for each member; pick one with "
+                "member = 0, or use a random field"
+            )
+        problem = review(config, initial, compute.threads_inside(budget.block_count(config)))
+    return CheckedEnsemble(config, need, problem, initial)
+
+
+def _new_moments(ensemble: CheckedEnsemble, path: str, force: bool) -> Job:
+    """The job that creates a moments file and fills it."""
+    config, _, problem, initial = ensemble
+    with claim(path, force) as held:
+        attributes = layout.attributes("moments", config) | function_attributes(config, problem)
+        file = MomentsFile(held, config, attributes, initial, block_size(problem.grid.size))
+        yield from Accumulation.begun(file).job(problem)
+
+
+def write_moments(config: Config, output: str, force: bool, compute: Compute) -> RunSummary:
+    """Check an ensemble, and accumulate its moments."""
+    path = check_output(output, force, NETCDF, ("moments", config))
+    ensemble = check_moments(config, path, compute)
+    config = ensemble.config
+    steps = config.timeline.steps
+    work = work_of(config, steps)
+    job = _new_moments(ensemble, path, force)
+    seconds = timed(job, config, budget.block_count(config), compute, work)
+    return RunSummary(path, config, steps, work, seconds)
