@@ -11,10 +11,12 @@ from pathlib import Path
 import xarray as xr
 
 import heatspde
+from grf._space.bases import BASES
 
 ROOT = Path(__file__).parents[2]
 SCHEMES = ["semi-implicit", "crank-nicolson", "exponential"]
-BOUNDARIES = ["periodic", "neumann", "dirichlet"]
+#: The boundaries that the solver takes.
+BOUNDARIES = [name for name, basis in BASES.items() if not basis.is_open]
 MULTIPLICATIVE = {"reaction": "u - u^3", "amplitude": "u", "initial": 0.5}
 
 _SECTIONS = {
@@ -42,6 +44,16 @@ def run(output=None, **keys):
 
 def load(path):
     return xr.load_dataset(path)
+
+
+def stop_at(share):
+    """A progress function that presses Ctrl-C once more than this share is done."""
+
+    def progress(done):
+        if done > share:
+            raise KeyboardInterrupt
+
+    return progress
 
 
 def files():

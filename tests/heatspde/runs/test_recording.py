@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from runs import BOUNDARIES, MULTIPLICATIVE, config, files, load, run
+from runs import BOUNDARIES, MULTIPLICATIVE, config, files, load, run, stop_at
 
 import grf
 import heatspde
@@ -14,11 +14,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
 SERIES = {"Width2": "var(u)", "probe": "at(dx(u)^2, 0.3)", "energy": "t*mean(exp(u)*dx(u)^2)"}
 RECORDED = {"series": SERIES, "series_every": 0.02, "every": 0.05, "output.noise": True}
-
-
-def stop_halfway(done):
-    if done > 0.5:
-        raise KeyboardInterrupt
 
 
 @pytest.mark.parametrize("boundary", [*BOUNDARIES, ["periodic", "neumann"]], ids=str)
@@ -117,7 +112,7 @@ def test_records_have_the_same_bits_through_stops_threads_and_extensions(terms, 
     keys = terms | RECORDED | {"shape": 3000, "members": 50, "dtype": dtype}
     whole = run("whole.nc", **keys)
     with pytest.raises(KeyboardInterrupt):
-        heatspde.run(config(**keys), "part.nc", progress=stop_halfway)
+        heatspde.run(config(**keys), "part.nc", progress=stop_at(0.5))
     assert load("part.nc").probe[-1].isnull().all()
     heatspde.resume("part.nc", threads=1).close()
     assert Path("part.nc").read_bytes() == Path("whole.nc").read_bytes()

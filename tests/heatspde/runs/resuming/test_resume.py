@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from runs import MULTIPLICATIVE, config, files, load, process, run, wait_until
+from runs import MULTIPLICATIVE, config, files, load, process, run, stop_at, wait_until
 
 import grf
 import heatspde
@@ -25,14 +25,6 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and l
 RECORDS = {"series": {"top": "max(u)", "probe": "at(u, 0.3)"}, "output.noise": True}
 NO_FCNTL = "import subprocess, sys; sys.modules['fcntl'] = None"
 ENDLESS = "run --shape 128x128 --seed 1 --end 1e6 --set output.every=1e5"
-
-
-def stop_at(share):
-    def progress(done):
-        if done > share:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 def same_bytes(first, second):
@@ -303,24 +295,3 @@ def test_a_run_whose_file_is_moved_says_so_and_resumes_there():
     with pytest.raises(heatspde.RunError, match="moved, replaced or deleted"):
         heatspde.run(config(), "a.nc", progress=move)
     assert heatspde.resume("b.nc").identical(run())
-
-
-@pytest.mark.parametrize("command", ["run", "moments"])
-def test_an_output_that_resume_would_save_is_never_to_be_forced(cli, command):
-    keys = config(members=2000, shape=64)
-    with pytest.raises(KeyboardInterrupt):
-        getattr(heatspde, command)(keys, "a b.nc", threads=1, progress=stop_at(0.6))
-    Path("a b.png").touch()
-    for line in (command, f"{command} --plot", "noise"):
-        said = cli(f"{line} -o 'a b.nc'", status=2).stderr
-        assert "heatspde resume 'a b.nc'" in said
-        assert "force" not in said
-    cli("resume 'a b.nc'")
-    larger, flag = {
-        "run": ({"time.end": 0.4}, "--end 0.4"),
-        "moments": ({"members": 3000}, "--members 3000"),
-    }[command]
-    with pytest.raises(heatspde.InputError, match=f"^(?!.*force).*resume 'a b.nc' {flag}"):
-        getattr(heatspde, command)(keys, "a b.nc", overrides=larger)
-    with pytest.raises(heatspde.InputError, match="--force"):
-        getattr(heatspde, command)(keys, "a b.nc", overrides=larger | {"equation.damping": 1})

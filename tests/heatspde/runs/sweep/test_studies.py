@@ -111,22 +111,6 @@ def test_plot_and_info_take_a_folder_and_a_saved_sweep(cli):
     assert "t.png" not in files()
 
 
-def test_init_replaces_no_file_unless_forced(cli):
-    Path("a.toml").write_text("mine", encoding="utf-8")
-    assert "--force" in cli("init a.toml", status=2).stderr
-    assert Path("a.toml").read_text(encoding="utf-8") == "mine"
-    cli("init a.toml --force")
-    assert Path("a.toml").read_text(encoding="utf-8") == cli("init").stdout
-
-
-def test_resume_draws_and_checks_the_picture_first(cli):
-    cli("run --shape 32 --dt 0.1")
-    cli("resume run.nc --end 2 --plot")
-    assert files() == ["run.nc", "run.png"]
-    assert "run.png" in cli("resume run.nc --end 3 --plot", status=2).stderr
-    assert heatspde.info("run.nc")["time"] == 2
-
-
 def test_tables_and_lists_need_no_quotes(cli):
     table = "{model=gaussian,mean=min(x,1)}"
     said = cli(

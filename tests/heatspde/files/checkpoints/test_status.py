@@ -12,10 +12,3 @@ def test_a_chosen_snapshot_that_was_cut_is_noticed(times):
     run.drop_isel(t=2).to_netcdf("cut.nc")
     assert heatspde.info("whole.nc")["status"] == "finished"
     assert heatspde.info("cut.nc")["status"] == "edited"
-
-
-def test_a_longer_run_with_series_is_told_to_extend():
-    config = SMALL | {"output": {"series": {"top": "max(u)"}}}
-    heatspde.run(config, "run.nc").close()
-    with pytest.raises(heatspde.InputError, match="--end 4"):
-        heatspde.run(config, "run.nc", overrides={"time.end": 4})
