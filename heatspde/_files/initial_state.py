@@ -1,10 +1,9 @@
 """The initial state of any block of members, from whatever the config names."""
 
 import contextlib
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard, Union
 
 import numpy as np
 
@@ -13,137 +12,126 @@ from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialFile, InitialRandom
 from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
-from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError
 from heatspde._expressions.terms import positions
 from heatspde._files.disk.paths import suffix
 from heatspde._files.foreign.field_picking import pick_field
+from heatspde._files.foreign.stored_arrays import StoredArray, fit_to_run, open_npy
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._types import Array, State
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+_StoredValues = Union[InitialFile, Array, "xr.Dataset", "xr.DataArray"]
+
 _KEY = "equation.initial"
-_MISSING = (
+_ABOUT_MISSING_VALUES = (
     ". A value counts as NaN if it is masked, a fill value, missing_value, or outside the valid "
     "range in its attributes: fill such cells in, or correct the attribute"
 )
-# The last field of each stream, which no step can reach.
+# A random start is the last field of each member's stream, which no step can reach.
 _RANDOM_INDEX = 2**64 - 1
 
 
 @dataclass(frozen=True)
 class Initial:
-    """`values` has the grid's shape, or a leading axis of members; `sampler` adds to it.
-
-    `seed` is that of the heatspde run or noise that the values came from, if they say so.
-    """
+    """The state that a run starts from: given values, and perhaps a random field added to them."""
 
     grid: grf.Grid
     dtype: str
-    values: Any
+    #: They broadcast to the grid's shape, or have a leading axis of members.
+    values: StoredArray
     sampler: grf.Sampler | None = None
+    #: That of the heatspde run or noise that the values came from, if they say so.
     seed: str | None = None
 
     @property
     def per_member(self) -> bool:
         """Whether the values differ by member. They are then read a block at a time."""
-        return bool(self.values.ndim > self.grid.ndim)
+        return self.values.ndim > self.grid.ndim
 
     def fields(self, members: range, dtype: str | None = None) -> State:
         """The state of these members, which may be a read-only view."""
-        part = self.values[members.start : members.stop] if self.per_member else self.values
-        with np.errstate(over="ignore"):
-            u = (self.grid.unlabel(part) if self.per_member else part).astype(
-                dtype or self.dtype, copy=False
-            )
+        if self.per_member:
+            values = self.grid.unlabel(self.values[members.start : members.stop])
+        else:
+            values = np.asarray(self.values)
+        with np.errstate(over="ignore"):  # what overflows is refused as not finite
+            values = values.astype(dtype or self.dtype, copy=False)
         if self.sampler:
-            u = u + self.grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
-        return {"u": np.broadcast_to(u, (len(members), *self.grid.shape))}
-
-
-def formula(value: Any, config: Config) -> Array:
-    """A number, expression or function of position, with length 1 along the axes it ignores."""
-    if isinstance(value, Absent):
-        raise InputError(f"{_KEY}: a file holds only the name of a Python object ({value.name})")
-    grid = config.grid.build()
-    values = evaluate(_KEY, build.profile(value, config), positions(grid), grid.shape)
-    return values[tuple(slice(None if stride else 1) for stride in values.strides)]
+            values = values + self.grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
+        return {"u": np.broadcast_to(values, (len(members), *self.grid.shape))}
 
 
 @contextlib.contextmanager
 def initial_state(config: Config) -> Iterator[Initial]:
     """The checked initial state. Its file, if it has one, stays open meanwhile."""
-    given, grid, count = config.equation.initial, config.grid.build(), config.members or 1
-    with contextlib.ExitStack() as stack:
-        sampler, seed, key = None, None, _KEY
-        if isinstance(given, InitialRandom):
-            sampler, values = (
-                build.sampler(config, given.field, _KEY, 1),
-                formula(given.mean, config),
-            )
-        elif isinstance(given, InitialFile) and suffix(given.file) == ".npy":
-            key = f"{_KEY}: {given.file}"
-            values = _match(_load_npy(given, key), given.member, grid, count, key)
-        elif isinstance(given, InitialFile):
-            key, dataset = f"{_KEY}: {given.file}", stack.enter_context(open_netcdf(given.file))
-            field, seed = pick_field(dataset, given, grid, key)
-            values = _match(field, given.member, grid, count, key)
-        elif hasattr(given, "dims"):
-            field, seed = pick_field(given, InitialFile(""), grid, key)
-            values = _match(field, None, grid, count, key)
-        elif isinstance(given, np.ndarray):
-            values = _match(given, None, grid, count, key)
+    given = config.equation.initial
+    key = f"{_KEY}: {given.file}" if isinstance(given, InitialFile) else _KEY
+    members = config.members or 1
+    with contextlib.ExitStack() as open_files:
+        if _is_stored(given):
+            initial = _from_stored_values(given, config, key, open_files)
+            _require_finite(initial, members, key, _ABOUT_MISSING_VALUES)
         else:
-            values = formula(given, config)
-        initial = Initial(grid, config.dtype, values, sampler, seed)
-        for member in range(count if initial.per_member else 1):
-            where = f"{key}, member {member}" if initial.per_member else key
-            state = initial.fields(range(member, member + 1))["u"]
-            try:
-                require_finite(where, state, grid)
-            except InputError as error:
-                stored = isinstance(given, InitialFile | np.ndarray) or hasattr(given, "dims")
-                raise InputError(f"{error}{_MISSING * stored}") from None
+            initial = _from_formula(given, config)
+            _require_finite(initial, members, key)
         yield initial
 
 
-def _load_npy(given: InitialFile, key: str) -> Any:
-    if (given.variable, given.time, given.select, given.dims) != (None,) * 4:
-        raise InputError(
-            f"{key}: a .npy file has no variable or time to choose, nor select or dims"
-        )
-    try:
-        return np.lib.format.open_memmap(given.file, mode="r")
-    except OSError as error:
-        raise InputError(f"{key}: cannot be read: {error.strerror}") from None
-    except Exception:  # NumPy's parser has many ways to fail
-        raise InputError(f"{key}: this is not a whole .npy file of numbers") from None
+def formula(value: object, config: Config) -> Array:
+    """A number, expression or function of position, with length 1 along the axes it ignores."""
+    if isinstance(value, Absent):
+        raise InputError(f"{_KEY}: a file holds only the name of a Python object ({value.name})")
+    grid = config.grid.build()
+    values = evaluate(_KEY, build.profile(value, config), positions(grid), grid.shape)
+    # An axis along which the values were only broadcast has the stride 0.
+    return values[tuple(slice(None) if stride else slice(1) for stride in values.strides)]
 
 
-def _match(values: Any, member: int | None, grid: grf.Grid, count: int, key: str) -> Any:
-    """Values of the grid's shape, or with at least `count` members."""
-    if values.dtype.kind not in "fiub":
-        raise InputError(f"{key}: it must hold real numbers, not {values.dtype}")
-    available = len(values) if values.ndim > grid.ndim else 1
-    # Only a named dimension is known to count members; a bare axis must have just their number.
-    unexplained = isinstance(values, np.ndarray) and member is None and available not in (1, count)
-    if values.shape[-grid.ndim :] != grid.shape or values.ndim > grid.ndim + 1 or unexplained:
-        raise InputError(
-            f"{key}: it has the shape {values.shape}, but grid.shape is {grid.shape}. Make them "
-            f"equal; a leading axis needs the run's {count} member(s), or the key member"
-        )
-    named = values.ndim > grid.ndim and hasattr(values, "dims")
-    numbers = values[values.dims[0]].values.tolist() if named else range(available)
-    if member is not None and member not in numbers:
-        raise InputError(f"{key}: it has no member {member} among its {available}")
-    if values.ndim == grid.ndim:
-        return np.array(grid.unlabel(values))
-    if member is not None:
-        return np.array(grid.unlabel(values[numbers.index(member)]))
-    if 1 < available < count:
-        raise InputError(
-            f"{key}: it has {available} members for an ensemble of {count}; lower members, or "
-            "set its member to start them all from one"
-        )
-    if available > count:
-        logging.getLogger("heatspde").info("%s: using %d of its %d members", key, count, available)
-    return np.array(grid.unlabel(values[0])) if 1 in (available, count) else values
+def _is_stored(given: object) -> TypeGuard[_StoredValues]:
+    return isinstance(given, InitialFile | np.ndarray) or hasattr(given, "dims")
+
+
+def _from_formula(given: object, config: Config) -> Initial:
+    """The start from a formula, or from a random field whose mean is one."""
+    grid = config.grid.build()
+    if isinstance(given, InitialRandom):
+        sampler = build.sampler(config, given.field, _KEY, 1)
+        return Initial(grid, config.dtype, formula(given.mean, config), sampler)
+    return Initial(grid, config.dtype, formula(given, config))
+
+
+def _from_stored_values(
+    given: _StoredValues,
+    config: Config,
+    key: str,
+    open_files: contextlib.ExitStack,
+) -> Initial:
+    """The start from a file, an array or an xarray object."""
+    grid = config.grid.build()
+    choices = given if isinstance(given, InitialFile) else InitialFile("")
+    values: StoredArray
+    seed = None
+    if isinstance(given, np.ndarray):
+        values = given
+    elif not isinstance(given, InitialFile):
+        values, seed = pick_field(given, choices, grid, key)
+    elif suffix(given.file) == ".npy":
+        values = open_npy(given, key)
+    else:
+        dataset = open_files.enter_context(open_netcdf(given.file))
+        values, seed = pick_field(dataset, choices, grid, key)
+    values = fit_to_run(values, grid, config.members or 1, choices.member, key)
+    return Initial(grid, config.dtype, values, seed=seed)
+
+
+def _require_finite(initial: Initial, members: int, key: str, advice: str = "") -> None:
+    for member in range(members if initial.per_member else 1):
+        where = f"{key}, member {member}" if initial.per_member else key
+        for values in initial.fields(range(member, member + 1)).values():
+            try:
+                require_finite(where, values, initial.grid)
+            except InputError as error:
+                raise InputError(f"{error}{advice}") from None

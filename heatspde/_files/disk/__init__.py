@@ -1,4 +1,4 @@
 """Bytes on disk that survive kills, full disks, readers and second writers.
 
-It knows nothing of runs, and may import `_errors` and `_types` alone.
+It knows nothing of runs or configs, and may import `netcdf`, `_errors` and `_types` alone.
 """

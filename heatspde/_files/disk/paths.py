@@ -10,14 +10,15 @@ PathLike = str | os.PathLike[str]
 
 def as_text(path: PathLike) -> str:
     """A path as it was typed, but for a leading ~."""
-    if hasattr(path, "dims"):
+    if hasattr(path, "dims"):  # an xarray object
         raise InputError(
             f"expected the name of a file, not a {type(path).__name__}: give the path that it "
             "was written to. A run without an output has no file"
         )
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
+    text = os.fspath(path) if isinstance(path, str | os.PathLike) else ""
+    if not text or "\0" in text:
         raise InputError(f"expected the name of a file, not {quoted(path)}")
-    return os.path.expanduser(os.fspath(path))
+    return os.path.expanduser(text)
 
 
 def suffix(name: str) -> str:

@@ -1,7 +1,11 @@
-"""One field out of any netCDF file or xarray object, whoever wrote it."""
+"""One field out of any netCDF file or xarray object, whoever wrote it.
 
-from collections.abc import Iterable
-from typing import Any
+The user's keys narrow it down in turn: `variable`, then `select`, then `time`. What is left must
+have the grid's axes, which `dims` may name, and perhaps one axis of members.
+"""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -10,125 +14,187 @@ from heatspde._config.keys.initial_condition import InitialFile
 from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted, warn
 from heatspde._files.foreign import labels
-from heatspde._types import AXES
+from heatspde._types import AXES, Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The main variables of our own files.
+_USUAL_VARIABLES = ("u", "field", "mean")
+_MEMBER_DIMENSIONS = ("member", "sample")
 
 
-def pick_field(data: Any, given: InitialFile, grid: grf.Grid, key: str) -> tuple[Any, str | None]:
-    """One time of one variable, with the axes ([member,] x, y, z), and the seed that made it.
+class PickedField(NamedTuple):
+    """One time of one variable, and the seed that made it if it is one of ours."""
 
-    It is not yet read, and `grid.unlabel` will show its missing values.
-    """
+    #: It has the axes ([member,] x, y, z) and is not yet read. `grid.unlabel` will show its
+    #: missing values.
+    values: "xr.DataArray"
+    seed: str | None
+
+
+def pick_field(
+    data: "xr.Dataset | xr.DataArray", given: InitialFile, grid: grf.Grid, key: str
+) -> PickedField:
+    """The field that the keys of `given` choose. Messages start with `key`."""
     seed = data.attrs.get("seed") if "heatspde_version" in data.attrs else None
     try:
-        field = _variable(data, given.variable, grid) if hasattr(data, "data_vars") else data
+        field = _variable(data, given.variable, grid)
         seed = field.attrs.get("seed", seed)
-        dims = [_find(name, field.dims, "dims") for name in given.dims or ()]
-        for name, label in (given.select or {}).items():
-            single = [other for other in field.coords if not field[other].ndim]
-            free = [dim for dim in field.dims if dim not in dims]
-            field = _at(field, _find(name, [*free, *single], "select"), label)
-        field = _arranged(_snapshot(field, given, dims), dims, grid)
+        axes = [_own_spelling(name, field.dims, "dims") for name in given.dims or ()]
+        field = _selected(field, given.select or {}, axes)
+        field = _snapshot(field, given.time, axes)
+        field = _arranged(field, axes, grid)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     _compare_coordinates(field, grid, key)
-    return field, None if seed is None else str(seed)
+    return PickedField(field, None if seed is None else str(seed))
 
 
-def _variable(dataset: Any, name: str | None, grid: grf.Grid) -> Any:
-    arrays = {str(name): array for name, array in dataset.data_vars.items() if array.ndim}
+def _variable(
+    data: "xr.Dataset | xr.DataArray", name: str | None, grid: grf.Grid
+) -> "xr.DataArray":
+    """The variable of this name. Without a name, the only one that could be meant."""
+    if not hasattr(data, "data_vars"):  # it is a single variable
+        return cast("xr.DataArray", data)
+    dataset = cast("xr.Dataset", data)
+    arrays = {str(own): array for own, array in dataset.data_vars.items() if array.ndim}
     if name in arrays:
         return arrays[name]
-    edges = {
-        str(variable.attrs.get(kind))
-        for variable in dataset.variables.values()
-        for kind in ("bounds", "climatology")
-    }
-    fields = [
-        name
-        for name, array in arrays.items()
-        if array.ndim >= grid.ndim and array.dtype.kind in "fiub" and "t_series" not in array.dims
-        if name not in edges and not name.endswith(("_bnds", "_bounds"))
-    ] or list(arrays)
-    usual = [name for name in ("u", "field", "mean") if name in fields] or fields
-    if name is None and len(usual) == 1:
-        return arrays[usual[0]]
+    bounds = _cell_bounds(dataset)
+    fields = [own for own in arrays if own not in bounds and _could_be_field(arrays[own], grid)]
+    fields = fields or list(arrays)
+    likeliest = [own for own in _USUAL_VARIABLES if own in fields] or fields
+    if name is None and len(likeliest) == 1:
+        return arrays[likeliest[0]]
     raise InputError(f"set variable to one of its fields: {', '.join(fields) or 'it has none'}")
 
 
-def _find(name: str, known: Iterable[Any], option: str) -> Any:
+def _could_be_field(array: "xr.DataArray", grid: grf.Grid) -> bool:
+    is_numeric = array.dtype.kind in "fiub"
+    return is_numeric and array.ndim >= grid.ndim and "t_series" not in array.dims
+
+
+def _cell_bounds(dataset: "xr.Dataset") -> set[str]:
+    """The variables that hold the edges of a coordinate's cells, by CF or by their names."""
+    names = set()
+    for name, variable in dataset.variables.items():
+        if str(name).endswith(("_bnds", "_bounds")):
+            names.add(str(name))
+        for attribute in ("bounds", "climatology"):
+            if attribute in variable.attrs:
+                names.add(str(variable.attrs[attribute]))
+    return names
+
+
+def _own_spelling(name: str, known: Collection[Hashable], option: str) -> Hashable:
     """The file's own spelling of a name, since the keys of a config lose theirs."""
-    known = list(known)
-    found = [other for other in known if spell_key(other) == spell_key(name)]
-    if name not in known and len(found) != 1:
+    if name in known:
+        return name
+    alike = [other for other in known if spell_key(other) == spell_key(name)]
+    if len(alike) != 1:
         raise InputError(
             f"{option} names {quoted(name)}, but may name only {', '.join(map(str, known))}"
         )
-    return name if name in known else found[0]
+    return alike[0]
 
 
-def _at(field: Any, name: Any, label: float | str) -> Any:
+def _scalar_coordinates(field: "xr.DataArray") -> list[Hashable]:
+    """The coordinates that are down to one label, which a user may still name."""
+    return [name for name in field.coords if not field[name].ndim]
+
+
+def _at_label(field: "xr.DataArray", name: Hashable, label: float | str) -> "xr.DataArray":
+    """The field at a label of a coordinate. A scalar coordinate is only checked against it."""
     index = labels.position(field[name], label)
     return field.isel({name: index}) if name in field.dims else field
 
 
-def _snapshot(field: Any, given: InitialFile, dims: list[Any]) -> Any:
-    times = [dim for dim in field.dims if dim not in dims and labels.is_time(field[dim])]
-    # A forecast has two kinds of time. The second is left to `select`.
+def _selected(
+    field: "xr.DataArray", select: Mapping[str, float | str], axes: list[Hashable]
+) -> "xr.DataArray":
+    """The field at the labels of `select`, which may name any coordinate but the grid's `axes`."""
+    for name, label in select.items():
+        selectable = [dim for dim in field.dims if dim not in axes] + _scalar_coordinates(field)
+        field = _at_label(field, _own_spelling(name, selectable, "select"), label)
+    return field
+
+
+def _snapshot(
+    field: "xr.DataArray", time: float | str | None, axes: list[Hashable]
+) -> "xr.DataArray":
+    """The field at `time`, or by default at its last time, if it has any."""
+    times = [dim for dim in field.dims if dim not in axes and labels.is_time(field[dim])]
+    # A forecast has two kinds of time. Take the one with the usual name, or else the one with
+    # several labels, and leave the other to `select`.
     times.sort(key=lambda dim: (dim not in ("t", "time"), field.sizes[dim] == 1))
-    if given.time is None:
-        return field.isel({dim: labels.latest(field[dim]) for dim in times[:1]})
-    times += [name for name in field.coords if not field[name].ndim and labels.is_time(field[name])]
+    if time is None:
+        return field.isel({times[0]: labels.latest(field[times[0]])}) if times else field
+    times += [name for name in _scalar_coordinates(field) if labels.is_time(field[name])]
     if not times:
         raise InputError(
             "it has no dimension t to choose a time from; select chooses along any dimension"
         )
-    return _at(field, times[0], given.time)
+    return _at_label(field, times[0], time)
 
 
-def _arranged(field: Any, dims: list[Any], grid: grf.Grid) -> Any:
-    members = [d for d in field.dims if str(d).lower() in ("member", "sample") and d not in dims][
-        :1
-    ]
+def _squeezed(field: "xr.DataArray", keep: Iterable[Hashable]) -> "xr.DataArray":
+    """The field without its dimensions of length 1, but for those to `keep`."""
+    single = {dim for dim, size in field.sizes.items() if size == 1}
+    return field.isel(dict.fromkeys(single - set(keep), 0))
 
-    def squeezed(field: Any, kept: Iterable[Any]) -> Any:
-        single = {dim for dim, size in field.sizes.items() if size == 1}
-        return field.isel(dict.fromkeys(single - {*kept, *members}, 0))
 
-    if 1 not in grid.shape:
-        field = squeezed(field, dims)
-    rest = [dim for dim in field.dims if dim not in members]
+def _arranged(field: "xr.DataArray", axes: list[Hashable], grid: grf.Grid) -> "xr.DataArray":
+    """The field with the dimensions ([member,] x, y, z). `axes` are those that the user named."""
+    others = [dim for dim in field.dims if dim not in axes]
+    members = [dim for dim in others if str(dim).lower() in _MEMBER_DIMENSIONS]
+    members = members[:1]  # a second one must be selected, like any other dimension
+    if 1 not in grid.shape:  # otherwise a dimension of length 1 may be one of the grid's
+        field = _squeezed(field, keep=[*axes, *members])
+    candidates = [dim for dim in field.dims if dim not in members]
+    if not axes and grid.ndim == 1 and len(candidates) == 1:  # whatever its name, it must be x
+        axes = candidates
     try:
-        field = grid.align(field, dims or (rest if len(rest) == grid.ndim == 1 else None))
+        field = grid.align(field, cast("list[str]", axes) or None)
     except ValueError as error:
         raise InputError(
             f"{error} with the shape {grid.shape}. Set dims to the dimensions that are "
             f"{', '.join(AXES[: grid.ndim])}, in that order, and select a label of any other"
         ) from None
-    field = squeezed(field, field.dims[-grid.ndim :])
-    if others := [dim for dim in field.dims[: -grid.ndim] if dim not in members]:
-        choices = "; ".join(f"{dim} is {labels.listing(field[dim])}" for dim in others)
+    field = _squeezed(field, keep=[*field.dims[-grid.ndim :], *members])
+    if surplus := [dim for dim in field.dims[: -grid.ndim] if dim not in members]:
+        example = ", ".join(f"{dim} = …" for dim in surplus)
+        choices = "; ".join(f"{dim} is {labels.listing(field[dim])}" for dim in surplus)
         raise InputError(
             "it has more dimensions than the grid: choose a label of each, as in select = "
-            f"{{ {', '.join(f'{dim} = …' for dim in others)} }}. Its {choices}"
+            f"{{ {example} }}. Its {choices}"
         )
     return field
 
 
-def _compare_coordinates(field: Any, grid: grf.Grid, key: str) -> None:
-    """Warn of points that are over a thousandth of a cell from the grid's, rounding apart."""
-    if field.shape[-grid.ndim :] != grid.shape:
+def _compare_coordinates(field: "xr.DataArray", grid: grf.Grid, key: str) -> None:
+    """Warn of each axis on which the field's points are not the grid's."""
+    if field.shape[-grid.ndim :] != grid.shape:  # the caller refuses that
         return
     axes = zip(field.dims[-grid.ndim :], grid.coordinates, grid.spacing, strict=True)
     for dim, points, spacing in axes:
-        if dim not in field.coords or (own := field[dim].values).dtype.kind not in "fiu":
+        if dim not in field.coords:
             continue
-        rounding = min(2 * float(np.spacing(np.abs(own).max())), 0.1 * spacing)
-        slack = 1e-3 * spacing + (rounding if own.dtype.kind == "f" else 0)
-        with np.errstate(over="ignore"):
-            same = (np.abs(own - points) <= slack).all() or (own == points.astype("f4")).all()
-        if not same:
+        own = field[dim].values
+        if own.dtype.kind in "fiu" and not _are_same_points(own, points, spacing):
             warn(
                 f"{key}: its {dim} is not the grid's; the values are taken point by point. It runs "
                 f"from {own[0]:.10g} to {own[-1]:.10g}, and the grid evenly from {points[0]:.10g} "
                 f"to {points[-1]:.10g}: set grid.origin and grid.length to keep its scale"
             )
+
+
+def _are_same_points(own: Array, points: Array, spacing: float) -> bool:
+    """Whether a file's points are within a thousandth of a cell of the grid's, rounding apart."""
+    slack = 1e-3 * spacing
+    if own.dtype.kind == "f":
+        rounding = 2 * float(np.spacing(np.abs(own).max()))
+        slack += min(rounding, 0.1 * spacing)
+    with np.errstate(over="ignore"):
+        are_close = (np.abs(own - points) <= slack).all()
+        return bool(are_close or (own == points.astype(np.float32)).all())

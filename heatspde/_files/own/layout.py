@@ -1,16 +1,32 @@
-"""The attributes and coordinates that all our netCDF files share. docs/files.md describes them."""
+"""The dimensions, variables and attributes of each kind of file. docs/files.md describes them.
 
-from typing import Any
+Nothing is written here. A `Layout` is given to `RecordFile.create` to make a file, and a file is
+compared with it before it is resumed. Variables lie on the disk in the order in which they are
+listed, the fixed ones before the records:
+
+    kind         fixed                                  in each record
+    trajectory   x, y, z, member, end, blew_up, series  t, each field, checksum, W
+    moments      x, y, z, counts, checksum, initial,    t, each field's statistics and
+                 series                                 checkpoint
+    noise        x, y, z                                sample, field
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import grf
 from heatspde._config import build
 from heatspde._config.schema import Config
+from heatspde._expressions.reductions import Measure
 from heatspde._files.disk.record_file import Variable
 from heatspde._files.own.units import product
 from heatspde._types import AXES, Array
 from heatspde._version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT_VERSION = 2
 
@@ -24,22 +40,35 @@ _TITLES = {
 }
 KINDS = tuple(_TITLES)
 
+#: The field of a config with one equation. Results about it go by their bare names.
+SOLE_FIELD = "u"
+
+#: What a moments file tells of a field, with the long name of each.
 STATISTICS = {
     "mean": "ensemble mean",
     "mean_stderr": "standard error of the mean",
     "variance": "unbiased ensemble variance",
     "variance_stderr": "standard error of the variance",
 }
+#: What it keeps of a field in order to go on: the mean, and the central sums of the powers 2 to 4.
 CHECKPOINT = ("checkpoint_mean", "checkpoint_m2", "checkpoint_m3", "checkpoint_m4")
 #: The endings of a series' variables in a moments file, and which of the `STATISTICS` each holds.
 OF_SERIES = {"": "mean", "_stderr": "mean_stderr", "_variance": "variance"}
 
-Layout = tuple[dict[str, int | None], dict[str, Variable]]
+Attributes = dict[str, str]
 
 
-def attributes(kind: str, config: Config | None) -> dict[str, str]:
+class Layout(NamedTuple):
+    """The dimensions and variables of a file, or of a part of one."""
+
+    #: The length of each. The one of length None counts the records.
+    dimensions: dict[str, int | None]
+    variables: dict[str, Variable]
+
+
+def attributes(kind: str, config: Config | None) -> Attributes:
     """The global attributes. There is no time stamp, so that equal runs give equal files."""
-    common = {
+    result = {
         "Conventions": "CF-1.11",
         "title": _TITLES[kind],
         "history": f"created by heatspde {__version__}",
@@ -47,32 +76,146 @@ def attributes(kind: str, config: Config | None) -> dict[str, str]:
         "format_version": str(FORMAT_VERSION),
         "heatspde_version": __version__,
     }
-    # As text: integer attributes wrap past 2³¹.
-    return common | ({"seed": str(config.seed), "config": config.to_json()} if config else {})
+    if config is not None:
+        result["seed"] = str(config.seed)  # as text: integer attributes wrap past 2³¹
+        result["config"] = config.to_json()
+    return result
 
 
-def result_name(field: str, result: str) -> str:
-    """The variable that holds a result about a field. That of u goes by the result's name alone.
-
-    >>> result_name("u", "mean"), result_name("a", "mean")
-    ('mean', 'a_mean')
-    """
-    return result if field == "u" else f"{field}_{result}"
-
-
-def described(long_name: str, unit: str | None = None, power: int = 1) -> dict[str, str]:
+def described(long_name: str, unit: str | None = None, power: int = 1) -> Attributes:
     """The attributes of a variable, which is dimensionless unless it has a unit."""
     return {"long_name": long_name, "units": product((unit, power))}
 
 
-def field(
-    long_name: str, seed: int | None, unit: str | None = None, power: int = 1
-) -> dict[str, str]:
+def field(long_name: str, seed: int | None, unit: str | None = None, power: int = 1) -> Attributes:
     """The attributes of a random field. The seed stays with it when it leaves its dataset."""
-    return described(long_name, unit, power) | ({} if seed is None else {"seed": str(seed)})
+    result = described(long_name, unit, power)
+    if seed is not None:
+        result["seed"] = str(seed)
+    return result
 
 
-def counter(dimensions: tuple[str, ...], long_name: str, values: Any = None) -> Variable:
+def fields(config: Config) -> list[str]:
+    """The variables of a trajectory that hold a field at each snapshot."""
+    names = list(config.field_names)
+    if config.output.noise:
+        names.append("W")
+    return names
+
+
+def field_names_of(dataset: "xr.Dataset") -> tuple[str, ...]:
+    """The unknowns that a dataset was written with, without reading its config.
+
+    Formats 1 and 2 have the one field, so they do not list them.
+    """
+    return (SOLE_FIELD,)
+
+
+def result_name(field_name: str, quantity: str) -> str:
+    """The variable that holds a quantity of a field, in a moments file or an analysis.
+
+    >>> result_name("u", "mean"), result_name("a", "mean")
+    ('mean', 'a_mean')
+    """
+    return quantity if field_name == SOLE_FIELD else f"{field_name}_{quantity}"
+
+
+def space(grid: grf.Grid, unit: str | None = None) -> Layout:
+    """The spatial dimensions and their coordinates."""
+    result = Layout({}, {})
+    for axis, points in zip(AXES, grid.coordinates, strict=False):
+        result.dimensions[axis] = len(points)
+        result.variables[axis] = Variable(
+            (axis,), "f8", described(f"position along {axis}", unit), points
+        )
+    return result
+
+
+def trajectory(config: Config, series_times: Array | None = None) -> Layout:
+    """The dimensions and variables of a trajectory. Writing one takes the `series_times`."""
+    axes, variables = space(config.grid.build(), config.units.length)
+    members: dict[str, int | None] = {}
+    if config.members:
+        members["member"] = config.members
+        variables["member"] = _counter(("member",), "ensemble member", np.arange(config.members))
+    dimensions = {"t": None, **members, **axes}
+    of_snapshots = tuple(dimensions)
+
+    end = described("time at which the run ends", config.units.time)
+    variables["end"] = Variable((), "f8", end, config.time.end)
+    variables["blew_up"] = _counter((), "1 if the run stopped because it was no longer finite", 0)
+    variables["t"] = _time(config)
+    for name in config.field_names:
+        solution = field("solution", config.seed, _unit_of(config, name))
+        variables[name] = Variable(of_snapshots, config.dtype, solution)
+    variables["checksum"] = _counter(("t",), "checksum of the snapshot, its time and the config")
+    if config.output.noise:
+        summed_noise = field("sum of the increments of the noise", config.seed)
+        variables["W"] = Variable(of_snapshots, config.dtype, _unit_unknown(summed_noise, config))
+
+    if config.output.series:
+        dimensions["t_series"] = 1 if series_times is None else len(series_times)
+        variables["t_series"] = _series_time(config, series_times)
+        for name, own in _series_attributes(config).items():
+            variables[name] = Variable(("t_series", *members), "f8", own, np.nan)
+    return Layout(dimensions, variables)
+
+
+def moments(config: Config) -> Layout:
+    """The dimensions and variables of a moments file."""
+    axes, variables = space(config.grid.build(), config.units.length)
+    variables |= {
+        "members": _counter((), "members asked for"),
+        "members_done": _counter((), "members averaged"),
+        "block_size": _counter((), "members merged at a time"),
+        "blew_up": _counter((), "1 if a member was no longer finite"),
+        "checksum": _counter((), "checksum of the results, the checkpoint and the config"),
+    }
+    for name in config.field_names:
+        initial = described("initial mean", _unit_of(config, name))
+        variables[result_name(name, "initial")] = Variable(tuple(axes), "f8", initial)
+    variables["t"] = _time(config)
+    for name in config.field_names:
+        for quantity, own in _moment_attributes(config, name).items():
+            variables[result_name(name, quantity)] = Variable(("t", *axes), "f8", own)
+    series = series_moments(config)
+    return Layout({"t": None, **axes, **series.dimensions}, variables | series.variables)
+
+
+def series_moments(config: Config) -> Layout:
+    """What the series add to a moments file."""
+    if not config.output.series:
+        return Layout({}, {})
+    dimensions: dict[str, int | None] = {
+        "checkpoint_power": len(CHECKPOINT),
+        "checkpoint_name": len(config.output.series),
+        "t_series": config.series_timeline.snapshots,
+    }
+    sums = _unit_unknown(described("central sums of the series over the whole blocks"), config)
+    variables = {
+        "t_series": _series_time(config),
+        "checkpoint_series": Variable(tuple(dimensions), "f8", sums),
+    }
+    for ending, statistic in OF_SERIES.items():
+        prefix = "" if statistic == "mean" else f"{STATISTICS[statistic]} of "
+        for name, own in _series_attributes(config, prefix, _power_of_unit(statistic)).items():
+            variables[name + ending] = Variable(("t_series",), "f8", own)
+    return Layout(dimensions, variables)
+
+
+def noise(config: Config) -> Layout:
+    """The dimensions and variables of a file of samples."""
+    axes, variables = space(config.grid.build(), config.units.length)
+    variables |= {
+        "sample": _counter(("sample",), "number of the field in its stream"),
+        "field": Variable(("sample", *axes), config.dtype, field("random field", config.seed)),
+    }
+    return Layout({"sample": None, **axes}, variables)
+
+
+def _counter(
+    dimensions: tuple[str, ...], long_name: str, values: ArrayLike | None = None
+) -> Variable:
     """A variable of whole numbers."""
     return Variable(dimensions, "i4", {"long_name": long_name}, values)
 
@@ -81,134 +224,64 @@ def _time(config: Config) -> Variable:
     return Variable(("t",), "f8", described("time", config.units.time))
 
 
-def space(grid: grf.Grid, unit: str | None = None) -> Layout:
-    """The spatial dimensions and their coordinates."""
-    axes = dict(zip(AXES, grid.coordinates, strict=False))
-    return (
-        {name: len(values) for name, values in axes.items()},
-        {
-            name: Variable((name,), "f8", described(f"position along {name}", unit), values)
-            for name, values in axes.items()
-        },
-    )
+def _series_time(config: Config, times: Array | None = None) -> Variable:
+    return Variable(("t_series",), "f8", described("time of the series", config.units.time), times)
 
 
-def _unknown(attributes: dict[str, str], config: Config) -> dict[str, str]:
-    """Without a unit, if the config has units: numbers in formulae have ones that nobody gave."""
-    given = any(vars(config.units).values())
-    return {name: text for name, text in attributes.items() if name != "units" or not given}
+def _unit_of(config: Config, field_name: str) -> str | None:
+    """A field's unit, which the config gives under the field's name."""
+    return getattr(config.units, field_name, None)
 
 
-def _series(config: Config, text: str = "{}", power: int = 1) -> dict[str, dict[str, str]]:
-    """The attributes of each series. The unit is known for a plain reduction of u."""
+def _power_of_unit(statistic: str) -> int:
+    return 2 if statistic.startswith("variance") else 1
+
+
+def _moment_attributes(config: Config, field_name: str) -> dict[str, Attributes]:
+    """The attributes of a field's `STATISTICS` and `CHECKPOINT`."""
+    unit = _unit_of(config, field_name)
     result = {}
-    for name, measure in build.measures(config).items():
-        own = described(text.format(" ".join(config.output.series[name].split())))
-        kind, tree, _ = measure.reductions["#0"]
-        if measure.tree == "#0" and tree == "u":
-            lengths = len(config.grid.shape) * (kind == "integral")
-            units = (
-                (config.units.u, power * (1 + (kind == "var"))),
-                (config.units.length, power * lengths),
-            )
-            result[name] = own | {"units": product(*units)}
-        else:
-            result[name] = _unknown(own, config)
+    for statistic, long_name in STATISTICS.items():
+        result[statistic] = field(long_name, config.seed, unit, _power_of_unit(statistic))
+    for power, name in enumerate(CHECKPOINT, start=1):
+        result[name] = described("central sum over the whole blocks", unit, power)
     return result
 
 
-def _series_time(config: Config, times: Array | None) -> Layout:
-    if not config.output.series:
-        return {}, {}
-    text = described("time of the series", config.units.time)
-    size = 1 if times is None else len(times)
-    return {"t_series": size}, {"t_series": Variable(("t_series",), "f8", text, times)}
+def _unit_unknown(dimensionless: Attributes, config: Config) -> Attributes:
+    """The attributes of a variable whose unit cannot be worked out.
+
+    Numbers in formulae have units that nobody gave. So if the config has any units, the variable
+    is left without, and not called dimensionless.
+    """
+    units = [config.units.length, config.units.time]
+    units += [_unit_of(config, name) for name in config.field_names]
+    if not any(units):
+        return dimensionless
+    return {name: text for name, text in dimensionless.items() if name != "units"}
 
 
-def fields(config: Config) -> list[str]:
-    """The variables of a trajectory that hold a field at each snapshot."""
-    return ["u", "W"] if config.output.noise else ["u"]
+def _series_attributes(config: Config, prefix: str = "", power: int = 1) -> dict[str, Attributes]:
+    """The attributes of each series to a `power`. Its long name is its formula, after `prefix`."""
+    result = {}
+    for name, measure in build.measures(config).items():
+        formula = " ".join(config.output.series[name].split())
+        unit = _series_unit(config, measure, power)
+        if unit is None:
+            result[name] = _unit_unknown(described(prefix + formula), config)
+        else:
+            result[name] = {"long_name": prefix + formula, "units": unit}
+    return result
 
 
-def trajectory(config: Config, series_times: Array | None = None) -> Layout:
-    """The dimensions and variables of a trajectory. Writing one takes the `series_times`."""
-    dimensions, variables = space(config.grid.build(), config.units.length)
-    if config.members:
-        dimensions = {"member": config.members, **dimensions}
-        variables["member"] = counter(("member",), "ensemble member", np.arange(config.members))
-    variables |= {
-        "end": Variable(
-            (), "f8", described("time at which the run ends", config.units.time), config.time.end
-        ),
-        "blew_up": counter((), "1 if the run stopped because it was no longer finite", 0),
-        "t": _time(config),
-        "u": Variable(
-            ("t", *dimensions), config.dtype, field("solution", config.seed, config.units.u)
-        ),
-        "checksum": counter(("t",), "checksum of the snapshot, its time and the config"),
-    }
-    if config.output.noise:
-        text = _unknown(field("sum of the increments of the noise", config.seed), config)
-        variables["W"] = Variable(("t", *dimensions), config.dtype, text)
-    samples, coordinate = _series_time(config, series_times)
-    own = ("t_series", "member") if config.members else ("t_series",)
-    series = {name: Variable(own, "f8", text, np.nan) for name, text in _series(config).items()}
-    return {"t": None, **dimensions, **samples}, variables | coordinate | series
-
-
-def series_moments(config: Config) -> Layout:
-    """What the series add to a moments file."""
-    dimensions, variables = _series_time(config, None)
-    if dimensions:
-        dimensions = {
-            "checkpoint_power": 4,
-            "checkpoint_name": len(config.output.series),
-            "t_series": config.series_timeline.snapshots,
-        }
-        text = _unknown(described("central sums of the series over the whole blocks"), config)
-        variables["checkpoint_series"] = Variable(tuple(dimensions), "f8", text)
-    for ending, wording, power in [
-        ("", "{}", 1),
-        ("_stderr", "standard error of the mean of {}", 1),
-        ("_variance", "unbiased ensemble variance of {}", 2),
-    ]:
-        for name, own in _series(config, wording, power).items():
-            variables[name + ending] = Variable(("t_series",), "f8", own)
-    return dimensions, variables
-
-
-def moments(config: Config) -> Layout:
-    """The dimensions and variables of a moments file."""
-    dimensions, variables = space(config.grid.build(), config.units.length)
-    variables |= {
-        "members": counter((), "members asked for"),
-        "members_done": counter((), "members averaged"),
-        "block_size": counter((), "members merged at a time"),
-        "blew_up": counter((), "1 if a member was no longer finite"),
-        "checksum": counter((), "checksum of the results, the checkpoint and the config"),
-        "initial": Variable(tuple(dimensions), "f8", described("initial mean", config.units.u)),
-        "t": _time(config),
-    }
-    texts = {
-        name: field(text, config.seed, config.units.u, 2 if "variance" in name else 1)
-        for name, text in STATISTICS.items()
-    }
-    texts |= {
-        name: described("central sum over the whole blocks", config.units.u, power)
-        for power, name in enumerate(CHECKPOINT, 1)
-    }
-    variables |= {name: Variable(("t", *dimensions), "f8", text) for name, text in texts.items()}
-    samples, series = series_moments(config)
-    return {"t": None, **dimensions, **samples}, variables | series
-
-
-def noise(config: Config) -> Layout:
-    """The dimensions and variables of a file of samples."""
-    dimensions, variables = space(config.grid.build(), config.units.length)
-    variables |= {
-        "sample": counter(("sample",), "number of the field in its stream"),
-        "field": Variable(
-            ("sample", *dimensions), config.dtype, field("random field", config.seed)
-        ),
-    }
-    return {"sample": None, **dimensions}, variables
+def _series_unit(config: Config, measure: Measure, power: int) -> str | None:
+    """The unit of a series to a `power`, if it is one reduction of a bare field, such as var(u)."""
+    placeholder, reduction = next(iter(measure.reductions.items()))
+    if measure.tree != placeholder or reduction.tree not in config.field_names:
+        return None
+    field_power = 2 if reduction.kind == "var" else 1
+    length_power = len(config.grid.shape) if reduction.kind == "integral" else 0
+    return product(
+        (_unit_of(config, str(reduction.tree)), power * field_power),
+        (config.units.length, power * length_power),
+    )

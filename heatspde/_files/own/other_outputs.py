@@ -4,6 +4,7 @@ import os
 
 from heatspde._errors import quoted
 from heatspde._files.disk.paths import suffix
+from heatspde._files.netcdf.classic_header import HDF5_SIGNATURE
 
 #: What each kind of dataset holds, and what can be done with it.
 USES = {
@@ -23,38 +24,49 @@ _ARRAY = (
     "instead, which with the same seed has the same fields"
 )
 _PICTURES = (".png", ".pdf", ".svg", ".gif", ".mp4")
+_NPY_SIGNATURE = b"\x93NUMPY"
+_LONGEST_FIRST_LINE = 1000
 
 
 def about_path(path: str) -> str | None:
     """What a folder, or a file that is not netCDF, is and what to use instead, if that is known."""
     try:
         if os.path.isdir(path):
-            inside = sorted(name for name in os.listdir(path) if name.endswith(".nc"))
-            return (
-                f"a folder: give one of its files, such as {os.path.join(path, inside[0])}. "
-                "info, analyse, plot and open_sweep take a whole sweep, and running it again "
-                "continues it"
-                if inside
-                else None
-            )
-        if not os.path.isfile(path):
-            return None
-        with open(path, "rb") as file:
-            line = file.readline(1000)
+            return _about_folder(path)
+        return _about_file(path) if os.path.isfile(path) else None
     except OSError:
         return None
-    if line.startswith((b"CDF", b"\x89HDF")):
+
+
+def _about_folder(path: str) -> str | None:
+    inside = [name for name in os.listdir(path) if name.endswith(".nc")]
+    if not inside:
         return None
-    if line.startswith(b"\x93NUMPY"):
+    return (
+        f"a folder: give one of its files, such as {os.path.join(path, min(inside))}. "
+        "info, analyse, plot and open_sweep take a whole sweep, and running it again continues it"
+    )
+
+
+def _about_file(path: str) -> str | None:
+    with open(path, "rb") as file:
+        first_line = file.readline(_LONGEST_FIRST_LINE)
+    if first_line.startswith((b"CDF", HDF5_SIGNATURE)):
+        return None
+    if first_line.startswith(_NPY_SIGNATURE):
         return _ARRAY
-    if line.startswith((b'{"file": ', b'[{"file": ')) or b",mean_square," in line:
+    is_our_json = first_line.startswith((b'{"file": ', b'[{"file": '))
+    is_our_csv = b",mean_square," in first_line
+    if is_our_json or is_our_csv:
         return (
             "an analysis as text, for other programs to read. To draw or describe one, write it "
             "with `heatspde analyse -o FILE.nc`"
         )
     if suffix(path) in _PICTURES:
         return "a picture; give the netCDF file that it was drawn from"
-    return "a config; run it, and give the file that it writes" if suffix(path) == ".toml" else None
+    if suffix(path) == ".toml":
+        return "a config; run it, and give the file that it writes"
+    return None
 
 
 def about_object(data: object) -> str:

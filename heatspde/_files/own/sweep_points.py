@@ -1,31 +1,47 @@
 """The points of a sweep's dataset, each as the trajectory that it came from.
 
-The attribute `points` lists each point's coordinates and config. Unlike a variable of text, it
-is no hindrance to arithmetic on the dataset.
+The dataset has a dimension for each varied parameter, and NaN wherever a point lacks a time or a
+member that another has. Its attribute `points` lists the points that were run, as JSON:
+
+    [{"at": {"nu": 1.5}, "config": "{…}"}, …]
+
+Unlike a variable of text, an attribute is no hindrance to arithmetic on the dataset.
 """
 
 import itertools
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from heatspde._errors import InputError
 from heatspde._files.own import layout
-from heatspde._types import AXES
+from heatspde._types import AXES, Array
 
 if TYPE_CHECKING:
     import xarray as xr
 
+#: A point's label along each varied dimension.
+Position = dict[str, float | str]
 
-def _listed(sweep: "xr.Dataset", name: str) -> list[dict[str, Any]]:
+# The dimensions along which points may differ in length.
+_PADDED_DIMENSIONS = ("t", "t_series", "member")
+
+
+class _ListedPoint(NamedTuple):
+    """An entry of the attribute `points`."""
+
+    at: Position
+    config: str
+
+
+def _listed(sweep: "xr.Dataset", name: str) -> list[_ListedPoint]:
+    """The points that were run, of which there is at least one. `name` is for messages."""
     try:
-        points = [
-            {"at": dict(point["at"]), "config": str(point["config"])}
-            for point in json.loads(sweep.attrs["points"])
-        ]
-        lost = [key for key in points[0]["at"] if key not in sweep.coords]
+        entries = json.loads(sweep.attrs["points"])
+        points = [_ListedPoint(dict(entry["at"]), str(entry["config"])) for entry in entries]
+        lost = [parameter for parameter in points[0].at if parameter not in sweep.coords]
     except (KeyError, IndexError, TypeError, ValueError):
         raise InputError(f"{name} has lost its attribute points; use open_sweep again") from None
     if lost:
@@ -38,62 +54,92 @@ def _listed(sweep: "xr.Dataset", name: str) -> list[dict[str, Any]]:
 
 def varied(sweep: "xr.Dataset", name: str) -> list[str]:
     """The parameters that still have several values."""
-    return [key for key in _listed(sweep, name)[0]["at"] if sweep[key].size != 1]
+    parameters = _listed(sweep, name)[0].at
+    return [parameter for parameter in parameters if sweep[parameter].size != 1]
+
+
+def has_fields(sweep: "xr.Dataset") -> bool:
+    """Whether a sweep's dataset has snapshots. If its grids differ, it has series alone."""
+    return all(field_name in sweep for field_name in layout.field_names_of(sweep))
 
 
 def each_point(sweep: "xr.Dataset", name: str) -> Iterator["xr.Dataset"]:
-    """The selection of each point that was run."""
+    """The selection of each point that was run. Its attribute `points` lists that one alone."""
     points = _listed(sweep, name)
-    keys, run = list(points[0]["at"]), {tuple(point["at"].values()): point for point in points}
-    axes = [enumerate(sweep[key].values.reshape(-1).tolist()) for key in keys]
+    by_labels = {tuple(point.at.values()): point for point in points}
+    parameters = list(points[0].at)
+    axes = [enumerate(sweep[parameter].values.reshape(-1).tolist()) for parameter in parameters]
     for combination in itertools.product(*axes):
-        positions, labels = zip(*combination, strict=True)
-        if labels in run:
-            one = sweep.isel(dict(zip(keys, positions, strict=True)), missing_dims="ignore")
-            yield one.assign_attrs(points=json.dumps([run[labels]]))
+        indices, labels = zip(*combination, strict=True)
+        if labels in by_labels:
+            where = dict(zip(parameters, indices, strict=True))
+            selection = sweep.isel(where, missing_dims="ignore")
+            yield selection.assign_attrs(points=json.dumps([by_labels[labels]._asdict()]))
 
 
-def position(one: "xr.Dataset") -> dict[str, Any]:
+def position(selection: "xr.Dataset") -> Position:
     """The labels of a selection from `each_point`."""
-    return dict(_listed(one, "the dataset")[0]["at"])
+    return _listed(selection, "the dataset")[0].at
 
 
-def trimmed(one: "xr.Dataset") -> "xr.Dataset":
+def trimmed(selection: "xr.Dataset") -> "xr.Dataset":
     """A selection from `each_point`, without the times and members that only other points have."""
-    one = one.drop_vars(list(position(one)))
-    for dimension in [d for d in ("t", "t_series", "member") if d in one.dims]:
-        held = [v.variable for v in one.data_vars.values() if dimension in v.dims]
-        keep = np.zeros(one.sizes[dimension], bool)
-        for variable in filter(lambda variable: variable.size, held):
-            # A few values settle most positions, so that the fields need not be read.
-            corner = variable.isel({a: 0 for a in AXES if a in variable.dims})
-            keep |= corner.notnull().any([d for d in corner.dims if d != dimension]).values
-            if not keep.all():
-                rest = variable.isel({dimension: np.flatnonzero(~keep)})
-                keep[~keep] = [rest.isel({dimension: i}).count() for i in range((~keep).sum())]
-        if held and not keep.all():
-            one = one.isel({dimension: keep})
-    return one
+    selection = selection.drop_vars(list(position(selection)))
+    for dimension in _PADDED_DIMENSIONS:
+        arrays = selection.data_vars.values()
+        variables = [array.variable for array in arrays if dimension in array.dims]
+        if variables:
+            has_values = _has_values(variables, dimension)
+            if not has_values.all():
+                selection = selection.isel({dimension: has_values})
+    return selection
 
 
-def as_run(one: "xr.Dataset") -> "xr.Dataset":
+def _has_values(variables: list["xr.Variable"], dimension: str) -> Array:
+    """For each position along a dimension, whether any of the variables is not all NaN there."""
+    found = np.zeros(variables[0].sizes[dimension], bool)
+    for variable in variables:
+        if not variable.size:
+            continue
+        # One corner of the grid settles most positions, so that the fields need not be read.
+        corner = variable.isel({axis: 0 for axis in AXES if axis in variable.dims})
+        others = [other for other in corner.dims if other != dimension]
+        found |= corner.notnull().any(others).values
+        for index in np.flatnonzero(~found):
+            found[index] = bool(variable.isel({dimension: index}).count())
+    return found
+
+
+def as_run(selection: "xr.Dataset") -> "xr.Dataset":
     """A selection from `each_point`, trimmed, and with the attributes of its run's own file."""
-    (point,) = _listed(one, "the dataset")
-    run = trimmed(one)
-    run.attrs = layout.attributes("trajectory", None) | {"config": point["config"]}
+    (point,) = _listed(selection, "the dataset")
+    run = trimmed(selection)
+    run.attrs = layout.attributes("trajectory", None) | {"config": point.config}
     return run
 
 
 def as_trajectory(sweep: "xr.Dataset", name: str) -> tuple["xr.Dataset", str]:
     """A selection of one point as a trajectory, and its name for messages."""
-    if (one := next(each_point(sweep, name), None)) is None:
+    selection = next(each_point(sweep, name), None)
+    if selection is None:
         raise InputError(f"{name} is a point that the sweep has not run; run the sweep to get it")
-    (point,) = _listed(one, name)
-    label = ",".join(f"{key}={value}" for key, value in point["at"].items())
-    if "u" not in one:
-        raise InputError(f"the point {label} has series but no u here; give its file instead")
-    one = as_run(one)
-    u = one["u"].variable
-    if not u.size or (not u.isel(t=0, member=0, missing_dims="ignore").count() and not u.count()):
+    (point,) = _listed(selection, name)
+    label = ",".join(f"{parameter}={value}" for parameter, value in point.at.items())
+    field_names = layout.field_names_of(selection)
+    for field_name in field_names:
+        if field_name not in selection:
+            raise InputError(
+                f"the point {label} has series but no {field_name} here; give its file instead"
+            )
+    trajectory = as_run(selection)
+    if any(_is_all_missing(trajectory[field_name].variable) for field_name in field_names):
         raise InputError(f"the point {label} has no snapshot there; choose another time or member")
-    return one, label
+    return trajectory, label
+
+
+def _is_all_missing(field: "xr.Variable") -> bool:
+    """Whether a field has no value but NaN. Its first snapshot mostly spares reading the rest."""
+    if not field.size:
+        return True
+    first = field.isel(t=0, member=0, missing_dims="ignore")
+    return not first.count() and not field.count()

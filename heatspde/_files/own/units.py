@@ -2,6 +2,9 @@
 
 import re
 
+# xarray may read these plurals, and only the plurals, as time spans instead of numbers.
+_PLURAL_OF_TIME = re.compile(r"^(day|hour|minute|(?:milli|micro|nano)?second)s$")
+
 
 def product(*factors: tuple[str | None, int]) -> str:
     """The product of units, each to a whole power. None and "1" stand for no unit.
@@ -12,14 +15,17 @@ def product(*factors: tuple[str | None, int]) -> str:
     powers: dict[str, int] = {}
     for unit, power in factors:
         if unit and unit != "1":
-            # xarray may read the plural, and only the plural, as a time span instead of a number.
-            name = re.sub(r"^(day|hour|minute|(?:milli|micro|nano)?second)s$", r"\1", unit)
-            powers[name] = powers.get(name, 0) + power
-    kept = {unit: power for unit, power in powers.items() if power}
-    if list(kept.values()) == [1]:
-        return next(iter(kept))
-    terms = [
-        (unit if unit.isalpha() else f"({unit})") + ("" if power == 1 else str(power))
-        for unit, power in kept.items()
-    ]
-    return " ".join(terms) or "1"
+            singular = _PLURAL_OF_TIME.sub(r"\1", unit)
+            powers[singular] = powers.get(singular, 0) + power
+    remaining = [(unit, power) for unit, power in powers.items() if power]
+    match remaining:
+        case []:
+            return "1"
+        case [(unit, 1)]:  # alone, it needs no brackets
+            return unit
+    return " ".join(_factor_text(unit, power) for unit, power in remaining)
+
+
+def _factor_text(unit: str, power: int) -> str:
+    base = unit if unit.isalpha() else f"({unit})"
+    return base if power == 1 else f"{base}{power}"

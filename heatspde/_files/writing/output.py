@@ -1,10 +1,17 @@
-"""Claiming an output path. A file appears whole or not at all, and replaces one only if told to."""
+"""Claiming an output path. A file appears whole or not at all, and replaces one only if told to.
+
+    check_output("run.nc")    refuses early what would fail late, and changes nothing
+    with claim("run.nc")      takes .run.nc.lock, and checks again that nothing is in the way
+        …                     the caller writes .run.nc.tmp
+        publish()             renames that to run.nc
+        …                     a trajectory goes on to add its records, still under the lock
+
+A kill before `publish` leaves the old file as it was, and the next claim clears up after it.
+"""
 
 import contextlib
 import errno
 import os
-import stat
-import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,10 +19,9 @@ from typing import TYPE_CHECKING
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, RunError
 from heatspde._files.checkpoints.resume_advice import resume_advice
-from heatspde._files.disk import writer_lock as lock
-from heatspde._files.disk.paths import PathLike as PathLike
-from heatspde._files.disk.paths import as_text as as_text
-from heatspde._files.disk.paths import suffix as suffix
+from heatspde._files.disk import writer_lock
+from heatspde._files.disk.paths import PathLike, as_text, suffix
+from heatspde._files.disk.replacement import replace_file
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +30,6 @@ if TYPE_CHECKING:
 NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", "")
 
 _OUT_OF_SPACE = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)}
-_ACL = "system.posix_acl_access"
 # Seconds to wait for a reader. On Windows, a file that is open cannot be replaced.
 _PATIENCE = 10.0
 
@@ -38,18 +43,17 @@ def check_output(
     """
     name = as_text(path)
     folder = os.path.dirname(name) or "."
-    if any("\ud800" <= letter <= "\udfff" for letter in os.path.abspath(name)):
+    if not _is_utf8(os.path.abspath(name)):
         raise InputError(f"{name}: netCDF cannot open a path that is not valid UTF-8; rename it")
     if suffix(name) not in suffixes:
-        raise InputError(
-            f"{name}: the output's name must end in {' or '.join(filter(None, suffixes))}"
-        )
+        endings = " or ".join(ending for ending in suffixes if ending)
+        raise InputError(f"{name}: the output's name must end in {endings}")
     if not os.path.isdir(folder):
         raise InputError(f"{name}: there is no folder {folder}; create it first")
     if os.path.exists(name) and not os.path.isfile(name):
         raise InputError(f"{name} is a folder or a device; give the name of a file")
-    if lock.is_locked(name):
-        raise lock.busy(name)
+    if writer_lock.is_locked(name):
+        raise writer_lock.busy(name)
     refuse_existing(name, force, wanted)
     return name
 
@@ -65,29 +69,16 @@ def refuse_existing(name: str, force: bool, wanted: tuple[str, Config] | None = 
     )
 
 
-def _copy_access(old: str, new: str) -> None:
-    """Give `new` the owner, group and permissions of `old`, and never wider ones."""
-    status = os.stat(old)
-    mode = stat.S_IMODE(status.st_mode)
-    if hasattr(os, "chown"):
-        for owner in ((-1, status.st_gid), (status.st_uid, -1)):
-            with contextlib.suppress(OSError):
-                os.chown(new, *owner)
-    if os.stat(new).st_gid != status.st_gid:  # this group gets only what everybody had
-        mode &= ~0o070 | (mode & 0o007) << 3
-    elif hasattr(os, "getxattr"):
-        with contextlib.suppress(OSError):  # one from the folder's default
-            os.removexattr(new, _ACL)
-        with contextlib.suppress(OSError):
-            os.setxattr(new, _ACL, os.getxattr(old, _ACL))
-    with contextlib.suppress(OSError):  # not every file system has modes
-        os.chmod(new, mode)
+def _is_utf8(path: str) -> bool:
+    """Whether all of a path's bytes were decoded. Python keeps the others as surrogates."""
+    return not any("\ud800" <= letter <= "\udfff" for letter in path)
 
 
 @dataclass(frozen=True)
 class Claim:
     """The sole right to write `path`. New contents go to `temporary` first."""
 
+    #: As the user gave it, for messages.
     path: str
     temporary: str
     #: Where `path` led at the start, whatever becomes of the working folder.
@@ -95,35 +86,18 @@ class Claim:
 
     @classmethod
     def of(cls, path: str) -> "Claim":
-        """For the holder of the lock on `path`."""
-        return cls(path, lock.beside(path, "tmp"), os.path.realpath(path))
+        """The claim of a caller that holds the lock on `path` already."""
+        return cls(path, writer_lock.beside(path, "tmp"), os.path.realpath(path))
 
     def opener(self, name: str, flags: int) -> int:
         """For `open`: a file that will replace another is private until it has that one's mode."""
-        return os.open(name, flags, 0o600 if os.path.exists(self.target) else 0o666)
+        mode = 0o600 if os.path.exists(self.target) else 0o666
+        return os.open(name, flags, mode)
 
     def publish(self, patient: bool = True) -> None:
-        """Put the temporary file in place. Whoever has the old one open keeps the old one."""
-        with open(self.temporary, "r+b") as file:
-            os.fsync(file.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            _copy_access(self.target, self.temporary)
-        deadline = time.monotonic() + _PATIENCE * patient
-        while True:
-            try:
-                os.replace(self.temporary, self.target)
-                break
-            except PermissionError as error:
-                if time.monotonic() >= deadline:
-                    text = f"{error.strerror}. If another program has it open, close it there"
-                    raise PermissionError(error.errno, text, self.path) from None
-                time.sleep(0.05)
-        with contextlib.suppress(OSError):  # not every system can sync a folder
-            folder = os.open(os.path.dirname(self.temporary), os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        """Put the temporary file in place. If `patient`, wait for a reader that blocks that."""
+        patience = _PATIENCE if patient else 0.0
+        replace_file(self.temporary, self.target, patience, shown_as=self.path)
 
     def discard(self) -> None:
         """Remove the temporary file, if there is one."""
@@ -137,7 +111,7 @@ def claim(path: str, force: bool) -> Iterator[Claim]:
     held = Claim.of(path)
     started = False
     try:
-        with lock.locked(path):
+        with writer_lock.locked(path):
             refuse_existing(path, force)
             held.discard()  # left by a run that was killed
             started = True
@@ -148,19 +122,22 @@ def claim(path: str, force: bool) -> Iterator[Claim]:
     except OSError as error:
         if error.errno is None:  # not from a system call, so not about this file
             raise
-        if error.errno in _OUT_OF_SPACE:
-            failure: Exception = RunError(
-                f"{path}: the disk is full, or a size limit is reached ({error.strerror}). "
-                "Free some space, or move the file"
-            )
-        else:
-            kind = RunError if started else InputError
-            failure = kind(
-                f"{error.filename if started and error.filename else path}: {error.strerror}"
-            )
-        for note in getattr(error, "__notes__", ()):
+        failure = _explained(error, path, started)
+        for note in getattr(error, "__notes__", ()):  # they say how to resume
             failure.add_note(note)
         raise failure from None
+
+
+def _explained(error: OSError, path: str, started: bool) -> Exception:
+    """Our error for the system's. Before writing has `started`, the path itself is at fault."""
+    if error.errno in _OUT_OF_SPACE:
+        return RunError(
+            f"{path}: the disk is full, or a size limit is reached ({error.strerror}). "
+            "Free some space, or move the file"
+        )
+    if started:
+        return RunError(f"{error.filename or path}: {error.strerror}")
+    return InputError(f"{path}: {error.strerror}")
 
 
 def write_bytes(path: str, data: bytes | memoryview, force: bool) -> None:

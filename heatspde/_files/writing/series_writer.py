@@ -2,6 +2,14 @@
 
 netCDF-3 lets one dimension grow, and that is t. So the series have their full length from the
 start, as NaN, and a run that is given another end is copied into a file with other lengths.
+
+    t_series   0     0.1   0.2   0.3   0.4   0.5   0.6
+    a series   1.0   0.9   0.7   0.6   NaN   NaN   NaN
+    snapshots  ●                 ●                 ○
+                                 └ the last that is saved
+
+Samples are written before the snapshot that follows them, whose checksum covers them. So those up
+to the last saved snapshot are always whole, and any beyond it are written again on resuming.
 """
 
 import numpy as np
@@ -17,25 +25,29 @@ from heatspde._types import Array
 
 
 class SeriesWriter:
-    """Goes on after `step`, or from the start. Write samples before the snapshot after them."""
+    """Fills in the series of an open file, after those up to `step`, or else from the start."""
 
     def __init__(self, file: RecordFile, config: Config, step: int = -1) -> None:
-        self._file, self._names = file, list(config.output.series)
+        self._file = file
+        self._names = list(config.output.series)
         #: The times of all samples.
         self.times: Array = np.empty(0)
         if self._names:
             self.times = file.read_last("t_series", file.header.slots["t_series"].shape)
         self._steps = np.rint(self.times / config.time.dt).astype(np.int64)
-        #: The number of samples so far, and their checksum.
-        self.done, self.checksum = 0, Checksum({})
-        if count := len(self.due(step)):
+        #: The number of samples so far.
+        self.done = 0
+        #: The checksum of those samples and their times.
+        self.checksum = Checksum({})
+        if recorded := len(self.due(step)):
             for name in self._names:
-                self.checksum.add(name, self.read(name, count))
-            self._count(count)
+                self.checksum.add(name, self.read(name, recorded))
+            self._advance(recorded)
 
     def read(self, name: str, count: int) -> Array:
-        """The first samples of a series."""
-        return self._file.read_last(name, (count, *self._file.header.slots[name].shape[1:]))
+        """The first `count` samples of a series."""
+        sample_shape = self._file.header.slots[name].shape[1:]
+        return self._file.read_last(name, (count, *sample_shape))
 
     def due(self, step: int) -> Array:
         """The steps that are still to be sampled, up to this one."""
@@ -43,24 +55,28 @@ class SeriesWriter:
 
     def write(self, values: Array) -> None:
         """Add samples with the shape (series, times, members)."""
-        if values.size:
-            for name, rows in zip(self._names, values, strict=True):
-                self._file.write(name, rows, self.done)
-                self.checksum.add(name, rows)
-            self._count(values.shape[1])
+        if not values.size:
+            return
+        for name, samples in zip(self._names, values, strict=True):
+            self._file.write(name, samples, row=self.done)
+            self.checksum.add(name, samples)
+        self._advance(values.shape[1])
 
-    def _count(self, more: int) -> None:
-        self.checksum.add("t_series", self.times[self.done : self.done + more])
-        self.done += more
+    def _advance(self, count: int) -> None:
+        """Note that `count` more samples are done."""
+        self.checksum.add("t_series", self.times[self.done : self.done + count])
+        self.done += count
 
 
 def make_room(path: str, config: Config) -> None:
     """Fit the series of a claimed file to the end of `config`. Those recorded so far are kept."""
     if not config.output.series:
         return
-    timeline, held = config.series_timeline, Claim.of(path)
+    timeline = config.series_timeline
+    held = Claim.of(path)
     with RecordFile(held.target) as old:
-        step = round(float(old.read_last("t", (1,))[0]) / timeline.dt)
+        last_time = old.read_last("t", (1,)).item()
+        step = round(last_time / timeline.dt)
         series = SeriesWriter(old, config, step)
         times = np.append(series.times[: series.done], timeline.times_after(step))
         if np.array_equal(times, series.times):
