@@ -3,15 +3,17 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeGuard, Union
+from typing import TypeGuard, cast
 
 import numpy as np
 
 import grf
 from heatspde._config import build
-from heatspde._config.keys.initial_condition import InitialFile, InitialRandom
+from heatspde._config.keys.formulae import FormulaOrFunction
+from heatspde._config.keys.initial_condition import InitialArray, InitialFile, InitialRandom
 from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
+from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError
 from heatspde._expressions.terms import positions
 from heatspde._files.disk.paths import suffix
@@ -19,11 +21,6 @@ from heatspde._files.foreign.field_picking import pick_field
 from heatspde._files.foreign.stored_arrays import StoredArray, fit_to_run, open_npy
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._types import Array, State
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-_StoredValues = Union[InitialFile, Array, "xr.Dataset", "xr.DataArray"]
 
 _KEY = "equation.initial"
 _ABOUT_MISSING_VALUES = (
@@ -75,12 +72,12 @@ def initial_state(config: Config) -> Iterator[Initial]:
             initial = _from_stored_values(given, config, key, open_files)
             _require_finite(initial, members, key, _ABOUT_MISSING_VALUES)
         else:
-            initial = _from_formula(given, config)
+            initial = _from_formula(cast("FormulaOrFunction | InitialRandom", given), config)
             _require_finite(initial, members, key)
         yield initial
 
 
-def formula(value: object, config: Config) -> Array:
+def formula(value: FormulaOrFunction, config: Config) -> Array:
     """A number, expression or function of position, with length 1 along the axes it ignores."""
     if isinstance(value, Absent):
         raise InputError(f"{_KEY}: a file holds only the name of a Python object ({value.name})")
@@ -90,11 +87,11 @@ def formula(value: object, config: Config) -> Array:
     return values[tuple(slice(None) if stride else slice(1) for stride in values.strides)]
 
 
-def _is_stored(given: object) -> TypeGuard[_StoredValues]:
+def _is_stored(given: object) -> TypeGuard["InitialFile | InitialArray"]:
     return isinstance(given, InitialFile | np.ndarray) or hasattr(given, "dims")
 
 
-def _from_formula(given: object, config: Config) -> Initial:
+def _from_formula(given: FormulaOrFunction | InitialRandom, config: Config) -> Initial:
     """The start from a formula, or from a random field whose mean is one."""
     grid = config.grid.build()
     if isinstance(given, InitialRandom):
@@ -104,7 +101,7 @@ def _from_formula(given: object, config: Config) -> Initial:
 
 
 def _from_stored_values(
-    given: _StoredValues,
+    given: "InitialFile | InitialArray",
     config: Config,
     key: str,
     open_files: contextlib.ExitStack,

@@ -137,7 +137,9 @@ def replay_moments(checkpoint: MomentsCheckpoint, problem: Problem, start: Initi
     """Refuse moments unless all their members give them, at the latest snapshot in reach."""
     config = checkpoint.config
     with _reproducible_start(config) as known:
-        if known and not _is_close(np.asarray(start.values), np.asarray(known.values), _rounding(config.dtype, 0)):
+        if known and not _is_close(
+            np.asarray(start.values), np.asarray(known.values), _rounding(config.dtype, 0)
+        ):
             raise refusal(checkpoint.path, _OTHER_START)
     done = checkpoint.members_done
     block_count = math.ceil(done / checkpoint.block_size)
