@@ -12,9 +12,10 @@ import xarray as xr
 
 import heatspde
 from grf._space.bases import BASES
+from heatspde._numerics.step import schemes
 
 ROOT = Path(__file__).parents[2]
-SCHEMES = ["semi-implicit", "crank-nicolson", "exponential"]
+SCHEMES = list(schemes.SCHEMES)
 #: The boundaries that the solver takes.
 BOUNDARIES = [name for name, basis in BASES.items() if not basis.is_open]
 MULTIPLICATIVE = {"reaction": "u - u^3", "amplitude": "u", "initial": 0.5}

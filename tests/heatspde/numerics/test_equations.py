@@ -8,7 +8,6 @@ import grf
 import heatspde
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:.*has no limit")
-ALL_SCHEMES = [*SCHEMES, "exponential-rk2"]
 BURGERS = {"length": "2*pi", "diffusivity": 0.1, "reaction": "-dx(u^2/2)", "initial": "sin(x)"}
 BURGERS |= {"amplitude": 0, "shape": 128, "end": 1, "every": 1}
 
@@ -43,7 +42,7 @@ def test_burgers_between_walls_is_half_of_the_periodic_one():
     np.testing.assert_allclose(u, cole_hopf(u.x.values), atol=5e-7)
 
 
-@pytest.mark.parametrize("scheme", ALL_SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_each_scheme_has_its_order_with_walls_that_move(scheme):
     keys = {"boundary": "neumann", "walls": {"x": ["sin(3*t)", "t^2"]}, "diffusivity": 0.002}
     keys |= {"reaction": "cos(t) - u^3 + 0.01*dx(u)^2", "amplitude": 0, "members": 1, "end": 1}
@@ -174,7 +173,7 @@ def test_advection_dispersion_and_fractional_diffusion_are_exact_at_any_step():
     np.testing.assert_allclose(u, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("scheme", ALL_SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("conserved", [False, True])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_every_linear_equation_has_its_verdict(scheme, conserved, boundary):

@@ -63,7 +63,7 @@ def equations(draw):
         "calculus": "stratonovich" if corrected and draw(st.booleans()) else "ito",
         "milstein": corrected and draw(st.booleans()),
         "dealias": draw(st.sampled_from(["auto", 1, 2])),
-        "scheme": draw(st.sampled_from([*SCHEMES, "exponential-rk2"])),
+        "scheme": draw(st.sampled_from(SCHEMES)),
         "dtype": draw(st.sampled_from(["float64", "float64", "float32"])),
         "noise": {
             "length_scale": 1,

@@ -83,7 +83,8 @@ def test_each_step_is_the_update_formula_on_the_samplers_field(scheme, boundary,
     grid, dt = grf.Grid((6, 5), (1, 2), boundary=boundary), 0.01
     sampler = grf.Sampler(grid, grf.Matern(1.5, 0.1), seed=1)
     p, modes = reference.basis(grid)
-    a, b, c = coefficients(scheme, dt * (0.05 * 4 * np.pi**2 * (p**2).sum(1) + 0.3))
+    z = dt * (0.05 * 4 * np.pi**2 * (p**2).sum(1) + 0.3)
+    a, b, c = coefficients(scheme, z)
     x = grid.coordinates[0].repeat(5)
     s = reference.truncated_covariance(grid, reference.matern_spectrum(1.5, 0.1)).diagonal()
     for corrected in {False, bool(slope)}:
@@ -99,6 +100,11 @@ def test_each_step_is_the_update_formula_on_the_samplers_field(scheme, boundary,
             u = sum(
                 modes @ (k * (modes.conj().T @ v)) for k, v in zip((a, b, c), terms, strict=True)
             ).real
+            if scheme == "exponential-rk2":
+                later = (n + 1) * dt
+                drift = f(u, x, later) + corrected * 0.5 * slope * g(u, x, later) * s
+                change = modes.conj().T @ (dt * drift - terms[1])
+                u = u + (modes @ ((np.expm1(-z) + z) / z**2 * change)).real
         found = run(
             shape=[6, 5],
             length=[1, 2],

@@ -60,7 +60,7 @@ def test_without_diffusion_each_point_is_a_geometric_brownian_motion(calculus, r
         (["dirichlet", "periodic"], "sin(2*pi*x) * cos(pi*y)", 5),
     ],
 )
-def test_a_manufactured_solution_is_reached_at_first_order(scheme, boundary, mode, squared):
+def test_a_manufactured_solution_is_reached_at_the_schemes_order(scheme, boundary, mode, squared):
     # u = (1 + t)·mode solves u_t = 0.1 Δu - u³ + source.
     reaction = f"-u^3 + ((1 + t) * {mode})^3 + (1 + 0.1 * {squared} * pi^2 * (1 + t)) * {mode}"
     keys = {"shape": [16, 12], "length": [1, 2], "boundary": boundary, "scheme": scheme, "end": 0.5}
@@ -68,7 +68,8 @@ def test_a_manufactured_solution_is_reached_at_first_order(scheme, boundary, mod
     for dt in (0.01, 0.005):
         u = run(reaction=reaction, amplitude=0, initial=mode, diffusivity=0.1, dt=dt, **keys).u
         errors.append(float(abs(u[-1] - 1.5 * u[0]).max()))
-    assert errors[0] / errors[1] == pytest.approx(2, abs=0.1)
+    order = 2 if scheme == "exponential-rk2" else 1
+    assert errors[0] / errors[1] == pytest.approx(2**order, abs=0.1)
     assert errors[1] < 0.005
 
 

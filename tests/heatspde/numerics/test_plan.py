@@ -47,7 +47,7 @@ def cases(draw):
         "amplitude": draw(st.one_of(st.none(), term)),
         "conserved": draw(st.booleans()),
         "dealias": draw(st.sampled_from([1, 1.5, 2])),
-        "scheme": draw(st.sampled_from([*SCHEMES, "exponential-rk2"])),
+        "scheme": draw(st.sampled_from(SCHEMES)),
     }
 
 
