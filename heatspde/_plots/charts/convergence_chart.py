@@ -7,6 +7,7 @@ from matplotlib.ticker import NullLocator
 
 from heatspde._analysis.results.from_dataset import read_statistic
 from heatspde._plots.drawing.canvas import Canvas, Inches
+from heatspde._plots.drawing.lettering import NO_UNITS, Label, label_axes, make_plain
 from heatspde._types import Array
 
 _SIZE = Inches(6, 4.5)
@@ -26,18 +27,25 @@ def plot_convergence(canvas: Canvas, study: xr.Dataset) -> Axes:
 
     for kind, marker in _MARKER_OF_ERROR.items():
         error = read_statistic(study, f"{kind}_error", needs_stderr=True)
-        label = f"{kind} error ± standard error"
+        name = Label(f"{kind} error", _units_of(study[f"{kind}_error"]))
+        label = f"{name.text} ± standard error"
         ax.errorbar(steps, error.value, error.stderr, marker=marker, capsize=3, label=label)
     if np.isfinite(order):
         _draw_fit(ax, steps, study["level_difference"].values, order)
         ax.set_yscale("log")
 
-    ax.set(xscale="log", xlabel=refined, ylabel="error")
+    ax.set_xscale("log")
+    label_axes(ax, Label(refined, _units_of(study[refined])), Label("error"))
     rotation = 45 if len(steps) > _MOST_LEVEL_LABELS else 0
     ax.set_xticks(steps, [f"{step:.3g}" for step in steps], rotation=rotation)
     ax.xaxis.set_minor_locator(NullLocator())
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    legend = ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    make_plain(legend)
     return ax
+
+
+def _units_of(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("units", NO_UNITS))
 
 
 def _draw_fit(ax: Axes, steps: Array, distances: Array, order: float) -> None:

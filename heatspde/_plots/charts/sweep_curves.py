@@ -9,11 +9,12 @@ import xarray as xr
 from heatspde._errors import InputError
 from heatspde._files.own import sweep_points
 from heatspde._files.own.reader import config_of
+from heatspde._files.own.units import product
 from heatspde._files.snapshots.recorded_series import RecordedSeries, recorded_series
 from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._plots.charts.series_chart import chosen_series
-from heatspde._plots.drawing.lettering import NO_UNITS, Label
+from heatspde._plots.drawing.lettering import Label
 from heatspde._plots.field_pictures.frames import member_blocks
 from heatspde._runs.sweep.dataset import stored_points
 from heatspde._types import Array
@@ -92,6 +93,7 @@ def _curve_of_series(settings: Settings, name: str, series: RecordedSeries) -> R
     return RunCurve(settings, label, time_label, series.times, values.mean, values.stderr)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # the last snapshots of a run that blew up
 def _curves_of_snapshots(settings: Settings, snapshots: Snapshots) -> list[RunCurve]:
     """The mean square and the spatial variance."""
     shape = (len(snapshots.times), len(snapshots.members))
@@ -103,7 +105,7 @@ def _curves_of_snapshots(settings: Settings, snapshots: Snapshots) -> list[RunCu
             mean_square[time, members] = np.mean(fields**2, axis=1)
             variance[time, members] = np.var(fields, axis=1)
 
-    units = NO_UNITS if snapshots.units == NO_UNITS else f"({snapshots.units})²"
+    units = product((snapshots.units, 2))
     time_label = Label("t", snapshots.coordinate_units["t"])
     curves = []
     for name, values in (("mean square", mean_square), ("spatial variance", variance)):

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
+from heatspde._plots.drawing.unit_text import typeset
+
 #: The properties that make matplotlib show a text just as it is.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -23,13 +25,13 @@ class Label(NamedTuple):
         """The name, with the units in brackets if there are any."""
         if self.units in ("", NO_UNITS):
             return self.name
-        return f"{self.name} ({self.units})"
+        return f"{self.name} ({typeset(self.units)})"
 
     def equals(self, number: str) -> str:
         """The statement that the quantity has this value, such as "t = 0.5 s"."""
         if self.units == NO_UNITS:
             return f"{self.name} = {number}"
-        return f"{self.name} = {number} {self.units}"
+        return f"{self.name} = {number} {typeset(self.units)}"
 
 
 def label_axes(ax: Axes, horizontal: Label, vertical: Label) -> None:
