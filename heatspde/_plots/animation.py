@@ -6,6 +6,7 @@ import logging
 from typing import Any
 
 from matplotlib.animation import FFMpegWriter
+from matplotlib.colors import Colormap
 
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
@@ -14,8 +15,10 @@ from heatspde._files.own.reader import Data, opened
 from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._files.writing.output import check_output, write_bytes
 from heatspde._plots.drawing.canvas import Canvas, Target
+from heatspde._plots.drawing.inline_figure import EncodedMovie, InlineFigure, attach_movie
 from heatspde._plots.drawing.picture_files import MOVIE_FORMATS, Movie, MovieFormat
 from heatspde._plots.field_pictures.frames import FieldFrames, evenly_chosen
+from heatspde._plots.field_pictures.scale_options import read_scale_options
 from heatspde._plots.field_pictures.scenes import set_scene
 
 _LEAST_FPS = 0.1
@@ -25,10 +28,13 @@ _MOST_FPS = 50
 
 def animate(
     data: Data,
-    output: PathLike,
+    output: PathLike | None = None,
     *,
     member: int | None = None,
     fps: float = 10,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     ax: Target = None,
     force: bool = False,
 ) -> Any:
@@ -38,31 +44,44 @@ def animate(
 
     Args:
         data: A path or a dataset.
-        output: A .gif file, or an .mp4 where ffmpeg is installed.
-        member: The number of one member or sample to show, in place of the mean and spread.
+        output: A .gif file, or an .mp4 where ffmpeg is installed. A notebook needs none.
+        member: The number of one member or sample to show alone, as for `plot`.
         fps: Frames per second, from 0.1 to 50.
-        ax: Where to draw, as for `plot`.
+        cmap: The colours of the field's values, as for `plot`.
+        vmin: The value at the low end of the scale, as for `plot`.
+        vmax: That at the high end.
+        ax: Where to draw, as for `plot`. It needs an `output`.
         force: Replace `output` if it exists.
 
     Returns:
-        A new matplotlib Figure that shows the last frame, or `ax` if that is given.
+        A new matplotlib Figure, or `ax` if that is given. It holds the last frame, and a notebook
+        shows a new one as the whole movie.
     """
     frames_per_second = _read_fps(fps)
+    options = read_scale_options(cmap, vmin, vmax)
+    if output is None and ax is not None:
+        raise InputError("a movie that is drawn in ax goes only to a file; give an output too")
     with opened(data, ("trajectory", "moments", "noise")) as (dataset, source, _):
-        path = check_output(output, force, MOVIE_FORMATS)
-        movie_format = _format_of(path)
+        path = None if output is None else check_output(output, force, MOVIE_FORMATS)
+        movie_format = _format_of(path) if path else MOVIE_FORMATS[".gif"]
         stored = StoredFields(dataset, source)
         (field_name,) = stored.field_names
         field = FieldFrames(stored, field_name, member)
         frames = _frames_that_fit(field, movie_format)
 
-        figure, show = set_scene(Canvas(ax), field, frames)
+        figure, show = set_scene(Canvas(ax), field, frames, options)
         if ax is None:  # lay it out once, so that nothing moves between frames
             figure.draw_without_rendering()
             figure.set_layout_engine("none")
         content = movie_format.encode(Movie(figure, show, frames, frames_per_second))
+
+    if path:
         write_bytes(path, content, force)
-    return figure if ax is None else ax
+    if ax is not None:
+        return ax
+    assert isinstance(figure, InlineFigure)
+    attach_movie(figure, EncodedMovie(content, movie_format.media_type))
+    return figure
 
 
 def _read_fps(fps: object) -> float:

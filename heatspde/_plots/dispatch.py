@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, as_text, suffix
@@ -23,17 +24,19 @@ from heatspde._plots.charts.sweep_curves import sweep_curves
 from heatspde._plots.drawing.canvas import Canvas, Target, UpperCanvas, whole_figure
 from heatspde._plots.drawing.picture_files import STILL_SUFFIXES, encode_still
 from heatspde._plots.field_pictures.frames import FieldFrames
+from heatspde._plots.field_pictures.scale_options import ScaleOptions, read_scale_options
 from heatspde._plots.field_pictures.still_picture import plot_field
 
 _CHARTS_OF_RESULTS = {"analysis": plot_report, "convergence": plot_convergence}
 
 
 class _PlotRequest(NamedTuple):
-    """The arguments of `plot` that say what to draw and where. They have not been checked."""
+    """The arguments of `plot` that say what to draw and where. An `object` is not yet checked."""
 
     time: object
     member: object
     series: object
+    scale: ScaleOptions
     ax: Target
 
     @property
@@ -48,6 +51,9 @@ def plot(
     time: float | Sequence[float] | None = None,
     member: int | None = None,
     series: str | Sequence[str] | bool | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     ax: Target = None,
     force: bool = False,
 ) -> Any:
@@ -61,23 +67,29 @@ def plot(
         data: A path, a sweep's folder, or a dataset.
         output: A .png, .pdf or .svg file to write.
         time: Show the snapshots nearest to this time, or to each of several.
-        member: The number of one member or sample to show. Without it, an ensemble shows its mean
-            and spread.
+        member: The number of one member or sample to show. Without it, an ensemble shows its first
+            member, its mean and its standard deviation.
         series: Draw recorded series alone: a name, several, or True for all. False leaves them out.
             By default they are below the fields, unless a `time` or Axes are given.
+        cmap: The colours of a field's values: a matplotlib colour map, or its name. A standard
+            deviation keeps its own colours and limits.
+        vmin: The value at the low end of the colour bar, or of a profile's vertical axis.
+        vmax: That at the high end. If only one is given for a field of both signs, the colour bar
+            stays centred on zero where it can.
         ax: Where to draw: a matplotlib figure to fill, an Axes for each panel, or one Axes, which
-            gets the last snapshot's first panel.
+            gets the last snapshot's first panel. Of an ensemble, one Axes gets the mean, and Axes
+            for just the mean and the standard deviation get those.
         force: Replace `output` if it exists.
 
     Returns:
-        A new matplotlib Figure, or `ax` if that is given.
+        A new matplotlib Figure, which a notebook shows as a picture, or `ax` if that is given.
 
     >>> import heatspde
     >>> figure = plot(heatspde.run({"seed": 1, "grid": {"shape": 64}}))
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('x', 't')
     """
-    request = _PlotRequest(time, member, series, ax)
+    request = _PlotRequest(time, member, series, read_scale_options(cmap, vmin, vmax), ax)
     if isinstance(data, str | os.PathLike) and os.path.isdir(as_text(data)):
         # A sweep's folder is read file by file, since its runs need not fit into one dataset.
         path = _checked_output(output, force)
@@ -109,6 +121,7 @@ def _plot_sweep(sweep: str | xr.Dataset, source: str, request: _PlotRequest) -> 
             f"{source} is a sweep, which is drawn over all times and members. To choose a "
             "time or member, plot one point's file, or select from open_sweep with .sel"
         )
+    request.scale.refuse_all("a sweep")
     return plot_sweep(Canvas(request.ax), sweep_curves(sweep, source, request.series))
 
 
@@ -116,6 +129,7 @@ def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Ax
     """Draw an analysis or a convergence study."""
     if request.chooses_time_or_member or request.series:
         raise InputError(f"{source} holds results, with no time, member or series to choose")
+    request.scale.refuse_all("results")
     draw = _CHARTS_OF_RESULTS[dataset.attrs["kind"]]
     try:
         return draw(Canvas(request.ax), dataset)
@@ -129,6 +143,7 @@ def _plot_run(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
     if request.series is not None and request.series is not False:
         if request.time is not None:
             raise InputError("time chooses snapshots, which series leaves out; give one of them")
+        request.scale.refuse_all("series")
         chosen = chosen_series(recorded_series(dataset, source), request.series, source)
         return plot_series(canvas, chosen, request.member)
 
@@ -138,9 +153,9 @@ def _plot_run(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
     is_overview = request.series is None and request.time is None and not canvas.is_laid_out
     all_series = recorded_series(dataset, source) if is_overview else {}
     if not all_series:
-        return plot_field(canvas, field, request.time)
+        return plot_field(canvas, field, request.time, request.scale)
 
     upper = UpperCanvas(request.ax, room_below=series_table(len(all_series)).size)
-    first_panel = plot_field(upper, field, request.time)
+    first_panel = plot_field(upper, field, request.time, request.scale)
     plot_series(upper.below, all_series, request.member)
     return first_panel

@@ -39,7 +39,9 @@ def plot_convergence(canvas: Canvas, study: xr.Dataset) -> Axes:
     rotation = 45 if len(steps) > _MOST_LEVEL_LABELS else 0
     ax.set_xticks(steps, [f"{step:.3g}" for step in steps], rotation=rotation)
     ax.xaxis.set_minor_locator(NullLocator())
-    legend = ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    legend = ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small"
+    )
     make_plain(legend)
     return ax
 

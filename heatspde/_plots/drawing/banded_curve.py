@@ -36,8 +36,8 @@ class Pen(NamedTuple):
     label: str | None = None
 
 
-def draw_curve(ax: Axes, x: Array, y: Array, pen: Pen, bands: Sequence[Band] = ()) -> None:
-    """Draw y against x, with its bands in the same colour."""
+def draw_curve(ax: Axes, x: Array, y: Array, pen: Pen, bands: Sequence[Band] = ()) -> ColorType:
+    """Draw y against x, with its bands in the same colour. Return that colour."""
     (line,) = ax.plot(
         x,
         y,
@@ -51,6 +51,7 @@ def draw_curve(ax: Axes, x: Array, y: Array, pen: Pen, bands: Sequence[Band] = (
         lower = np.maximum(y - band.half_width, band.floor)
         upper = y + band.half_width
         ax.fill_between(x, lower, upper, color=line.get_color(), alpha=band.opacity, linewidth=0)
+    return line.get_color()
 
 
 def floor_on_log_axis(y: Array) -> Array:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from heatspde._errors import InputError
+from heatspde._plots.drawing.inline_figure import InlineFigure
 from heatspde._types import Array
 
 #: What users give as `ax`: a figure to fill, one Axes, an Axes for each panel, or None.
@@ -47,6 +48,10 @@ class Canvas:
         """Whether the caller gave a single Axes, in which only a part of a picture may fit."""
         return isinstance(self._target, Axes)
 
+    def has_axes_for(self, panel_count: int) -> bool:
+        """Whether the caller has made Axes for just so many panels."""
+        return self.is_laid_out and np.asarray(self._target).size == panel_count
+
     @property
     def has_planned_size(self) -> bool:
         """Whether the panels can count on the inches that their table asks for."""
@@ -70,7 +75,9 @@ class Canvas:
         if isinstance(self._target, FigureBase):
             return self._target
         # "compressed" closes the gaps that the fixed aspect of images would leave.
-        return Figure(table.size, layout="compressed" if table.width_ratios else "constrained")
+        return InlineFigure(
+            table.size, layout="compressed" if table.width_ratios else "constrained"
+        )
 
     def _given_axes(self, count: int) -> list[Axes]:
         axes = list(np.asarray(self._target).flat)
@@ -102,7 +109,7 @@ class UpperCanvas(Canvas):
             figure = self._target
         else:
             width = max(table.size.width, self._room_below.width)
-            figure = Figure((width, sum(heights)), layout="constrained")
+            figure = InlineFigure((width, sum(heights)), layout="constrained")
         upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).flat
         self.below = Canvas(lower)
         return cast(FigureBase, upper)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.animation import FFMpegWriter
-from matplotlib.colors import to_rgb
+from matplotlib.colors import Colormap, to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -26,6 +26,8 @@ _GREYS = 32
 _DATA_COLOURS = 256 - _GREYS
 _BLACK = (0, 0, 0)
 _WHITE = (1, 1, 1)
+# The share of white in it. Pillow would give a paler one to the white background too.
+_PALEST_TINT = 0.9
 
 
 def encode_still(figure: Figure, suffix: str) -> bytes:
@@ -80,9 +82,17 @@ def _data_colours(figure: Figure) -> list[Array]:
             if artist.colorbar:
                 colour_maps[artist.get_cmap().name] = artist.get_cmap()
     if not colour_maps:
-        return [np.linspace(to_rgb("C0"), _WHITE, _DATA_COLOURS)]
-    places = np.linspace(0, 1, _DATA_COLOURS // len(colour_maps))
-    return [colour_map(places)[:, :3] for colour_map in colour_maps.values()]
+        line = np.array(to_rgb("C0"))
+        return [np.linspace(line, line + _PALEST_TINT * (_WHITE - line), _DATA_COLOURS)]
+    count = _DATA_COLOURS // len(colour_maps)
+    return [_colours_of(colour_map, count) for colour_map in colour_maps.values()]
+
+
+def _colours_of(colour_map: Colormap, count: int) -> Array:
+    """Some colours along a map, and those for values that are missing or beyond its ends."""
+    extremes = [colour_map.get_bad(), colour_map.get_under(), colour_map.get_over()]
+    along = colour_map(np.linspace(0, 1, count - len(extremes)))
+    return np.concatenate([along, extremes])[:, :3]
 
 
 def _encode_mp4(movie: Movie) -> bytes:
@@ -103,6 +113,7 @@ class MovieFormat(NamedTuple):
     """A kind of movie file."""
 
     encode: Callable[[Movie], bytes]
+    media_type: str
     #: A run with more snapshots than this is thinned.
     most_frames: int
     needs_ffmpeg: bool
@@ -110,6 +121,6 @@ class MovieFormat(NamedTuple):
 
 #: By the ending of the file's name. A GIF's frames are all held in memory until it is written.
 MOVIE_FORMATS = {
-    ".gif": MovieFormat(_encode_gif, most_frames=300, needs_ffmpeg=False),
-    ".mp4": MovieFormat(_encode_mp4, most_frames=5000, needs_ffmpeg=True),
+    ".gif": MovieFormat(_encode_gif, "image/gif", most_frames=300, needs_ffmpeg=False),
+    ".mp4": MovieFormat(_encode_mp4, "video/mp4", most_frames=5000, needs_ffmpeg=True),
 }

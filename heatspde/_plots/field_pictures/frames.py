@@ -1,4 +1,4 @@
-"""What there is to show of one field: for each frame, one member or the ensemble's statistics."""
+"""What there is to show of one field: in each frame a member, and an ensemble's statistics."""
 
 import math
 from enum import Enum, auto
@@ -60,7 +60,9 @@ def member_blocks(snapshots: Snapshots) -> list[range]:
 class FieldFrames:
     """The frames of one field, numbered from 0: its snapshots, or else the samples of a noise.
 
-    `member` is the user's choice of one member or sample, or None.
+    `member` is the user's choice of one member or sample, or None. Without a choice, an ensemble
+    shows its first member beside its mean and spread. The mean alone would mislead: that of many
+    patterns is a smooth state which no member is ever in.
     """
 
     def __init__(self, stored: StoredFields, field_name: str, member: object) -> None:
@@ -74,9 +76,12 @@ class FieldFrames:
 
         #: The positions of the members or samples that are shown.
         self._members = range(len(self._snapshots.members))
-        self._member_name = field_name
         if member is not None:
             self._choose_member(scalars.named("member", scalars.integer, member))
+        self._member_name = field_name
+        is_one_of_several = member is not None or len(self._members) > 1
+        if is_one_of_several and not self.is_noise:  # a sample's number is in its title
+            self._member_name += f" of member {self._snapshots.members[self._members[0]]}"
         self.count = len(self._members) if self.is_noise else len(self.times)
 
         strides = [math.ceil(length / _MOST_POINTS) for length in self._snapshots.shape]
@@ -91,8 +96,6 @@ class FieldFrames:
             raise InputError(f"{self._snapshots.source} has no member {number}: it holds {held}")
         position = numbers.tolist().index(number)
         self._members = range(position, position + 1)
-        if not self.is_noise:  # a sample's number is in its title
-            self._member_name += f" of member {number}"
 
     def _thinned_axis(self, name: str, thinning: slice) -> PictureAxis:
         snapshots = self._snapshots
@@ -145,10 +148,11 @@ class FieldFrames:
         if self._variance:
             deviation = np.sqrt(self._variance.read_one(frame))
             return {Layer.MEAN: snapshots.read_one(frame), Layer.SPREAD: deviation}
+        member = snapshots.read_one(frame, self._members[0])
         if len(self._members) == 1:
-            return {Layer.MEMBER: snapshots.read_one(frame, self._members[0])}
+            return {Layer.MEMBER: member}
         now = range(frame, frame + 1)
         moments = Moments.of_blocks(
             snapshots.read(now, members)[0] for members in member_blocks(snapshots)
         )
-        return {Layer.MEAN: moments.sums[0], Layer.SPREAD: moments.deviation}
+        return {Layer.MEMBER: member, Layer.MEAN: moments.sums[0], Layer.SPREAD: moments.deviation}

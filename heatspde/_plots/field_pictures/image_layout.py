@@ -2,6 +2,7 @@
 
 Each layer has a block of panels with a colour bar at its right, and the blocks are stacked:
 
+    [t = 0] [t = 1] [t = 2] |  u of member 0
     [t = 0] [t = 1] [t = 2] |  ensemble mean
     [t = 0] [t = 1] [t = 2] |  standard deviation
 

@@ -20,6 +20,21 @@ _MOST_TICKS = 8
 _PLAIN_POWERS = (-3, 4)
 
 
+def planes_that_fit(canvas: Canvas, planes_by_layer: PlanesByLayer) -> PlanesByLayer:
+    """All the planes, or the part of them for which the caller has made Axes.
+
+    An ensemble's member is the first to go. A single Axes gets the first plane of what is left.
+    """
+    if Layer.MEAN in planes_by_layer:
+        statistics = {layer: planes_by_layer[layer] for layer in (Layer.MEAN, Layer.SPREAD)}
+        if canvas.is_one_axes or canvas.has_axes_for(sum(map(len, statistics.values()))):
+            planes_by_layer = statistics
+    if canvas.is_one_axes:
+        first_layer, *_ = planes_by_layer
+        return {first_layer: planes_by_layer[first_layer][:1]}
+    return planes_by_layer
+
+
 def draw_images(
     canvas: Canvas, planes_by_layer: PlanesByLayer, scales: Mapping[Layer, ColourScale]
 ) -> list[PlaneImage]:
@@ -45,7 +60,13 @@ def draw_images(
                 _extend_upwards(ax, layout.tallest)
         hide(panels[len(planes) :])
         figure = panels[0].figure
-        bar = figure.colorbar(images[-1].artist, ax=panels, pad=0.02, aspect=layout.bar_slenderness)
+        bar = figure.colorbar(
+            images[-1].artist,
+            ax=panels,
+            pad=0.02,
+            aspect=layout.bar_slenderness,
+            extend=scales[layer].arrows,
+        )
         bar.set_label(scales[layer].label.text, **PLAIN)
     return images
 

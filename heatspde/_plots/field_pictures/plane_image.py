@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 
 from heatspde._plots.drawing.axis_ranges import are_log_spaced
@@ -37,13 +36,20 @@ def draw_plane(ax: Axes, plane: Plane, scale: ColourScale) -> PlaneImage:
     x = cell_edges(plane.horizontal)
     y = cell_edges(plane.vertical)
     rows = plane.values.T
-    norm = Normalize(*scale.limits)
     artist: AxesImage | QuadMesh
     if _are_even(x) and _are_even(y):
-        extent = (x[0], x[-1], y[0], y[-1])
-        artist = ax.imshow(rows, scale.colour_map, norm, origin="lower", extent=extent)
+        # Smoothing would blend neighbours into colours that are not on the bar, or into values
+        # that the field does not have. So each pixel shows one cell.
+        artist = ax.imshow(
+            rows,
+            scale.colour_map,
+            scale.norm,
+            origin="lower",
+            extent=(x[0], x[-1], y[0], y[-1]),
+            interpolation="nearest",
+        )
     else:
-        artist = ax.pcolormesh(x, y, rows, cmap=scale.colour_map, norm=norm, rasterized=True)
+        artist = ax.pcolormesh(x, y, rows, cmap=scale.colour_map, norm=scale.norm, rasterized=True)
 
     label_axes(ax, plane.horizontal.label, plane.vertical.label)
     ax.set_title(plane.title, fontsize="medium", **PLAIN)

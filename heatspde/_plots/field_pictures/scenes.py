@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from heatspde._plots.drawing.canvas import Canvas, whole_figure
 from heatspde._plots.field_pictures.colour_scales import colour_scales
-from heatspde._plots.field_pictures.field_planes import spatial_planes
+from heatspde._plots.field_pictures.field_planes import PlanesByLayer, spatial_planes
 from heatspde._plots.field_pictures.frames import FieldFrames
-from heatspde._plots.field_pictures.image_table import draw_images
-from heatspde._plots.field_pictures.profiles import PROFILES_SIZE, draw_profiles, profile_limits
+from heatspde._plots.field_pictures.image_table import draw_images, planes_that_fit
+from heatspde._plots.field_pictures.profiles import draw_profiles, profile_limits, profiles_panel
+from heatspde._plots.field_pictures.scale_options import ScaleOptions
 
 # Above and below the profiles, as a share of their range.
 _MARGIN = 0.05
@@ -23,21 +24,25 @@ class Scene(NamedTuple):
     show: Callable[[int], None]
 
 
-def set_scene(canvas: Canvas, field: FieldFrames, frames: Sequence[int]) -> Scene:
+def set_scene(
+    canvas: Canvas, field: FieldFrames, frames: Sequence[int], options: ScaleOptions
+) -> Scene:
     """A scene whose scale suits all of these frames. It starts by showing the first."""
     if len(field.axes) == 1:
-        scene = _scene_of_profiles(canvas, field, frames)
+        scene = _scene_of_profiles(canvas, field, frames, options)
     else:
-        scene = _scene_of_images(canvas, field, frames)
+        scene = _scene_of_images(canvas, field, frames, options)
     scene.show(frames[0])
     return scene
 
 
-def _scene_of_profiles(canvas: Canvas, field: FieldFrames, frames: Sequence[int]) -> Scene:
+def _scene_of_profiles(
+    canvas: Canvas, field: FieldFrames, frames: Sequence[int], options: ScaleOptions
+) -> Scene:
+    ax = profiles_panel(canvas, options)
     covered = profile_limits(field, frames)
     size = covered.span or abs(covered.low)  # a constant has no span
-    limits = covered.padded(_MARGIN * size if size else 1)
-    ax = canvas.one_panel(PROFILES_SIZE)
+    limits = options.limits(covered.padded(_MARGIN * size if size else 1))
 
     def show(frame: int) -> None:
         for artist in (*ax.lines, *ax.collections):
@@ -49,13 +54,17 @@ def _scene_of_profiles(canvas: Canvas, field: FieldFrames, frames: Sequence[int]
     return Scene(whole_figure(ax), show)
 
 
-def _scene_of_images(canvas: Canvas, field: FieldFrames, frames: Sequence[int]) -> Scene:
-    scales = colour_scales(field, (spatial_planes(field, [frame]) for frame in frames))
-    images = draw_images(canvas, spatial_planes(field, frames[:1]), scales)
+def _scene_of_images(
+    canvas: Canvas, field: FieldFrames, frames: Sequence[int], options: ScaleOptions
+) -> Scene:
+    def planes_of(frame: int) -> PlanesByLayer:
+        return planes_that_fit(canvas, spatial_planes(field, [frame]))
+
+    scales = colour_scales(field, map(planes_of, frames), options)
+    images = draw_images(canvas, planes_of(frames[0]), scales)
 
     def show(frame: int) -> None:
-        planes_by_layer = spatial_planes(field, [frame])
-        planes = [plane for of_layer in planes_by_layer.values() for plane in of_layer]
+        planes = [plane for of_layer in planes_of(frame).values() for plane in of_layer]
         for image, plane in zip(images, planes, strict=True):
             image.show(plane)
 

@@ -3,17 +3,19 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from heatspde._plots.drawing.axis_ranges import Limits
 from heatspde._plots.drawing.canvas import Canvas
 from heatspde._plots.field_pictures.colour_scales import colour_scales
 from heatspde._plots.field_pictures.field_planes import space_time_planes, spatial_planes
 from heatspde._plots.field_pictures.frames import FieldFrames, evenly_chosen
-from heatspde._plots.field_pictures.image_table import draw_images
-from heatspde._plots.field_pictures.profiles import PROFILES_SIZE, draw_profiles
+from heatspde._plots.field_pictures.image_table import draw_images, planes_that_fit
+from heatspde._plots.field_pictures.profiles import draw_profiles, profiles_panel
+from heatspde._plots.field_pictures.scale_options import ScaleOptions
 
 _FRAMES_IN_A_STRIP = 4
 
 
-def plot_field(canvas: Canvas, field: FieldFrames, time: object) -> Axes:
+def plot_field(canvas: Canvas, field: FieldFrames, time: object, options: ScaleOptions) -> Axes:
     """Draw the times that the user chose, or those that show a run best. Return the first panel."""
     frames = _default_frames(canvas, field) if time is None else field.nearest(time)
     shows_whole_run = time is None and not field.is_noise and field.count > 1
@@ -22,14 +24,15 @@ def plot_field(canvas: Canvas, field: FieldFrames, time: object) -> Axes:
     elif shows_whole_run:
         planes = space_time_planes(field)
     else:
-        ax = canvas.one_panel(PROFILES_SIZE)
+        ax = profiles_panel(canvas, options)
         draw_profiles(ax, field, frames)
+        if options.vmin is not None or options.vmax is not None:
+            ax.set_ylim(options.limits(Limits(*ax.get_ylim())))
         return ax
 
-    if canvas.is_one_axes and len(frames) == 1:  # the mean alone, and the x-y slice alone
-        first_layer, *_ = planes
-        planes = {first_layer: planes[first_layer][:1]}
-    images = draw_images(canvas, planes, colour_scales(field, [planes]))
+    if len(frames) == 1 or not canvas.is_one_axes:  # no time that was asked for is left out
+        planes = planes_that_fit(canvas, planes)
+    images = draw_images(canvas, planes, colour_scales(field, [planes], options))
     return images[0].ax
 
 

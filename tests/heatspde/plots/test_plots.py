@@ -42,10 +42,12 @@ def test_one_dimension_is_a_space_time_diagram_and_three_are_slices():
         assert np.array_equal(image.get_array(), cube.u[-1].isel(cut).T)
 
 
-def test_an_ensemble_shows_its_mean_and_spread_or_one_member():
+def test_an_ensemble_shows_a_member_its_mean_and_its_spread_or_one_member():
     data = run(members=4, **BOX)
-    for source in (data, heatspde.moments(config(members=4, **BOX))):
-        mean, spread = images(heatspde.plot(source, time=0.2))
+    first, *of_run = images(heatspde.plot(data, time=0.2))
+    assert np.array_equal(first.get_array(), data.u[-1, 0].T)
+    of_moments = images(heatspde.plot(heatspde.moments(config(members=4, **BOX)), time=0.2))
+    for mean, spread in (of_run, of_moments):
         np.testing.assert_allclose(mean.get_array(), data.u[-1].mean("member").T, atol=1e-15)
         np.testing.assert_allclose(spread.get_array(), data.u[-1].std("member", ddof=1).T)
     (one,) = images(heatspde.plot(data.isel(member=[3, 2]), time=0.2, member=2))
@@ -58,8 +60,8 @@ def test_it_draws_into_the_callers_axes_or_figure():
     assert heatspde.plot(data, ax=right) is right
     assert (len(left.images), len(right.images)) == (0, 1)
     other = Figure()
-    assert len(images(heatspde.plot(data, ax=other))) == 8
-    with pytest.raises(heatspde.InputError, match="has 8 panels"):
+    assert len(images(heatspde.plot(data, ax=other))) == 12
+    with pytest.raises(heatspde.InputError, match="has 12 panels"):
         heatspde.plot(data, ax=[left, right])
 
 
@@ -106,3 +108,33 @@ def test_parts_of_results_are_drawn_or_refused():
     with pytest.raises(heatspde.InputError, match="whole result"):
         heatspde.plot(heatspde.analyse(data)[["spectrum"]])
     assert len(images(heatspde.plot(run(**BOX), time=np.arange(7) * 0.02))) == 7
+
+
+@pytest.mark.parametrize(
+    ("count", "labels"),
+    [
+        (3, ["u of member 3", "ensemble mean", "standard deviation"]),
+        (2, ["ensemble mean", "standard deviation"]),
+        (1, ["ensemble mean"]),
+    ],
+)
+def test_the_callers_axes_get_as_much_of_an_ensemble_as_they_hold(count, labels):
+    data = run(members=5, **BOX).isel(t=[-1], member=[3, 4])
+    still, movie = Figure(), Figure()
+    heatspde.plot(data, ax=still.subplots(1, count))
+    heatspde.animate(data, "a.gif", ax=movie.subplots(1, count))
+    for figure in (still, movie):
+        assert [image.colorbar.ax.get_ylabel() for image in images(figure)] == labels
+
+
+def test_profiles_and_movies_of_an_ensemble_include_a_member():
+    data = run(members=3, every=0.2)
+    data.u[-1, 0] += 50  # further from the mean than the band reaches
+    for figure in (heatspde.plot(data, time=0.2), heatspde.animate(data)):
+        (ax,) = figure.axes
+        mean, member = ax.lines
+        np.testing.assert_allclose(mean.get_ydata(), data.u[-1].mean("member"))
+        assert np.array_equal(member.get_ydata(), data.u[-1, 0])
+        assert ax.get_ylim()[1] > data.u.max()
+        assert "u of member 0" in ax.get_title()
+    assert np.array_equal(images(heatspde.plot(data))[0].get_array(), data.u[:, 0])

@@ -25,7 +25,7 @@ def test_a_run_and_its_moments_show_and_average_the_same_series(cli):
     width2 = heatspde.run(keys, "run.nc").u.var("x").load()
     heatspde.moments(keys, "moments.nc").close()
     for name in ("run.nc", "moments.nc"):
-        line = drawn(heatspde.plot(name), "width2 (K2)").lines[0]
+        line = drawn(heatspde.plot(name), "width2 (K²)").lines[0]
         np.testing.assert_allclose(line.get_ydata(), width2.mean("member"), 1e-5, 1e-12)
         assert len(heatspde.plot(name, series="middle").axes) == 1
         assert "var(u)" in cli(f"analyse {name} --from 0.1").stdout
