@@ -10,19 +10,20 @@ from grf._derived.evolving import EvolvingSampler
 from grf._derived.marginals import Levels, Lognormal
 from grf._derived.transformed import TransformedSampler
 from grf._derived.vector import VectorSampler
-from grf._estimators.covariance import empirical_covariance
+from grf._estimators.covariance_estimate import empirical_covariance
 from grf._estimators.shells import Shells
-from grf._estimators.spectrum import PowerSpectrum, power_spectrum
+from grf._estimators.spectrum_estimate import PowerSpectrum, power_spectrum
 from grf._kernels.machine import available_memory, available_threads
 from grf._models.covariances import Exponential, Gaussian, Matern, Spherical, Stable
-from grf._models.custom import Covariance, Spectrum, TabulatedSpectrum
+from grf._models.custom import Covariance, Spectrum
 from grf._models.model import Model, Sum
 from grf._models.spectra import LangPotthoff, PowerLaw, White
+from grf._models.tabulated import TabulatedSpectrum
 from grf._sampler import Sampler, sample
 from grf._sampling.diagnosis import VarianceWarning
 from grf._sampling.embedding import EmbeddingError
 from grf._space.grid import Grid
-from grf._space.series import interpolate
+from grf._space.interpolation import interpolate
 
 __all__ = [
     "ConditionedSampler",

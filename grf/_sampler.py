@@ -11,24 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from grf._derived.conditioned import ConditionedSampler
-from grf._derived.evolving import EvolvingSampler, evolution
+from grf._derived.evolving import EvolvingSampler, evolving_source
+from grf._derived.marginals import Marginal
 from grf._derived.transformed import TransformedSampler, transformed
 from grf._inputs.values import Array, integer
-from grf._kernels.noise_inputs import Draws, Recursion
+from grf._kernels.noise_inputs import Draws
 from grf._models.model import Model
 from grf._sampling import algorithms
+from grf._sampling.base_sampler import LONGEST_RANGE, BaseSampler
 from grf._sampling.diagnosis import VarianceWarning
-from grf._sampling.fields import Fields
-from grf._sampling.settings import checked
+from grf._sampling.settings import checked_settings
+from grf._sampling.stationary import StationarySource
 from grf._space import moments, transforms
 from grf._space.addresses import keys
-from grf._space.axes import spectral_dtype
+from grf._space.bases import is_open
 from grf._space.grid import Grid, real_fields
 
-_SETTINGS = ("grid", "model", "seed", "stream", "method", "exact", "zero_mean", "dtype", "threads")
+_SHOWN = ("grid", "model", "seed", "stream", "method", "exact", "zero_mean", "dtype", "threads")
 
 
-class Sampler(Fields):
+class Sampler(BaseSampler):
     """Draws Gaussian random fields with zero expectation and a model's covariance.
 
     Field number i is a function of (seed, stream, i) alone. It does not depend on threads or on
@@ -65,6 +67,8 @@ class Sampler(Fields):
     ((3, 256, 256), 0.99994)
     """
 
+    _source: StationarySource
+
     def __init__(
         self,
         grid: Grid,
@@ -81,23 +85,41 @@ class Sampler(Fields):
         max_embedding: int | None = None,
         warn: bool = True,
     ) -> None:
-        options = stream, method, exact, zero_mean, dtype, threads, tolerance, max_embedding, warn
-        law, warn = checked(grid, model, seed, *options)
-        self.model, self.method, self.variance = model, law.method, law.variance
-        self.exact, self.zero_mean = law.exact, law.zero_mean
-        self._own, self._spectral_dtype = law, spectral_dtype(law.dtype, law.torus.boundary)
-        self._start(law)
-        if warn and self.variance_warning:
+        settings = checked_settings(
+            grid,
+            model,
+            seed,
+            stream=stream,
+            method=method,
+            exact=exact,
+            zero_mean=zero_mean,
+            dtype=dtype,
+            threads=threads,
+            tolerance=tolerance,
+            max_embedding=max_embedding,
+            warn=warn,
+        )
+        source = StationarySource(settings)
+        self.model = model
+        self.method = settings.method
+        self.exact = settings.exact
+        self.zero_mean = settings.zero_mean
+        self.variance = source.variance
+        self._is_open = is_open(grid)
+        super().__init__(source)
+        if settings.warn and self.variance_warning:
             warnings.warn(self.variance_warning, VarianceWarning, stacklevel=2)
 
     @cached_property
     def variance_warning(self) -> str | None:
         """Why the fields' variance is not the model's, and what to do; None if all is well."""
-        return self._own.warning()
+        return self._source.variance_warning()
 
     def __repr__(self) -> str:
-        values = {name: getattr(self, name) for name in _SETTINGS} | {"dtype": self.dtype.name}
-        return f"Sampler({', '.join(f'{name}={value!r}' for name, value in values.items())})"
+        values = {name: getattr(self, name) for name in _SHOWN}
+        values["dtype"] = self.dtype.name
+        arguments = ", ".join(f"{name}={value!r}" for name, value in values.items())
+        return f"Sampler({arguments})"
 
     def condition(
         self,
@@ -127,10 +149,10 @@ class Sampler(Fields):
         >>> line.condition([0.3, 0.62], [1.5, -1.0]).sample(2)[:, 3].round(6)
         array([1.5, 1.5])
         """
-        return ConditionedSampler(self._own, points, values, error_variance, mean)
+        return ConditionedSampler(self._source, points, values, error_variance, mean)
 
     def transform(
-        self, marginal: Any, match_correlation: bool = False, *, tolerance: float | None = None
+        self, marginal: Marginal, match_correlation: bool = False, *, tolerance: float | None = None
     ) -> TransformedSampler:
         """The fields F⁻¹(Φ(z/σ)), which have the distribution F at every point.
 
@@ -152,7 +174,7 @@ class Sampler(Fields):
         >>> bool(sampler.transform(Lognormal(mean=2.0, std=1.0)).sample().min() > 0)
         True
         """
-        return transformed(self._own, marginal, match_correlation, tolerance)
+        return transformed(self._source, marginal, match_correlation, tolerance)
 
     def evolve(
         self, correlation_time: float | Callable[[Array], ArrayLike], dt: float
@@ -174,12 +196,12 @@ class Sampler(Fields):
         >>> next(wind).shape
         (64,)
         """
-        return EvolvingSampler(evolution(self._own, correlation_time, dt), dt)
+        return EvolvingSampler(evolving_source(self._source, correlation_time, dt), dt)
 
     @property
     def noise_shape(self) -> tuple[int, ...]:
         """The shape of the normals that `color` takes. For "recursive" it is one per point."""
-        return algorithms.noise_shape(self._own.torus, self.method)
+        return algorithms.noise_shape(self._source.torus, self.method)
 
     def color(self, z: ArrayLike) -> Array:
         """The field for your own random numbers, in place of the seed's. It is linear in them.
@@ -193,11 +215,10 @@ class Sampler(Fields):
         normals = real_fields("z", z, self.noise_shape).astype(self.dtype, copy=False)
         if not np.isfinite(normals).all():
             raise ValueError("z must be finite; the normal quantile of 0 or 1 is not")
-        spectrum = algorithms.white_spectrum(self._own.torus, self.method, normals, self.threads)
-        spectrum *= self._own.deviation
-        return transforms.transform_of(self._own.torus).inverse(
-            spectrum, None, self.threads, self.grid.shape
-        )
+        torus = self._source.torus
+        spectrum = algorithms.white_spectrum(torus, self.method, normals, self.threads)
+        spectrum *= self._source.deviation
+        return transforms.transform_of(torus).inverse(spectrum, None, self.threads, self.grid.shape)
 
     def covariance(self) -> Array:
         """The exact covariance of the fields at each point with those at the first point.
@@ -205,7 +226,7 @@ class Sampler(Fields):
         Returns:
             An array of shape `grid.shape`, in the field's unit squared.
         """
-        whole = moments.covariance(self._own.torus, self._own.deviation**2)
+        whole = moments.covariance(self._source.torus, self._source.eigenvalues)
         return np.ascontiguousarray(whole[tuple(map(slice, self.grid.shape))])
 
     def pointwise_variance(self) -> Array:
@@ -214,7 +235,7 @@ class Sampler(Fields):
         Returns:
             A read-only array of shape `grid.shape`, in the field's unit squared.
         """
-        values = moments.pointwise_variance(self._own.torus, self._own.deviation**2)
+        values = moments.pointwise_variance(self._source.torus, self._source.eigenvalues)
         return np.broadcast_to(values, self.grid.shape)
 
     def mode_variances(self) -> Array:
@@ -225,7 +246,7 @@ class Sampler(Fields):
             / (cell volume).
         """
         self._require_modes()
-        return self._own.deviation**2
+        return self._source.eigenvalues
 
     def coefficients(
         self, index: int, streams: range | None = None, *, out: Array | None = None
@@ -243,10 +264,10 @@ class Sampler(Fields):
             An array of shape `grid.spectral_shape`, after an axis for the `streams` if given.
         """
         self._require_modes()
-        item_keys, starts = self._items(index, streams)
-        out = self._spectra(out, streams, "out")
+        draws = self._draws(index, streams)
+        out = self._checked_spectra("out", out, streams)
         batch = out[np.newaxis] if streams is None else out
-        self._own.draw_streams(item_keys, starts, batch, self.threads)
+        self._source.fill_draws(draws, batch, self.threads)
         return out
 
     def autoregress(
@@ -282,47 +303,42 @@ class Sampler(Fields):
         True
         """
         self._require_modes()
-        item_keys, starts = self._items(start, streams)
-        count = integer("count", count, below=min(self._own.count - start, 2**62) + 1)
-        state = self._spectra(state, streams, "state")
+        first = self._draws(start, streams)
+        count = integer("count", count, below=min(self._source.count - start, LONGEST_RANGE) + 1)
+        state = self._checked_spectra("state", state, streams)
         batch = state[np.newaxis] if streams is None else state
-        decay = self._per_mode(
-            decay, self._spectral_dtype if np.iscomplexobj(decay) else self.dtype
-        )
+        decay_dtype = self._source.spectral_dtype if np.iscomplexobj(decay) else self.dtype
+        decay = self._per_mode(decay, decay_dtype)
         gain = self._per_mode(gain, self.dtype)
-        if self.method != "two-fft":
-            recursion = Recursion(self._own.weights, decay, gain, count)
-            self._own.addresses.autoregress(
-                batch, recursion, Draws(item_keys, starts), self.threads
-            )
-            return
-        noise = np.empty_like(batch)
-        for step in range(count):
-            self._own.draw_streams(item_keys, starts + np.uint64(step), noise, self.threads)
-            batch *= decay
-            batch += gain * noise
+        self._source.autoregress(batch, decay, gain, first, count)
 
     def _require_modes(self) -> None:
-        if "open" in self.grid.boundary:
+        if self._is_open:
             raise ValueError("a field with an open boundary has no independent modes of its own")
 
-    def _per_mode(self, factor: ArrayLike, dtype: np.dtype[Any]) -> Array:
-        values, shape = np.asarray(factor), self.grid.spectral_shape
-        if values.shape != shape:
-            values = np.broadcast_to(values, shape).copy()
+    def _per_mode(self, factor: ArrayLike, dtype: np.dtype[np.inexact]) -> Array:
+        """A user's factor as a C-contiguous array with an entry for each mode."""
+        values = np.asarray(factor)
+        if values.shape != self.grid.spectral_shape:
+            values = np.broadcast_to(values, self.grid.spectral_shape).copy()
         return values.astype(dtype, order="C", casting="same_kind", copy=False)
 
-    def _items(self, index: int, streams: range | None) -> tuple[Array, Array]:
+    def _draws(self, index: int, streams: range | None) -> Draws:
+        """The field of this number in each of the streams, or else in the sampler's own."""
         if streams is None:
             streams = range(self.stream, self.stream + 1)
         elif not isinstance(streams, range):
             raise ValueError(f"streams must be a range, not {streams!r}")
-        starts = np.full(len(streams), integer("index", index, below=self._own.count), np.uint64)
-        return keys(self.seed, streams), starts
+        index = integer("index", index, below=self._source.count)
+        indices = np.full(len(streams), index, np.uint64)
+        return Draws(keys(self.seed, streams), indices)
 
-    def _spectra(self, given: Array | None, streams: range | None, name: str) -> Array:
-        shape = (() if streams is None else (len(streams),)) + self.grid.spectral_shape
-        spectra = transforms.output(given, shape, self._spectral_dtype, name)
+    def _checked_spectra(self, name: str, given: Array | None, streams: range | None) -> Array:
+        """A new array for the streams' coefficients, or the user's once it is known to fit."""
+        shape = self.grid.spectral_shape
+        if streams is not None:
+            shape = (len(streams), *shape)
+        spectra = transforms.output(given, shape, self._source.spectral_dtype, name)
         if not spectra.flags.c_contiguous:
             raise ValueError(f"{name} must be C-contiguous")
         return spectra

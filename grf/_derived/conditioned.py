@@ -2,48 +2,71 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grf._inputs.labelled import real_array
 from grf._inputs.values import Array, number
 from grf._kernels.machine import require_memory
 from grf._kernels.threads import fork_safe_lock
-from grf._sampling.fields import Fields
-from grf._sampling.stationary import Stationary
+from grf._sampling.base_sampler import BaseSampler
+from grf._sampling.stationary import StationarySource
 from grf._space.grid import Grid
-from grf._space.points import locate, reals
+from grf._space.scattered import locate
 
-MOST_DATA = 10_000
+_MOST_DATA = 10_000
 
 
-def checked_data(
+class Measurements(NamedTuple):
+    """Checked data: where they are, in cells, and a value and an error variance for each."""
+
+    cells: Array
+    values: Array
+    error_variances: Array
+
+
+def checked_measurements(
     grid: Grid, points: ArrayLike, values: ArrayLike, error_variance: ArrayLike
-) -> tuple[Array, Array, Array]:
-    """The points in cells, and a value and an error variance for each."""
-    cells, shape = locate(grid, points)
-    if not 1 <= (count := cells.shape[1]) <= MOST_DATA:
-        raise ValueError(
-            f"condition takes 1 to {MOST_DATA:,} points, not {count:,}"
-            + ": average those that are close, and give their error_variance" * bool(count)
-        )
+) -> Measurements:
+    """The data that a user gave to `condition`."""
+    cells, points_shape = locate(grid, points)
+    count = cells.shape[1]
+    if not 1 <= count <= _MOST_DATA:
+        message = f"condition takes 1 to {_MOST_DATA:,} points, not {count:,}"
+        if count:
+            message += ": average those that are close, and give their error_variance"
+        raise ValueError(message)
     require_memory(48 * count**2, f"conditioning on {count} data", "use fewer data")
+    shapes = {points_shape, (count,), (count, 1)}
+    one_each = f"a number for each of the {count} points"
 
-    def column(name: str, data: ArrayLike, shared: bool) -> Array:
-        array = reals(name, data).astype(float)
-        if array.shape not in {shape, (count,), (count, 1)} and not (shared and array.ndim == 0):
-            raise ValueError(
-                f"{name} must be {'one number, or ' * shared}a number for each of the {count} "
-                f"points, not of the shape {array.shape}"
-            )
-        array = np.broadcast_to(array.ravel(), count)
-        if not (valid := np.isfinite(array) & ((array >= 0) | (not shared))).all():
-            raise ValueError(
-                f"{name} must be finite{' and not negative' * shared}, but it is "
-                f"{array[valid.argmin()]:g} at point {valid.argmin()}: correct or drop that point"
-            )
-        return array
+    values = _flat_numbers("values", values, shapes, one_each)
+    _require_valid("values must be finite", values, np.isfinite(values))
 
-    return cells, column("values", values, False), column("error_variance", error_variance, True)
+    wanted = f"one number, or {one_each}"
+    variances = _flat_numbers("error_variance", error_variance, shapes | {()}, wanted)
+    variances = np.broadcast_to(variances, count)
+    is_valid = np.isfinite(variances) & (variances >= 0)
+    _require_valid("error_variance must be finite and not negative", variances, is_valid)
+    return Measurements(cells, values, variances)
+
+
+def _flat_numbers(name: str, data: ArrayLike, shapes: set[tuple[int, ...]], wanted: str) -> Array:
+    """`data` as a flat array of floats, if it has one of the shapes that `wanted` puts in words."""
+    array = real_array(name, data).astype(float)
+    if array.shape not in shapes:
+        raise ValueError(f"{name} must be {wanted}, not of the shape {array.shape}")
+    return array.ravel()
+
+
+def _require_valid(rule: str, numbers: Array, is_valid: Array) -> None:
+    if not is_valid.all():
+        point = is_valid.argmin()
+        raise ValueError(
+            f"{rule}, but it is {numbers[point]:g} at point {point}: correct or drop that point"
+        )
 
 
 def read_only(values: ArrayLike, grid: Grid) -> Array:
@@ -51,7 +74,7 @@ def read_only(values: ArrayLike, grid: Grid) -> Array:
     return np.broadcast_to(values, grid.shape)
 
 
-class ConditionedSampler(Fields):
+class ConditionedSampler(BaseSampler):
     """Gaussian fields given measurements, as `Sampler.condition` makes them.
 
     Field i is the sampler's field i, corrected towards the data. On an open grid, `at_points`
@@ -61,20 +84,22 @@ class ConditionedSampler(Fields):
 
     def __init__(
         self,
-        prior: Stationary,
+        prior: StationarySource,
         points: ArrayLike,
         values: ArrayLike,
         error_variance: ArrayLike,
         mean: float | None,
     ) -> None:
         with fork_safe_lock:
-            from grf._derived.conditioning.posterior import Posterior, link_of
+            from grf._derived.conditioning.posterior import Posterior, cross_covariance_of
 
-        cells, values, errors = checked_data(prior.grid, points, values, error_variance)
-        mean = None if mean is None else number("mean, unless it is None,", mean)
-        self._posterior = Posterior(prior, link_of(prior, cells), values, errors, mean)
-        self._count = len(values)
-        self._start(self._posterior)
+        data = checked_measurements(prior.grid, points, values, error_variance)
+        if mean is not None:
+            mean = number("mean, unless it is None,", mean)
+        cross = cross_covariance_of(prior, data.cells)
+        self._posterior = Posterior(prior, cross, data.values, data.error_variances, mean)
+        self._count = len(data.values)
+        super().__init__(self._posterior)
         self._posterior.warn(stacklevel=4)
 
     def __repr__(self) -> str:

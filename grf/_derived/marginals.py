@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from grf._inputs.labelled import real_array
 from grf._inputs.values import number
-from grf._space.points import reals
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Lognormal:
     std: float = 1.0
 
     def __post_init__(self) -> None:
-        mean, std = number("mean", self.mean, above=0), number("std", self.std, above=0)
+        mean = number("mean", self.mean, above=0)
+        std = number("std", self.std, above=0)
         if not 1e-100 < std / mean < 1e100:
             raise ValueError(f"std / mean must be between 1e-100 and 1e100, not {std / mean:g}")
         vars(self).update(mean=mean, std=std)
@@ -49,16 +51,24 @@ class Levels:
     fractions: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        values = reals("values", self.values).astype(float)
+        values = real_array("values", self.values).astype(float)
         if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
             raise ValueError(f"values must be two or more finite numbers, not {self.values!r}")
-        equal = np.full(len(values), 1 / len(values))
-        shares = equal if self.fractions is None else reals("fractions", self.fractions)
+        if self.fractions is None:
+            shares = np.full(len(values), 1 / len(values))
+        else:
+            shares = real_array("fractions", self.fractions)
         if shares.shape != values.shape or not (shares > 0).all():
             raise ValueError(
                 f"fractions must be a positive share for each of the {len(values)} values, not "
                 f"{self.fractions!r}"
             )
-        if not math.isclose(total := math.fsum(shares), 1, rel_tol=1e-6):
+        total = math.fsum(shares)
+        if not math.isclose(total, 1, rel_tol=1e-6):
             raise ValueError(f"fractions must add up to 1, not to {total:g}")
         vars(self).update(values=tuple(values.tolist()), fractions=tuple((shares / total).tolist()))
+
+
+#: A distribution of scipy.stats. Its older and newer kinds share no class, and are slow to import.
+ScipyDistribution: TypeAlias = Any
+Marginal: TypeAlias = Lognormal | Levels | ScipyDistribution

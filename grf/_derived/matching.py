@@ -7,44 +7,50 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from grf._derived.maps import Map
+from grf._derived.marginal_maps import MarginalMap
 from grf._inputs.values import Array
 from grf._models.model import Model, is_even
-from grf._sampling import embedding
-from grf._sampling.stationary import Stationary
+from grf._sampling.embedding import Embedding, EmbeddingError, clip_negative, embedding_error
+from grf._sampling.stationary import StationarySource
 from grf._space import moments
-from grf._space.axes import WALLS
+from grf._space.bases import walls_of
+
+_TABLE_ROWS = 4097
 
 
-class _Inverse:
-    """From the correlation of two values to that of their scores."""
+class _ScoreCorrelation:
+    """From the correlation of two transformed values to that of their normal scores."""
 
-    def __init__(self, marginal: Map) -> None:
-        gaussian = np.sin(np.linspace(-math.pi / 2, math.pi / 2, 4097))
-        own = marginal.covariance(gaussian)
-        if not own[-1] > 0:
+    def __init__(self, marginal_map: MarginalMap) -> None:
+        of_scores = np.sin(np.linspace(-math.pi / 2, math.pi / 2, _TABLE_ROWS))
+        covariances = marginal_map.covariance(of_scores)
+        if not covariances[-1] > 0:
             raise ValueError("match_correlation needs a marginal with more than one value")
-        own = own / own[-1]
+        of_values = covariances / covariances[-1]
         # Towards -1 the map may level off, or turn round. The branch that ends at 1 counts.
-        stalls = np.flatnonzero(np.diff(own[: len(own) // 2]) < 1e-13)
+        stalls = np.flatnonzero(np.diff(of_values[: _TABLE_ROWS // 2]) < 1e-13)
         first = stalls[-1] + 1 if len(stalls) else 0
-        own, unique = np.unique(own[first:], return_index=True)
-        self._least, self._curve = float(own[0]), CubicSpline(own, gaussian[first:][unique])
+        of_values, rows = np.unique(of_values[first:], return_index=True)
+        self._least = float(of_values[0])
+        self._spline = CubicSpline(of_values, of_scores[first + rows])
 
     def __call__(self, correlations: Array) -> Array:
-        if (least := float(correlations.min(initial=1))) < self._least - 1e-9:
+        least = float(correlations.min(initial=1))
+        if least < self._least - 1e-9:
             raise ValueError(
                 f"match_correlation cannot reach the correlation {least:.3g} of this model: two "
                 f"values with this marginal have at least {self._least:.3g}. Use a less skewed "
                 "marginal, or a model without such negative correlations"
             )
-        return np.asarray(self._curve(np.clip(correlations, self._least, 1)))
+        return np.asarray(self._spline(np.clip(correlations, self._least, 1)))
 
 
 @dataclass(frozen=True, repr=False)
-class _Matched(Model):
+class _MatchedModel(Model):
+    """The model of normal scores whose transformed values have the correlation of `target`."""
+
     target: Model
-    inverse: _Inverse
+    score_correlation: _ScoreCorrelation
 
     @property
     def _even(self) -> bool:
@@ -54,30 +60,38 @@ class _Matched(Model):
         return f"the match of {self.target!r}"
 
     def _covariance(self, r: Sequence[Array]) -> Array:
-        return self.inverse(self.target.covariance(*r) / self.target.point_variance(len(r)))
+        wanted = self.target.covariance(*r) / self.target.point_variance(len(r))
+        return self.score_correlation(wanted)
 
 
-def matched(law: Stationary, marginal: Map, tolerance: float) -> Stationary:
-    """A law with the same noise, whose transformed fields have the correlation of `law`."""
-    if set(law.grid.boundary) & set(WALLS):
+def matched(
+    source: StationarySource, marginal_map: MarginalMap, tolerance: float
+) -> StationarySource:
+    """A source with the same noise, whose transformed fields have the correlation of `source`."""
+    if walls_of(source.grid):
         raise ValueError(
             "match_correlation needs periodic or open axes, since near a wall the correlation "
             "depends on the position"
         )
-    inverse, torus = _Inverse(marginal), law.torus
-    if target := law.pointwise_model:  # its torus may have to grow
+    score_correlation = _ScoreCorrelation(marginal_map)
+    target = source.pointwise_model
+    if target is not None:  # it is embedded afresh, since its torus may have to grow
+        model = _MatchedModel(target, score_correlation)
         try:
-            return replace(law, model=_Matched(target, inverse), tolerance=tolerance)
-        except embedding.EmbeddingError as failure:
+            return StationarySource(replace(source.settings, model=model, tolerance=tolerance))
+        except EmbeddingError as failure:
             error = failure.error
     else:
-        wanted = moments.covariance(torus, law.deviation**2) / law.variance
-        values = torus.forward(inverse(wanted)).real * math.sqrt(torus.size)
-        if (error := embedding.clip(torus, values)) <= tolerance:
-            return law.with_modes(torus, values, law.dtype)
-    raise embedding.failure(
-        f"match_correlation cannot give this marginal the correlation of {law.model!r}: the "
-        "Gaussian field for it is not positive definite, and clipping would change its covariance",
+        torus = source.torus
+        wanted = moments.covariance(torus, source.eigenvalues) / source.variance
+        eigenvalues = torus.forward(score_correlation(wanted)).real * math.sqrt(torus.size)
+        error = clip_negative(torus, eigenvalues)
+        if error <= tolerance:
+            return StationarySource(source.settings, Embedding(torus, eigenvalues))
+    raise embedding_error(
+        "match_correlation cannot give this marginal the correlation of "
+        f"{source.settings.model!r}: the Gaussian field for it is not positive definite, and "
+        "clipping would change its covariance",
         error,
         "Use a rougher model or a less skewed marginal",
     )

@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._sampling.embedding import covariance_from_corners
-from grf._sampling.stationary import Stationary
+from grf._sampling.embedding import Embedding, covariance_within
+from grf._sampling.stationary import StationarySource
+from grf._space.bases import is_open
 from grf._space.grid import Grid
+
+#: From a torus to what each of some filters multiplies the variances of its modes by.
+VarianceFactors = Callable[[Grid], Iterable[Array]]
 
 # Such covariances have tails like a power of the distance, so no torus makes them exact. What
 # is left is about twice the change on doubling.
@@ -16,29 +20,35 @@ _SETTLED = 0.002
 
 
 def widened(
-    law: Stationary, filters: Callable[[Grid], Iterable[Array]]
-) -> tuple[Stationary, str | None]:
-    """The law on the first torus where doubling hardly changes a filtered covariance in the box.
+    source: StationarySource, filters: VarianceFactors
+) -> tuple[StationarySource, str | None]:
+    """The source on the first torus where doubling hardly changes a filtered covariance in the box.
 
-    `filters` gives, for a torus, the factors by which the variances of its modes are multiplied.
     If no torus will do, the largest comes with the text of a warning.
     """
-    if "open" not in law.grid.boundary or not law.variance:
-        return law, None
-
-    def covariances(law: Stationary) -> list[Array]:
-        shares = (factors * law.deviation**2 / law.variance for factors in filters(law.torus))
-        return [covariance_from_corners(law.torus, own, law.grid) for own in shares]
-
-    before, change = covariances(law), math.inf
-    for larger in law.larger(law.tolerance):
-        now = covariances(larger)
-        change = max(float(np.abs(a - b).max()) for a, b in zip(now, before, strict=True))
-        if change <= max(_SETTLED, law.tolerance):
-            return law, None
-        law, before = larger, now
+    if not is_open(source.grid) or not source.variance:
+        return source, None
+    tolerance = source.settings.tolerance
+    covariances = _filtered_covariances(source, filters)
+    change = math.inf
+    for larger in source.on_larger_tori(tolerance):
+        larger_covariances = _filtered_covariances(larger, filters)
+        pairs = zip(larger_covariances, covariances, strict=True)
+        change = max(float(np.abs(new - old).max()) for new, old in pairs)
+        if change <= max(_SETTLED, tolerance):
+            return source, None
+        source, covariances = larger, larger_covariances
     amount = f"up to {change:.1%} of the variance" if change < math.inf else "an unknown amount"
-    return law, (
-        f"these fields are correlated around the torus of {law.torus.shape} points that the open "
-        f"grid is cut from, which changes their covariance by {amount}. Raise max_embedding."
+    return source, (
+        f"these fields are correlated around the torus of {source.torus.shape} points that the "
+        f"open grid is cut from, which changes their covariance by {amount}. Raise max_embedding."
     )
+
+
+def _filtered_covariances(source: StationarySource, filters: VarianceFactors) -> list[Array]:
+    """The covariance in the box after each filter, as a share of the unfiltered variance."""
+    covariances = []
+    for factors in filters(source.torus):
+        filtered = Embedding(source.torus, factors * source.eigenvalues / source.variance)
+        covariances.append(covariance_within(source.grid, filtered))
+    return covariances

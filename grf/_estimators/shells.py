@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from grf._inputs.values import Array, integer
 from grf._models.edges import ON_EDGE
-from grf._models.model import squared_norm
+from grf._models.model import norm
 from grf._space.grid import Grid, real_fields
+
+_MOST_BINS = 10**7 - 1
 
 
 class Shells:
@@ -32,26 +34,15 @@ class Shells:
     """
 
     def __init__(self, grid: Grid, bins: ArrayLike | None = None) -> None:
-        radius = np.sqrt(squared_norm(np.ix_(*grid.frequencies))).ravel()
-        if bins is None:
-            lowest = min((p[p > 0][0] for p in grid.frequencies if p.any()), default=1.0)
-            label = np.floor(radius / lowest * (1 + ON_EDGE) + 0.5)
-        else:
-            edges = _edges(bins, float(radius.max()))
-            above, below = radius * (1 + ON_EDGE), radius * (1 - ON_EDGE)
-            label = np.minimum(np.searchsorted(edges, above, "right"), len(edges) - 1.0)
-            label[(above < edges[0]) | (below > edges[-1])] = math.inf
-        used = np.unique(label[label < math.inf])
-        self._shell, self._grid, self._count = np.searchsorted(used, label), grid, len(used)
+        radii = norm(np.ix_(*grid.frequencies)).ravel()
+        bin_of_mode = _nearest_multiples(radii, grid) if bins is None else _bins_of(radii, bins)
+        used_bins = np.unique(bin_of_mode[bin_of_mode < math.inf])
+        self._grid = grid
+        self._count = len(used_bins)
+        # The modes outside all bins get the number `_count`, of an extra shell that is dropped.
+        self._shell_of_mode = np.searchsorted(used_bins, bin_of_mode)
         self.modes: Array = np.rint(self._sum(np.ones(grid.spectral_shape))).astype(np.int64)
-        self.frequency = self.average(radius.reshape(grid.spectral_shape))
-
-    def _sum(self, values: Array) -> Array:
-        rows = (values * self._grid.multiplicity).reshape(-1, len(self._shell))
-        width = self._count + 1  # the last place takes the modes outside all bins
-        places = self._shell + width * np.arange(len(rows))[:, np.newaxis]
-        sums = np.bincount(places.ravel(), rows.ravel(), width * len(rows))
-        return sums.reshape(*values.shape[: -self._grid.ndim], width)[..., :-1]
+        self.frequency = self.average(radii.reshape(grid.spectral_shape))
 
     def average(self, values: ArrayLike) -> Array:
         """The mean over each shell, such as of `Sampler.mode_variances()`.
@@ -62,14 +53,40 @@ class Shells:
         Returns:
             An array of shape (..., number of shells).
         """
-        return np.asarray(
-            self._sum(real_fields("values", values, self._grid.spectral_shape)) / self.modes
-        )
+        values = real_fields("values", values, self._grid.spectral_shape)
+        return np.asarray(self._sum(values) / self.modes)
+
+    def _sum(self, values: Array) -> Array:
+        """From (..., *modes) to the sums (..., shells), with the modes that are not stored."""
+        batch_shape = values.shape[: -self._grid.ndim]
+        rows = (values * self._grid.multiplicity).reshape(-1, len(self._shell_of_mode))
+        width = self._count + 1
+        places = self._shell_of_mode + width * np.arange(len(rows))[:, np.newaxis]
+        sums = np.bincount(places.ravel(), rows.ravel(), width * len(rows))
+        return sums.reshape(*batch_shape, width)[..., :-1]
+
+
+def _nearest_multiples(radii: Array, grid: Grid) -> Array:
+    """For each radius, the nearest multiple of the grid's lowest frequency."""
+    lowest = min((p[p > 0][0] for p in grid.frequencies if p.any()), default=1.0)
+    return np.asarray(np.floor(radii / lowest * (1 + ON_EDGE) + 0.5))
+
+
+def _bins_of(radii: Array, bins: ArrayLike) -> Array:
+    """For each radius, the number of its bin among a user's bins, or inf if it is outside all."""
+    edges = _edges(bins, float(radii.max()))
+    nudged_up = radii * (1 + ON_EDGE)
+    nudged_down = radii * (1 - ON_EDGE)
+    numbers = np.minimum(np.searchsorted(edges, nudged_up, "right"), len(edges) - 1)
+    is_outside = (nudged_up < edges[0]) | (nudged_down > edges[-1])
+    return np.where(is_outside, math.inf, numbers)
 
 
 def _edges(bins: ArrayLike, highest: float) -> Array:
+    """The edges that a user gave, or those of so many equal bins up to the `highest` radius."""
     if np.ndim(bins) == 0:
-        return np.linspace(0, highest or 1.0, integer("bins", bins, least=1, below=10**7) + 1)
+        count = integer("bins", bins, least=1, below=_MOST_BINS + 1)
+        return np.linspace(0, highest or 1.0, count + 1)
     edges = np.asarray(bins, np.float64)
     if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise ValueError("bins must be a whole number, or two or more increasing edges")

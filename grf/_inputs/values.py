@@ -5,7 +5,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +22,14 @@ def number(
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
-            if math.isfinite(result := float(value)) and result > above and result >= least:
+            result = float(value)
+            if math.isfinite(result) and result > above and result >= least:
                 return result
-    bound = f" above {above:g}" if above > -math.inf else ""
-    bound += f" of at least {least:g}" if least > -math.inf else ""
+    bound = ""
+    if above > -math.inf:
+        bound += f" above {above:g}"
+    if least > -math.inf:
+        bound += f" of at least {least:g}"
     raise ValueError(f"{name} must be a finite number{bound}, not {value!r}")
 
 
@@ -50,21 +54,30 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> str:
     """`value` if it is one of `allowed`."""
     if isinstance(value, str) and value in allowed:
         return value
-    typed = str(value).lower()
+    message = f"{name} must be one of {', '.join(allowed)}, not {value!r}"
+    meant = _probably_meant(str(value).lower(), allowed)
+    if meant:
+        message += f"; did you mean {meant!r}?"
+    raise ValueError(message)
+
+
+def _probably_meant(typed: str, allowed: Sequence[str]) -> str | None:
+    """The allowed word of which `typed` looks like a misspelling, if there is one."""
     # "aperiodic" and "float16" are no slips of the hand: they ask for something else.
     alike = [word for word in allowed if word[0] == typed[:1] and abs(len(word) - len(typed)) < 3]
     alike = [word for word in alike if word == typed or not any(map(str.isdigit, word))]
     close = difflib.get_close_matches(typed, alike, n=1, cutoff=0.75)
-    hint = f"; did you mean {close[0]!r}?" if close else ""
-    raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}{hint}")
+    return close[0] if close else None
 
 
-def is_sequence(value: object) -> bool:
+def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
     """Whether `value` holds one entry per axis, rather than one for all."""
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def per_axis(name: str, value: Any, ndim: int, check: Callable[[str, Any], T]) -> tuple[T, ...]:
+def per_axis(
+    name: str, value: object, ndim: int, check: Callable[[str, object], T]
+) -> tuple[T, ...]:
     """One checked value for each of `ndim` axes."""
     values = value if is_sequence(value) else [value] * ndim
     if len(values) != ndim:

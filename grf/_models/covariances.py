@@ -9,12 +9,16 @@ import numpy as np
 from scipy.special import kv
 
 from grf._inputs.values import Array, is_sequence, number, per_axis
-from grf._models.model import Model, squared_norm
+from grf._models.model import Model, norm, squared_norm
 
 _MAX_NU = 1000
+# For each angle in turn, the two axes that it turns: about z, about y, and about x.
+_PLANES = ((0, 1), (2, 0), (1, 2))
+# The pairs (angles, length scales) that make a rotation.
+_ROTATIONS = {(1, 2), (1, 3), (3, 3)}
 
 
-class _Scaled(Model):
+class _LengthScaleModel(Model):
     """C(r) = variance · ρ(h), where h = |Rᵀr / length_scale| and R's columns are the main axes."""
 
     length_scale: float | Sequence[float]
@@ -24,16 +28,11 @@ class _Scaled(Model):
     _proportional_to = "variance"
 
     def __post_init__(self) -> None:
-        positive = partial(number, above=0)
-        scales, angles = self.length_scale, self.angles
-        if isinstance(scales, Sequence | np.ndarray) and is_sequence(scales) and len(scales):
-            scales = per_axis("length_scale", scales, len(scales), positive)
-        else:
-            scales = positive("length_scale", scales)
-        listed = angles if isinstance(angles, Sequence | np.ndarray) else ()
-        angles = per_axis("angles", angles, len(listed) if is_sequence(angles) else 1, number)
-        axes = len(scales) if isinstance(scales, tuple) else None
-        if angles and (len(angles), axes) not in {(1, 2), (1, 3), (3, 3)}:
+        scales = _checked_scales(self.length_scale)
+        angle_count = len(self.angles) if is_sequence(self.angles) else 1
+        angles = per_axis("angles", self.angles, angle_count, number)
+        scale_count = len(scales) if isinstance(scales, tuple) else None
+        if angles and (angle_count, scale_count) not in _ROTATIONS:
             raise ValueError(
                 "angles needs one length_scale per axis, and is one angle in 2D or three in 3D "
                 f"(about z, y and x); got angles={self.angles!r}, length_scale={scales!r}"
@@ -49,24 +48,24 @@ class _Scaled(Model):
         return per_axis("length_scale", self.length_scale, ndim, number)
 
     def _along_main_axes(self, vector: Sequence[Array]) -> list[Array]:
+        """Rᵀ·vector. R = Rx·Ry·Rz, so Rᵀ undoes the turn about x first."""
         parts = list(vector)
-        # R = Rx·Ry·Rz, so Rᵀ undoes the turn about x first.
-        turns = list(zip(np.atleast_1d(self.angles), [(0, 1), (2, 0), (1, 2)], strict=False))
+        turns = list(zip(np.atleast_1d(self.angles), _PLANES, strict=False))
         for angle, (i, j) in reversed(turns):
             if angle:
-                cos, sin = math.cos(angle), math.sin(angle)
-                parts[i], parts[j] = (
-                    cos * parts[i] + sin * parts[j],
-                    cos * parts[j] - sin * parts[i],
-                )
+                first = parts[i]
+                second = parts[j]
+                parts[i] = math.cos(angle) * first + math.sin(angle) * second
+                parts[j] = math.cos(angle) * second - math.sin(angle) * first
         return parts
 
     def _covariance(self, r: Sequence[Array]) -> Array:
         pairs = zip(self._scales(len(r)), self._along_main_axes(r), strict=True)
-        h = np.sqrt(squared_norm([part / scale for scale, part in pairs]))
+        h = norm([part / scale for scale, part in pairs])
         return self.variance * self._correlation(h)
 
     def _correlation(self, h: Array) -> Array:
+        """ρ(h), which each subclass defines."""
         raise NotImplementedError
 
     def _scaled_frequency(self, p: Sequence[Array]) -> tuple[Array, float]:
@@ -84,15 +83,25 @@ class _Scaled(Model):
         return factor * np.exp(at_zero - (nu + half) * np.log1p(squared / (2 * nu)))
 
 
-def _matern(nu: float, x: Array) -> Array:
+def _checked_scales(given: float | Sequence[float]) -> float | tuple[float, ...]:
+    """A user's length scale: one for all axes, or a tuple with one for each."""
+    positive = partial(number, above=0)
+    if is_sequence(given) and len(given) > 0:
+        return per_axis("length_scale", given, len(given), positive)
+    return positive("length_scale", given)
+
+
+def _low_order_matern(nu: float, x: Array) -> Array:
     """2^(1-ν)/Γ(ν) · x^ν K_ν(x), for ν ≤ 2."""
-    if nu in (0.5, 1.5):
-        return np.exp(-x) * (1 + x if nu == 1.5 else 1)
+    if nu == 0.5:
+        return np.exp(-x)
+    if nu == 1.5:
+        return np.asarray(np.exp(-x) * (1 + x))
     return np.where(x > 1e-100, 2 ** (1 - nu) / math.gamma(nu) * x**nu * kv(nu, x), 1.0)
 
 
 @dataclass(frozen=True, repr=False)
-class Matern(_Scaled):
+class Matern(_LengthScaleModel):
     """Fields of any smoothness, from rough to nearly `Gaussian`.
 
     C = variance · 2^(1-ν)/Γ(ν) · (√(2ν) h)^ν K_ν(√(2ν) h), with h = r / length_scale, as in
@@ -129,18 +138,22 @@ class Matern(_Scaled):
     def _correlation(self, h: Array) -> Array:
         x = np.minimum(math.sqrt(2 * self.nu) * h, 1e4)
         if self.nu <= 2:
-            return _matern(self.nu, x)
+            return _low_order_matern(self.nu, x)
         # K_ν overflows for large ν. This form of its recurrence only adds numbers below 1.
-        order = self.nu - math.ceil(self.nu - 2)
-        lower, upper, square = _matern(order - 1, x), _matern(order, x), x * x / 4
-        for _ in range(math.ceil(self.nu - 2)):
-            lower, upper = upper, upper + square * lower / (order * (order - 1))
+        steps = math.ceil(self.nu - 2)
+        order = self.nu - steps
+        lower = _low_order_matern(order - 1, x)
+        upper = _low_order_matern(order, x)
+        quarter_square = x * x / 4
+        for _ in range(steps):
+            following = upper + quarter_square * lower / (order * (order - 1))
+            lower, upper = upper, following
             order += 1
         return upper
 
 
 @dataclass(frozen=True, repr=False)
-class Exponential(_Scaled):
+class Exponential(_LengthScaleModel):
     """Rough fields, with C = variance · exp(-r / length_scale).
 
     Args:
@@ -163,7 +176,7 @@ class Exponential(_Scaled):
 
 
 @dataclass(frozen=True, repr=False)
-class Gaussian(_Scaled):
+class Gaussian(_LengthScaleModel):
     """Very smooth fields, with C = variance · exp(-r² / (2 length_scale²)).
 
     Args:
@@ -187,7 +200,7 @@ class Gaussian(_Scaled):
 
 
 @dataclass(frozen=True, repr=False)
-class Spherical(_Scaled):
+class Spherical(_LengthScaleModel):
     """Rough fields whose values are independent beyond a range, in at most three dimensions.
 
     C = variance · (1 - 1.5h + 0.5h³) for h = r / length_scale < 1, and 0 beyond. It is always
@@ -215,7 +228,7 @@ class Spherical(_Scaled):
 
 
 @dataclass(frozen=True, repr=False)
-class Stable(_Scaled):
+class Stable(_LengthScaleModel):
     """Fields with C = variance · exp(-(r / length_scale)^alpha).
 
     It is always sampled from C, as with `exact=True`.

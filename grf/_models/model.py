@@ -15,9 +15,15 @@ from numpy.typing import ArrayLike
 from grf._inputs.labelled import unlabel
 from grf._inputs.values import Array, integer, number
 
-_LAW = (
-    *("spectrum", "covariance", "point_variance"),
-    *("_spectrum", "_covariance", "_variance", "_correlation"),
+# The methods by which a subclass may give a model another spectrum or covariance.
+_DEFINING_METHODS = (
+    "spectrum",
+    "covariance",
+    "point_variance",
+    "_spectrum",
+    "_covariance",
+    "_variance",
+    "_correlation",
 )
 
 
@@ -37,7 +43,8 @@ class Model:
     Gaussian(length_scale=0.1, variance=2.0) + White(intensity=0.02)
     """
 
-    # A subclass sets either or both to a method that takes a tuple of component arrays.
+    # A subclass defines either or both as a method, which takes a sequence with an array of
+    # components for each axis: frequencies p, or lags r. They are None where they are unknown.
     _spectrum: Any = None
     _covariance: Any = None
     # The field that γ and C are proportional to, if there is one.
@@ -99,13 +106,12 @@ class Model:
                 "covariances, give grf.Covariance a function that multiplies them"
             )
         factor = number("the factor of a model", factor, least=0)
-        # A subclass that has a law of its own need not use the field as we do.
-        owners = (getattr(getattr(self, name, None), "__module__", "grf.") for name in _LAW)
-        if self._proportional_to in vars(self) and all(str(o).startswith("grf.") for o in owners):
+        # A subclass with formulae of its own need not use the field as we do.
+        if self._proportional_to in vars(self) and not _has_users_formulae(self):
             scaled = copy.copy(self)
             scaled._rescale(factor)
             return scaled
-        return _Multiple(factor, self)
+        return _ScaledModel(factor, self)
 
     __rmul__ = __mul__
 
@@ -113,18 +119,22 @@ class Model:
         return self * (1 / number("the divisor of a model", divisor, above=0))
 
     def __repr__(self) -> str:
-        # A user's subclass need not be a dataclass.
-        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
-        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields}
-        shown = (f"{name}={_brief(value)}" for name, value in values.items() if value != ())
+        shown: list[str] = []
+        if dataclasses.is_dataclass(self):  # a user's subclass need not be one
+            for field in dataclasses.fields(self):
+                value = getattr(self, field.name)
+                if value != ():
+                    shown.append(f"{field.name}={_brief(value)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _variance(self, ndim: int) -> float:
+        """C(0). A model that is known by its spectrum alone overrides this."""
         return float(self.covariance(*np.zeros((ndim, 1)))[0])
 
     def _evaluate(
         self, method: Callable[..., Array] | None, components: Sequence[ArrayLike], lacking: str
     ) -> Array:
+        """`method` at a user's components. If it is None, the refusal ends in `lacking`."""
         if method is None:
             raise ValueError(f"{self!r} {lacking}")
         if not components:
@@ -147,10 +157,21 @@ class Model:
         self._set(**{name: number(f"{name} times {factor:g}", factor * getattr(self, name))})
 
     def _set(self, **values: object) -> None:
+        """Assign to the fields of a model that is still being made, although it is frozen."""
         vars(self).update(values)
 
 
+def _has_users_formulae(model: Model) -> bool:
+    """Whether any method that defines the model was written outside this package."""
+    for name in _DEFINING_METHODS:
+        module = getattr(getattr(model, name, None), "__module__", "grf.")
+        if not str(module).startswith("grf."):
+            return True
+    return False
+
+
 def _plain(part: ArrayLike) -> ArrayLike:
+    """Components without masks or labels."""
     return part if type(part) is np.ndarray else unlabel(part)
 
 
@@ -175,6 +196,7 @@ def has_covariance(term: Model) -> bool:
 
 
 def _brief(value: object) -> str:
+    """An argument for a repr: a long table by its ends, and a function by its name."""
     if isinstance(value, tuple) and len(value) > 6:
         return f"({value[0]!r}, …, {value[-1]!r})"
     return getattr(value, "__qualname__", None) or repr(value)
@@ -183,6 +205,12 @@ def _brief(value: object) -> str:
 def squared_norm(components: Sequence[Array]) -> Array:
     """Σ x², broadcast over the components."""
     return sum((part * part for part in components[1:]), components[0] * components[0])
+
+
+def norm(components: Sequence[Array]) -> Array:
+    """√(Σ x²), broadcast over the components."""
+    length: Array = np.sqrt(squared_norm(components))
+    return length
 
 
 @dataclass(frozen=True, repr=False)
@@ -233,7 +261,7 @@ class Sum(Model):
 
 
 @dataclass(frozen=True, repr=False)
-class _Multiple(Model):
+class _ScaledModel(Model):
     """A number times a model that has no field to take it."""
 
     factor: float
@@ -259,11 +287,12 @@ class _Multiple(Model):
         return (lambda r: self.covariance(*r)) if has_covariance(self.model) else None
 
     def _variance(self, ndim: int) -> float:
-        return self.factor and self.factor * self.model.point_variance(ndim)
+        return self.factor * self.model.point_variance(ndim) if self.factor else 0.0
 
     @property
     def _even(self) -> bool:
         return self.model._even
 
     def _times(self, values: Array) -> Array:
+        """factor·values, where a factor of 0 also cancels values that are not finite."""
         return self.factor * values if self.factor else np.zeros(np.shape(values))

@@ -22,19 +22,20 @@ class WithNugget(Model):
         return repr(self.model)
 
     @property
-    def known(self) -> bool:
-        """Whether every other term has a covariance."""
-        return all(has_covariance(t) or isinstance(t, White) for t in terms_of(self.model))
+    def is_known(self) -> bool:
+        """Whether every term but white noise has a covariance."""
+        return all(has_covariance(term) or isinstance(term, White) for term in terms_of(self.model))
 
     @property
     def _even(self) -> bool:
         return is_even(self.model)
 
     def _covariance(self, r: Sequence[Array]) -> Array:
-        def one(term: Model) -> Array:
-            if not isinstance(term, White):
-                return term.covariance(*r)
-            zero = functools.reduce(np.logical_and, [part == 0 for part in r])
-            return np.asarray(zero * (term.intensity / self.cell_volume))
+        parts = (self._covariance_of(term, r) for term in terms_of(self.model))
+        return functools.reduce(np.add, parts)
 
-        return functools.reduce(np.add, map(one, terms_of(self.model)))
+    def _covariance_of(self, term: Model, r: Sequence[Array]) -> Array:
+        if not isinstance(term, White):
+            return term.covariance(*r)
+        is_zero = functools.reduce(np.logical_and, [part == 0 for part in r])
+        return np.where(is_zero, term.intensity / self.cell_volume, 0.0)

@@ -9,6 +9,9 @@ import numpy as np
 from grf._inputs.values import Array, integer, number
 from grf._models.model import Model, squared_norm
 
+# A little beyond this, math.exp overflows.
+_LARGEST_EXPONENT = 700
+
 
 @dataclass(frozen=True, repr=False)
 class White(Model):
@@ -60,10 +63,10 @@ class LangPotthoff(Model):
     _proportional_to = "amplitude"
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.k, float) and float(self.k).is_integer()
+        is_whole_float = isinstance(self.k, float) and float(self.k).is_integer()
         self._set(
             m=number("m", self.m, above=0),
-            k=integer("k", int(self.k) if whole else self.k, least=1, below=101),
+            k=integer("k", int(self.k) if is_whole_float else self.k, least=1, below=101),
             l=number("l", self.l, above=0),
             n=number("n", self.n, above=0),
             amplitude=number("amplitude", self.amplitude, least=0),
@@ -79,11 +82,11 @@ class LangPotthoff(Model):
         power = ndim / (2 * self.k * self.l)
         if power >= self.n:
             return math.inf if self.amplitude else 0.0
-        ball = ndim * math.log(2 * math.gamma(1 + 0.5 / self.k)) - math.lgamma(1 + power * self.l)
-        beta = math.lgamma(1 + power) + math.lgamma(self.n - power) - math.lgamma(self.n)
-        return self.amplitude * math.exp(
-            min(700, ball + beta + self.k * self.l * (power - self.n) * math.log(self.m))
-        )
+        log_ball = ndim * math.log(2 * math.gamma(1 + 0.5 / self.k))
+        log_ball -= math.lgamma(1 + power * self.l)
+        log_beta = math.lgamma(1 + power) + math.lgamma(self.n - power) - math.lgamma(self.n)
+        log_scale = self.k * self.l * (power - self.n) * math.log(self.m)
+        return self.amplitude * math.exp(min(_LARGEST_EXPONENT, log_ball + log_beta + log_scale))
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,7 @@
-"""The checks of a sampler's arguments."""
+"""A sampler's arguments, and their checks."""
 
 import secrets
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -10,22 +10,35 @@ from grf._inputs.values import choice, flag, integer, number
 from grf._kernels.machine import available_threads
 from grf._models.model import Model
 from grf._sampling.algorithms import METHODS
-from grf._sampling.stationary import Stationary
+from grf._space.bases import bases_of
 from grf._space.grid import Grid
 
-
-def _precision(dtype: DTypeLike) -> np.dtype[Any]:
-    try:
-        name = np.dtype(dtype).name
-    except (TypeError, ValueError):
-        name = str(dtype)
-    return np.dtype(choice("dtype", name, ("float64", "float32")))
+_SEED_BITS = 48
 
 
-def checked(
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SamplerSettings:
+    """The arguments of `Sampler`, which says what they mean, after they were checked."""
+
+    grid: Grid
+    model: Model
+    seed: int
+    stream: int
+    method: str
+    exact: bool
+    zero_mean: bool
+    dtype: np.dtype[np.floating]
+    threads: int
+    tolerance: float
+    max_embedding: int | None
+    warn: bool
+
+
+def checked_settings(
     grid: Grid,
     model: Model,
     seed: int | None = None,
+    *,
     stream: int = 0,
     method: str = "one-fft",
     exact: bool = False,
@@ -36,8 +49,8 @@ def checked(
     max_embedding: int | None = None,
     warn: bool = True,
     **unknown: object,
-) -> tuple[Stationary, bool]:
-    """The law that these arguments ask for, and whether to warn."""
+) -> SamplerSettings:
+    """The settings that a user's arguments ask for."""
     if unknown:
         raise TypeError(f"a sampler has no option {min(unknown)!r}")
     if not isinstance(grid, Grid) or not isinstance(model, Model):
@@ -45,23 +58,41 @@ def checked(
             "Sampler takes a grf.Grid and then a model, such as grf.Matern(...) or "
             f"grf.Spectrum(func), not {grid!r} and {model!r}"
         )
-    if flag("zero_mean", zero_mean) and (lacking := {"dirichlet", "open"} & set(grid.boundary)):
+    zero_mean = flag("zero_mean", zero_mean)
+    if zero_mean:
+        _require_constant_mode(grid)
+    return SamplerSettings(
+        grid=grid,
+        model=model,
+        zero_mean=zero_mean,
+        warn=flag("warn", warn),
+        seed=secrets.randbits(_SEED_BITS) if seed is None else integer("seed", seed),
+        stream=integer("stream", stream),
+        method=choice("method", method, METHODS),
+        exact=flag("exact", exact),
+        dtype=_checked_dtype(dtype),
+        threads=integer("threads", available_threads() if threads is None else threads, least=1),
+        tolerance=number("tolerance", tolerance, above=0),
+        max_embedding=(
+            None if max_embedding is None else integer("max_embedding", max_embedding, least=1)
+        ),
+    )
+
+
+def _require_constant_mode(grid: Grid) -> None:
+    lacking = [
+        basis.name for basis in bases_of(grid) if basis.is_open or not basis.has_constant_mode
+    ]
+    if lacking:
         raise ValueError(
             f"zero_mean leaves out the constant mode, but a grid with a {min(lacking)} "
             "boundary has none: turn it off, and subtract each field's mean if you need to"
         )
-    warn = flag("warn", warn)
-    law = Stationary(
-        grid,
-        model,
-        secrets.randbits(48) if seed is None else integer("seed", seed),
-        integer("stream", stream),
-        choice("method", method, METHODS),
-        flag("exact", exact),
-        bool(zero_mean),
-        _precision(dtype),
-        integer("threads", available_threads() if threads is None else threads, least=1),
-        number("tolerance", tolerance, above=0),
-        None if max_embedding is None else integer("max_embedding", max_embedding, least=1),
-    )
-    return law, warn
+
+
+def _checked_dtype(dtype: DTypeLike) -> np.dtype[np.floating]:
+    try:
+        name = np.dtype(dtype).name
+    except (TypeError, ValueError):
+        name = str(dtype)
+    return np.dtype(choice("dtype", name, ("float64", "float32")))

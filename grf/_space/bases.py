@@ -25,6 +25,14 @@ class SharedModes(NamedTuple):
     target: slice
 
 
+class Image(NamedTuple):
+    """Where a series repeats itself: f(direction·x + shift) = sign·f(x), with x in cells."""
+
+    direction: int
+    shift: int
+    sign: int
+
+
 @dataclass(frozen=True)
 class Basis(ABC):
     """The orthonormal modes of `size` evenly spaced points, on an axis of this `length`."""
@@ -86,11 +94,18 @@ class Basis(ABC):
         return np.asarray(2 * self.wavenumbers == self.period * self.size)
 
     @property
+    def is_complex(self) -> Array:
+        """For each stored mode, whether it is complex, and so differs from its conjugate."""
+        if self.has_walls:
+            return np.zeros(self.mode_count, bool)
+        return np.asarray(2 * self.wavenumbers % self.size != 0)
+
+    @property
     def multiplicity(self) -> Array:
         """How many modes each stored one stands for: 2 if its conjugate is left out."""
         if not self.halved:
             return np.ones(self.mode_count)
-        return np.where(2 * self.wavenumbers % self.size == 0, 1.0, 2.0)
+        return np.where(self.is_complex, 2.0, 1.0)
 
     @property
     @abstractmethod
@@ -119,7 +134,7 @@ class Basis(ABC):
         """The factor, besides the angular frequency, that a mode gains in a first derivative."""
 
     def resized(self, size: int) -> Self:
-        """The same axis with another number of points."""
+        """This axis with another number of points."""
         return replace(self, size=size)
 
     def shared_modes(self, target: "Basis") -> list[SharedModes]:
@@ -152,6 +167,21 @@ class Basis(ABC):
     @abstractmethod
     def _modes_from_waves(self, waves: Array) -> Array:
         """The orthonormal modes, from the complex waves exp(ikx)/√size, which it may overwrite."""
+
+    @property
+    @abstractmethod
+    def images(self) -> list[Image]:
+        """The copies of the axis that make up one period of its series, starting with itself."""
+
+    @property
+    def unfolded_size(self) -> int:
+        """The number of points in one period of the series."""
+        return len(self.images) * self.size
+
+    @property
+    def unfolded_wavenumbers(self) -> Array:
+        """The whole number of cycles that each stored mode has in `unfolded_size` points."""
+        return (self.wavenumbers * (len(self.images) // self.period)).astype(int)
 
     @abstractmethod
     def fold(self, indices: Array) -> tuple[Array, Array]:
@@ -204,6 +234,10 @@ class Periodic(Basis):
         waves[:, nyquist] = waves[:, nyquist].real
         return waves
 
+    @property
+    def images(self) -> list[Image]:
+        return [Image(direction=1, shift=0, sign=1)]
+
     def fold(self, indices: Array) -> tuple[Array, Array]:
         return indices % self.size, np.ones(indices.shape)
 
@@ -228,6 +262,8 @@ class WallBasis(Basis):
 
     #: For the low wall and the high one, whether it holds the field.
     holds: ClassVar[tuple[bool, bool]]
+    #: The wavenumber of the first mode. Each wall that holds adds ½, which is a quarter of a wave.
+    lowest_wavenumber: ClassVar[float]
 
     has_walls = True
     point_offset = 0.5
@@ -244,9 +280,10 @@ class WallBasis(Basis):
         return self.holds[0]
 
     @property
-    def lowest_wavenumber(self) -> int:
-        """That of the first mode. Each wall that holds adds a quarter of a wave."""
-        return sum(self.holds) // 2
+    def mirror_signs(self) -> tuple[int, int]:
+        """For the low wall and the high one, the sign of the mirror image beyond it."""
+        low_holds, high_holds = self.holds
+        return (-1 if low_holds else 1), (-1 if high_holds else 1)
 
     @property
     def wavenumbers(self) -> Array:
@@ -284,21 +321,29 @@ class WallBasis(Basis):
     def _modes_below_nyquist(self, target: Basis) -> list[SharedModes]:
         assert isinstance(target, WallBasis)
         lowest = max(self.lowest_wavenumber, target.lowest_wavenumber)
-        count = min(self.size, target.size) - lowest
-        here = lowest - self.lowest_wavenumber
-        there = lowest - target.lowest_wavenumber
+        count = math.ceil(min(self.size, target.size) - lowest)
+        here = round(lowest - self.lowest_wavenumber)
+        there = round(lowest - target.lowest_wavenumber)
         return [SharedModes(slice(here, here + count), slice(there, there + count))]
 
     def _modes_from_waves(self, waves: Array) -> Array:
         heights = np.where(self.is_ordinary_wave, math.sqrt(2), 1.0)
         return np.asarray((waves.imag if self.is_sines else waves.real) * heights)
 
+    @property
+    def images(self) -> list[Image]:
+        low_sign, high_sign = self.mirror_signs
+        images = [Image(direction=1, shift=0, sign=1), Image(direction=-1, shift=0, sign=low_sign)]
+        if low_sign != high_sign:  # after two lengths the series comes back upside down
+            images += [Image(image.direction, 2 * self.size, -image.sign) for image in images]
+        return images
+
     def fold(self, indices: Array) -> tuple[Array, Array]:
-        low_sign, high_sign = (-1.0 if holds else 1.0 for holds in self.holds)
+        low_sign, high_sign = self.mirror_signs
         # Each round passes through both walls, and its second half is mirrored in the high one.
         rounds, within = np.divmod(indices, 2 * self.size)
         mirrored = within >= self.size
-        signs = (low_sign * high_sign) ** rounds * np.where(mirrored, high_sign, 1.0)
+        signs = float(low_sign * high_sign) ** rounds * np.where(mirrored, high_sign, 1.0)
         return np.where(mirrored, 2 * self.size - 1 - within, within), signs
 
     def pointwise_variance(self, variances: Array, axis: int) -> Array:
@@ -308,7 +353,7 @@ class WallBasis(Basis):
         # An ordinary mode's square is (1 ± cos 2kθ)/size, so the sum is a series of cosines.
         size = self.size
         variances = np.moveaxis(variances, axis, 0) / size
-        doubled = 2 * self.wavenumbers
+        doubled = (2 * self.wavenumbers).astype(int)
         weight = -0.5 if self.is_sines else 0.5  # the DCT-III counts each cosine twice
         below = self.is_ordinary_wave & (doubled < size)
         # At the points, a cosine beyond the Nyquist frequency is minus one below it.
@@ -327,6 +372,7 @@ class Neumann(WallBasis):
     name = "neumann"
     transform = kinds.DCT_II
     holds = (False, False)
+    lowest_wavenumber = 0
 
     @property
     def lifts(self) -> tuple[Polynomial, Polynomial]:
@@ -340,6 +386,7 @@ class Dirichlet(WallBasis):
     name = "dirichlet"
     transform = kinds.DST_II
     holds = (True, True)
+    lowest_wavenumber = 1
 
     @property
     def lifts(self) -> tuple[Polynomial, Polynomial]:
@@ -389,6 +436,16 @@ def line_basis(grid: Box, axis: int) -> Basis:
 def fourier_axes(grid: Box) -> tuple[int, ...]:
     """The axes without walls. A grid that has any has complex coefficients."""
     return tuple(axis for axis, basis in enumerate(bases_of(grid)) if not basis.has_walls)
+
+
+def open_axes(grid: Box) -> tuple[int, ...]:
+    """The axes that are windows on a larger field."""
+    return tuple(axis for axis, basis in enumerate(bases_of(grid)) if basis.is_open)
+
+
+def unfolded_shape(grid: Box) -> tuple[int, ...]:
+    """The shape of the periodic grid that a grid makes with its mirror images in the walls."""
+    return tuple(basis.unfolded_size for basis in bases_of(grid))
 
 
 def walls_of(grid: Box) -> dict[int, WallBasis]:

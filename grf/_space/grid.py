@@ -6,12 +6,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grf._inputs import labelled
+from grf._inputs.named_axes import DataArray, align, axis_names
 from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis
 from grf._kernels.threads import fork_safe_lock
 from grf._space.bases import BASES, bases_of, line_basis, spectral_dtype
@@ -19,11 +19,13 @@ from grf._space.derivatives import differentiate
 from grf._space.transforms import transform_of
 
 MAX_DIMENSIONS = 16
+_COUNTER_BITS = 64
+_MOST_AXIS_BITS = 40
 
 
 def longest_axis(ndim: int) -> int:
     """The most points on one axis: the axes share 64 bits of the generator's counter."""
-    return 1 << min(64 // ndim, 40)
+    return 1 << min(_COUNTER_BITS // ndim, _MOST_AXIS_BITS)
 
 
 @dataclass(frozen=True, init=False)
@@ -59,12 +61,12 @@ class Grid:
         origin: float | Sequence[float] = 0.0,
         boundary: str | Sequence[str] = "periodic",
     ) -> None:
-        ndim = len(shape) if is_sequence(shape) else 1  # type: ignore[arg-type]
+        ndim = len(shape) if is_sequence(shape) else 1
         if not 1 <= ndim <= MAX_DIMENSIONS:
             raise ValueError(f"shape must have 1 to {MAX_DIMENSIONS} axes, not {ndim}")
-        sizes = partial(integer, least=1, below=longest_axis(ndim) + 1)
-        vars(self).update(
-            shape=per_axis("shape", shape, ndim, sizes),
+        checked_size = partial(integer, least=1, below=longest_axis(ndim) + 1)
+        vars(self).update(  # a frozen dataclass refuses plain assignment
+            shape=per_axis("shape", shape, ndim, checked_size),
             length=per_axis("length", length, ndim, partial(number, above=0)),
             origin=per_axis("origin", origin, ndim, number),
             boundary=per_axis("boundary", boundary, ndim, partial(choice, allowed=tuple(BASES))),
@@ -197,7 +199,7 @@ class Grid:
         >>> grid.derivative(np.sin(grid.coordinates[0]), "x").round(12) + 0
         array([ 1.,  0., -1.,  0.])
         """
-        names = labelled.axis_names(self.ndim)
+        names = axis_names(self.ndim)
         if isinstance(axis, str):
             axis = names.index(choice("axis", axis, names))
         axis = integer("axis", axis, below=self.ndim)
@@ -212,7 +214,9 @@ class Grid:
         values = real_fields("fields", fields, self.shape)
         return differentiate(values, axis - self.ndim, basis, order)
 
-    def label(self, fields: ArrayLike, *, batch_dims: str | Sequence[str] | None = None) -> Any:
+    def label(
+        self, fields: ArrayLike, *, batch_dims: str | Sequence[str] | None = None
+    ) -> DataArray:
         """The fields as an `xarray.DataArray` with the grid's coordinates. Nothing is copied.
 
         The grid's axes are named x, y, z, axis3, axis4, …
@@ -232,12 +236,12 @@ class Grid:
             fields = labelled.unlabel(fields)
         values = labelled.complete("fields", fields, self.ndim)
         _require_ending("fields", values, self.shape)
-        axes = labelled.axis_names(self.ndim)
+        axes = axis_names(self.ndim)
         dims = (*_batch_names(batch_dims, values.ndim - self.ndim, axes), *axes)
         coordinates = dict(zip(axes, self.coordinates, strict=True))
         return xarray.DataArray(values, coordinates, dims, name="field")
 
-    def align(self, data: Any, dims: Sequence[str] | None = None) -> Any:
+    def align(self, data: DataArray, dims: Sequence[str] | None = None) -> DataArray:
         """An `xarray.DataArray` with the grid's axes last, x first, and rising coordinates.
 
         Args:
@@ -245,7 +249,7 @@ class Grid:
                 lat, or by the CF attributes axis, standard_name and units.
             dims: The name of its dimension for each of the grid's axes, if they are not known so.
         """
-        return labelled.align(data, self.ndim, dims)
+        return align(data, self.ndim, dims)
 
     @staticmethod
     def unlabel(data: ArrayLike) -> Array:
@@ -260,7 +264,8 @@ class Grid:
         return labelled.unlabel(data)
 
 
-def _batch_names(given: Any, count: int, axes: Sequence[str]) -> Sequence[str]:
+def _batch_names(given: str | Sequence[str] | None, count: int, axes: Sequence[str]) -> list[str]:
+    """The names of `count` batch axes: those that the user gave, checked, or else the defaults."""
     if given is None:
         return ["sample"] if count == 1 else [f"sample_{axis}" for axis in range(count)]
     names = list(given) if is_sequence(given) else [given]
@@ -270,10 +275,11 @@ def _batch_names(given: Any, count: int, axes: Sequence[str]) -> Sequence[str]:
             f"batch_dims must give a different name to each batch axis, of which fields has "
             f"{count}, and none of them may be {', '.join(axes)}; got {given!r}"
         )
-    return names
+    return [str(name) for name in names]
 
 
 def _require_ending(name: str, values: Array, shape: tuple[int, ...]) -> None:
+    """Refuse an array whose last axes do not have this shape."""
     if values.shape[-len(shape) :] != shape:
         raise ValueError(
             f"{name} must have the shape {shape}, after any batch axes, not {values.shape}"

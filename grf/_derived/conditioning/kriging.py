@@ -1,16 +1,18 @@
 """The linear system among the data, for a known or an unknown mean."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from grf._inputs.values import Array
 
-# A datum that the others leave less than this share of its variance adds nothing but rounding.
+#: A datum that the others leave less than this share of its variance adds nothing but rounding.
 REDUNDANT = 1e-11
-# One that they nearly fix, by this share, is refused if it misses by so many standard deviations.
-_NEARLY, _MISS = 1e-4, 300
+# One that they leave less than this share is refused, if it misses by so many standard deviations.
+_NEARLY_FIXED = 1e-4
+_MOST_DEVIATIONS = 300
 
 
 def times(vectors: Array, matrix: Array) -> Array:
@@ -18,60 +20,86 @@ def times(vectors: Array, matrix: Array) -> Array:
     return np.asarray((vectors[:, np.newaxis] @ matrix)[:, 0])
 
 
-class Kriging:
-    """Takes what the data differ from a field by to weights K⁻¹·that, and to a constant.
+class KrigingSolution(NamedTuple):
+    """The correction K_gd·weights + constant, for each field of a batch."""
 
-    `covariance` is that of the data, errors included, and is destroyed. `variance` is the field's.
+    #: Of shape (batch, data).
+    weights: Array
+    #: The estimates of an unknown mean, or else zeros, of shape (batch, 1).
+    constants: Array
+
+
+class Kriging:
+    """Solves K·weights = residuals − constant, by a Cholesky factor with pivoting.
+
+    `covariance` is K, that of the data with their errors, and is destroyed. `variance` is the
+    field's. Data that follow from the others are dropped, so that K need not be regular.
     """
 
     def __init__(self, covariance: Array, variance: float, known_mean: bool) -> None:
         count = len(covariance)
-        self._unit = math.sqrt(variance or covariance.max() or 1.0)
+        unit = math.sqrt(variance or covariance.max() or 1.0)
         # Weights that sum to zero do not see this constant. With it, the matrix is also regular
         # where a datum has no variance of its own, and so gives the mean away.
-        shift = 0.0 if known_mean else self._unit**2
+        shift = 0.0 if known_mean else unit**2
         covariance += shift
-        self._scales = np.maximum(np.sqrt(covariance.diagonal().clip(0)), self._unit)
+        self._scales = np.maximum(np.sqrt(covariance.diagonal().clip(0)), unit)
         covariance /= self._scales
         covariance /= self._scales[:, np.newaxis]
-        fits = covariance.diagonal().max() > REDUNDANT  # LAPACK always takes a first pivot
-        factor, order, rank, _ = scipy.linalg.lapack.dpstrf(
-            covariance.T, tol=REDUNDANT, lower=True, overwrite_a=True
-        )
-        rank *= bool(fits)
-        #: The data that are used. The others follow from them.
-        self.kept, self._dropped = np.split(order - 1, [rank])
-        self._pivots, self._rest = factor.diagonal()[:rank].copy(), factor[rank:, :rank].copy()
-        #: V, of shape (kept, data), with K⁻¹ = VᵀV.
-        self.whitening = np.zeros((rank, count))
+
+        factor, order, rank = _pivoted_cholesky(covariance)
+        #: How many of the data are used.
+        self.rank = rank
+        self._kept = order[:rank]
+        self._dropped = order[rank:]
+        self._pivots = factor.diagonal()[:rank].copy()
+        self._dropped_rows = factor[rank:, :rank].copy()
+        # V, of shape (rank, data), with K⁻¹ = VᵀV.
+        self._whitening = np.zeros((rank, count))
         if rank:
             inverse, _ = scipy.linalg.lapack.dtrtri(factor[:rank, :rank], True, overwrite_c=True)
-            self.whitening[:, self.kept] = np.tril(inverse)
-            self.whitening /= self._scales
-        #: The weights of the mean's estimate, and its variance.
-        self.mean_weights, self.mean_variance = np.zeros(count), 0.0
-        self._ones = np.zeros(rank)
+            self._whitening[:, self._kept] = np.tril(inverse)
+            self._whitening /= self._scales
+
+        #: The weights of the data in the estimate of an unknown mean, and its variance.
+        self.mean_weights = np.zeros(count)
+        self.mean_variance = 0.0
+        self._whitened_ones = np.zeros(rank)
         if not known_mean:
-            self._ones = self.whitening.sum(axis=1)
-            self.mean_variance = 1 / float(self._ones @ self._ones)
-            self.mean_weights = self._ones @ self.whitening * self.mean_variance
-            self.mean_variance -= shift
+            self._whitened_ones = self._whitening.sum(axis=1)
+            shifted_variance = 1 / float(self._whitened_ones @ self._whitened_ones)
+            self.mean_weights = self._whitened_ones @ self._whitening * shifted_variance
+            self.mean_variance = shifted_variance - shift
+
+    def solve(self, residuals: Array) -> KrigingSolution:
+        """The corrections of fields that fall short of the data by `residuals`, (batch, data)."""
+        constants = times(residuals, self.mean_weights[:, np.newaxis])
+        whitened = times(residuals - constants, self._whitening.T)
+        return KrigingSolution(times(whitened, self._whitening), constants)
 
     def contradicted(self, values: Array) -> int | None:
         """A datum that is far from what others, at or near its place, say that it must be."""
-        surprises = self.whitening @ values
-        size = max(1.0, float(np.ptp(values / self._scales)))
+        scaled = values / self._scales
+        innovations = self._whitening @ values
+        is_nearly_fixed = self._pivots**2 < _NEARLY_FIXED
+        misses = scaled[self._dropped] - self._dropped_rows @ innovations
+        # Each datum's miss, as a multiple of what is allowed if the data span one deviation.
         scores = np.zeros(len(values))
-        scores[self.kept] = np.abs(surprises) * (self._pivots**2 < _NEARLY) / _MISS
-        misses = (values / self._scales)[self._dropped] - self._rest @ surprises
+        scores[self._kept] = np.where(is_nearly_fixed, np.abs(innovations) / _MOST_DEVIATIONS, 0)
         scores[self._dropped] = np.abs(misses) / (10 * math.sqrt(REDUNDANT))
-        return int(scores.argmax()) if scores.max() > size else None
+        span = max(1.0, float(np.ptp(scaled)))
+        return int(scores.argmax()) if scores.max() > span else None
 
-    def directions(self, part: slice) -> Array:
-        """Some of the weights whose fields' squares add up to the variance that the data take."""
-        return np.asarray(self.whitening[part] - np.outer(self._ones[part], self.mean_weights))
+    def variance_weights(self, part: slice) -> Array:
+        """Some of `rank` rows w of weights, such that the data take Σ (K_gd·w)² of the variance."""
+        of_mean = np.outer(self._whitened_ones[part], self.mean_weights)
+        return np.asarray(self._whitening[part] - of_mean)
 
-    def __call__(self, residuals: Array) -> tuple[Array, Array]:
-        """From (batch, data) to weights (batch, data) and constants (batch, 1)."""
-        constants = times(residuals, self.mean_weights[:, np.newaxis])
-        return times(times(residuals - constants, self.whitening.T), self.whitening), constants
+
+def _pivoted_cholesky(matrix: Array) -> tuple[Array, Array, int]:
+    """The lower factor, the order of its rows, and how many are not redundant. It overwrites."""
+    has_variance = matrix.diagonal().max() > REDUNDANT  # LAPACK always takes a first pivot
+    factor, order_from_1, rank, _ = scipy.linalg.lapack.dpstrf(
+        matrix.T, tol=REDUNDANT, lower=True, overwrite_a=True
+    )
+    return factor, order_from_1 - 1, rank if has_variance else 0

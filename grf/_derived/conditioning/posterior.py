@@ -1,204 +1,262 @@
-"""The law of a field given data."""
+"""The fields of a prior, given data."""
 
 import warnings
 from functools import cached_property, partial
 
 import numpy as np
 
+from grf._derived.conditioning.cross_covariance import (
+    CorrectedDrawer,
+    CrossCovariance,
+    SeriesCrossCovariance,
+)
+from grf._derived.conditioning.data_noise import data_normals, interval_generator
 from grf._derived.conditioning.kriging import REDUNDANT, Kriging
-from grf._derived.conditioning.link import Link, LinkReader, normals
-from grf._derived.conditioning.open_link import open_link
+from grf._derived.conditioning.open_cross_covariance import open_cross_covariance
 from grf._inputs.values import Array
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import fork_safe_lock, share
 from grf._models.model import has_covariance, terms_of
 from grf._sampling.diagnosis import VarianceWarning
-from grf._sampling.law import Law, Reader
-from grf._sampling.stationary import Stationary
+from grf._sampling.source import FieldSource, PointDrawer
+from grf._sampling.stationary import StationarySource
+from grf._space.bases import bases_of, is_open
 
-# Values per block of work, and the parts in which a sum over the data is taken on any threads.
-_BLOCK, _PARTS = 2**17, 16
-# The share of the variance that kriging may magnify the error of a link to, at the least.
-_MAGNIFIED = 1e-6
+# Values per block of work.
+_BLOCK = 2**17
+# Blocks that threads work on together. Their results are added in order, for the same bits.
+_BLOCKS_AT_ONCE = 16
+# Whatever the tolerance, kriging may magnify an error to this share of the variance.
+_ALLOWED_ERROR = 1e-6
+# Sets of random data from which that magnification is estimated.
+_TRIALS = 8
 
 
-def link_of(law: Stationary, cells: Array) -> Link:
-    """What ties data at these points to the law's grid."""
-    if law.dtype != np.float64:
-        law = law.with_modes(law.torus, law.deviation**2, np.dtype(float))
-    if model := law.pointwise_model:
-        return open_link(law, model, cells)
-    if "open" in law.grid.boundary and any(map(has_covariance, terms_of(law.model))):
+def cross_covariance_of(prior: StationarySource, cells: Array) -> CrossCovariance:
+    """The cross-covariance of the prior's grid with data at these points."""
+    prior = prior.in_float64()
+    pointwise_model = prior.pointwise_model
+    if pointwise_model is not None:
+        return open_cross_covariance(prior, pointwise_model, cells)
+    model = prior.settings.model
+    if is_open(prior.grid) and any(map(has_covariance, terms_of(model))):
         raise ValueError(
-            f"condition on an open grid needs a covariance for every term of {law.model!r}, or "
+            f"condition on an open grid needs a covariance for every term of {model!r}, or "
             "for none; White may always be added. Give them all as grf.Spectrum"
         )
-    return Link(law, cells)
+    return SeriesCrossCovariance(prior, cells)
 
 
-class Posterior(Law):
-    """The fields of `prior`, given these values with these error variances at the link's points."""
+class Posterior(FieldSource):
+    """The fields of `prior`, given values with these error variances at the points of `cross`.
+
+    `mean` is the field's constant mean, or None if it is unknown.
+    """
 
     def __init__(
-        self, prior: Stationary, link: Link, values: Array, errors: Array, mean: float | None
+        self,
+        prior: StationarySource,
+        cross: CrossCovariance,
+        values: Array,
+        error_variances: Array,
+        mean: float | None,
     ) -> None:
-        self.adopt(prior)
-        self._link, self._spreads = link, np.sqrt(errors)
-        covariance = link.covariance()
-        covariance[np.diag_indices(len(values))] += errors
-        self._kriging = Kriging(covariance, link.law.variance, mean is not None)
+        super().__init__(prior.settings, prior.torus)
+        self._cross = cross
+        self._errors = np.sqrt(error_variances)
+        covariance = cross.among_data()
+        covariance[np.diag_indices(len(values))] += error_variances
+        self._kriging = Kriging(covariance, cross.prior.variance, known_mean=mean is not None)
         # A large offset is taken off at once, and added last.
-        self._centre = float(values[errors.argmin()]) if mean is None else mean
-        self._values = values - self._centre
-        if (odd := self._kriging.contradicted(self._values)) is not None:
-            raise ValueError(self._contradiction(odd))
-        self._allowed = max(prior.tolerance, _MAGNIFIED)
-        self._gain = self._magnification() if link.error else np.zeros(())
-        self._link = link.refined(self._allowed / max(1, self._gain.max()))
-        self.torus = self._link.law.torus
+        self._offset = float(values[error_variances.argmin()]) if mean is None else mean
+        self._values = values - self._offset
+        contradicted = self._kriging.contradicted(self._values)
+        if contradicted is not None:
+            raise self._contradiction(contradicted)
 
-    def _magnification(self) -> Array:
-        """About the sum of the squared kriging weights at each point, from some trial data.
-
-        It is huge where a smooth model extrapolates from dense data.
-        """
-        trials = np.random.Generator(np.random.PCG64(0)).random((8, 1, len(self._values))) - 0.5
-        return np.asarray(12 * sum(self._kriged(trial) ** 2 for trial in trials) / len(trials))
-
-    def _kriged(self, values: Array) -> Array:
-        weights, constant = self._kriging(values)
-        return np.asarray(self._link.spread(weights, self.threads)[0] + constant[0])
-
-    def _contradiction(self, odd: int) -> str:
-        cells = self._link.cells
-        if not self._link.deviation_at(cells[:, [odd]])[0]:
-            cause = "the field has no variance there, as on a Dirichlet wall, and equals the mean"
-        else:
-            lags, sizes = np.abs(cells - cells[:, [odd]]), np.c_[list(self.grid.shape)]
-            wraps = np.c_[np.equal(self.grid.boundary, "periodic")]
-            lags = np.where(wraps, np.minimum(lags, sizes - lags), lags)
-            distances = np.linalg.norm(lags.T * self.grid.spacing, axis=1)
-            distances[odd] = np.inf
-            other = int(distances.argmin())
-            cause = (
-                f"point {other} is only {distances[other]:.3g} away, and the model on this grid "
-                "lets data that coincide, or nearly so, differ by far less"
-                + " (data at one place share a nugget too)"
-                * bool(distances[other] == 0)
-            )
-        return (
-            f"the value at point {odd} cannot be honoured: {cause}. Give an error_variance, merge "
-            "or drop such points, or use a rougher model on a finer grid"
-        )
-
-    def warn(self, stacklevel: int) -> None:
-        """Kriging is exact for any data, but is of no use for those that the model cannot give."""
-        variance = self._link.law.variance
-        reach = max(np.abs(self._values).max(), variance**0.5)
-        doubt = self._link.error * self._gain * variance
-        if np.mean(np.abs(self._values) > 10 * np.sqrt(variance + self._spreads**2)) > 0.5:
-            warnings.warn(
-                "most values are over 10 of the model's standard deviations from the mean: check "
-                "the model's variance and the units, and give the mean, or mean=None",
-                stacklevel=stacklevel,
-            )
-        elif (swing := np.abs(self.mean - self._centre).max()) > 10 * reach:
-            warnings.warn(
-                f"the kriging mean swings {swing / reach:.0f} times as far as the data, which are "
-                "too rough for the model: give an error_variance, or use a rougher model",
-                stacklevel=stacklevel,
-            )
-        large = doubt > self._allowed * variance
-        if large.any() and (large := large & (doubt > 0.05 * self.variance)).any():
-            warnings.warn(
-                f"at {large.sum()} points the fields' variance may be over 5% from the kriging "
-                f"variance, by up to {doubt[large].max() / variance:.1g} of the model's: the data "
-                f"are so dense for this model that kriging magnifies an error of "
-                f"{self._link.error:.1g} in the covariance. Give a small error_variance, or use a "
-                "rougher model",
-                VarianceWarning,
-                stacklevel=stacklevel,
-            )
-
-    def _targets(self, indices: Array) -> Array:
-        """The data, less their errors, as each of these fields is to meet them."""
-        if not self._spreads.any():
-            return self._values
-        errors = self._spreads * normals(self._link.law, indices, len(self._values))[0]
-        return np.asarray(self._values - errors)
-
-    def _conditioned(self, source: LinkReader, indices: Array, threads: int) -> Array:
-        constants = np.zeros((len(indices), 1))
-
-        def solve(at_data: Array) -> Array:
-            weights, constants[:] = self._kriging(self._targets(indices) - at_data)
-            return weights
-
-        fields = source(indices, solve, threads)
-        fields += (constants + self._centre).reshape(-1, *[1] * (fields.ndim - 1))
-        return fields
+        # Kriging magnifies any error in the cross-covariance, which may then need a larger torus.
+        self._allowed_error = max(self.settings.tolerance, _ALLOWED_ERROR)
+        self._magnification = self._estimate_magnification() if cross.error else np.zeros(())
+        self._cross = cross.refined(self._allowed_error / max(1, self._magnification.max()))
+        self.torus = self._cross.prior.torus
 
     def fill(self, indices: Array, out: Array, threads: int) -> None:
-        out[...] = self._conditioned(self._link.fields, indices, threads)
+        out[...] = self._draw(self._cross.corrected_fields, indices, threads)
 
-    def reader(self, cells: Array, tolerance: float) -> Reader:
-        source = self._link.reader(cells, tolerance)
-        return lambda indices, threads: self._conditioned(source, indices, threads)
+    def point_drawer(self, cells: Array, tolerance: float) -> PointDrawer:
+        return partial(self._draw, self._cross.corrected_drawer(cells, tolerance))
 
     def deviation_at(self, cells: Array | None) -> Array:
-        return self._link.deviation_at(cells)
+        return self._cross.deviation_at(cells)
 
     @cached_property
     def mean(self) -> Array:
         """The kriging mean on the grid."""
-        return self._kriged(self._values[np.newaxis]) + self._centre
+        return self._kriged(self._values) + self._offset
 
     @cached_property
     def variance(self) -> Array:
         """The kriging variance on the grid. It costs about half a field for each datum."""
-        kriging, link = self._kriging, self._link
-        count, block = len(kriging.kept), max(1, _BLOCK // self.torus.size)
-        threads = useful_threads(self.threads, 4 * count * self.torus.size)
-        total = link.deviation_at(None) ** 2 + kriging.mean_variance
-        total = total - 2 * link.spread(kriging.mean_weights[np.newaxis], self.threads)[0]
+        kriging = self._kriging
+        cross = self._cross
+        with_mean = cross.apply(kriging.mean_weights[np.newaxis], self.settings.threads)[0]
+        total = cross.deviation_at(None) ** 2 + kriging.mean_variance - 2 * with_mean
+        block = max(1, _BLOCK // self.torus.size)
+        threads = useful_threads(self.settings.threads, 4 * kriging.rank * self.torus.size)
         squares: dict[int, Array] = {}
 
         def work(starts: range, begin: int, end: int) -> None:
             for start in starts[begin:end]:
-                fields = link.spread(kriging.directions(slice(start, start + block)), 1)
+                fields = cross.apply(kriging.variance_weights(slice(start, start + block)), 1)
                 squares[start] = np.square(fields, out=fields).sum(axis=0)
 
-        for first in range(0, count, _PARTS * block):
-            starts = range(first, count, block)[:_PARTS]
+        all_starts = range(0, kriging.rank, block)
+        for first in range(0, len(all_starts), _BLOCKS_AT_ONCE):
+            starts = all_starts[first : first + _BLOCKS_AT_ONCE]
             share(partial(work, starts), len(starts), threads)
             for start in starts:
                 total -= squares.pop(start)
         return np.asarray(np.maximum(total, 0))
 
+    def warn(self, stacklevel: int) -> None:
+        """Warn of data that the model could hardly give, and of fields whose variance is off."""
+        unlikely = self._unlikely_data()
+        if unlikely:
+            warnings.warn(unlikely, stacklevel=stacklevel)
+        magnified = self._magnified_error()
+        if magnified:
+            warnings.warn(magnified, VarianceWarning, stacklevel=stacklevel)
 
-class WithinIntervals(Posterior):
-    """The same, where each datum is known only to lie between the scores `low` and `high`.
+    def _draw(self, draw_corrected: CorrectedDrawer, indices: Array, threads: int) -> Array:
+        """The fields of these numbers, wherever `draw_corrected` draws them."""
+        constants = np.zeros((len(indices), 1))
 
-    Each field draws its own values first.
+        def solve(at_data: Array) -> Array:
+            solution = self._kriging.solve(self._targets(indices) - at_data)
+            constants[:] = solution.constants
+            return solution.weights
+
+        fields = draw_corrected(indices, solve, threads)
+        point_axes = tuple(range(1, fields.ndim))
+        fields += np.expand_dims(constants[:, 0] + self._offset, point_axes)
+        return fields
+
+    def _targets(self, indices: Array) -> Array:
+        """The data, less their errors, as each of these fields is to meet them."""
+        if not self._errors.any():
+            return self._values
+        normals = data_normals(self.settings, indices, len(self._values))
+        return np.asarray(self._values - self._errors * normals.error)
+
+    def _kriged(self, values: Array) -> Array:
+        """The kriging estimate on the grid, from one value for each datum."""
+        weights, constants = self._kriging.solve(values[np.newaxis])
+        return np.asarray(self._cross.apply(weights, self.settings.threads)[0] + constants[0])
+
+    def _estimate_magnification(self) -> Array:
+        """About the sum of the squared kriging weights at each point, from some trial data.
+
+        It is huge where a smooth model extrapolates from dense data.
+        """
+        generator = np.random.Generator(np.random.PCG64(0))
+        trials = generator.random((_TRIALS, len(self._values))) - 0.5  # with the variance 1/12
+        return np.asarray(12 * sum(self._kriged(trial) ** 2 for trial in trials) / _TRIALS)
+
+    def _contradiction(self, datum: int) -> ValueError:
+        """The error for a datum that the others, or a wall, do not let the field take."""
+        if not self._cross.deviation_at(self._cross.cells[:, [datum]])[0]:
+            cause = "the field has no variance there, as on a Dirichlet wall, and equals the mean"
+        else:
+            distances = self._distances_from(datum)
+            distances[datum] = np.inf
+            nearest = int(distances.argmin())
+            cause = (
+                f"point {nearest} is only {distances[nearest]:.3g} away, and the model on this "
+                "grid lets data that coincide, or nearly so, differ by far less"
+            )
+            if distances[nearest] == 0:
+                cause += " (data at one place share a nugget too)"
+        return ValueError(
+            f"the value at point {datum} cannot be honoured: {cause}. Give an error_variance, "
+            "merge or drop such points, or use a rougher model on a finer grid"
+        )
+
+    def _distances_from(self, datum: int) -> Array:
+        """The distance of each datum from one of them, in the grid's unit of length."""
+        cells = self._cross.cells
+        lags = np.abs(cells - cells[:, [datum]])
+        for axis, basis in enumerate(bases_of(self.grid)):
+            if basis.wraps:
+                lags[axis] = np.minimum(lags[axis], basis.size - lags[axis])
+        return np.asarray(np.linalg.norm(lags.T * self.grid.spacing, axis=1))
+
+    def _unlikely_data(self) -> str | None:
+        """Kriging is exact for any data, but is of no use for those that the model cannot give."""
+        variance = self._cross.prior.variance
+        is_far = np.abs(self._values) > 10 * np.sqrt(variance + self._errors**2)
+        if is_far.mean() > 0.5:
+            return (
+                "most values are over 10 of the model's standard deviations from the mean: check "
+                "the model's variance and the units, and give the mean, or mean=None"
+            )
+        reach = max(np.abs(self._values).max(), variance**0.5)
+        swing = np.abs(self.mean - self._offset).max()
+        if swing > 10 * reach:
+            return (
+                f"the kriging mean swings {swing / reach:.0f} times as far as the data, which are "
+                "too rough for the model: give an error_variance, or use a rougher model"
+            )
+        return None
+
+    def _magnified_error(self) -> str | None:
+        """A note if the error of the cross-covariance, once magnified, shows in the variance."""
+        variance = self._cross.prior.variance
+        doubt = self._cross.error * self._magnification * variance
+        is_large = doubt > self._allowed_error * variance
+        if is_large.any():  # only then is the kriging variance worth its cost
+            is_large &= doubt > 0.05 * self.variance
+        if not is_large.any():
+            return None
+        return (
+            f"at {is_large.sum()} points the fields' variance may be over 5% from the kriging "
+            f"variance, by up to {doubt[is_large].max() / variance:.1g} of the model's: the data "
+            f"are so dense for this model that kriging magnifies an error of "
+            f"{self._cross.error:.1g} in the covariance. Give a small error_variance, or use a "
+            "rougher model"
+        )
+
+
+class IntervalPosterior(Posterior):
+    """The fields of `prior`, given that each datum's normal score lies between `low` and `high`.
+
+    Each field first draws values of its own within those intervals, and is then kriged to them.
     """
 
-    def __init__(self, prior: Stationary, link: Link, low: Array, high: Array) -> None:
+    def __init__(
+        self, prior: StationarySource, cross: CrossCovariance, low: Array, high: Array
+    ) -> None:
         with fork_safe_lock:
-            from grf._sampling.intervals import Truncated
+            from grf._derived.conditioning.truncated_normal import TruncatedNormal
 
-        super().__init__(prior, link, np.zeros(len(low)), np.zeros(len(low)), 0.0)
-        covariance = link.covariance()
+        super().__init__(prior, cross, np.zeros(len(low)), np.zeros(len(low)), mean=0.0)
+        covariance = cross.among_data()
         deviations = np.sqrt(covariance.diagonal())
-        first = (covariance > (1 - REDUNDANT / 2) * np.outer(deviations, deviations)).argmax(axis=0)
-        if (apart := (low != low[first]) | (high != high[first])).any():
-            raise ValueError(self._contradiction(int(apart.argmax())))
-        own, self._places = np.unique(first, return_inverse=True)
-        low, high = low * deviations, high * deviations
-        self._truncated = Truncated(covariance[np.ix_(own, own)], low[own], high[own])
+        # Data at one place share a value, which is drawn for the first of them.
+        coincide = covariance > (1 - REDUNDANT / 2) * np.outer(deviations, deviations)
+        first_at_place = coincide.argmax(axis=0)
+        disagrees = (low != low[first_at_place]) | (high != high[first_at_place])
+        if disagrees.any():
+            raise self._contradiction(int(disagrees.argmax()))
+        distinct, self._place_of_datum = np.unique(first_at_place, return_inverse=True)
+        self._at_places = TruncatedNormal(
+            covariance[np.ix_(distinct, distinct)],
+            (low * deviations)[distinct],
+            (high * deviations)[distinct],
+        )
 
     def _targets(self, indices: Array) -> Array:
         targets = np.zeros((len(indices), len(self._values)))
         for row, index in zip(targets, indices.tolist(), strict=True):
-            seed = np.random.SeedSequence(self.seed, spawn_key=(self.stream, 2, index))
-            row[:] = self._truncated.draw(np.random.Generator(np.random.PCG64(seed)))[self._places]
+            at_places = self._at_places.draw(interval_generator(self.settings, index))
+            row[:] = at_places[self._place_of_datum]
         return targets

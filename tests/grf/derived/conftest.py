@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from grf._derived.conditioning.data_noise import DataNormals
 from grf._sampling.algorithms import white_spectrum
-from grf._sampling.stationary import Stationary
+from grf._sampling.stationary import StationarySource
 
 
 @pytest.fixture
@@ -14,17 +15,17 @@ def unit_noise(monkeypatch):
     """
 
     def install(which):
-        def draw(self, indices, spectra, threads):
+        def fill_spectra(self, indices, spectra, threads):
             z = np.equal.outer(which(indices.astype(int)), np.arange(self.torus.size)) * 1.0
             z = z.reshape(-1, *self.torus.shape)
             spectra[...] = white_spectrum(self.torus, "recursive", z, 1) * self.deviation
 
-        def normals(law, indices, count):
+        def normals(settings, indices, count):
             z = np.equal.outer(indices.astype(int) - 1, np.arange(2 * count)) * 1.0
-            return np.moveaxis(z.reshape(-1, 2, count), 1, 0)
+            return DataNormals(*np.moveaxis(z.reshape(-1, 2, count), 1, 0))
 
-        monkeypatch.setattr(Stationary, "draw", draw)
-        for module in ("open_link", "posterior"):
-            monkeypatch.setattr(f"grf._derived.conditioning.{module}.normals", normals)
+        monkeypatch.setattr(StationarySource, "fill_spectra", fill_spectra)
+        for module in ("open_cross_covariance", "posterior"):
+            monkeypatch.setattr(f"grf._derived.conditioning.{module}.data_normals", normals)
 
     return install

@@ -10,7 +10,7 @@ from reference import complex_normal
 from scipy import stats
 
 import grf
-from grf._derived.conditioning.link import normals
+from grf._derived.conditioning.data_noise import data_normals
 
 WELLS, VALUES = np.array([[0.21, 0.4], [0.7, 0.33], [0.5, 0.93]]), [1.0, 2.0, 1.0]
 MODEL = grf.Exponential(0.1)
@@ -92,7 +92,8 @@ def test_the_streams_are_made_of_the_samplers_own_fields():
 
 def test_the_noise_of_the_data_has_its_documented_address():
     expected = [np.sqrt(2) * complex_normal(7, 2, 2**40, [j], branch=(1,)) for j in range(3)]
-    errors, rest = normals(scalar("open", stream=2)._law, np.array([2**40], np.uint64), 3)
+    settings = scalar("open", stream=2)._source.settings
+    errors, rest = data_normals(settings, np.array([2**40], np.uint64), 3)
     assert np.allclose(errors + 1j * rest, expected, rtol=0, atol=1e-14)
 
 

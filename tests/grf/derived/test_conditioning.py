@@ -17,7 +17,7 @@ import grf
 def law(known, data, unit_noise):
     """The mean and the covariance of the samples, from their linear map."""
     unit_noise(lambda index: index - 1 - 2 * data)
-    fields = known.sample(1 + 2 * data + known._law.torus.size).reshape(-1, known.grid.size)
+    fields = known.sample(1 + 2 * data + known._source.torus.size).reshape(-1, known.grid.size)
     columns = fields[1:] - fields[0]
     return fields[0], columns.T @ columns
 
@@ -190,7 +190,7 @@ def test_memory_does_not_grow_as_data_times_torus():
     known.sample(), known.pointwise_variance()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * 150 * known._law.torus.size / 3
+    assert peak < 8 * 150 * known._source.torus.size / 3
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ MODEL = grf.Matern(2.5, 0.2)
 def covariance(sampler, count, unit_noise):
     """Between all components and points, from the linear map."""
     unit_noise(lambda i: np.where(i % count == i // count % count, i // count**2, -1))
-    columns = sampler.sample(count * sampler._law.torus.size).reshape(-1, count, sampler.grid.size)
+    columns = sampler.sample(count * sampler._source.torus.size).reshape(
+        -1, count, sampler.grid.size
+    )
     return np.einsum("nai,nbj->abij", columns, columns)
 
 
@@ -58,7 +60,7 @@ def test_an_open_and_evolving_flow_has_no_divergence_between_the_points():
 def test_an_open_flow_has_the_covariance_of_an_endless_one():
     # Along the lag, a Gaussian model gives the flow the covariance (1 - exp(-s)) / s.
     grid = grf.Grid((16, 16), boundary="open")
-    law = grf.VectorSampler(grid, grf.Gaussian(0.08), "solenoidal")._law
+    law = grf.VectorSampler(grid, grf.Gaussian(0.08), "solenoidal")._source
     spectra = np.zeros((2, *law.torus.spectral_shape), complex)
     spectra[0] = law.scalar.deviation**2
     law._mix(spectra)
@@ -73,7 +75,7 @@ def test_a_pattern_that_diffuses_does_not_come_round_an_open_grid(unit_noise):
     line = grf.Sampler(grf.Grid(64, boundary="open"), grf.Gaussian(0.03))
     changing = line.evolve(lambda p: 1 / (2 * np.pi * p) ** 2, dt=0.02)
     columns = []
-    for mode in range(changing._law.torus.size):
+    for mode in range(changing._source.torus.size):
         unit_noise(lambda index, mode=mode: np.where(index == 0, mode, -1))
         columns.append(changing.at(0)[0] * changing.at(1))
     width2 = 0.03**2 + 2 * 0.02

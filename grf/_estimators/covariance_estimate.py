@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from grf._estimators.batches import blocks, mode_power
 from grf._inputs.values import Array
 from grf._space import moments
+from grf._space.bases import bases_of, open_axes
 from grf._space.grid import Grid
 
 
@@ -28,16 +29,18 @@ def empirical_covariance(fields: ArrayLike, grid: Grid) -> Array:
     array([ 1., -1.,  1., -1.])
     """
     # Padding with zeros keeps pairs from wrapping around an open axis.
-    margins = [
-        n if kind == "open" else 0 for n, kind in zip(grid.shape, grid.boundary, strict=True)
-    ]
+    margins = [basis.size if basis.is_open else 0 for basis in bases_of(grid)]
     padded = Grid(np.add(grid.shape, margins).tolist(), boundary=grid.boundary)
-    count, total = 0, np.zeros(padded.spectral_shape)
+    padding = [(0, 0)] + [(0, margin) for margin in margins]
+    count = 0
+    total_power = np.zeros(padded.spectral_shape)
     for block in blocks(fields, grid):
         count += len(block)
-        total += mode_power(padded, np.pad(block, [(0, 0), *((0, m) for m in margins)])).sum(axis=0)
-    result = moments.covariance(padded, total / count)[tuple(map(slice, grid.shape))]
-    for lag, n in zip(np.ix_(*map(np.arange, grid.shape)), margins, strict=True):
-        if n:
-            result = result * (2 * n / (n - lag))
+        total_power += mode_power(padded, np.pad(block, padding)).sum(axis=0)
+    result = moments.covariance(padded, total_power / count)[tuple(map(slice, grid.shape))]
+    lags = np.ix_(*map(np.arange, grid.shape))
+    for axis in open_axes(grid):
+        # That was the mean over all the padded points, of which only some have a partner.
+        pairs = grid.shape[axis] - lags[axis]
+        result = result * (padded.shape[axis] / pairs)
     return result

@@ -9,9 +9,9 @@ from strategies import grids
 
 import grf
 from grf._space import series_moments
-from grf._space.nonuniform import NonUniform
-from grf._space.points import locate
-from grf._space.series import Series
+from grf._space.interpolation import SeriesEvaluator
+from grf._space.nonuniform import NonUniformFFT
+from grf._space.scattered import locate
 
 
 def with_corners(grid, count):
@@ -30,7 +30,7 @@ def test_the_error_is_within_the_tolerance_even_for_the_roughest_fields(grid, co
 def test_both_adjoints_are_the_transpose_of_the_series(grid):
     points, weights = with_corners(grid, 3), np.random.default_rng(0).normal(size=(2, 5))
     expected = grid.forward((weights @ interpolation(grid, points)).reshape(2, *grid.shape))
-    for kind in (Series, NonUniform):
+    for kind in (SeriesEvaluator, NonUniformFFT):
         adjoint = kind(grid, locate(grid, points)[0], 1e-14).adjoint(weights, 1)
         assert abs(adjoint - expected).max() < 1e-12
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +10,13 @@ from numpy.typing import ArrayLike
 from grf._estimators.batches import blocks, mode_power
 from grf._estimators.shells import Shells
 from grf._inputs.values import Array, choice
-from grf._models.custom import CONVENTIONS, conversion, shell_area
-from grf._models.model import squared_norm
-from grf._space.axes import fourier_axes
+from grf._models.conventions import CONVENTIONS, conversion, shell_area
+from grf._models.model import norm
+from grf._space.bases import bases_of
 from grf._space.grid import Grid
 
 # From this many fields on, their scatter is a better standard error than the Gaussian formula.
-_MANY = 100
+_MANY_FIELDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,29 +63,51 @@ def power_spectrum(
     True
     """
     stretch, factor = conversion(choice("convention", convention, CONVENTIONS), grid.ndim)
-    shells = Shells(grid, np.divide(bins, stretch) if bins is not None and np.ndim(bins) else bins)
-    taper, complex_mode = np.ones(()), np.zeros((), bool)
-    for axis, (n, k) in enumerate(zip(grid.shape, np.ix_(*grid.wavenumbers), strict=True)):
-        hann = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
-        window = hann / np.sqrt(np.mean(hann**2)) if grid.boundary[axis] == "open" else 1.0
-        taper = taper[..., np.newaxis] * window
-        complex_mode = complex_mode | (axis in fourier_axes(grid.boundary)) & (2 * k % n != 0)
-
-    scale: Any = grid.cell_volume / factor
+    if bins is not None and np.ndim(bins) > 0:
+        bins = np.divide(bins, stretch)
+    shells = Shells(grid, bins)
+    taper = _taper(grid)
+    to_density: float | Array = grid.cell_volume / factor
     if convention == "shell":
-        scale *= shell_area(stretch * np.sqrt(squared_norm(np.ix_(*grid.frequencies))), grid.ndim)
-    count, total, squares = 0, np.zeros(grid.spectral_shape), np.zeros(len(shells.modes))
+        to_density *= shell_area(stretch * norm(np.ix_(*grid.frequencies)), grid.ndim)
+
+    count = 0
+    total_by_mode = np.zeros(grid.spectral_shape)
+    squares_by_shell = np.zeros(len(shells.modes))
     for block in blocks(fields, grid):
-        power = mode_power(grid, block * taper) * scale
+        power = mode_power(grid, block * taper) * to_density
         count += len(block)
-        total += power.sum(axis=0)
-        squares += (shells.average(power) ** 2).sum(axis=0)
-    mean = shells.average(total / count)
-    if count >= _MANY:
-        variance = np.maximum(squares / count - mean**2, 0) / (count - 1)
+        total_by_mode += power.sum(axis=0)
+        squares_by_shell += (shells.average(power) ** 2).sum(axis=0)
+    mean_by_mode = total_by_mode / count
+    mean = shells.average(mean_by_mode)
+
+    if count >= _MANY_FIELDS:
+        variance = np.maximum(squares_by_shell / count - mean**2, 0) / (count - 1)
     else:
         # A mode's mean power is γ·χ²/ν, whose square overestimates γ² by 1 + 2/ν.
-        squared = (total / count) ** 2 / (1 + 2 / (count * (1 + complex_mode)))
+        degrees_of_freedom = np.where(_is_complex(grid), 2 * count, count)
+        squared = mean_by_mode**2 / (1 + 2 / degrees_of_freedom)
         # The window's mean fourth power is how much it correlates neighbouring modes.
         variance = 2 * np.mean(taper**4) * shells.average(squared) / (shells.modes * count)
     return PowerSpectrum(shells.frequency * stretch, mean, np.sqrt(variance), shells.modes)
+
+
+def _taper(grid: Grid) -> Array:
+    """A Hann window along the open axes, with the mean square 1. It broadcasts to the grid."""
+    taper = np.ones(())
+    for basis in bases_of(grid):
+        window = np.ones(1)
+        if basis.is_open:
+            hann = np.sin(np.pi * (np.arange(basis.size) + 0.5) / basis.size) ** 2
+            window = hann / np.sqrt(np.mean(hann**2))
+        taper = np.multiply.outer(taper, window)
+    return taper
+
+
+def _is_complex(grid: Grid) -> Array:
+    """For each stored mode of a grid, whether its coefficient has an imaginary part."""
+    result = np.zeros((), bool)
+    for basis in bases_of(grid):
+        result = np.logical_or.outer(result, basis.is_complex)
+    return result
