@@ -3,8 +3,10 @@
 from hypothesis import strategies as st
 
 import grf
+from grf._space.bases import BASES
 
-CLOSED = ("periodic", "neumann", "dirichlet")
+CLOSED = tuple(name for name, kind in BASES.items() if not kind.is_open)
+WITH_CONSTANT_MODE = tuple(name for name in CLOSED if BASES[name](1).has_constant_mode)
 
 
 @st.composite

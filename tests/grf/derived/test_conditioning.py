@@ -12,6 +12,7 @@ from series import interpolation, kriging, nodes, scattered
 from strategies import grids
 
 import grf
+from grf._space.bases import BASES
 
 
 def law(known, data, unit_noise):
@@ -104,7 +105,7 @@ def test_a_survey_with_a_nugget_at_map_coordinates_has_the_kriging_of_gstools(me
     assert abs(known.sample(3).reshape(3, -1)[:, 777] - values[-1]).max() < 1e-8
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "neumann", "open", ("open", "periodic")])
+@pytest.mark.parametrize("boundary", [*BASES, ("open", "periodic")])
 def test_at_points_meets_both_the_data_and_the_grid(boundary):
     grid = grf.Grid((16, 18), boundary=boundary)
     points = np.vstack([scattered(grid, 8), [[0.51, 0.999], [0.53, 0.98]]])

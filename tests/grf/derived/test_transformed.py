@@ -60,15 +60,15 @@ def test_the_newer_distributions_of_scipy_work_too():
 )
 def test_matching_inverts_the_closed_forms(boundary, marginal, becomes):
     sampler = grf.Sampler(grf.Grid(24, boundary=boundary), grf.Stable(0.5, 0.02, 3.0), seed=0)
-    law = sampler.transform(marginal, match_correlation=True)._source.gaussian
-    gaussian = np.fft.irfft(law.deviation**2, law.torus.size)[:24]
+    source = sampler.transform(marginal, match_correlation=True)._source.gaussian
+    gaussian = np.fft.irfft(source.deviation**2, source.torus.size)[:24]
     assert abs(becomes(gaussian / gaussian[0]) - sampler.covariance() / 3).max() < 1e-8
 
 
 def test_matching_unequal_levels_agrees_with_the_bivariate_normal():
     line = grf.Sampler(grf.Grid(2, boundary="open"), grf.Exponential(1.0), seed=0)
-    law = line.transform(grf.Levels((0, 1), (0.2, 0.8)), True)._source.gaussian
-    rho, cut = np.fft.irfft(law.deviation**2, law.torus.size)[1], stats.norm.ppf(0.2)
+    source = line.transform(grf.Levels((0, 1), (0.2, 0.8)), True)._source.gaussian
+    rho, cut = np.fft.irfft(source.deviation**2, source.torus.size)[1], stats.norm.ppf(0.2)
     both = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf([cut, cut])
     assert (both - 0.04) / 0.16 == pytest.approx(np.exp(-0.5), abs=1e-5)
 
@@ -147,8 +147,8 @@ def test_given_data_they_allow_for_jumps_in_the_map(marginal, value):
 def test_matching_allows_for_them_too():
     line = grf.Sampler(grf.Grid(2, boundary="open"), grf.Exponential(1.0), seed=0)
     almost_two_levels = stats.rv_histogram(([1, 0, 1], [0, 1e-6, 1, 1 + 1e-6]), density=False)
-    law = line.transform(almost_two_levels, True)._source.gaussian
-    rho = np.fft.irfft(law.deviation**2, law.torus.size)[1]
+    source = line.transform(almost_two_levels, True)._source.gaussian
+    rho = np.fft.irfft(source.deviation**2, source.torus.size)[1]
     assert 2 / np.pi * np.arcsin(rho) == pytest.approx(np.exp(-0.5), abs=0.003)
 
 

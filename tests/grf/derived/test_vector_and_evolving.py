@@ -60,11 +60,11 @@ def test_an_open_and_evolving_flow_has_no_divergence_between_the_points():
 def test_an_open_flow_has_the_covariance_of_an_endless_one():
     # Along the lag, a Gaussian model gives the flow the covariance (1 - exp(-s)) / s.
     grid = grf.Grid((16, 16), boundary="open")
-    law = grf.VectorSampler(grid, grf.Gaussian(0.08), "solenoidal")._source
-    spectra = np.zeros((2, *law.torus.spectral_shape), complex)
-    spectra[0] = law.scalar.deviation**2
-    law._mix(spectra)
-    found = np.fft.irfft2(spectra[0] * 2**0.5, law.torus.shape)[1:16, 0]
+    source = grf.VectorSampler(grid, grf.Gaussian(0.08), "solenoidal")._source
+    spectra = np.zeros((2, *source.torus.spectral_shape), complex)
+    spectra[0] = source._scalar.eigenvalues
+    source._mix(spectra[:, np.newaxis])
+    found = np.fft.irfft2(spectra[0] * 2**0.5, source.torus.shape)[1:16, 0]
     s = (grid.coordinates[0][1:] / 0.08) ** 2 / 2
     assert abs(found + np.expm1(-s) / s).max() < 0.005
     with pytest.warns(grf.VarianceWarning, match="around the torus.*unknown"):

@@ -5,10 +5,11 @@ import reference
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
-from strategies import grids
+from strategies import CLOSED, grids
 
 import grf
 from grf._kernels import normals
+from grf._sampling.algorithms import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -107,7 +108,7 @@ def test_steps_streams_seeds_and_modes_are_uncorrelated():
             assert abs(np.corrcoef(a.ravel() ** 2, b.ravel() ** 2)[0, 1]) < 4 / np.sqrt(a.size)
 
 
-@pytest.mark.parametrize("method", ["one-fft", "two-fft"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize(
     "grid",
@@ -134,7 +135,7 @@ def test_threads_and_batches_do_not_change_a_bit(grid, dtype, method, eager_thre
     assert np.array_equal(two.sample(), one.at(5))
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "neumann", ("dirichlet", "periodic")])
+@pytest.mark.parametrize("boundary", [*CLOSED, ("dirichlet", "periodic")])
 def test_a_finer_grid_refines_the_same_field(boundary):
     coarse, fine = (grf.Grid((n, n), boundary=boundary) for n in (32, 64))
     low, high = (
@@ -162,7 +163,7 @@ def test_float32_gives_the_float64_values_to_single_precision():
     assert np.abs(single.at(1) - double.at(1)).max() < 4e-6
 
 
-@given(grids(), st.sampled_from(["one-fft", "two-fft"]))
+@given(grids(), st.sampled_from(METHODS))
 def test_autoregress_equals_its_recursion(grid, method):
     sampler = grf.Sampler(grid, grf.Matern(1.5, 0.3), seed=2, method=method)
     decay = 1 / (1 + sum(p**2 for p in np.ix_(*grid.frequencies)))
@@ -175,7 +176,7 @@ def test_autoregress_equals_its_recursion(grid, method):
     np.testing.assert_allclose(state, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("method", ["one-fft", "two-fft"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shape", [(8,), (7, 6), (4, 3, 5)])
 def test_a_complex_decay_moves_the_field(shape, method):
     grid = grf.Grid(shape)

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
+from strategies import CLOSED, WITH_CONSTANT_MODE
 
 from grf import Grid
-
-CLOSED = ["periodic", "neumann", "dirichlet"]
 
 
 def modes(grid, order):
@@ -47,7 +46,7 @@ def test_a_closed_axis_among_open_ones_is_differentiated_alone(kind, dtype, erro
     assert grid.derivative(fields[:0], 1).shape == (0, 3, 6, 4)
 
 
-@pytest.mark.parametrize("kind", ["periodic", "neumann"])
+@pytest.mark.parametrize("kind", WITH_CONSTANT_MODE)
 def test_an_offset_that_is_stored_exactly_changes_nothing(kind):
     grid = Grid(35, boundary=kind)
     field = np.random.default_rng(0).integers(-999, 999, 35) / 1024

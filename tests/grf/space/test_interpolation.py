@@ -9,6 +9,7 @@ from strategies import grids
 
 import grf
 from grf._space import series_moments
+from grf._space.bases import BASES
 from grf._space.interpolation import SeriesEvaluator
 from grf._space.nonuniform import NonUniformFFT
 from grf._space.scattered import locate
@@ -73,7 +74,7 @@ def test_the_bits_depend_on_neither_threads_nor_the_batch_and_shapes_are_kept():
     assert grf.interpolate(fields, grid, np.empty((0, 2))).shape == (2, 3, 0)
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "open", ("dirichlet", "open")])
+@pytest.mark.parametrize("boundary", [*BASES, ("dirichlet", "open")])
 def test_a_sampler_at_its_own_points_is_its_field(boundary):
     grid = grf.Grid((12, 9), origin=-2.0, boundary=boundary)
     sampler = grf.Sampler(grid, grf.Exponential(0.1), seed=1, warn=False)

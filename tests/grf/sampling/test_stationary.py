@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import reference
 from hypothesis import given
-from strategies import CLOSED, grids
+from strategies import WITH_CONSTANT_MODE, grids
 
 import grf
+from grf._sampling.algorithms import METHODS
+from grf._space.bases import BASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
-METHODS = ["one-fft", "two-fft", "recursive"]
 ROTATED = [
     ((6, 4), (0.25, 0.1), (0.6,)),
     ((5, 4), (0.25, 0.1), (-1.1,)),
@@ -45,7 +46,7 @@ def test_truncated_fields_have_the_covariance_of_the_formula(method, grid):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@given(grids((*CLOSED, "open"), max_ndim=3))
+@given(grids(tuple(BASES), max_ndim=3))
 def test_exact_and_open_fields_have_the_models_covariance_at_every_lag(method, grid):
     sampler = grf.Sampler(grid, grf.Exponential(0.12), method=method, exact=True)
     assert_matrix(sampler, reference.image_covariance(grid, reference.matern_covariance(0.5, 0.12)))
@@ -104,7 +105,7 @@ def test_sample_puts_the_right_power_in_every_single_mode(shape, method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    "boundary", [*CLOSED, "open", ("periodic", "neumann"), ("dirichlet", "open")], ids=str
+    "boundary", [*BASES, ("periodic", "neumann"), ("dirichlet", "open")], ids=str
 )
 def test_sample_has_the_law_of_color(boundary, method):
     grid, count = grf.Grid((4, 3), boundary=boundary), 40_000
@@ -176,20 +177,20 @@ def test_walls_tend_to_the_method_of_images(boundary, sign):
     assert np.abs(matrix(grf.Sampler(grid, grf.Matern(1.5, 0.1))) - images).max() < 5e-5
 
 
-@given(grids(("periodic", "neumann")))
+@given(grids(WITH_CONSTANT_MODE))
 def test_zero_mean_removes_the_constant_mode_and_nothing_else(grid):
     full, centred = (grf.Sampler(grid, grf.Matern(1.5, 0.3), 1, zero_mean=z) for z in (False, True))
     field = full.at(0)
     np.testing.assert_allclose(centred.at(0), field - field.mean(), atol=1e-13)
 
 
-@pytest.mark.parametrize("boundary", [*CLOSED, "open"])
+@pytest.mark.parametrize("boundary", BASES)
 def test_white_noise_is_independent_with_variance_intensity_over_cell_volume(boundary):
     sampler = grf.Sampler(grf.Grid((4, 7), (2, 1), boundary=boundary), grf.White(0.5))
     assert_matrix(sampler, np.eye(28) * 0.5 * 14)
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "neumann", "open"])
+@pytest.mark.parametrize("boundary", BASES)
 def test_covariances_add(boundary):
     grid = grf.Grid((6, 5), boundary=boundary)
     terms = [grf.Exponential(0.1), grf.Spherical(0.4, 2.0), grf.White(0.01)]
