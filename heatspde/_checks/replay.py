@@ -1,7 +1,7 @@
 """An initial state that is made of the run's own noise."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _SIGNIFICANT = 6
 _NEGLIGIBLE = 1e-6
 
 
-def replayed_noise(problem: Problem, state: State, marked_seed: str | None) -> Iterator[str]:
+def replayed_noise(problem: Problem, state: State, marked_seeds: Collection[str]) -> Iterator[str]:
     """A start that was drawn with the run's seed.
 
     Our own data are marked with their seed. Bare arrays can be recognised only by their values.
@@ -25,7 +25,7 @@ def replayed_noise(problem: Problem, state: State, marked_seed: str | None) -> I
     if not problem.equation.noisy:
         return
     sampler = problem.sampler
-    is_marked = marked_seed == str(sampler.seed)
+    is_marked = str(sampler.seed) in marked_seeds
     if is_marked or any(_resembles(sampler, field[0]) for field in state.values()):
         yield (
             "equation.initial was made with the same seed, so it is not independent of this "

@@ -1,6 +1,6 @@
 """The one list of checks, run on the final settings of a command."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -23,12 +23,12 @@ class Start(Protocol):
     """The state that a run goes on from: its initial state, or the last one in its file."""
 
     @property
-    def sampler(self) -> grf.Sampler | None:
-        """The sampler of the state's random part, if it has one."""
+    def samplers(self) -> Sequence[grf.Sampler]:
+        """The samplers of the state's random parts."""
 
     @property
-    def seed(self) -> str | None:
-        """The seed that the state's data are marked with, if they are ours."""
+    def seeds(self) -> Sequence[str]:
+        """The seeds that the state's data are marked with, if they are ours."""
 
     def fields(self, members: range, dtype: str | None = None) -> State:
         """The state of some members, by default in the run's precision."""
@@ -43,7 +43,8 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
         require_usable_terms(problem)
         time_step.require_solvable(problem)
         state = start.fields(_FIRST_MEMBER)
-        warn_of_variance("equation.initial", start.sampler)
+        for sampler in start.samplers:
+            warn_of_variance("equation.initial", sampler)
         if problem.equation.noisy:
             warn_of_variance("noise", problem.sampler)
         for note in _doubts_of_the_run(config, problem, start, state):
@@ -72,7 +73,7 @@ def _doubts_of_the_initial_state(
 ) -> Iterator[str]:
     yield from walls.contradicted_walls(problem, state)
     if config.equation.starts_from_data:
-        yield from replay.replayed_noise(problem, state, start.seed)
+        yield from replay.replayed_noise(problem, state, start.seeds)
 
 
 def warn_of_variance(key: str, sampler: grf.Sampler | None) -> None:

@@ -1,7 +1,7 @@
 """The initial state of any block of members, from whatever the config names."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeGuard, cast
 
@@ -10,7 +10,12 @@ import numpy as np
 import grf
 from heatspde._config import build
 from heatspde._config.keys.formulae import FormulaOrFunction
-from heatspde._config.keys.initial_condition import InitialArray, InitialFile, InitialRandom
+from heatspde._config.keys.initial_condition import (
+    InitialArray,
+    InitialCondition,
+    InitialFile,
+    InitialRandom,
+)
 from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
 from heatspde._config.term_values import evaluate, require_finite
@@ -32,49 +37,85 @@ _RANDOM_INDEX = 2**64 - 1
 
 
 @dataclass(frozen=True)
-class Initial:
-    """The state that a run starts from: given values, and perhaps a random field added to them."""
+class InitialField:
+    """What one field starts from: given values, and perhaps a random field added to them."""
 
-    grid: grf.Grid
-    dtype: str
     #: They broadcast to the grid's shape, or have a leading axis of members.
     values: StoredArray
     sampler: grf.Sampler | None = None
     #: That of the heatspde run or noise that the values came from, if they say so.
     seed: str | None = None
 
-    @property
-    def per_member(self) -> bool:
+    def is_per_member(self, grid: grf.Grid) -> bool:
         """Whether the values differ by member. They are then read a block at a time."""
-        return self.values.ndim > self.grid.ndim
+        return self.values.ndim > grid.ndim
 
-    def fields(self, members: range, dtype: str | None = None) -> State:
-        """The state of these members, which may be a read-only view."""
-        if self.per_member:
-            values = self.grid.unlabel(self.values[members.start : members.stop])
+    def of_members(self, members: range, grid: grf.Grid, dtype: str) -> Array:
+        """The field of these members, as a read-only view."""
+        if self.is_per_member(grid):
+            values = grid.unlabel(self.values[members.start : members.stop])
         else:
             values = np.asarray(self.values)
         with np.errstate(over="ignore"):  # what overflows is refused as not finite
-            values = values.astype(dtype or self.dtype, copy=False)
+            values = values.astype(dtype, copy=False)
         if self.sampler:
-            values = values + self.grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
-        return {"u": np.broadcast_to(values, (len(members), *self.grid.shape))}
+            values = values + grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
+        return np.broadcast_to(values, (len(members), *grid.shape))
+
+
+@dataclass(frozen=True)
+class InitialState:
+    """The state that a run starts from, to be asked for a block of members at a time."""
+
+    grid: grf.Grid
+    dtype: str
+    by_field: Mapping[str, InitialField]
+
+    @property
+    def per_member(self) -> bool:
+        """Whether the given values of any field differ by member."""
+        return any(field.is_per_member(self.grid) for field in self.by_field.values())
+
+    @property
+    def samplers(self) -> list[grf.Sampler]:
+        """The samplers of the fields that have a random part."""
+        return [field.sampler for field in self.by_field.values() if field.sampler]
+
+    @property
+    def seeds(self) -> list[str]:
+        """The seeds that the fields' values are marked with."""
+        return [field.seed for field in self.by_field.values() if field.seed is not None]
+
+    def fields(self, members: range, dtype: str | None = None) -> State:
+        """The state of these members, as read-only views, by default in the run's precision."""
+        return {
+            name: field.of_members(members, self.grid, dtype or self.dtype)
+            for name, field in self.by_field.items()
+        }
 
 
 @contextlib.contextmanager
-def initial_state(config: Config) -> Iterator[Initial]:
-    """The checked initial state. Its file, if it has one, stays open meanwhile."""
-    given = config.equation.initial
-    key = f"{_KEY}: {given.file}" if isinstance(given, InitialFile) else _KEY
-    members = config.members or 1
+def initial_state(config: Config) -> Iterator[InitialState]:
+    """The checked initial state. Its files, if it has any, stay open meanwhile."""
     with contextlib.ExitStack() as open_files:
-        if _is_stored(given):
-            initial = _from_stored_values(given, config, key, open_files)
-            _require_finite(initial, members, key, _ABOUT_MISSING_VALUES)
-        else:
-            initial = _from_formula(cast("FormulaOrFunction | InitialRandom", given), config)
-            _require_finite(initial, members, key)
-        yield initial
+        by_field = {
+            name: _checked_field(config.equation.initial, config, open_files)
+            for name in config.field_names
+        }
+        yield InitialState(config.grid.build(), config.dtype, by_field)
+
+
+def _checked_field(
+    given: InitialCondition, config: Config, open_files: contextlib.ExitStack
+) -> InitialField:
+    key = f"{_KEY}: {given.file}" if isinstance(given, InitialFile) else _KEY
+    if _is_stored(given):
+        field = _from_stored_values(given, config, key, open_files)
+        _require_finite(field, config, key, _ABOUT_MISSING_VALUES)
+    else:
+        field = _from_formula(cast("FormulaOrFunction | InitialRandom", given), config)
+        _require_finite(field, config, key)
+    return field
 
 
 def formula(value: FormulaOrFunction, config: Config) -> Array:
@@ -91,13 +132,12 @@ def _is_stored(given: object) -> TypeGuard["InitialFile | InitialArray"]:
     return isinstance(given, InitialFile | np.ndarray) or hasattr(given, "dims")
 
 
-def _from_formula(given: FormulaOrFunction | InitialRandom, config: Config) -> Initial:
+def _from_formula(given: FormulaOrFunction | InitialRandom, config: Config) -> InitialField:
     """The start from a formula, or from a random field whose mean is one."""
-    grid = config.grid.build()
     if isinstance(given, InitialRandom):
         sampler = build.sampler(config, given.field, _KEY, 1)
-        return Initial(grid, config.dtype, formula(given.mean, config), sampler)
-    return Initial(grid, config.dtype, formula(given, config))
+        return InitialField(formula(given.mean, config), sampler)
+    return InitialField(formula(given, config))
 
 
 def _from_stored_values(
@@ -105,7 +145,7 @@ def _from_stored_values(
     config: Config,
     key: str,
     open_files: contextlib.ExitStack,
-) -> Initial:
+) -> InitialField:
     """The start from a file, an array or an xarray object."""
     grid = config.grid.build()
     choices = given if isinstance(given, InitialFile) else InitialFile("")
@@ -121,14 +161,16 @@ def _from_stored_values(
         dataset = open_files.enter_context(open_netcdf(given.file))
         values, seed = pick_field(dataset, choices, grid, key)
     values = fit_to_run(values, grid, config.members or 1, choices.member, key)
-    return Initial(grid, config.dtype, values, seed=seed)
+    return InitialField(values, seed=seed)
 
 
-def _require_finite(initial: Initial, members: int, key: str, advice: str = "") -> None:
-    for member in range(members if initial.per_member else 1):
-        where = f"{key}, member {member}" if initial.per_member else key
-        for values in initial.fields(range(member, member + 1)).values():
-            try:
-                require_finite(where, values, initial.grid)
-            except InputError as error:
-                raise InputError(f"{error}{advice}") from None
+def _require_finite(field: InitialField, config: Config, key: str, advice: str = "") -> None:
+    grid = config.grid.build()
+    per_member = field.is_per_member(grid)
+    distinct_members = (config.members or 1) if per_member else 1
+    for member in range(distinct_members):
+        values = field.of_members(range(member, member + 1), grid, config.dtype)
+        try:
+            require_finite(f"{key}, member {member}" if per_member else key, values, grid)
+        except InputError as error:
+            raise InputError(f"{error}{advice}") from None

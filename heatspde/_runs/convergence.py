@@ -21,7 +21,7 @@ from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
-from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.initial_state import InitialState, initial_state
 from heatspde._files.own import layout
 from heatspde._numerics.measuring.refinement import compare, errors
 from heatspde._numerics.problem import Problem
@@ -147,7 +147,7 @@ def _reviewed(
     return list(map(_Resolution, problems, steps))
 
 
-def _own_initial(finer: Config, coarsest: Config) -> Initial | None:
+def _own_initial(finer: Config, coarsest: Config) -> InitialState | None:
     """The initial state on a finer grid, or None if it has to be taken from the coarsest."""
     given = coarsest.equation.initial
     is_data = isinstance(given, InitialFile) or hasattr(given, "__array__")

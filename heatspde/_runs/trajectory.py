@@ -26,7 +26,7 @@ from heatspde._files.checkpoints.python_functions import function_attributes
 from heatspde._files.checkpoints.resume_advice import noting_what_is_saved
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
-from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.initial_state import InitialState, initial_state
 from heatspde._files.own import layout
 from heatspde._files.writing.output import NETCDF, Claim, check_output, claim
 from heatspde._files.writing.series_writer import SeriesWriter, make_room
@@ -125,7 +125,7 @@ def new_trajectory(
             yield from continue_trajectory(run, run.config.timeline)
 
 
-def _try_first_step(run: TrajectoryRun, initial: Initial) -> None:
+def _try_first_step(run: TrajectoryRun, initial: InitialState) -> None:
     """Before a file is replaced, see that the new run can take a step at all."""
     first_member = range(1)
     with noting_what_is_saved(run.path, run.config, is_written=lambda: False):
@@ -148,7 +148,7 @@ def _writable(path: str) -> Iterator[None]:
 
 
 def _create(
-    run: TrajectoryRun, held: Claim, initial: Initial, more_attributes: Mapping[str, str]
+    run: TrajectoryRun, held: Claim, initial: InitialState, more_attributes: Mapping[str, str]
 ) -> None:
     """Put a file in place that holds the snapshot at t = 0."""
     config = run.config

@@ -11,7 +11,7 @@ from heatspde._execution.compute import Compute
 from heatspde._execution.task import Job, block_size
 from heatspde._execution.timing import RunSummary, timed, work_of
 from heatspde._files.checkpoints.python_functions import function_attributes
-from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.initial_state import InitialState, initial_state
 from heatspde._files.own import layout
 from heatspde._files.writing.output import NETCDF, check_output, claim
 from heatspde._numerics.problem import Problem
@@ -29,7 +29,7 @@ class CheckedEnsemble(NamedTuple):
     config: Config
     need: budget.Budget
     problem: Problem
-    initial: Initial
+    initial: InitialState
 
 
 def moments_budget(config: Config, compute: Compute) -> budget.Budget:

@@ -11,7 +11,7 @@ from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import MomentsCheckpoint
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
-from heatspde._files.initial_state import Initial
+from heatspde._files.initial_state import InitialState
 from heatspde._files.own import layout
 from heatspde._files.writing.output import Claim
 from heatspde._numerics.measuring.central_moments import Moments
@@ -29,7 +29,7 @@ class MomentsFile:
     held: Claim
     config: Config
     attributes: Mapping[str, str]
-    initial: Initial
+    initial: InitialState
     #: How many members are merged at a time. The bits of the sums depend on it.
     block_size: int
 
@@ -40,8 +40,10 @@ class MomentsFile:
         checksummed: dict[str, ArrayLike] = {
             "members_done": merged.count,
             "block_size": self.block_size,
-            "initial": np.broadcast_to(self.initial.values, self.initial.grid.shape),
         }
+        for field, start in self.initial.by_field.items():
+            on_grid = np.broadcast_to(start.values, self.initial.grid.shape)
+            checksummed[layout.result_name(field, "initial")] = on_grid
         if self.config.output.series:
             checksummed |= self._series_variables(merged)
         held = self.held

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatspde._errors import BlowUpError
 from heatspde._execution.portable_problem import PortableProblem
-from heatspde._files.initial_state import Initial
+from heatspde._files.initial_state import InitialState
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._runs.interval import SnapshotInterval, advance_and_measure
 from heatspde._types import Array, Tick
@@ -68,7 +68,7 @@ def _require_moderate(values: Array, members: range, time: float) -> None:
 
 def block_totals(
     portable: PortableProblem,
-    initial: Initial,
+    initial: InitialState,
     snapshot_steps: list[int],
     sample_steps: Array,
     members: range,

@@ -18,7 +18,7 @@ from heatspde._errors import BlowUpError, InputError
 from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import MomentsCheckpoint, TrajectoryCheckpoint
 from heatspde._files.checkpoints.integrity import refusal
-from heatspde._files.initial_state import Initial, initial_state
+from heatspde._files.initial_state import InitialState, initial_state
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
@@ -50,7 +50,7 @@ def _is_close(found: Array, expected: Array, tolerance: float) -> bool:
 
 
 @contextlib.contextmanager
-def _reproducible_start(config: Config) -> Iterator[Initial | None]:
+def _reproducible_start(config: Config) -> Iterator[InitialState | None]:
     """The initial state, if the config alone gives it."""
     with contextlib.ExitStack() as stack:
         initial = None
@@ -121,7 +121,7 @@ def replay_trajectory(checkpoint: TrajectoryCheckpoint, problem: Problem) -> Non
 
 
 def _replay_first_snapshot(
-    checkpoint: TrajectoryCheckpoint, problem: Problem, initial: Initial, members: range
+    checkpoint: TrajectoryCheckpoint, problem: Problem, initial: InitialState, members: range
 ) -> None:
     start = initial.fields(members)
     first = checkpoint.state(0, members)
@@ -133,14 +133,15 @@ def _replay_first_snapshot(
         raise refusal(checkpoint.path, "its first snapshot does not follow from its initial state")
 
 
-def replay_moments(checkpoint: MomentsCheckpoint, problem: Problem, start: Initial) -> None:
+def replay_moments(checkpoint: MomentsCheckpoint, problem: Problem, start: InitialState) -> None:
     """Refuse moments unless all their members give them, at the latest snapshot in reach."""
     config = checkpoint.config
     with _reproducible_start(config) as known:
-        if known and not _is_close(
-            np.asarray(start.values), np.asarray(known.values), _rounding(config.dtype, 0)
-        ):
-            raise refusal(checkpoint.path, _OTHER_START)
+        if known:
+            stored = np.asarray(start.by_field[_FIELD].values)
+            expected = np.asarray(known.by_field[_FIELD].values)
+            if not _is_close(stored, expected, _rounding(config.dtype, 0)):
+                raise refusal(checkpoint.path, _OTHER_START)
     done = checkpoint.members_done
     block_count = math.ceil(done / checkpoint.block_size)
     work_per_step = max(done * problem.grid.size, _LEAST_STEP_WORK * block_count)
@@ -155,7 +156,7 @@ def replay_moments(checkpoint: MomentsCheckpoint, problem: Problem, start: Initi
 
 @np.errstate(all="ignore")
 def _members_give_moments(
-    checkpoint: MomentsCheckpoint, problem: Problem, start: Initial, steps: list[int]
+    checkpoint: MomentsCheckpoint, problem: Problem, start: InitialState, steps: list[int]
 ) -> bool:
     """Whether the statistics and the sums at the last of these snapshots come out again."""
     of_all: Moments | None = None

@@ -29,7 +29,7 @@ from heatspde._files.checkpoints.checkpoint import (
 from heatspde._files.checkpoints.python_functions import dotted_key
 from heatspde._files.checkpoints.resume_advice import resume_command
 from heatspde._files.disk.record_file import RecordFile
-from heatspde._files.initial_state import Initial
+from heatspde._files.initial_state import InitialField, InitialState
 from heatspde._files.own import layout
 from heatspde._files.own.reader import config_of
 from heatspde._files.writing.output import Claim, claim
@@ -194,8 +194,8 @@ class _LastSnapshot(NamedTuple):
     """The state that a trajectory goes on from, in the form that `review` takes."""
 
     checkpoint: TrajectoryCheckpoint
-    sampler: None = None
-    seed: None = None
+    samplers: tuple[()] = ()
+    seeds: tuple[()] = ()
 
     def fields(self, members: range, dtype: str | None = None) -> State:
         state = self.checkpoint.state(-1, members)
@@ -203,13 +203,17 @@ class _LastSnapshot(NamedTuple):
         return {name: values.astype(dtype, copy=False) for name, values in state.items()}
 
 
-def _stored_initial(checkpoint: MomentsCheckpoint, config: Config) -> Initial:
+def _stored_initial(checkpoint: MomentsCheckpoint, config: Config) -> InitialState:
     """An ensemble's start: the values in its file, and the random part that its config adds."""
     given = config.equation.initial
     sampler = None
     if isinstance(given, InitialRandom):
         sampler = build.sampler(config, given.field, "equation.initial", 1)
-    return Initial(config.grid.build(), config.dtype, checkpoint.dataset["initial"].values, sampler)
+    by_field = {
+        name: InitialField(checkpoint.dataset[layout.result_name(name, "initial")].values, sampler)
+        for name in config.field_names
+    }
+    return InitialState(config.grid.build(), config.dtype, by_field)
 
 
 def _updated_attributes(checkpoint: MomentsCheckpoint, members: int) -> dict[str, str]:

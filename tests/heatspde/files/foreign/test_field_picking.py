@@ -180,4 +180,4 @@ def test_the_seed_of_our_own_data_is_kept():
     ours = data.assign_attrs(heatspde_version="0.1.0")
     for initial, seed in (data, None), (ours, "7"), (data.u.assign_attrs(seed=8), "8"):
         with initial_state(load(config(initial=initial, shape=4))) as state:
-            assert state.seed == seed
+            assert state.by_field["u"].seed == seed
