@@ -11,6 +11,9 @@ AXES = ("x", "y", "z")
 #: The state of some members: by each field's name, its values of shape (members, *grid.shape).
 State = dict[str, Array]
 
+#: The same in modes: by each field's name, its coefficients of shape (…, *grid.spectral_shape).
+Spectra = dict[str, Array]
+
 #: Told how many values have been advanced by a step since it was last called. It may raise.
 Tick = Callable[[int], None]
 
@@ -23,4 +26,4 @@ class StepObserver(NamedTuple):
     """
 
     steps: Array
-    observe: Callable[[Array, Array], object]
+    observe: Callable[[Array, Spectra], object]

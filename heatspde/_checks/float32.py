@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from heatspde._expressions.calculus import differentiate
-from heatspde._expressions.expression import Expression
 from heatspde._expressions.operators import IDENTITY
-from heatspde._expressions.tree import Table, is_opaque, total
+from heatspde._expressions.program import evaluate
+from heatspde._expressions.tree import StateLeaf, Table, is_opaque
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import lifting
-from heatspde._numerics.step.plan import transformed
+from heatspde._numerics.step.explicit_terms import source_spectrum
 from heatspde._numerics.theory.linear_law import forcing, root_mean_square
 from heatspde._numerics.theory.stability import values_at
 from heatspde._numerics.timeline import Timeline
@@ -39,7 +40,10 @@ _TRIAL_TIMES = (0.0, 0.37, 1.0)
 
 
 def lost_in_float32(problem: Problem, timeline: Timeline, state: State) -> Iterator[str]:
-    """Too many steps, or changes that are small beside the value that they are added to."""
+    """Too many steps, or changes that are small beside the value that they are added to.
+
+    The `state` is in float64.
+    """
     equation = problem.equation
     if timeline.steps > _MANY_STEPS:
         yield (
@@ -47,11 +51,12 @@ def lost_in_float32(problem: Problem, timeline: Timeline, state: State) -> Itera
             f"{timeline.steps * _BIAS_PER_STEP:.0%} or so: use dtype = 'float64'"
         )
         return
-    if equation.padding > 1 and is_opaque(total([*equation.drift.values(), equation.gain])):
+    trees = [tree for field in equation.fields for tree in field.trees]
+    if equation.padding > 1 and any(map(is_opaque, trees)):
         return  # a Python function may fit the padded grid alone, and we estimate without padding
-    for name, field in state.items():
-        sizes = _estimate_sizes(problem, name, field.astype(float), timeline.end)
-        yield from _lost_of_field(problem, timeline, sizes)
+    for field in equation.fields:
+        sizes = _estimate_sizes(problem, field, state, timeline.end)
+        yield from _lost_of_field(problem, field, timeline, sizes)
 
 
 class _Sizes(NamedTuple):
@@ -69,54 +74,55 @@ class _Sizes(NamedTuple):
     level: float
 
 
-def _estimate_sizes(problem: Problem, name: str, field: Array, end: float) -> _Sizes:
-    equation = problem.equation
-    grid = problem.grid
-    slope = Expression(differentiate(equation.drift.get(IDENTITY, 0.0), name))
-    growth_by_reaction = float(np.mean(slope(values_at(problem, field, 0.0))))
-    rates = np.abs(equation.rates(grid) - np.nan_to_num(growth_by_reaction))
+def _estimate_sizes(problem: Problem, field: FieldEquation, state: State, end: float) -> _Sizes:
+    grid = field.grid
+    slope = differentiate(field.drift.get(IDENTITY, 0.0), StateLeaf(field.name))
+    growth_by_reaction = float(np.mean(evaluate(slope, values_at(problem, state, 0.0))))
+    rates = np.abs(field.rates() - np.nan_to_num(growth_by_reaction))
     # A mode moves at its first speed until the run ends, or until it has relaxed.
     durations = end / np.maximum(1, end * rates)
     drift = 0.0
     amplitude = 0.0
     for share in _TRIAL_TIMES:
         t = share * end
-        drift = max(drift, root_mean_square(grid, durations * _speeds(problem, field, t)))
-        amplitudes = Expression(equation.gain)(values_at(problem, field, t))
+        drift = max(drift, root_mean_square(grid, durations * _speeds(problem, field, state, t)))
+        amplitudes = evaluate(field.gain, values_at(problem, state, t))
         amplitude = max(amplitude, math.sqrt(np.mean(np.square(amplitudes))))
-    start = float(np.abs(field).max())
+    start = float(np.abs(state[field.name]).max())
     # Only if the reaction is linear or relaxes does the first speed tell where the field goes.
-    drift_is_known = equation.linear or growth_by_reaction < 0
+    drift_is_known = field.linear or growth_by_reaction < 0
     return _Sizes(
         start=start,
-        variation=float(field.std()),
+        variation=float(state[field.name].std()),
         drift=drift,
-        noise=amplitude * root_mean_square(grid, np.sqrt(forcing(problem))),
+        noise=amplitude * root_mean_square(grid, np.sqrt(forcing(problem, field))),
         level=max(start, drift) if drift_is_known else start,
     )
 
 
-def _speeds(problem: Problem, field: Array, t: float) -> Array:
+def _speeds(problem: Problem, field: FieldEquation, state: State, t: float) -> Array:
     """The derivative in time of each mode of a field, without noise."""
-    equation = problem.equation
-    grid = problem.grid
-    values = values_at(problem, field, t)
-    from_walls = lifting.correction(equation.operator, equation.walls, grid, grid)
-    speeds: Array = -equation.rates(grid) * grid.forward(field)
-    for operator, tree in [*equation.drift.items(), (IDENTITY, from_walls)]:
-        term = np.broadcast_to(Expression(tree)(values), field.shape)[0]
-        speeds += transformed(Table(term), operator, grid, grid)
+    grid = field.grid
+    points = state[field.name]
+    values = values_at(problem, state, t)
+    from_walls = lifting.correction(field.operator, field.walls, grid, grid.shape)
+    speeds: Array = -field.rates() * grid.forward(points)
+    for operator, tree in [*field.drift.items(), (IDENTITY, from_walls)]:
+        term = np.broadcast_to(evaluate(tree, values), points.shape)[0]
+        speeds += source_spectrum(Table(term), operator, grid, grid)
     return speeds
 
 
-def _lost_of_field(problem: Problem, timeline: Timeline, sizes: _Sizes) -> Iterator[str]:
+def _lost_of_field(
+    problem: Problem, field: FieldEquation, timeline: Timeline, sizes: _Sizes
+) -> Iterator[str]:
     change = max(sizes.drift, sizes.noise * math.sqrt(timeline.end))
     largest = max(sizes.start, change)
     if 0 < largest < _NEAR_UNDERFLOW:
         yield f"values of about {largest:.2g} underflow in float32: use dtype = 'float64'"
         return
     as_good_as_zero = _FLOAT64_ROUNDING * sizes.start
-    bias = _roundings_of_the_mean(problem, timeline) * _EPSILON * sizes.start
+    bias = _roundings_of_the_mean(problem, field, timeline) * _EPSILON * sizes.start
     resolution = _EPSILON * sizes.level
     kick = sizes.noise * math.sqrt(problem.dt * _steps_per_update(problem, timeline))
     if as_good_as_zero < change < _MARGIN_OF_CHANGE * bias:
@@ -133,10 +139,9 @@ def _lost_of_field(problem: Problem, timeline: Timeline, sizes: _Sizes) -> Itera
     )
 
 
-def _roundings_of_the_mean(problem: Problem, timeline: Timeline) -> int:
+def _roundings_of_the_mean(problem: Problem, field: FieldEquation, timeline: Timeline) -> int:
     """How often a constant is rounded. A step without FFTs keeps it, unless it decays or grows."""
-    equation = problem.equation
-    if equation.diagonal and equation.rates(problem.grid).flat[0] == 0:
+    if problem.equation.diagonal and field.rates().flat[0] == 0:
         return timeline.snapshots
     return timeline.steps
 

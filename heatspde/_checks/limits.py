@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import exprel
 
 import grf
-from heatspde._expressions.calculus import differentiate, is_affine, state_leaves
-from heatspde._numerics.equation import Equation
+from heatspde._expressions.calculus import differentiate, is_affine
+from heatspde._expressions.tree import state_leaves
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.step.plan import operator_of
 from heatspde._numerics.step.schemes import SCHEMES, geometric_sum
 from heatspde._numerics.theory.linear_law import forcing
 from heatspde._types import Array
@@ -30,43 +30,46 @@ _ENOUGH_VARIANCE = 0.5
 
 def missing_limits(problem: Problem) -> Iterator[str]:
     """A warning for each reason why this problem has no limit."""
-    equation = problem.equation
-    if _shorter_modes_grow_faster(problem):
+    for field in problem.equation.fields:
+        yield from _missing_limits_of(problem, field)
+
+
+def _missing_limits_of(problem: Problem, field: FieldEquation) -> Iterator[str]:
+    if _shorter_modes_grow_faster(field):
         yield (
             "equation.linear makes a mode grow the faster the shorter it is, so the equation has "
             "no limit as the grid is refined. Check the sign, or add a damping term of higher "
             "order, such as -laplace(laplace(u))"
         )
-    if equation.multiplicative and _noise_has_infinite_variance(problem):
-        if equation.stratonovich:
+    if field.multiplicative and _noise_has_infinite_variance(problem):
+        if problem.equation.stratonovich:
             yield (
                 "Stratonovich noise of infinite variance has no limit as the grid is refined: its "
                 "drift grows with the number of points. Use calculus = 'ito', or smoother noise"
             )
-        if problem.milstein and _couples_points(equation):
+        if problem.milstein and _couples_points(field):
             yield (
                 "Milstein's term with noise of infinite variance adds a variance of its own, which "
                 "grows with the number of points. Set milstein = false, or use smoother noise"
             )
-    yield from _too_rough_for_nonlinear_terms(problem)
+    yield from _too_rough_for_nonlinear_terms(problem, field)
 
 
-def _too_rough_for_nonlinear_terms(problem: Problem) -> Iterator[str]:
-    equation = problem.equation
+def _too_rough_for_nonlinear_terms(problem: Problem, field: FieldEquation) -> Iterator[str]:
     ndim = problem.grid.ndim
-    order = _nonlinear_order(equation)
+    order = _nonlinear_order(field)
     # Without any coupling, each point of a line is an SDE of its own, and is meant so.
-    is_line_of_sdes = ndim == 1 and not _couples_points(equation)
+    is_line_of_sdes = ndim == 1 and not _couples_points(field)
     if order is None or is_line_of_sdes:
         return
-    is_too_rough = _smoothness(problem) <= order  # false for the NaN of rates that overflow
+    is_too_rough = _smoothness(problem, field) <= order  # false for the NaN of rates that overflow
     if not is_too_rough:
         return
     if order:
         term = "a derivative of u in a nonlinear term"
     else:
         term = "a nonlinear reaction or an amplitude in u"
-    noise = "conserved noise" if equation.conserved else "noise"
+    noise = "conserved noise" if field.conserved else "noise"
     yield (
         f"{term}, with {noise} that is white or too rough in {ndim}D, has no limit as the grid is "
         "refined: the results depend on grid.shape. Use smoother noise, such as gaussian with a "
@@ -74,22 +77,22 @@ def _too_rough_for_nonlinear_terms(problem: Problem) -> Iterator[str]:
     )
 
 
-def _couples_points(equation: Equation) -> bool:
+def _couples_points(field: FieldEquation) -> bool:
     """Whether any term takes a derivative."""
-    return bool(equation.operator.order or equation.has_operators or equation.conserved)
+    return bool(field.operator.order or field.has_operators or field.conserved)
 
 
-def _nonlinear_order(equation: Equation) -> float | None:
+def _nonlinear_order(field: FieldEquation) -> float | None:
     """The highest derivative of a field in a nonlinear term or the amplitude, if either has one."""
-    orders = [operator_of(leaf).order for leaf in state_leaves(equation.gain)]
-    for tree in equation.drift.values():
+    orders = [leaf.operator.order for leaf in state_leaves(field.gain)]
+    for tree in field.drift.values():
         if is_affine(tree):
             continue
         orders.append(0)
         for leaf in state_leaves(tree):
             enters_nonlinearly = bool(state_leaves(differentiate(tree, leaf)))
             if enters_nonlinearly:
-                orders.append(operator_of(leaf).order)
+                orders.append(leaf.operator.order)
     return max(orders, default=None)
 
 
@@ -119,50 +122,56 @@ class _FarRates(NamedTuple):
     ten_times_shorter: Array
 
 
-def _far_rates(problem: Problem) -> _FarRates:
-    cell = min(problem.grid.spacing)
+def _far_rates(field: FieldEquation) -> _FarRates:
+    cell = min(field.grid.spacing)
 
     def rates_at(wavelength: float) -> Array:
         # Besides the constant, which comes first, a grid of three points has only such waves.
-        grid = grf.Grid([3] * problem.grid.ndim, wavelength)
-        return problem.equation.rates(grid).real.ravel()[1:]
+        grid = grf.Grid([3] * field.grid.ndim, wavelength)
+        return field.rates(grid).real.ravel()[1:]
 
     return _FarRates(short=rates_at(cell * 1e-5), ten_times_shorter=rates_at(cell * 1e-6))
 
 
-def _shorter_modes_grow_faster(problem: Problem) -> bool:
-    short, shorter = _far_rates(problem)
+def _shorter_modes_grow_faster(field: FieldEquation) -> bool:
+    short, shorter = _far_rates(field)
     return bool(((shorter < 0) & (shorter < 2 * short)).any())
 
 
-def _smoothness(problem: Problem) -> float:
+def _smoothness(problem: Problem, field: FieldEquation) -> float:
     """How many derivatives u has as the grid is refined. From 0 down, its variance is infinite."""
-    equation = problem.equation
     ndim = problem.grid.ndim
-    if not equation.noisy:
+    if not field.noisy:
         return math.inf
     # A mode's variance is its forcing over its rate, so the exponents of the two add up.
     exponent = _tail_exponent(problem.sampler.model, ndim)
-    short, shorter = _far_rates(problem)
+    short, shorter = _far_rates(field)
     if (short > 0).all() and (shorter > 0).all():
         exponent += float(np.log10(shorter / short).min())
-    derivatives_of_noise = 1 if equation.conserved else 0
+    derivatives_of_noise = 1 if field.conserved else 0
     return (exponent - ndim) / 2 - derivatives_of_noise - _MARGIN_OF_SMOOTHNESS
 
 
 def misleading_space_study(problems: Sequence[Problem], steps: int) -> Iterator[str]:
     """Reasons why the order over these ever finer grids would not be the equation's."""
     finest = problems[-1]
-    if _smoothness(finest) <= 0:
+    for field in finest.equation.fields:
+        yield from _misleading_for(finest, field, problems[-2].grid, steps)
+
+
+def _misleading_for(
+    finest: Problem, field: FieldEquation, coarser: grf.Grid, steps: int
+) -> Iterator[str]:
+    if _smoothness(finest, field) <= 0:
         yield (
             "with noise this rough, the variance of u grows without limit as the grid is refined, "
             "so there is no error to measure, whatever order comes out. Use smoother noise"
         )
         return
-    new_modes = _new_modes_with_noise(finest, coarser=problems[-2].grid)
-    if not (finest.equation.noisy and new_modes.any()):
+    new_modes = _new_modes_with_noise(finest, field, coarser)
+    if not (field.noisy and new_modes.any()):
         return
-    rates = finest.equation.rates(finest.grid)[new_modes]
+    rates = field.rates()[new_modes]
     slowest = rates[np.argmin(rates.real)]
     z = finest.dt * slowest
     share = _share_of_variance(finest.scheme, z, steps)
@@ -175,19 +184,19 @@ def misleading_space_study(problems: Sequence[Problem], steps: int) -> Iterator[
         )
 
 
-def _new_modes_with_noise(problem: Problem, coarser: grf.Grid) -> Array:
+def _new_modes_with_noise(problem: Problem, field: FieldEquation, coarser: grf.Grid) -> Array:
     """For each mode, whether a coarser grid lacks it and the noise forces it beyond rounding."""
     is_new = np.zeros(problem.grid.spectral_shape, bool)
-    for fine, coarse in zip(np.ix_(*problem.grid.frequencies), coarser.frequencies, strict=True):
+    for fine, coarse in zip(np.ix_(*field.grid.frequencies), coarser.frequencies, strict=True):
         is_new |= np.abs(fine) > np.abs(coarse).max()
-    variances = forcing(problem)
+    variances = forcing(problem, field)
     rounding = np.finfo(problem.sampler.dtype).eps ** 2 * variances.max()
     return np.asarray(is_new & (variances > rounding))
 
 
 def _share_of_variance(scheme: str, z: complex, steps: int) -> float:
     """The variance that a scheme gives a mode with λ·dt = z, as a share of the true one."""
-    on_state, _, on_noise = SCHEMES[scheme].coefficients(np.array([z]))
+    on_state, _, on_noise = SCHEMES[scheme].linear_step(np.array([z]))
     by_scheme = np.abs(on_noise) ** 2 * geometric_sum(1 - np.abs(on_state) ** 2, steps)
     exact = steps * exprel(-2 * z.real * steps)
     return float(by_scheme[0] / exact)

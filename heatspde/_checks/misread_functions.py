@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from heatspde._config.term_values import Trial
-from heatspde._expressions.terms import Function
+from heatspde._expressions.python_function import PythonFunction
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.space import modes
 from heatspde._types import State
 
 # How far a trial state is moved, about its own range.
@@ -19,10 +19,14 @@ _SHIFT = 0.9
 
 def misread_arguments(problem: Problem) -> Iterator[str]:
     """Functions that are not given what they expect."""
-    equation = problem.equation
-    terms = {"equation.reaction": equation.reaction, "equation.amplitude": equation.amplitude}
+    for field in problem.equation.fields:
+        yield from _misread_arguments_of(field)
+
+
+def _misread_arguments_of(field: FieldEquation) -> Iterator[str]:
+    terms = {"equation.reaction": field.reaction, "equation.amplitude": field.amplitude}
     for key, term in terms.items():
-        if not isinstance(term, Function):
+        if not isinstance(term, PythonFunction):
             continue
         if not _is_from_a_library(term.function):
             for argument in term.defaulted:
@@ -50,15 +54,19 @@ def _is_from_a_library(function: Callable[..., object]) -> bool:
 
 def misread_as_pointwise(problem: Problem, state: State) -> Iterator[str]:
     """An amplitude that is differentiated point by point, although it depends on other points."""
-    equation = problem.equation
-    amplitude = equation.amplitude
-    is_differentiated = equation.stratonovich or problem.milstein
-    if not (is_differentiated and isinstance(amplitude, Function)):
+    if not (problem.equation.stratonovich or problem.milstein):
         return
+    for field in problem.equation.fields:
+        if isinstance(field.amplitude, PythonFunction):
+            yield from _not_pointwise(problem, field.amplitude, state)
+
+
+def _not_pointwise(problem: Problem, amplitude: PythonFunction, state: State) -> Iterator[str]:
+    equation = problem.equation
     levels = [float(field.mean()) for name, field in state.items() if name in amplitude.variables]
     if not levels:
         return
-    ramp = Trial.on(modes.padded(problem.grid, equation.padding))
+    ramp = Trial.on(equation.padded(problem.grid))
     # A function may be flat near zero, so it is also tried where the run starts. The ramp's values
     # are about a half.
     scales = {1.0, *(2 * level for level in levels if level)}
@@ -71,7 +79,7 @@ def misread_as_pointwise(problem: Problem, state: State) -> Iterator[str]:
         )
 
 
-def _is_pointwise(amplitude: Function, ramp: Trial, scale: float) -> bool:
+def _is_pointwise(amplitude: PythonFunction, ramp: Trial, scale: float) -> bool:
     """Whether moving the state at half of the points leaves the amplitude at the others alone."""
     key = "equation.amplitude"
     shuffled = np.random.default_rng(0).permutation(ramp.grid.size).reshape(ramp.shape)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from heatspde._errors import InputError
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._numerics.theory.stability import explicit_advice
@@ -19,9 +20,14 @@ _ADVISED_SHARE = 0.5
 
 def require_solvable(problem: Problem) -> None:
     """Refuse a linear part that overflows, or that grows faster than the scheme can follow."""
-    z = problem.dt * problem.equation.rates(problem.grid)
+    for field in problem.equation.fields:
+        _require_solvable(problem, field)
+
+
+def _require_solvable(problem: Problem, field: FieldEquation) -> None:
+    z = problem.dt * field.rates()
     if not np.abs(z).max() < _NEAR_OVERFLOW:
-        key = "diffusivity" if problem.equation.operator.order <= 2 else "linear"
+        key = "diffusivity" if field.operator.order <= 2 else "linear"
         raise InputError(f"equation.{key}: with this grid and time.dt, it overflows")
     growth_per_step = -float(z.real.min())
     share = SCHEMES[problem.scheme].implicit * growth_per_step
@@ -38,6 +44,6 @@ def unstable_step(problem: Problem, state: State) -> Iterator[str]:
     """A linear reaction that the step cannot follow. It need not grow fast enough to overflow."""
     if not problem.equation.linear:
         return
-    for field in state.values():
-        if advice := explicit_advice(problem, field, 0.0):
-            yield f"the step is unstable, so the result will grow where it should not. {advice}"
+    advice = explicit_advice(problem, state, 0.0)
+    if advice:
+        yield f"the step is unstable, so the result will grow where it should not. {advice}"

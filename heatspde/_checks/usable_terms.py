@@ -8,25 +8,26 @@ import grf
 from heatspde._config.term_values import Trial, evaluate, require_finite
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
-from heatspde._expressions.terms import Function, Term, positions
+from heatspde._expressions.python_function import PythonFunction, Term
+from heatspde._expressions.scope import positions
 from heatspde._expressions.tree import Node
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.space import modes
 from heatspde._types import AXES, Array
 
 
 def require_usable_terms(problem: Problem) -> None:
     """Refuse a wall or a steady term that is not finite, and a function that a step cannot call."""
-    equation = problem.equation
-    _require_finite_walls(problem)
-    _require_usable("equation.reaction", equation.reaction, equation.drift.values(), problem)
-    _require_usable("equation.amplitude", equation.amplitude, [equation.gain], problem)
+    for field in problem.equation.fields:
+        _require_finite_walls(field)
+        _require_usable("equation.reaction", field.reaction, field.drift.values(), problem)
+        _require_usable("equation.amplitude", field.amplitude, [field.gain], problem)
 
 
-def _require_finite_walls(problem: Problem) -> None:
-    grid = problem.grid
+def _require_finite_walls(field: FieldEquation) -> None:
+    grid = field.grid
     at_the_start: dict[str, Array | float] = {**positions(grid), "t": 0.0}
-    for axis, sides in problem.equation.walls.items():
+    for axis, sides in field.walls.items():
         for side in map(Expression, sides):
             key = f"walls.{AXES[axis]}"
             if "t" in side.variables:
@@ -38,8 +39,8 @@ def _require_usable(
     key: str, term: Term, pointwise_parts: Iterable[Node], problem: Problem
 ) -> None:
     """Try a term on the padded grid, which is where a step evaluates it."""
-    padded = modes.padded(problem.grid, problem.equation.padding)
-    if isinstance(term, Function) and padded != problem.grid:
+    padded = problem.equation.padded(problem.grid)
+    if isinstance(term, PythonFunction) and padded != problem.grid:
         _require_any_shape(key, term, problem.grid, padded)
     is_steady = term.variables <= set(AXES)
     if is_steady:
@@ -47,11 +48,13 @@ def _require_usable(
             if not isinstance(tree, float):
                 values = evaluate(key, Expression(tree), positions(padded), padded.shape)
                 require_finite(key, values, padded)
-    elif isinstance(term, Function):
+    elif isinstance(term, PythonFunction):
         _require_separate_members(key, term, padded)
 
 
-def _require_any_shape(key: str, function: Function, grid: grf.Grid, padded: grf.Grid) -> None:
+def _require_any_shape(
+    key: str, function: PythonFunction, grid: grf.Grid, padded: grf.Grid
+) -> None:
     """Refuse a function that holds an array of the grid's shape, which padding cannot use."""
     try:
         Trial.on(padded).evaluate(key, function)
@@ -64,7 +67,7 @@ def _require_any_shape(key: str, function: Function, grid: grf.Grid, padded: grf
         ) from None
 
 
-def _require_separate_members(key: str, function: Function, grid: grf.Grid) -> None:
+def _require_separate_members(key: str, function: PythonFunction, grid: grf.Grid) -> None:
     """Refuse a function whose value for a member changes when a second one joins it."""
     alone = Trial.on(grid, members=1).evaluate(key, function)
     in_a_pair = Trial.on(grid, members=2).evaluate(key, function)

@@ -6,13 +6,13 @@ import numpy as np
 
 import grf
 from grf._space.bases import WallBasis, walls_of
-from heatspde._expressions.calculus import state_leaves
 from heatspde._expressions.expression import Expression
+from heatspde._expressions.functions import Numbers
 from heatspde._expressions.operators import Operator
-from heatspde._expressions.terms import positions
-from heatspde._expressions.tree import Leaf, Node
+from heatspde._expressions.scope import positions
+from heatspde._expressions.tree import Leaf, Node, state_leaves
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.step.plan import operator_of
 from heatspde._types import AXES, Array, State
 
 _LOW, _HIGH = 0, 1
@@ -26,9 +26,9 @@ _ANY_TIME = 0.37
 
 def contradicted_walls(problem: Problem, state: State) -> Iterator[str]:
     """Walls that hold a field further from its nearest cell than the next cells explain."""
-    for field in state.values():
-        for axis, basis in walls_of(problem.grid).items():
-            jumps = list(_jumps(problem, field[0], axis, basis))
+    for field in problem.equation.fields:
+        for axis, basis in walls_of(field.grid).items():
+            jumps = list(_jumps(field, state[field.name][0], axis, basis))
             if jumps:
                 yield (
                     f"equation.initial contradicts a Dirichlet wall: it is {', and '.join(jumps)}. "
@@ -37,20 +37,20 @@ def contradicted_walls(problem: Problem, state: State) -> Iterator[str]:
                 )
 
 
-def _jumps(problem: Problem, field: Array, axis: int, basis: WallBasis) -> Iterator[str]:
+def _jumps(field: FieldEquation, points: Array, axis: int, basis: WallBasis) -> Iterator[str]:
     """A description of the jump at each wall of an axis that has one."""
     if basis.size < _CELLS:
         return
-    trees = problem.equation.walls.get(axis, (0.0, 0.0))
-    from_low_wall = np.moveaxis(field, axis, 0)
+    trees = field.walls.get(axis, (0.0, 0.0))
+    from_low_wall = np.moveaxis(points, axis, 0)
     for side, place in _holding_walls(basis).items():
-        wall = _values_at_the_start(trees[side], problem.grid, axis)
+        wall = _values_at_the_start(trees[side], field.grid, axis)
         inwards = from_low_wall if side == _LOW else from_low_wall[::-1]
         cells = inwards[:_CELLS].astype(float)
         gap = _root_mean_square(cells[0] - wall)
         step = _root_mean_square(np.diff(cells, axis=0))
         # A steep slope explains a few of its steps, and a tenth of the field's range is harmless.
-        explained = 4 * step + 0.1 * np.ptp(field) + _ROUNDING * np.abs(wall).max()
+        explained = 4 * step + 0.1 * np.ptp(points) + _ROUNDING * np.abs(wall).max()
         if gap > explained:
             yield (
                 f"{cells[0].mean():.4g} next to {AXES[axis]} = {place:g}, "
@@ -76,8 +76,13 @@ def _root_mean_square(values: Array) -> float:
 
 def terms_cut_off(problem: Problem) -> Iterator[str]:
     """The first term that is differentiated as a sine series, but does not vanish at its walls."""
-    for outer, tree in problem.equation.drift.items():
-        for axis, basis in walls_of(problem.grid).items():
+    for field in problem.equation.fields:
+        yield from _terms_cut_off_in(problem, field)
+
+
+def _terms_cut_off_in(problem: Problem, field: FieldEquation) -> Iterator[str]:
+    for outer, tree in field.drift.items():
+        for axis, basis in walls_of(field.grid).items():
             if _is_even_derivative(outer, axis) and _is_nonzero_at_wall(tree, problem, axis, basis):
                 yield (
                     "equation.reaction: a second derivative around a whole term takes that term as "
@@ -99,12 +104,12 @@ def _is_nonzero_at_wall(tree: Node, problem: Problem, axis: int, basis: WallBasi
     places = _holding_walls(basis).values()
     if not places:
         return False
-    values: dict[Leaf, object] = {"t": _ANY_TIME * problem.span}
+    values: dict[Leaf, Numbers] = {"t": _ANY_TIME * problem.span}
     for name, coordinates in positions(problem.grid).items():
         values[name] = coordinates
     # There a field's derivatives are zero too, but for the odd ones across the wall.
     for leaf in state_leaves(tree):
-        values[leaf] = np.float64(1 if operator_of(leaf).odd[axis] else 0)
+        values[leaf] = np.float64(1 if leaf.operator.odd[axis] else 0)
     term = Expression(tree)
     inside = np.abs(term(values)).max()
     at_walls = max(np.abs(term(values | {AXES[axis]: np.float64(x)})).max() for x in places)

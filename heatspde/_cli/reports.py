@@ -57,7 +57,7 @@ def estimates(config: Config, need: Budget) -> str:
         f"# memory: about {size_text(need.memory)} beyond Python's own",
         f"# file size: about {size_text(need.disk)}",
     ]
-    if shape := faster_shape(build.equation(config), config.grid.build()):
+    if shape := faster_shape(build.equation(config)):
         lines.append(f"# speed: the shape {_shape(shape)} would be several times faster")
     return "\n".join([*lines, to_toml(config.to_dict())])
 

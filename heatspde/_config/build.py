@@ -14,14 +14,13 @@ from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.operators import Operator
+from heatspde._expressions.python_function import PythonFunction, Term
 from heatspde._expressions.reductions import Measure
-from heatspde._expressions.splitting import as_operator
-from heatspde._expressions.terms import Function, Term
-from heatspde._numerics.equation import Equation
+from heatspde._expressions.splitting import as_operators
+from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import Walls
-from heatspde._numerics.step import increments
-from heatspde._numerics.step.increments import Component
+from heatspde._numerics.step.increments import NoiseComponent, flux_components
 
 
 def term(value: FormulaOrFunction, config: Config) -> Term:
@@ -76,25 +75,31 @@ def sampler(
 def equation(config: Config) -> Equation:
     """The equation that a config describes. None of its Python functions is called."""
     section = config.equation
-    return Equation(
-        operator=_linear_part(config),
+    (name,) = config.field_names
+    field = FieldEquation(
+        name=name,
+        grid=config.grid.build(),
+        operator=_linear_part(config, name),
         reaction=term(section.reaction, config),
         amplitude=term(section.amplitude, config),
-        stratonovich=section.calculus == "stratonovich",
         conserved=section.conserved,
         walls=_wall_values(config),
+    )
+    return Equation(
+        fields=(field,),
+        stratonovich=section.calculus == "stratonovich",
         dealias=None if config.grid.dealias == "auto" else config.grid.dealias,
     )
 
 
-def _linear_part(config: Config) -> Operator:
+def _linear_part(config: Config, name: str) -> Operator:
     """The operator diffusivity·Δ - damping + linear."""
     section = config.equation
     laplace = Operator.laplace(len(config.grid.shape), 1.0)
     diffusion = Operator.constant(section.diffusivity) * laplace
     damping = Operator.constant(-section.damping)
-    linear = as_operator(term(section.linear, config).tree) or Operator()
-    return diffusion + (damping + linear)
+    linear = as_operators(term(section.linear, config).tree) or {}
+    return diffusion + (damping + linear.get(name, Operator()))
 
 
 def _wall_values(config: Config) -> Walls:
@@ -109,14 +114,19 @@ def _wall_values(config: Config) -> Walls:
 def problem(config: Config, threads: int) -> Problem:
     """The problem that a config describes. `_checks.review` builds it too, and tries it out."""
     built = equation(config)
-    built = replace(built, amplitude=_marked_if_spatial(built.amplitude))
+    fields = [replace(one, amplitude=_marked_if_spatial(one.amplitude)) for one in built.fields]
     sampler_on = partial(sampler, config, config.noise, "noise", threads)
     noise = sampler_on()
-    components = increments.conserved(noise, sampler_on) if built.conserved else (Component(noise),)
+    noises = {}
+    for field in fields:
+        if field.conserved:
+            noises[field.name] = flux_components(noise, sampler_on)
+        else:
+            noises[field.name] = (NoiseComponent(noise),)
     return Problem(
         sampler=noise,
-        components=components,
-        equation=built,
+        noises=noises,
+        equation=replace(built, fields=tuple(fields)),
         scheme=config.time.scheme,
         dt=config.time.dt,
         span=config.time.end,
@@ -126,7 +136,7 @@ def problem(config: Config, threads: int) -> Problem:
 
 def _marked_if_spatial(amplitude: Term) -> Term:
     """The amplitude, marked as varying in space if it takes at most t but returns an array."""
-    if not (isinstance(amplitude, Function) and amplitude.variables <= {"t"}):
+    if not (isinstance(amplitude, PythonFunction) and amplitude.variables <= {"t"}):
         return amplitude
     with np.errstate(all="ignore"):
         returns_an_array = amplitude({"t": 0.0}).ndim > 0

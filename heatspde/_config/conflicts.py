@@ -11,10 +11,9 @@ from grf._space.bases import WallBasis, walls_of
 from heatspde._config import build
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
-from heatspde._expressions.calculus import state_leaves
-from heatspde._expressions.operators import Operator
-from heatspde._numerics.equation import Equation
-from heatspde._numerics.step.plan import operator_of
+from heatspde._expressions.operators import IDENTITY, Operator
+from heatspde._expressions.tree import StateLeaf, state_leaves
+from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import AXES
 
@@ -32,19 +31,21 @@ def conflicts(config: Config) -> Iterator[Mistake]:
         yield Mistake(("grid",), str(error))
     else:
         equation = build.equation(config)
-        yield from _with_walls(config, equation, grid)
-        yield from _with_corrections(config, equation)
+        for field in equation.fields:
+            yield from _with_walls(config, field)
+            yield from _with_corrections(config, field)
         yield from _with_series(config, equation, grid)
     yield from _with_records(config)
     yield from _with_the_end(config)
 
 
-def _with_walls(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[Mistake]:
+def _with_walls(config: Config, field: FieldEquation) -> Iterator[Mistake]:
     """Values for walls that are not there, and derivatives that the walls cannot serve."""
+    grid = field.grid
     walls = walls_of(grid)
     for axis, name in enumerate(AXES):
         if axis in walls:
-            yield from _with_wall_pair(equation, axis, walls[axis])
+            yield from _with_wall_pair(field, axis, walls[axis])
         elif axis not in config.walls.by_axis:
             continue
         elif axis >= grid.ndim:
@@ -54,26 +55,26 @@ def _with_walls(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[
             yield Mistake(("walls", name), f"the axis {name} is {grid.boundary[axis]}: {remedy}")
 
 
-def _with_wall_pair(equation: Equation, axis: int, basis: WallBasis) -> Iterator[Mistake]:
+def _with_wall_pair(field: FieldEquation, axis: int, basis: WallBasis) -> Iterator[Mistake]:
     name = AXES[axis]
-    if any(monomial.odd[axis] for monomial, _ in equation.operator.terms):
+    if any(monomial.odd[axis] for monomial in field.operator.monomials):
         yield Mistake(
             ("equation", "linear"),
             f"an odd derivative along {name}, which has walls, mixes the modes: move that "
             "term to equation.reaction",
         )
-    if axis not in equation.walls:
+    if axis not in field.walls:
         return
     # Walls that hold u give the value of a whole term too, which is enough for one derivative.
     highest_outer_order = 1 if all(basis.holds) else 0
-    if _order_along(axis, [equation.operator, *equation.inner]) > _HIGHEST_ORDER_AT_A_WALL:
+    if _order_along(axis, [field.operator, *field.inner_operators]) > _HIGHEST_ORDER_AT_A_WALL:
         yield Mistake(
             ("walls", name),
             f"a third, fourth or fractional derivative along {name} needs more than a value or "
             "a slope at each wall. Leave the walls at zero, and solve for u less a profile "
             "that meets them",
         )
-    elif _order_along(axis, equation.drift) > highest_outer_order:
+    elif _order_along(axis, field.drift) > highest_outer_order:
         yield Mistake(
             ("walls", name),
             "an operator around a whole term of the reaction takes that term as zero at the "
@@ -95,15 +96,15 @@ def _order_along(axis: int, operators: Iterable[Operator]) -> float:
     return max(orders, default=0)
 
 
-def _with_corrections(config: Config, equation: Equation) -> Iterator[Mistake]:
+def _with_corrections(config: Config, field: FieldEquation) -> Iterator[Mistake]:
     """Stratonovich's and Milstein's terms, for noise that does not act point by point."""
-    if any(leaf not in config.field_names for leaf in state_leaves(equation.gain)):
+    if any(leaf.operator != IDENTITY for leaf in state_leaves(field.gain)):
         noise = "an amplitude with a derivative"
-    elif equation.conserved and equation.multiplicative:
+    elif field.conserved and field.multiplicative:
         noise = "conserved noise in u"
     else:
         return
-    if equation.stratonovich:
+    if config.equation.calculus == "stratonovich":
         remedy = "use ito, and write the correction that you mean into the reaction"
         yield Mistake(
             ("equation", "calculus"), f"stratonovich is not available for {noise}: {remedy}"
@@ -119,14 +120,19 @@ def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator
         for reduction in measure.reductions.values():
             for text in _outside_the_box(reduction.point, grid):
                 yield Mistake(keys, text)
-            operators = [operator_of(leaf) for leaf in state_leaves(reduction.tree)]
-            for axis in equation.walls:
-                if _order_along(axis, operators) > _HIGHEST_ORDER_AT_A_WALL:
-                    yield Mistake(
-                        keys,
-                        f"walls.{AXES[axis]} has values, so the first and second derivative along "
-                        "it can be measured, but no higher or fractional one",
-                    )
+            for field in equation.fields:
+                for text in _left_open_by_walls(state_leaves(reduction.tree), field):
+                    yield Mistake(keys, text)
+
+
+def _left_open_by_walls(measured: Sequence[StateLeaf], field: FieldEquation) -> Iterator[str]:
+    operators = [leaf.operator for leaf in measured if leaf.field == field.name]
+    for axis in field.walls:
+        if _order_along(axis, operators) > _HIGHEST_ORDER_AT_A_WALL:
+            yield (
+                f"walls.{AXES[axis]} has values, so the first and second derivative along "
+                "it can be measured, but no higher or fractional one"
+            )
 
 
 def _outside_the_box(point: Sequence[float], grid: grf.Grid) -> Iterator[str]:

@@ -10,9 +10,8 @@ import numpy as np
 
 from heatspde._config.schema import Config
 from heatspde._config.term_values import Trial
-from heatspde._expressions.terms import Function
+from heatspde._expressions.python_function import PythonFunction
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.space import modes
 from heatspde._types import Array
 
 _SCALES_AND_TIMES = ((1, 0.0), (4, 0.25), (-4, 1.7), (100, 0.013), (-100, 41.0), (1e4, 1e4))
@@ -26,12 +25,13 @@ def fingerprint(config: Config, problem: Problem) -> dict[str, list[float]]:
         if name == "noise":
             prints[name] = _summary(problem.sampler.mode_variances())
         else:
-            prints[name] = _summaries_of_trials(getattr(problem.equation, name), problem)
+            (field,) = problem.equation.fields
+            prints[name] = _summaries_of_trials(getattr(field, name), problem)
     return prints
 
 
-def _summaries_of_trials(function: Function, problem: Problem) -> list[float]:
-    ramp = Trial.on(modes.padded(problem.grid, problem.equation.padding))
+def _summaries_of_trials(function: PythonFunction, problem: Problem) -> list[float]:
+    ramp = Trial.on(problem.equation.padded(problem.grid))
     numbers = []
     for scale, t in _SCALES_AND_TIMES:
         trial = replace(ramp.mapped(scale=scale), t=t)

@@ -9,7 +9,8 @@ import numpy as np
 
 import grf
 from heatspde._errors import InputError
-from heatspde._expressions.terms import Function, Term, positions
+from heatspde._expressions.python_function import PythonFunction, Term
+from heatspde._expressions.scope import positions
 from heatspde._types import Array, State
 
 _REAL_KINDS = "fiub"  # NumPy's letters for floats, integers with and without a sign, and booleans
@@ -72,7 +73,7 @@ class Trial:
         state = {name: scale * (field + shift) for name, field in self.state.items()}
         return type(self)(self.grid, state, self.t)
 
-    def evaluate(self, key: str, function: Function) -> Array:
+    def evaluate(self, key: str, function: PythonFunction) -> Array:
         """The function's values, in the shape of a field."""
         variables: dict[str, Array | float] = {**positions(self.grid), **self.state, "t": self.t}
         for name in function.takes:

@@ -17,9 +17,8 @@ from heatspde._execution.compute import Compute
 from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._files.own import layout
-from heatspde._numerics.equation import Equation
+from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.executors.choice import compiles
-from heatspde._numerics.space import modes
 
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
 _FLOAT64_BYTES = 8
@@ -114,17 +113,18 @@ class _ArrayCounts(NamedTuple):
     shared: float
 
 
-def _executor_arrays(equation: Equation, grid: grf.Grid, padding: float) -> _ArrayCounts:
-    """The arrays of the executor. The padded grid has `padding` times as many points."""
-    noises = grid.ndim if equation.conserved else 1
-    noises_at_points = 0 if equation.uniform_amplitude else noises
+def _executor_arrays(equation: Equation, field: FieldEquation, padding: float) -> _ArrayCounts:
+    """The executor's arrays for one field. The padded grid has `padding` times as many points."""
+    grid = field.grid
+    noises = grid.ndim if field.conserved else 1
+    noises_at_points = 0 if field.uniform_amplitude else noises
     # The fields that go to the points, and those that come back. Each has its symbol.
-    inputs = 1 + len(equation.inner) + noises_at_points
-    outputs = len(equation.drift) + noises_at_points
+    inputs = 1 + len(field.inner_operators) + noises_at_points
+    outputs = len(field.drift) + noises_at_points
     at_points = max(inputs, outputs)
     symbols = 1.5 + noises
 
-    if compiles(equation, grid):
+    if compiles(equation):
         tables = inputs + outputs
         spectrum_size = 1.0
         if grid.ndim == 1:  # a line keeps its modes at the padded length, with indices to fold them
@@ -136,7 +136,7 @@ def _executor_arrays(equation: Equation, grid: grf.Grid, padding: float) -> _Arr
             shared=symbols + spectrum_size * tables * table_size,
         )
     if equation.diagonal:
-        return _ArrayCounts(per_member=6.5 if equation.conserved else 4.5, shared=symbols)
+        return _ArrayCounts(per_member=6.5 if field.conserved else 4.5, shared=symbols)
     temporaries = 9 if equation.calls_python else 1
     return _ArrayCounts(
         per_member=3 + 2 * outputs + padding * (at_points + temporaries),
@@ -144,36 +144,41 @@ def _executor_arrays(equation: Equation, grid: grf.Grid, padding: float) -> _Arr
     )
 
 
-def _source_arrays(equation: Equation, grid: grf.Grid, padding: float) -> float:
+def _source_arrays(field: FieldEquation, padding: float) -> float:
     """The float64 arrays of the grid's size that setting up the sources and the walls takes."""
-    count = 2 * padding if equation.drift or equation.walls else 0.0
-    if equation.walls:
-        count += 11 if grid.ndim == 1 else 5  # their profiles
-        if equation.moving_walls:  # their forcing
+    count = 2 * padding if field.drift or field.walls else 0.0
+    if field.walls:
+        count += 11 if field.grid.ndim == 1 else 5  # their profiles
+        if field.moving_walls:  # their forcing
             count += 6
-        if equation.has_operators:  # their part in derivatives
+        if field.has_operators:  # their part in derivatives
             count += 3 * padding
     return count
+
+
+def _field_arrays(config: Config, equation: Equation, field: FieldEquation) -> _ArrayCounts:
+    """All the arrays that stepping one field takes."""
+    padding = equation.padded(field.grid).size / field.grid.size
+    per_member, shared = _executor_arrays(equation, field, padding)
+    if any(any(monomial.odd) for monomial in field.operator.monomials):  # complex symbols
+        shared *= 2
+    if config.noise.options.method == "two-fft":
+        per_member += 3
+    return _ArrayCounts(per_member, shared + _source_arrays(field, padding))
 
 
 def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     """The peak memory of the stepper, with as many blocks as run at once."""
     equation = build.equation(config)
-    grid = config.grid.build()
-    padding = modes.padded(grid, equation.padding).size / grid.size
-
-    per_member, shared = _executor_arrays(equation, grid, padding)
-    if any(any(monomial.odd) for monomial, _ in equation.operator.terms):  # complex symbols
-        shared *= 2
-    if config.noise.options.method == "two-fft":
-        per_member += 3
-    shared += _source_arrays(equation, grid, padding)
-
-    per_field = shared * _FLOAT64_BYTES * grid.size
-    per_field += per_member * field_bytes(config) * _members_at_once(config, compute, tasks)
+    grid = equation.grid
+    arrays = 0.0
+    for field in equation.fields:
+        per_member, shared = _field_arrays(config, equation, field)
+        arrays += shared * _FLOAT64_BYTES * grid.size
+        arrays += per_member * field_bytes(config) * _members_at_once(config, compute, tasks)
     coordinates = _BYTES_PER_COORDINATE * sum(grid.shape)  # they matter on a long line
     bookkeeping = _BYTES_PER_MEMBER * (config.members or 1)
-    return float(per_field * len(config.field_names) + coordinates + bookkeeping)
+    return float(arrays + coordinates + bookkeeping)
 
 
 def measuring_memory(config: Config, compute: Compute, tasks: int) -> float:

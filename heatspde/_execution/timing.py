@@ -35,7 +35,7 @@ def load_kernel(config: Config, steps: bool = True) -> None:
     """Load or compile the kernels now, where Ctrl-C can reach and no clock is running."""
     # A tiny sample loads those for noise and transforms. A run that `steps` may need more.
     grf.sample(grf.White(), 8, dtype=config.dtype)
-    if steps and compiles(build.equation(config), config.grid.build()):
+    if steps and compiles(build.equation(config)):
         load_compiled(np.dtype(config.dtype))
 
 

@@ -1,32 +1,45 @@
-"""Derivatives of trees, and what they say about linearity."""
+"""Derivatives of trees, and whether a tree is linear."""
 
 import functools
-from collections.abc import Mapping
 
-from heatspde._expressions.expression import Expression
 from heatspde._expressions.functions import OPERATIONS
 from heatspde._expressions.operators import Operator
-from heatspde._expressions.tree import Call, Leaf, Node, apply, leaves, product, rewrite, total
+from heatspde._expressions.parser import Parser
+from heatspde._expressions.scope import Scope
+from heatspde._expressions.tree import (
+    Call,
+    Leaf,
+    Node,
+    apply,
+    product,
+    state_leaves,
+    substitute,
+    total,
+)
 
+# What the formulae for the partial derivatives in `OPERATIONS` call the arguments.
 _ARGUMENTS = ("a", "b", "c")
 
 
-def substitute(node: Node, values: Mapping[Leaf, Node]) -> Node:
-    """The tree with some leaves replaced."""
-    return rewrite(node, lambda part: None if isinstance(part, Call | float) else values.get(part))
-
-
 @functools.cache
-def _formula(text: str) -> Node:
-    return Expression.parse(text, _ARGUMENTS).tree
+def _parsed(formula: str) -> Node:
+    return Parser(Scope(_ARGUMENTS)).parse(formula)
 
 
 def _partial(call: Call, position: int) -> Node:
+    """The derivative of a call by one of its arguments."""
     assert not isinstance(call.operation, Operator)
     if not isinstance(call.operation, str):
         return Call(call.operation.partial(position), call.arguments)
-    formula = _formula(OPERATIONS[call.operation].partials[position])
+    formula = _parsed(OPERATIONS[call.operation].partials[position])
     return substitute(formula, dict(zip(_ARGUMENTS, call.arguments, strict=False)))
+
+
+def chain(outer: Node, inner: Node) -> Node:
+    """A product of the chain rule. It is zero where one factor is, even if the other is NaN."""
+    if isinstance(outer, float) or isinstance(inner, float):
+        return product(outer, inner)
+    return apply("chain", outer, inner)
 
 
 def differentiate(node: Node, leaf: Leaf) -> Node:
@@ -34,33 +47,32 @@ def differentiate(node: Node, leaf: Leaf) -> Node:
 
     @functools.cache
     def slope(part: Node) -> Node:
+        if part == leaf:
+            return 1.0
         if not isinstance(part, Call) or leaf not in part.leaves:
-            return float(part == leaf)
+            return 0.0
         terms = []
         for position, argument in enumerate(part.arguments):
-            if (inner := slope(argument)) != 0.0:
-                outer = _partial(part, position)
-                plain = isinstance(inner, float) or isinstance(outer, float)
-                terms.append(product(outer, inner) if plain else apply("chain", outer, inner))
+            inner = slope(argument)
+            if inner != 0.0:
+                terms.append(chain(_partial(part, position), inner))
         return total(terms)
 
     return slope(node)
 
 
-def state_leaves(node: Node) -> list[Leaf]:
-    """u and its derivatives, as far as a tree depends on them, in a fixed order."""
-    return sorted(
-        (leaf for leaf in leaves(node) if leaf == "u" or isinstance(leaf, Operator)), key=repr
-    )
-
-
 def is_affine(node: Node) -> bool:
-    """Whether a tree is linear in u and its derivatives, but for a part without them.
+    """Whether a tree is linear in the fields and their derivatives, but for a part without them.
 
     The derivative would not tell: that of floor(u) is zero.
     """
     if not isinstance(node, Call) or not state_leaves(node):
         return True
-    first, last = (bool(state_leaves(node.arguments[i])) for i in (0, -1))
-    linear = {"+": True, "-": True, "*": not (first and last), "/": not last}
-    return linear.get(str(node.operation), False) and all(map(is_affine, node.arguments))
+    match node:
+        case Call("+" | "-", (left, right)):
+            return is_affine(left) and is_affine(right)
+        case Call("*" | "/", (left, right)) if not state_leaves(right):
+            return is_affine(left)
+        case Call("*", (left, right)) if not state_leaves(left):
+            return is_affine(right)
+    return False

@@ -2,41 +2,50 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import erf
+
+from heatspde._types import Array
+
+#: What an operation takes and gives: one number, or an array of them.
+Numbers = float | Array
 
 
 class Operation:
     """A function, and its derivative by each argument as a formula in the arguments a, b and c."""
 
-    def __init__(self, value: Callable[..., Any], *partials: str) -> None:
-        self.value, self.partials = value, partials
+    def __init__(self, value: Callable[..., Numbers], *partials: str) -> None:
+        self.value = value
+        self.partials = partials
 
 
-def _comparison(test: Callable[..., Any]) -> Operation:
+def _comparison(test: np.ufunc) -> Operation:
+    """A test as an operation that gives 1 or 0, in the precision of its arguments."""
     return Operation(lambda a, b: test(a, b).astype(np.result_type(a, b)), "0", "0")
 
 
-def _chain(outer: Any, inner: Any) -> Any:
+def _chain(outer: Numbers, inner: Numbers) -> Numbers:
     """A product in which zero wins over NaN: a branch that `where` drops may hold one."""
     return np.where((outer == 0) | (inner == 0), 0, outer * inner)
 
 
-def _whole_power(base: Any, exponent: float) -> Any:
-    """By repeated squaring: NumPy's power takes tens of times longer than a multiplication."""
+def _whole_power(base: Numbers, exponent: float) -> Numbers:
+    """A power by repeated squaring. NumPy's own takes tens of times longer than a product."""
     if exponent < 0:
         return np.divide(1.0, _whole_power(base, -exponent))
-    if exponent < 2:
-        return base if exponent else 1.0
-    square = np.square(_whole_power(base, exponent // 2))
+    if exponent == 0:
+        return 1.0
+    if exponent == 1:
+        return base
+    square: Numbers = np.square(_whole_power(base, exponent // 2))
     return square * base if exponent % 2 else square
 
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "e": math.e}
 
-OPERATORS = {
+#: The operations that are written with a sign, and two that only the product itself uses.
+ARITHMETIC = {
     "+": Operation(np.add, "1", "1"),
     "-": Operation(np.subtract, "1", "-1"),
     "*": Operation(np.multiply, "b", "a"),
@@ -84,7 +93,7 @@ FUNCTIONS = {
     "where": Operation(np.where, "0", "a != 0", "a == 0"),
 }
 
-OPERATIONS = OPERATORS | FUNCTIONS
+OPERATIONS = ARITHMETIC | FUNCTIONS
 
 ALIASES = {
     "arcsin": "asin",

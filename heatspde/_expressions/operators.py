@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
+
+from heatspde._types import AXES
 
 
 class Monomial(NamedTuple):
@@ -15,8 +16,18 @@ class Monomial(NamedTuple):
 
     @property
     def odd(self) -> tuple[bool, ...]:
-        """For each axis, whether it turns cosines into sines."""
+        """For each axis, whether the monomial turns cosines into sines."""
         return tuple(order % 2 == 1 for order in self.orders)
+
+    @property
+    def order(self) -> float:
+        """How many derivatives the monomial takes in all."""
+        return sum(self.orders) + 2 * self.power
+
+    def after(self, other: "Monomial") -> "Monomial":
+        """The two monomials, one applied to the result of the other."""
+        pairs = zip(self.orders, other.orders, strict=True)
+        return Monomial(tuple(mine + theirs for mine, theirs in pairs), self.power + other.power)
 
 
 @dataclass(frozen=True)
@@ -32,11 +43,12 @@ class Operator:
 
     @classmethod
     def of(cls, terms: Iterable[tuple[Monomial, float]]) -> "Operator":
-        """With equal monomials gathered, and in order."""
+        """The sum of some terms. Equal monomials are gathered, so equal operators compare equal."""
         sums = defaultdict[Monomial, float](float)
         for monomial, coefficient in terms:
             sums[monomial] += coefficient
-        return cls(tuple(sorted(term for term in sums.items() if term[1])))
+        kept = [(monomial, coefficient) for monomial, coefficient in sums.items() if coefficient]
+        return cls(tuple(sorted(kept)))
 
     @classmethod
     def constant(cls, factor: float) -> "Operator":
@@ -44,18 +56,23 @@ class Operator:
         return cls.of([(Monomial(), factor)])
 
     @classmethod
-    def derivative(cls, axis: int) -> "Operator":
-        """The first derivative along an axis."""
-        return cls(((Monomial(tuple(int(other == axis) for other in range(3))), 1.0),))
+    def derivative(cls, axis: int, order: int = 1) -> "Operator":
+        """A derivative along one axis."""
+        orders = [0] * len(AXES)
+        orders[axis] = order
+        return cls.of([(Monomial(tuple(orders)), 1.0)])
 
     @classmethod
     def laplace(cls, ndim: int, power: float) -> "Operator":
         """-(-Δ)^power. A whole power is multiplied out, since walls act on each axis's part."""
         if not power.is_integer():
-            return cls(((Monomial(power=power), -1.0),))
-        squares = (cls.derivative(axis) * cls.derivative(axis) for axis in range(ndim))
-        negative = cls.constant(-1.0) * sum(squares, cls())
-        return reduce(cls.__mul__, [negative] * int(power), cls.constant(-1.0))
+            return cls.of([(Monomial(power=power), -1.0)])
+        minus = cls.constant(-1.0)
+        laplacian = sum((cls.derivative(axis, 2) for axis in range(ndim)), cls())
+        result = minus
+        for _ in range(int(power)):
+            result *= minus * laplacian
+        return result
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -65,30 +82,41 @@ class Operator:
 
     def __mul__(self, other: "Operator") -> "Operator":
         return Operator.of(
-            (Monomial(tuple(map(int.__add__, m.orders, n.orders)), m.power + n.power), c * d)
-            for m, c in self.terms
-            for n, d in other.terms
+            (outer.after(inner), outer_coefficient * inner_coefficient)
+            for outer, outer_coefficient in self.terms
+            for inner, inner_coefficient in other.terms
         )
 
     @property
+    def monomials(self) -> list[Monomial]:
+        """The operator's monomials, without their coefficients."""
+        return [monomial for monomial, _ in self.terms]
+
+    @property
     def order(self) -> float:
-        """The most derivatives that it takes."""
-        return max((sum(m.orders) + 2 * m.power for m, _ in self.terms), default=0)
+        """The most derivatives that any monomial takes."""
+        return max((monomial.order for monomial in self.monomials), default=0)
 
     @property
     def odd(self) -> tuple[bool, ...]:
-        """The parity of its monomials, if they share one."""
-        return self.terms[0][0].odd
+        """For each axis, whether the operator is odd along it. The monomials must agree on that."""
+        return self.monomials[0].odd
 
     def parts(self) -> list[tuple[float, "Operator"]]:
-        """Factors and operators whose products sum to it, each of one parity and led by a 1.
+        """Factors and operators whose products sum to this one.
 
-        So each takes one transform, which its multiples share.
+        The monomials of a part agree in parity, so that it takes one transform. Its last
+        coefficient is 1, so that dx(u) and 2*dx(u) share that transform.
         """
-        groups = defaultdict[object, list[tuple[Monomial, float]]](list)
-        for term in self.terms:
-            groups[term[0].odd].append(term)
-        return [(g[-1][1], Operator.of((m, c / g[-1][1]) for m, c in g)) for g in groups.values()]
+        by_parity = defaultdict[tuple[bool, ...], list[tuple[Monomial, float]]](list)
+        for monomial, coefficient in self.terms:
+            by_parity[monomial.odd].append((monomial, coefficient))
+        parts = []
+        for terms in by_parity.values():
+            _, factor = terms[-1]
+            scaled = [(monomial, coefficient / factor) for monomial, coefficient in terms]
+            parts.append((factor, Operator.of(scaled)))
+        return parts
 
 
 IDENTITY = Operator.constant(1.0)

@@ -1,15 +1,15 @@
 """Formulae that reduce a field to one number, such as "mean(u^2)" or "at(u, 0.5) - min(u)"."""
 
 import ast
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.expression import Reader
+from heatspde._expressions.parser import Parser
+from heatspde._expressions.scope import Scope
 from heatspde._expressions.splitting import pointwise
 from heatspde._expressions.tree import Node, leaves
-from heatspde._types import AXES
 
 REDUCTIONS = ("mean", "var", "integral", "min", "max", "at")
 _HOW = 'Reduce it with mean, var, integral, min, max or at, as in "mean(u^2)" or "at(u, 0.5)"'
@@ -25,50 +25,68 @@ class Reduction(NamedTuple):
 
 @dataclass(frozen=True)
 class Measure:
-    """A tree in t and the names of its reductions, each of which may use those before it.
+    """What a series records: a tree in t and in some reductions, which stand in it by name.
 
-    >>> Measure.parse("at(u, 1/2)", ["u", "x", "t"], {}).reductions
-    {'#0': Reduction(kind='at', tree='u', point=(0.5,))}
+    A reduction may use those before it, as the outer one does in "mean((u - mean(u))^3)".
+
+    >>> measure = Measure.parse("at(x*u, 1/2)", Scope(("x", "t"), fields=("u",)))
+    >>> measure.tree, measure.reductions["#0"].point
+    ('#0', (0.5,))
     """
 
     tree: Node
     reductions: Mapping[str, Reduction]
 
     @classmethod
-    def parse(cls, text: str, names: Sequence[str], parameters: Mapping[str, float]) -> "Measure":
-        """Read `text`, in which the variables `names` may stand inside a reduction."""
-        reader = _Reducer(names, parameters)
-        tree = reader.parse(text)
-        if not reader.found or leaves(tree) - {"t", *reader.found.values()}:
+    def parse(cls, text: str, scope: Scope) -> "Measure":
+        """Read a formula in which the names of `scope` may stand inside a reduction."""
+        parser = _MeasureParser(scope)
+        tree = parser.parse(text)
+        unreduced = leaves(tree) - {"t", *parser.names.values()}
+        if unreduced or not parser.names:
             raise InputError(f"{quoted(text)} does not reduce the field to a number. {_HOW}")
-        return cls(pointwise(tree), {name: part for part, name in reader.found.items()})
+        reductions = {name: reduction for reduction, name in parser.names.items()}
+        return cls(pointwise(tree), reductions)
 
 
-class _Reducer(Reader):
-    """Puts a name in the place of each reduction."""
+class _MeasureParser(Parser):
+    """A parser that also knows the reductions, and puts a name in the place of each."""
 
-    reductions = REDUCTIONS
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(scope)
+        #: The name of each reduction found so far. No user can type one.
+        self.names: dict[Reduction, str] = {}
 
-    def __init__(self, names: Sequence[str], parameters: Mapping[str, float]) -> None:
-        super().__init__(names, parameters)
-        self.found: dict[Reduction, str] = {}
+    def advice_on_function(self, name: str) -> str:
+        return super().advice_on_function(name) or f"The reductions are {', '.join(REDUCTIONS)}"
 
-    def read(self, node: ast.expr, depth: int) -> Node:
-        match node:
+    def translate(self, syntax: ast.expr, depth: int) -> Node:
+        match syntax:
             case ast.Call(func=ast.Name(id=name), args=given, keywords=[]):
-                kind = name.lower()
-                if kind in REDUCTIONS and (kind not in ("min", "max") or len(given) == 1):
-                    part = self._reduction(kind, [self.read(one, depth + 1) for one in given])
-                    return self.found.setdefault(part, f"#{len(self.found)}")
-        return super().read(node, depth)
+                if _is_reduction(name.lower(), len(given)):
+                    arguments = [self.translate(argument, depth + 1) for argument in given]
+                    reduction = self._reduction(name.lower(), arguments)
+                    return self.names.setdefault(reduction, f"#{len(self.names)}")
+        return super().translate(syntax, depth)
 
     def _reduction(self, kind: str, arguments: list[Node]) -> Reduction:
-        axes = [axis for axis in AXES if axis in self.names and kind == "at"]
+        if kind != "at":
+            if len(arguments) != 1:
+                raise InputError(f"must give {kind} one field, as in {kind}(u)")
+            return Reduction(kind, pointwise(arguments[0]))
+        axes = self.scope.axes
         point = tuple(value for value in arguments[1:] if isinstance(value, float))
-        if not len(arguments) - 1 == len(point) == len(axes):
-            example = ", ".join(["u", *["0.5"] * len(axes)])
-            wanted = f"a field, and a fixed number for each of {', '.join(axes)}"
+        if len(arguments) != 1 + len(axes) or len(point) != len(axes):
+            example = ", ".join("0.5" for _ in axes)
             raise InputError(
-                f"must give {kind} {wanted if axes else 'one field'}, as in {kind}({example})"
+                f"must give at a field, and a fixed number for each of {', '.join(axes)}, "
+                f"as in at(u, {example})"
             )
         return Reduction(kind, pointwise(arguments[0]), point)
+
+
+def _is_reduction(name: str, argument_count: int) -> bool:
+    """Whether a call reduces a field. With two arguments, min and max are pointwise functions."""
+    if name in ("min", "max"):
+        return argument_count == 1
+    return name in REDUCTIONS

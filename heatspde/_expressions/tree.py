@@ -1,27 +1,42 @@
-"""Expressions as trees, and the ways to build and rebuild them."""
+"""Expressions as trees, and the ways to build and rebuild them.
 
-from collections.abc import Callable, Iterable
+A node is a number, a leaf or a call. "u - x*dx(u)" becomes
+
+    Call("-", (StateLeaf("u"), Call("*", ("x", Call(dx, (StateLeaf("u"),))))))
+
+where dx is an `Operator`. Splitting later folds that last call into the leaf StateLeaf("u", dx).
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from heatspde._expressions.functions import OPERATIONS
-from heatspde._expressions.operators import Operator
+from heatspde._expressions.functions import OPERATIONS, Numbers
+from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._types import Array
 
+# Powers up to this one are worked out by multiplying.
 _MAX_WHOLE_POWER = 16
 
 
 class Opaque(Protocol):
     """An operation that only Python can carry out."""
 
-    def value(self, *arguments: Any) -> Any:
-        """Its result."""
+    def value(self, *arguments: Numbers) -> Numbers:
+        """The operation's result for these arguments."""
 
     def partial(self, position: int) -> "Opaque":
-        """Its derivative by one argument."""
+        """The operation's derivative by one argument."""
+
+
+class StateLeaf(NamedTuple):
+    """The values of a field at the points, or those of a linear operator on it."""
+
+    field: str
+    operator: Operator = IDENTITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +48,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Call:
-    """An operation on its arguments. One that is text is a key of `OPERATIONS`."""
+    """An operation on its arguments. An operation that is text is a key of `OPERATIONS`."""
 
     operation: str | Operator | Opaque
     arguments: tuple["Node", ...]
@@ -47,25 +62,43 @@ class Call:
 
     @cached_property
     def leaves(self) -> frozenset["Leaf"]:
-        """All that it depends on."""
+        """Every leaf that the call depends on."""
         return frozenset().union(*map(leaves, self.arguments))
 
     @cached_property
     def opaque(self) -> bool:
-        """Whether a Python function is part of it."""
-        return not isinstance(self.operation, str | Operator) or any(map(is_opaque, self.arguments))
+        """Whether a Python function is part of the call."""
+        if not isinstance(self.operation, str | Operator):
+            return True
+        return any(map(is_opaque, self.arguments))
 
 
-#: A variable, a table, or an operator, which stands for that operator applied to u.
-Leaf = str | Table | Operator
+#: A leaf that is text is a variable, such as x or t.
+Leaf = str | Table | StateLeaf
 Node = float | Leaf | Call
+
+#: The value of each leaf. The keys are `Any` only so that a mapping of names alone will do.
+LeafValues = Mapping[Any, Numbers]
 
 
 def leaves(node: Node) -> frozenset[Leaf]:
-    """All that a tree depends on."""
+    """Every leaf that a tree depends on."""
     if isinstance(node, Call):
         return node.leaves
-    return frozenset() if isinstance(node, float) else frozenset([node])
+    if isinstance(node, float):
+        return frozenset()
+    return frozenset([node])
+
+
+def state_leaves(*nodes: Node) -> list[StateLeaf]:
+    """The fields and their derivatives that some trees depend on, in a fixed order."""
+    found = {leaf for node in nodes for leaf in leaves(node) if isinstance(leaf, StateLeaf)}
+    return sorted(found, key=lambda leaf: (leaf.field, leaf.operator.order, leaf.operator.terms))
+
+
+def is_steady(node: Node) -> bool:
+    """Whether a tree is the same at every step: it depends on no field, and not on t."""
+    return not state_leaves(node) and "t" not in leaves(node)
 
 
 def is_opaque(node: Node) -> bool:
@@ -74,31 +107,38 @@ def is_opaque(node: Node) -> bool:
 
 
 def apply(operation: str | Operator | Opaque, *arguments: Node) -> Node:
-    """A call, or its value if the arguments are numbers."""
-    if isinstance(operation, str) and all(isinstance(argument, float) for argument in arguments):
+    """The call of an operation, or its value if all the arguments are numbers."""
+    numbers = [np.float64(argument) for argument in arguments if isinstance(argument, float)]
+    if isinstance(operation, str) and len(numbers) == len(arguments):
         # In floating point, 9**9**9**9 overflows at once where integers would run for ever.
         with np.errstate(all="ignore"):
-            return float(OPERATIONS[operation].value(*map(np.float64, arguments)))  # type: ignore[arg-type]
+            return float(OPERATIONS[operation].value(*numbers))
     if operation == "pow" and arguments[1] in range(-_MAX_WHOLE_POWER, _MAX_WHOLE_POWER + 1):
         operation = "whole power"
     return Call(operation, arguments)
 
 
 def total(terms: Iterable[Node]) -> Node:
-    """The sum, without its zeros."""
+    """The sum of some trees, without its zeros."""
     result: Node = 0.0
     for term in terms:
-        result = term if result == 0.0 else result if term == 0.0 else apply("+", result, term)
+        if result == 0.0:
+            result = term
+        elif term != 0.0:
+            result = apply("+", result, term)
     return result
 
 
 def product(*factors: Node) -> Node:
-    """The product, without its ones. A zero makes it zero, whatever the rest."""
+    """The product of some trees, without its ones. A zero makes it zero, whatever the rest."""
+    if 0.0 in factors:
+        return 0.0
     result: Node = 1.0
-    for factor in [0.0] if 0.0 in factors else factors:
-        result = (
-            factor if result == 1.0 else result if factor == 1.0 else apply("*", result, factor)
-        )
+    for factor in factors:
+        if result == 1.0:
+            result = factor
+        elif factor != 1.0:
+            result = apply("*", result, factor)
     return result
 
 
@@ -106,14 +146,24 @@ def rewrite(node: Node, rule: Callable[[Node], Node | None]) -> Node:
     """The tree with each largest part replaced for which `rule` has a replacement."""
     done: dict[Node, Node] = {}
 
+    def rewritten(part: Node) -> Node:
+        replacement = rule(part)
+        if replacement is not None:
+            return replacement
+        if isinstance(part, Call):
+            return apply(part.operation, *map(visit, part.arguments))
+        return part
+
     def visit(part: Node) -> Node:
         if isinstance(part, float):
             return part
         if part not in done:
-            new = rule(part)
-            if new is None and isinstance(part, Call):
-                new = apply(part.operation, *map(visit, part.arguments))
-            done[part] = part if new is None else new
+            done[part] = rewritten(part)
         return done[part]
 
     return visit(node)
+
+
+def substitute(node: Node, replacements: Mapping[Any, Node]) -> Node:
+    """The tree with some leaves replaced by other trees."""
+    return rewrite(node, replacements.get)

@@ -20,7 +20,7 @@ from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
 from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError
-from heatspde._expressions.terms import positions
+from heatspde._expressions.scope import positions
 from heatspde._files.disk.paths import suffix
 from heatspde._files.foreign.field_picking import pick_field
 from heatspde._files.foreign.stored_arrays import StoredArray, fit_to_run, open_npy

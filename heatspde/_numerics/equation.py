@@ -6,32 +6,51 @@ from functools import cached_property
 import numpy as np
 
 import grf
-from heatspde._expressions.calculus import is_affine, state_leaves
+from heatspde._expressions.calculus import is_affine
 from heatspde._expressions.operators import IDENTITY, Operator
+from heatspde._expressions.python_function import Term
 from heatspde._expressions.splitting import pointwise, split
-from heatspde._expressions.terms import Term
-from heatspde._expressions.tree import Node, is_opaque, leaves
-from heatspde._numerics.space import modes
+from heatspde._expressions.tree import (
+    Node,
+    StateLeaf,
+    is_opaque,
+    is_steady,
+    leaves,
+    state_leaves,
+    substitute,
+    total,
+)
+from heatspde._numerics.space import lifting, modes
 from heatspde._numerics.space.lifting import Walls
 from heatspde._types import Array
 
+# The padding that makes a product of two fields exact.
+_AUTOMATIC_PADDING = 1.5
+
 
 @dataclass(frozen=True)
-class Equation:
-    """du = (operator u + reaction) dt + amplitude dW; or, if conserved, … + ∇·(amplitude dW)."""
+class FieldEquation:
+    """The equation of one field u: du = (operator u + reaction) dt + amplitude dW.
 
-    #: κΔ - α + L.
+    If the noise is conserved, the last term is ∇·(amplitude dW).
+    """
+
+    name: str
+    #: The box, with this field's own kinds of wall.
+    grid: grf.Grid
+    #: κΔ - α + L, which the scheme treats mode by mode.
     operator: Operator
     reaction: Term
     amplitude: Term
-    stratonovich: bool = False
     conserved: bool = False
     walls: Walls = field(default_factory=dict)
-    #: The factor by which the grid is padded for the explicit terms, or None to choose one.
-    dealias: float | None = None
 
-    def rates(self, grid: grf.Grid) -> Array:
-        """λ, at which each mode decays. It may be complex or negative."""
+    def rates(self, grid: grf.Grid | None = None) -> Array:
+        """λ, at which the operator makes each mode decay. It may be complex or negative.
+
+        The modes are the field's own, or those of another `grid`.
+        """
+        grid = grid or self.grid
         return np.zeros(grid.spectral_shape) - modes.symbol(self.operator, grid)
 
     @cached_property
@@ -41,24 +60,23 @@ class Equation:
 
     @cached_property
     def gain(self) -> Node:
-        """The amplitude as a pointwise tree."""
+        """The amplitude, as a pointwise tree."""
         return pointwise(self.amplitude.tree)
 
-    @cached_property
-    def inner(self) -> list[Operator]:
-        """The operators on u that those trees use."""
-        found = (leaf for tree in (*self.drift.values(), self.gain) for leaf in state_leaves(tree))
-        return list(dict.fromkeys(leaf for leaf in found if isinstance(leaf, Operator)))
+    @property
+    def trees(self) -> list[Node]:
+        """All the pointwise trees: those of the drift, and the gain."""
+        return [*self.drift.values(), self.gain]
+
+    @property
+    def inner_operators(self) -> list[Operator]:
+        """The derivatives of fields that the trees use."""
+        return [leaf.operator for leaf in state_leaves(*self.trees) if leaf.operator != IDENTITY]
 
     @property
     def has_operators(self) -> bool:
         """Whether the reaction or the amplitude takes a derivative."""
-        return bool(self.inner or self.drift.keys() - {IDENTITY})
-
-    @property
-    def padding(self) -> float:
-        """The factor of dealiasing."""
-        return self.dealias or (1.5 if self.has_operators else 1.0)
+        return bool(self.inner_operators) or any(outer != IDENTITY for outer in self.drift)
 
     @property
     def noisy(self) -> bool:
@@ -67,24 +85,8 @@ class Equation:
 
     @property
     def multiplicative(self) -> bool:
-        """Whether the amplitude depends on u."""
+        """Whether the amplitude depends on a field."""
         return bool(state_leaves(self.gain))
-
-    @property
-    def linear(self) -> bool:
-        """Whether the reaction is known to be linear in u."""
-        return all(map(is_affine, self.drift.values()))
-
-    @property
-    def calls_python(self) -> bool:
-        """Whether each step calls a Python function. One of x, y and z alone is called once."""
-        trees = [*self.drift.values(), self.gain]
-        return any(is_opaque(tree) and not is_steady(tree) for tree in trees)
-
-    @property
-    def moving_walls(self) -> bool:
-        """Whether any wall depends on t."""
-        return any("t" in leaves(tree) for pair in self.walls.values() for tree in pair)
 
     @property
     def uniform_amplitude(self) -> bool:
@@ -92,12 +94,88 @@ class Equation:
         return leaves(self.gain) <= {"t"}
 
     @property
+    def linear(self) -> bool:
+        """Whether the reaction is known to be linear in the fields."""
+        return all(map(is_affine, self.drift.values()))
+
+    @property
+    def moving_walls(self) -> bool:
+        """Whether any wall depends on t."""
+        return any("t" in leaves(side) for sides in self.walls.values() for side in sides)
+
+    @property
     def diagonal(self) -> bool:
         """Whether every step is the same update of each mode alone, which needs no FFT."""
-        steady = all(map(is_steady, self.drift.values())) and not self.moving_walls
-        return steady and not leaves(self.gain)
+        steady_drift = all(map(is_steady, self.drift.values()))
+        return steady_drift and not self.moving_walls and not leaves(self.gain)
 
 
-def is_steady(tree: Node) -> bool:
-    """Whether a tree is a fixed source, whose transform can be taken once."""
-    return not state_leaves(tree) and "t" not in leaves(tree)
+@dataclass(frozen=True)
+class Equation:
+    """The equations of all the fields. They share a box, its points and its periodic axes."""
+
+    fields: tuple[FieldEquation, ...]
+    stratonovich: bool = False
+    #: The factor by which the grid is padded for the explicit terms, or None to choose one.
+    dealias: float | None = None
+
+    def field(self, name: str) -> FieldEquation:
+        """The equation of the field with this name."""
+        (found,) = (one for one in self.fields if one.name == name)
+        return found
+
+    @property
+    def grid(self) -> grf.Grid:
+        """The first field's grid. The others differ from it in their kinds of wall at most."""
+        return self.fields[0].grid
+
+    @property
+    def padding(self) -> float:
+        """The factor by which the grid of the explicit terms is finer, against aliasing."""
+        if self.dealias:
+            return self.dealias
+        return _AUTOMATIC_PADDING if self.has_operators else 1.0
+
+    def padded(self, grid: grf.Grid) -> grf.Grid:
+        """The grid on which a field of `grid` has its explicit terms evaluated."""
+        return modes.padded(grid, self.padding)
+
+    @property
+    def has_operators(self) -> bool:
+        """Whether any reaction or amplitude takes a derivative."""
+        return any(one.has_operators for one in self.fields)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether any field has noise."""
+        return any(one.noisy for one in self.fields)
+
+    @property
+    def linear(self) -> bool:
+        """Whether every reaction is known to be linear in the fields."""
+        return all(one.linear for one in self.fields)
+
+    @property
+    def diagonal(self) -> bool:
+        """Whether every step is the same update of each mode alone, which needs no FFT."""
+        return all(one.diagonal for one in self.fields)
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether each step calls a Python function. One of x, y and z alone is called once."""
+        trees = [tree for one in self.fields for tree in one.trees]
+        return any(is_opaque(tree) and not is_steady(tree) for tree in trees)
+
+    def with_walls(self, tree: Node, shape: tuple[int, ...]) -> Node:
+        """A pointwise tree, with what the walls' values add to each field and derivative in it.
+
+        The leaves of the result stand for what the series of sines and cosines give, on a grid of
+        this `shape`. A series knows nothing of the walls' values.
+        """
+        whole: dict[StateLeaf, Node] = {}
+        for leaf in state_leaves(tree):
+            owner = self.field(leaf.field)
+            if owner.walls:
+                missed = lifting.correction(leaf.operator, owner.walls, owner.grid, shape)
+                whole[leaf] = total([leaf, missed])
+        return substitute(tree, whole) if whole else tree

@@ -1,27 +1,31 @@
 """An equation, its noise and a scheme: all that a step depends on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import grf
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.executors.base import Executor
-from heatspde._numerics.executors.choice import choose
-from heatspde._numerics.step.increments import Component
-from heatspde._numerics.step.plan import Plan, make_plan
+from heatspde._numerics.executors.choice import choose_executor
+from heatspde._numerics.executors.executor import ExecutorFactory
+from heatspde._numerics.step.increments import NoiseComponent
+from heatspde._numerics.step.plan import Plan
+from heatspde._numerics.step.planner import StepSettings, make_plan
 from heatspde._numerics.step.schemes import SCHEMES
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The increment of step n and member i is √dt times field n of the sampler's stream i.
+    """All that a step depends on.
 
-    With `substeps` it is the sum of that many increments of a finer path.
+    The increment of step n and member i is √dt times field n of the sampler's stream i. With
+    `substeps` it is the sum of that many increments of a finer path.
     """
 
+    #: The sampler of the config's noise. It also has the run's seed, precision and threads.
     sampler: grf.Sampler
-    #: The noise's one component, or with conserved noise one for each axis.
-    components: tuple[Component, ...]
+    #: For each field, its noise: one component, or one for each axis if the noise is conserved.
+    noises: Mapping[str, tuple[NoiseComponent, ...]]
     equation: Equation
     scheme: str
     dt: float
@@ -38,19 +42,16 @@ class Problem:
     @cached_property
     def plan(self) -> Plan:
         """What every step does."""
-        components = self.components if self.equation.noisy else ()
-        return make_plan(
-            self.equation,
-            self.grid,
-            components,
-            SCHEMES[self.scheme],
-            self.dt,
-            self.milstein,
-            self.substeps,
-            self.sampler.dtype,
+        settings = StepSettings(
+            scheme=SCHEMES[self.scheme],
+            dt=self.dt,
+            substeps=self.substeps,
+            milstein=self.milstein,
+            dtype=self.sampler.dtype,
         )
+        return make_plan(self.equation, self.noises, settings)
 
     @cached_property
-    def executor(self) -> Executor:
-        """What carries it out."""
-        return choose(self.equation, self.plan)
+    def executor(self) -> ExecutorFactory:
+        """What makes the executor that carries out the plan, for some members."""
+        return choose_executor(self.equation, self.plan)

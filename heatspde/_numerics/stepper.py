@@ -10,12 +10,21 @@ from heatspde._errors import BlowUpError
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.plan import Plan
 from heatspde._numerics.theory.stability import explicit_advice, undefined_advice
-from heatspde._types import Array, State, StepObserver, Tick
+from heatspde._types import State, StepObserver, Tick
 
-# Values times steps that may be taken again to explain a blow-up.
-_INQUEST = 2**26
+# Values times steps that may be taken again, to explain a blow-up.
+_MOST_REPEATED = 2**26
+# A step on fewer values than this costs as much as one on this many.
+_LEAST_COST = 2**11
 # Values that are observed at once, which should stay in the cache.
 _WATCHED = 2**17
+# By this factor, rounding may grow before it is cleared away.
+_TOLERATED_GROWTH = 1e4
+_NEVER = 2**62
+
+
+def _ignore(_values: int) -> None:
+    """A `Tick` for a caller that shows no progress."""
 
 
 def advance(
@@ -24,7 +33,7 @@ def advance(
     members: range,
     step: int,
     count: int,
-    tick: Tick = lambda _: None,
+    tick: Tick = _ignore,
     watch: StepObserver | None = None,
 ) -> State:
     """The state of `members` after `count` more steps, given their `state` after `step` steps.
@@ -32,93 +41,135 @@ def advance(
     The given arrays are left as they are.
     """
     with explained(problem, state, members, step):
-        path = Stepper(problem, state, members, step)
-        path.advance(count, tick, watch)
-        return path.fields(last=True)
+        stepper = Stepper(problem, state, members, step)
+        stepper.advance(count, tick, watch)
+        return stepper.fields(last=True)
+
+
+class Stepper:
+    """A block of members that is being stepped. Between calls it stays in the executor's form."""
+
+    def __init__(self, problem: Problem, state: State, members: range, step: int) -> None:
+        self.problem = problem
+        self.members = members
+        #: How many steps have been taken since t = 0.
+        self.step = step
+        self._restart(state)
+
+    def _restart(self, state: State) -> None:
+        """Go on from these values at the points, with a new executor."""
+        problem = self.problem
+        self._executor = problem.executor(
+            problem.plan, state, self.members, problem.sampler.threads
+        )
+        self._next_restart = self.step + _steps_between_restarts(problem.plan)
+
+    def advance(self, count: int, tick: Tick = _ignore, watch: StepObserver | None = None) -> None:
+        """Take `count` more steps."""
+        end = self.step + count
+        while self.step < end:
+            if self.step == self._next_restart:
+                self._restart(self.fields(last=True))
+            stop = min(end, self._next_restart)
+            if watch:
+                self._visit_watched(stop, tick, watch)
+            if self.step < stop:
+                self._executor.take(range(self.step, stop), tick)
+                self.step = stop
+
+    def _visit_watched(self, stop: int, tick: Tick, watch: StepObserver) -> None:
+        """Go to the last watched step up to `stop`, and show the watcher each on the way."""
+        watched = watch.steps[(watch.steps > self.step) & (watch.steps <= stop)]
+        values = sum(array.size for array in self._executor.arrays.values())
+        at_once = max(1, _WATCHED // values)
+        for first in range(0, len(watched), at_once):
+            steps = watched[first : first + at_once]
+            watch.observe(steps, self._executor.visit(self.step, steps, tick))
+            self.step = int(steps[-1])
+
+    @contextlib.contextmanager
+    def undone_on_failure(self) -> Iterator[None]:
+        """Put the stepper back where it is now, if the block raises anything."""
+        executor = self._executor
+        saved = {name: array.copy() for name, array in executor.arrays.items()}
+        step = self.step
+        next_restart = self._next_restart
+        try:
+            yield
+        except BaseException:
+            for name, array in saved.items():
+                executor.arrays[name][...] = array
+            self._executor = executor
+            self.step = step
+            self._next_restart = next_restart
+            raise
+
+    def fields(self, last: bool = False) -> State:
+        """The fields at their points. The `last` time, the executor's memory is freed first."""
+        plan = self.problem.plan
+        spectra = self._executor.spectra(last)
+        overwrite = last or spectra is not self._executor.arrays
+        if last:
+            del self._executor
+        threads = self.problem.sampler.threads
+        state = {
+            name: grid.inverse(spectra[name], overwrite=overwrite, threads=threads)
+            for name, grid in plan.grids.items()
+        }
+        for values in state.values():
+            # The extremes show any NaN or infinity, without a temporary the size of the field.
+            flat = values.reshape(len(values), -1)
+            finite = np.isfinite(flat.min(axis=1)) & np.isfinite(flat.max(axis=1))
+            if not finite.all():
+                raise BlowUpError(self.step * plan.dt, self.members[int(np.argmin(finite))])
+        return state
+
+
+def _steps_between_restarts(plan: Plan) -> int:
+    """How many steps may pass before the fields have to go through their points.
+
+    Rounding gives a spectrum a part that no real field has. If its mode grows, nothing checks that
+    part, since the reaction never sees it, and in the end it drowns the field.
+    """
+    if plan.growth > 1 + 1e-12 and plan.stages[0].inputs:
+        return max(1, int(math.log(_TOLERATED_GROWTH) / math.log(plan.growth)))
+    return _NEVER
 
 
 @contextlib.contextmanager
 def explained(problem: Problem, state: State, members: range, step: int) -> Iterator[None]:
-    """Add advice to the blow-up of a path that set out from `state`."""
+    """Add advice to a blow-up of members that had this `state` after `step` steps."""
     with np.errstate(all="ignore"):
         try:
             yield
         except BlowUpError as error:
             with contextlib.suppress(Exception):  # a function may fit the padded grid alone
-                _explain(error, problem, state["u"][members.index(error.member)][np.newaxis], step)
+                row = members.index(error.member)
+                start = {name: values[row : row + 1] for name, values in state.items()}
+                error.advice = _blow_up_advice(error, problem, start, step) or error.advice
             raise
 
 
-def _longest_leg(plan: Plan) -> int:
-    """How many steps may pass before a field has to go through its points.
-
-    Rounding gives a spectrum a part that no real field has. If its mode grows, nothing checks that
-    part, since the reaction never sees it, and in the end it drowns the field.
-    """
-    return max(1, int(math.log(1e4) / math.log(plan.growth))) if plan.growth > 1 + 1e-12 else 2**62
-
-
-class Stepper:
-    """Advances a block of members, which stay in the executor's own layout between calls."""
-
-    def __init__(self, problem: Problem, state: State, members: range, step: int) -> None:
-        self.problem, self.members, self.step = problem, members, step
-        self._start_leg(state)
-
-    def _start_leg(self, state: State) -> None:
-        plan, threads = self.problem.plan, self.problem.sampler.threads
-        u = state["u"].astype(plan.dtype, copy=False)
-        self.state = self.problem.executor(plan, u, self.members, threads)
-        self._leg_end = self.step + (_longest_leg(plan) if plan.inputs else 2**62)
-
-    def advance(self, count: int, tick: Tick, watch: StepObserver | None = None) -> None:
-        """Take `count` more steps."""
-        end = self.step + count
-        while self.step < end:
-            if self.step == self._leg_end:
-                self._start_leg(self.fields(last=True))
-            stop = min(end, self._leg_end)
-            if watch:
-                stops = watch.steps[(watch.steps > self.step) & (watch.steps <= stop)]
-                few = max(1, _WATCHED // self.state.values.size)
-                for first in range(0, len(stops), few):
-                    part = stops[first : first + few]
-                    watch.observe(part, self.state.visit(self.step, part, tick))
-                    self.step = int(part[-1])
-            if self.step < stop:
-                self.state.take(range(self.step, stop), tick)
-                self.step = stop
-
-    def fields(self, last: bool = False) -> State:
-        """The fields at their points. The `last` time, it frees the executor's memory first."""
-        plan, spectra = self.problem.plan, self.state.spectra(last)
-        overwrite = last or spectra is not self.state.values
-        if last:
-            del self.state
-        u = plan.grid.inverse(spectra, overwrite=overwrite, threads=self.problem.sampler.threads)
-        # The extremes show any NaN or infinity without a temporary the size of the field.
-        flat = u.reshape(len(u), -1)
-        if not (finite := np.isfinite(flat.min(1) * 0 + flat.max(1))).all():
-            raise BlowUpError(self.step * plan.dt, self.members[int(np.argmin(finite))])
-        return {"u": u}
-
-
-def _explain(error: BlowUpError, problem: Problem, u: Array, step: int) -> None:
-    """Look at the state from which it set out, and then at one halfway to its end."""
-    member, t = range(error.member, error.member + 1), step * problem.dt
-    advice, half = undefined_advice(problem, u, t), (round(error.time / problem.dt) - step) // 2
-    if not advice and problem.plan.growth > 2:
-        advice = (
+def _blow_up_advice(error: BlowUpError, problem: Problem, start: State, step: int) -> str:
+    """What caused a blow-up, judged from the member's state at `step` and halfway to its end."""
+    t = step * problem.dt
+    advice = undefined_advice(problem, start, t)
+    if advice:
+        return advice
+    if problem.plan.growth > 2:
+        return (
             f"The linear terms multiply a mode by {problem.plan.growth:.3g} in every step: check "
             "the signs and sizes in equation.linear, and time.dt"
         )
-    if not advice and problem.equation.has_operators:
-        advice = explicit_advice(problem, u, t)
-        if not advice and 0 < half * max(u.size, 2**11) <= _INQUEST:
-            (path := Stepper(problem, {"u": u}, member, step)).advance(half, lambda _: None)
-            advice = explicit_advice(problem, path.fields()["u"], t + half * problem.dt)
-        advice = advice or (
-            "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
-            "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"
-        )
-    error.advice = advice or error.advice
+    if not problem.equation.has_operators:
+        return ""
+    advice = explicit_advice(problem, start, t)
+    half = (round(error.time / problem.dt) - step) // 2
+    if not advice and 0 < half * max(problem.grid.size, _LEAST_COST) <= _MOST_REPEATED:
+        again = Stepper(problem, start, range(error.member, error.member + 1), step)
+        again.advance(half)
+        advice = explicit_advice(problem, again.fields(), t + half * problem.dt)
+    return advice or (
+        "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
+        "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"
+    )

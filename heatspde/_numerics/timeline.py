@@ -11,6 +11,8 @@ import numpy as np
 from heatspde._types import Array
 
 MAX_STEPS = 10**13
+_LARGEST_EXACT_POWER_OF_TEN = 22
+_DEFAULT_INTERVALS = 10
 
 #: Some times, or {"log": count} for that many, evenly spaced in log t from dt to the end.
 Chosen = tuple[float, ...] | Mapping[str, int]
@@ -19,21 +21,23 @@ Chosen = tuple[float, ...] | Mapping[str, int]
 def whole(ratio: float) -> int | None:
     """The positive whole number that `ratio` is but for rounding, if there is one."""
     nearest = round(ratio)
-    return nearest if nearest >= 1 and abs(ratio - nearest) <= min(1e-12 * ratio, 0.01) else None
+    if nearest >= 1 and abs(ratio - nearest) <= min(1e-12 * ratio, 0.01):
+        return nearest
+    return None
 
 
 def rounded_time(time: float) -> float:
-    """0.3 for 3 × 0.1, so that snapshots can be selected by the times that users type."""
+    """A time to 15 digits: 0.3 for 3 × 0.1, so that it is the time that a user would type."""
     return float(f"{time:.15g}")
 
 
-def rounded_times(dt: float, steps: range) -> Array:
-    """The same for the starts of many steps."""
-    times = np.arange(steps.start, steps.stop) * dt
-    digits = 14 - np.floor(np.log10(np.maximum(times, dt)))
-    if digits.min() < 0 or digits.max() > 22:  # beyond the powers of ten that are exact
+def rounded_times(dt: float, steps: range, share: float = 0.0) -> Array:
+    """The `rounded_time` at which each of some steps starts, or has got `share` of its way."""
+    times = (np.arange(steps.start, steps.stop) + share) * dt
+    decimals = 14 - np.floor(np.log10(np.maximum(times, dt)))
+    if decimals.min() < 0 or decimals.max() > _LARGEST_EXACT_POWER_OF_TEN:
         return np.array([rounded_time(time) for time in times.tolist()])
-    return np.asarray(np.rint(times * 10**digits) / 10**digits)
+    return np.asarray(np.rint(times * 10**decimals) / 10**decimals)
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,13 @@ class Timeline:
     @classmethod
     def fit(cls, end: float, dt: float, every: float | None) -> "Timeline":
         """Shorten `dt` until it divides `end`, and `every` too if that divides `end`."""
-        every = every and min(every, end)
+        if every:
+            every = min(every, end)
         span = every if every and whole(end / every) else end
         if not whole(span / dt):
             dt = span / math.ceil(span / dt)
-        return cls(dt, max(1, round((every or end / 10) / dt)), end)
+        interval = every or end / _DEFAULT_INTERVALS
+        return cls(dt, max(1, round(interval / dt)), end)
 
     def at(self, chosen: Chosen | None) -> "Timeline":
         """The same steps with these snapshots, if there are any."""
@@ -71,11 +77,12 @@ class Timeline:
             return range(0, self.steps, self.stride)
         if isinstance(self.chosen, Mapping):
             count = min(self.chosen["log"], self.steps)
-            # The first would share a step, and take one each instead.
+            # The earliest times would share a step, and take one step each instead.
             steps = np.maximum(np.geomspace(1, self.steps, count), np.arange(1, count + 1))
         else:
             steps = np.array(self.chosen) / self.dt
-        return sorted({0, *(step for step in map(round, steps.tolist()) if step < self.steps)})
+        nearest = {round(step) for step in steps.tolist()}
+        return sorted(step for step in nearest | {0} if step == 0 or step < self.steps)
 
     @property
     def steps(self) -> int:
@@ -93,7 +100,7 @@ class Timeline:
         return len(self._before_end) - passed + 1 if step < self.steps else 0
 
     def following(self, step: int) -> int:
-        """The step of the next snapshot."""
+        """The step of the first snapshot after `step`."""
         passed = bisect.bisect(self._before_end, step)
         return self._before_end[passed] if passed < len(self._before_end) else self.steps
 
@@ -103,7 +110,7 @@ class Timeline:
         return [*self._before_end[passed:], self.steps] if after < self.steps else []
 
     def times_after(self, step: int = -1) -> Array:
-        """Their times."""
+        """The times of all snapshots, or of those after a step."""
         return np.array([self.time(later) for later in self.snapshot_steps(step)], float)
 
     def time(self, step: int) -> float:

@@ -157,9 +157,10 @@ def _own_initial(finer: Config, coarsest: Config) -> InitialState | None:
         return initial
 
 
-def _interpolated(values: Array, source: Problem, target: Problem, time: float) -> Array:
+def _interpolated(name: str, values: Array, source: Problem, target: Problem, time: float) -> Array:
     """A field at this time, from the grid of one level to that of another."""
-    return interpolate(values, source.equation.walls, time, source.grid, target.grid)
+    field = source.equation.field(name)
+    return interpolate(values, field.walls, time, field.grid, target.equation.field(name).grid)
 
 
 def _comparing_job(
@@ -181,7 +182,7 @@ def _comparing_job(
                     start = initial.fields(members)
                 else:
                     start = {
-                        name: _interpolated(values, coarsest, problem, 0.0)
+                        name: _interpolated(name, values, coarsest, problem, 0.0)
                         for name, values in coarse.items()
                     }
                 starts.append(start)
@@ -205,7 +206,7 @@ def _compare_levels(
     def on_other_grid(name: str, level: int, other: int) -> Array:
         source = resolutions[level].problem
         target = resolutions[other].problem
-        return _interpolated(solutions[level][name], source, target, end)
+        return _interpolated(name, solutions[level][name], source, target, end)
 
     with np.errstate(all="ignore"):
         responses = _response_to_rounding(coarsest, starts[0], solutions[0], members, tick)

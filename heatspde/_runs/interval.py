@@ -8,7 +8,7 @@ import numpy as np
 from heatspde._execution.portable_problem import PortableProblem
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
-from heatspde._types import Array, State, StepObserver, Tick
+from heatspde._types import Array, Spectra, State, StepObserver, Tick
 
 # Values times steps of noise that are summed between two ticks, at which a run can be stopped.
 _WORK_PER_TICK = 2**24
@@ -32,7 +32,7 @@ def advance_and_measure(
     steps, sample_steps = interval
     series = np.full((len(meter), len(sample_steps), len(members)), np.nan)
 
-    def observe(seen: Array, spectra: Array) -> None:
+    def observe(seen: Array, spectra: Spectra) -> None:
         first = int(sample_steps.searchsorted(seen[0]))
         series[:, first : first + len(seen)] = meter(seen, spectra)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,6 +21,7 @@ from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
+from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.stepper import Stepper, explained
 from heatspde._numerics.timeline import rounded_time
 from heatspde._types import Array, State
@@ -98,8 +98,9 @@ class Simulation:
         self._members = range(math.prod(saved.shape) // saved.problem.grid.size)
         #: By step, the user's noise for the present call of `advance`, divided by √dt.
         self._given_noise: dict[int, Array] = {}
-        component = replace(saved.problem.components[0], given=self._given_noise.__getitem__)
-        self._problem_with_given_noise = replace(saved.problem, components=(component,))
+        given = (NoiseComponent(saved.problem.sampler, given=self._given_noise.__getitem__),)
+        noises = dict.fromkeys(saved.problem.noises, given)
+        self._problem_with_given_noise = replace(saved.problem, noises=noises)
         self._restart(saved.problem, saved.start)
 
     def _restart(self, problem: Problem, start: _StateAtStep) -> None:
@@ -126,7 +127,7 @@ class Simulation:
         self._restart(self._stepper.problem, _StateAtStep(state, self.step))
 
     def _give_noise(self, dW: ArrayLike, steps: int) -> None:
-        if self._problem.equation.conserved:
+        if any(field.conserved for field in self._problem.equation.fields):
             raise InputError("dW cannot drive conserved noise, which has a part for each axis")
         noise = self._checked("dW", dW, (steps, *self._shape))
         noise /= math.sqrt(self._problem.dt)
@@ -201,14 +202,12 @@ class Simulation:
             problem = self._problem_with_given_noise
         if problem is not self._stepper.problem:
             self._restart(problem, _StateAtStep(self._state(), self.step))
-        stepper_before = copy.copy(self._stepper)
-        values_before = self._stepper.state.values.copy()
+        known = self._known
         try:
-            with explained(problem, self._known.state, self._members, self._known.step):
-                self._stepper.advance(steps, lambda _: None)
-        except BaseException:
-            stepper_before.state.values[...] = values_before
-            self._stepper = stepper_before
-            raise
+            with (
+                self._stepper.undone_on_failure(),
+                explained(problem, known.state, self._members, known.step),
+            ):
+                self._stepper.advance(steps)
         finally:
             self._given_noise.clear()

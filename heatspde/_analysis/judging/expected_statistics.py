@@ -18,7 +18,8 @@ from heatspde._analysis.results.quantities import (
     Quantity,
 )
 from heatspde._analysis.results.statistic import Expectation
-from heatspde._numerics.theory.linear_law import Averages, ModeLaw, PowerAverage
+from heatspde._numerics.theory.averages import Averages, PowerAverage
+from heatspde._numerics.theory.linear_law import ModeLaw
 from heatspde._types import Array
 
 
@@ -123,20 +124,19 @@ class _LawFollower:
         them as independent, but in members that start at different levels they are not.
         """
         theory = self._theory
-        modes_of_constant, coefficients_of_constant = self._averages.constant
+        modes_of_constant = self._averages.constant_modes
         step_counts = np.diff([theory.start_step, *self._steps]).tolist()
-        factors = [
-            theory.transition(count, exact=exact).factor[modes_of_constant] for count in step_counts
-        ]
+        transitions = (theory.transition(count, exact=exact) for count in step_counts)
+        factors = [np.asarray(transition.factor)[modes_of_constant] for transition in transitions]
         # What a unit of each of those modes at the start adds to the spatial mean: (times, modes).
-        weights = np.cumprod(factors, axis=0) * coefficients_of_constant / theory.grid.size
+        weights = np.cumprod(factors, axis=0) * self._averages.ones / theory.grid.size
 
         square_sums = np.zeros(len(weights))
         for coefficients in first_snapshot_modes(self._window.snapshots):
             offsets = coefficients - theory.start.mean
-            offsets_of_mean = (offsets[:, *modes_of_constant] @ weights.T).real
+            offsets_of_mean = (np.moveaxis(offsets, 0, -1)[modes_of_constant].T @ weights.T).real
             square_sums += (offsets_of_mean**2).sum(axis=0)
-        if_independent = np.abs(weights) ** 2 @ theory.start.variance[modes_of_constant]
+        if_independent = np.abs(weights) ** 2 @ np.asarray(theory.start.variance)[modes_of_constant]
         return np.asarray(square_sums / self._window.member_count - if_independent)
 
 

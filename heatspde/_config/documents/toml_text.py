@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.expression import DASHES
+from heatspde._expressions.parser import DASHES
 
 _NO_BREAK_SPACE = "\xa0"
 _BOOLEAN_IN_ANY_CASE = re.compile(

@@ -9,8 +9,8 @@ from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.splitting import as_operator, pointwise, split
-from heatspde._expressions.tree import Node, leaves
+from heatspde._expressions.splitting import as_operators, pointwise, split
+from heatspde._expressions.tree import Node, leaves, state_leaves
 
 #: The text of a formula, or its value if that is a constant.
 Formula = float | str
@@ -37,9 +37,9 @@ def read_linear(value: object, context: Context) -> Formula:
     if callable(value):
         raise InputError('must be a formula such as "-0.3*dx(u)"; a function belongs in reaction')
     tree = _parse(value, context, context.variables)
-    if as_operator(tree) is not None:
+    if as_operators(tree) is not None:
         return _formula_to_keep(value, tree)
-    if leaves(tree) and leaves(tree) <= set(context.field_names):
+    if leaves(tree) and leaves(tree) == set(state_leaves(tree)):
         cause = "is not linear in u"
     else:
         cause = "has a coefficient that varies, or a part without u"

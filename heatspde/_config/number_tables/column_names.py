@@ -9,7 +9,7 @@ from heatspde._config.number_tables.cells import Delimiter, LineError, split_cel
 from heatspde._config.number_tables.sheet import Sheet
 from heatspde._config.number_tables.spectrum_quantities import names_a_quantity
 from heatspde._errors import quoted
-from heatspde._expressions.expression import DASHES
+from heatspde._expressions.parser import DASHES
 
 _MAX_HEADER_LENGTH = 2000
 

@@ -16,7 +16,7 @@ from heatspde._config.number_tables.column_choice import both_columns, chosen_co
 from heatspde._config.number_tables.sheet import Sheet
 from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.expression import DASHES
+from heatspde._expressions.parser import DASHES
 
 # A negative power is rounding error up to this share of the largest.
 _ROUNDING = 1e-12

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from heatspde._expressions.expression import Expression
+from heatspde._expressions.python_function import PythonFunction
 from heatspde._expressions.reductions import Measure
-from heatspde._expressions.terms import Function
+from heatspde._expressions.scope import Scope
 from heatspde._types import AXES
 
 
@@ -35,17 +36,23 @@ class Context:
         """All that a term of the equation may depend on: the fields, the coordinates and t."""
         return (*self.field_names, *self.axes, "t")
 
+    def scope(self, names: Sequence[str]) -> Scope:
+        """The scope of a term in the parameters and in these fields and variables."""
+        fields = tuple(name for name in names if name in self.field_names)
+        variables = tuple(name for name in names if name not in self.field_names)
+        return Scope(variables, fields, self.parameters)
+
     def expression(self, text: str, variables: Sequence[str]) -> Expression:
         """Parse a formula in the parameters and these variables."""
-        return Expression.parse(text, variables, self.parameters)
+        return Expression.parse(text, self.scope(variables))
 
     def measure(self, text: str) -> Measure:
         """Parse the formula of a series."""
-        return Measure.parse(text, self.variables, self.parameters)
+        return Measure.parse(text, self.scope(self.variables))
 
-    def function(self, function: Callable[..., object], variables: Sequence[str]) -> Function:
+    def function(self, function: Callable[..., object], variables: Sequence[str]) -> PythonFunction:
         """Match the arguments of a Python function to the parameters and these variables."""
-        return Function.bind(function, variables, self.parameters)
+        return PythonFunction.bind(function, self.scope(variables))
 
 
 #: For a value that is no part of a config, such as an argument of a command.

@@ -17,7 +17,7 @@ import numpy as np
 from heatspde._config.reading.context import NO_CONTEXT, Context, ValueReader
 from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted, suggestion
-from heatspde._expressions.expression import DASHES
+from heatspde._expressions.parser import DASHES
 
 T = TypeVar("T")
 Options = ParamSpec("Options")

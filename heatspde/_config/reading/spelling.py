@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from heatspde._config.reading.mistakes import Mistake, TableError
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.expression import DASHES
+from heatspde._expressions.parser import DASHES
 
 Typed = TypeVar("Typed")
 T = TypeVar("T")

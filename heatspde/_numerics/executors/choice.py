@@ -1,71 +1,77 @@
 """Which executor runs a plan. It depends on the config alone, so the bits never vary."""
 
+import itertools
 import math
-from typing import Any
 
 import numpy as np
 
-import grf
 from grf._kernels.fft.complex_fft import has_fast_length
 from grf._kernels.tape.instructions import MAX_OPERANDS
 from grf._kernels.threads import fork_safe_lock
 from heatspde._expressions.tree import leaves
 from heatspde._numerics.equation import Equation
-from heatspde._numerics.executors import diagonal, plain
-from heatspde._numerics.executors.base import Executor
+from heatspde._numerics.executors.diagonal import DiagonalExecutor, is_diagonal
+from heatspde._numerics.executors.executor import ExecutorFactory
+from heatspde._numerics.executors.plain.numpy_executor import NumpyExecutor
 from heatspde._numerics.space import modes
 from heatspde._numerics.step.plan import Plan
 
 # Eight longer lines of a plane no longer fit in the cache. A single line is folded instead.
-_LONGEST = 2**13
+_LONGEST_LINE_OF_A_PLANE = 2**13
 
 
 def is_fast(shape: tuple[int, ...]) -> bool:
     """Whether the compiled step has transforms for a shape."""
-    return all(has_fast_length(n) and (n <= _LONGEST or len(shape) == 1) for n in shape)
+    if len(shape) > 1 and max(shape) > _LONGEST_LINE_OF_A_PLANE:
+        return False
+    return all(map(has_fast_length, shape))
 
 
-def compiles(equation: Equation, grid: grf.Grid, singly: bool = False) -> bool:
-    """Whether a run takes the compiled step. It is cheap, and loads nothing.
-
-    A diagonal equation has no need of it, unless its steps must be taken `singly`.
-    """
-    needed = singly or not equation.diagonal
-    fine = modes.padded(grid, equation.padding)
-    return needed and not equation.calls_python and is_fast(fine.shape)
+def _can_compile(equation: Equation, shape: tuple[int, ...]) -> bool:
+    fine = equation.padded(modes.reshaped(equation.grid, shape))
+    return not equation.calls_python and is_fast(fine.shape)
 
 
-def faster_shape(equation: Equation, grid: grf.Grid) -> tuple[int, ...] | None:
-    """The nearest shape on which a run would be compiled, if it is not on this one."""
-    if compiles(equation, grid):
+def compiles(equation: Equation) -> bool:
+    """Whether a run takes the compiled step. Asking is cheap, and loads nothing."""
+    return not equation.diagonal and _can_compile(equation, equation.grid.shape)
+
+
+def faster_shape(equation: Equation) -> tuple[int, ...] | None:
+    """The nearest shape on which a run would be compiled, if it is not on its own."""
+    if equation.diagonal or compiles(equation):
         return None
-    lengths = [2**a * 3**b * 5**c for a in range(40) for b in range(9) for c in range(7)]
-    near = tuple(
-        n if has_fast_length(n) else min(lengths, key=lambda m: abs(math.log(m / n)))
-        for n in grid.shape
-    )
-    return near if compiles(equation, modes.reshaped(grid, near)) else None
+    nearest = tuple(map(_nearest_fast_length, equation.grid.shape))
+    return nearest if _can_compile(equation, nearest) else None
 
 
-def load_compiled(dtype: np.dtype[Any]) -> None:
-    """Load or compile its kernel now."""
+def _nearest_fast_length(size: int) -> int:
+    if has_fast_length(size):
+        return size
+    powers = itertools.product(range(40), range(9), range(7))
+    lengths = [int(2**twos * 3**threes * 5**fives) for twos, threes, fives in powers]
+    return min(lengths, key=lambda length: abs(math.log(length / size)))
+
+
+def load_compiled(dtype: np.dtype[np.floating]) -> None:
+    """Load or compile the kernel of the compiled step now."""
     with fork_safe_lock:
         from heatspde._numerics.executors.compiled.step_runner import load_kernel
 
     load_kernel(dtype)
 
 
-def choose(equation: Equation, plan: Plan) -> Executor:
-    """The quickest that can run an equation's plan."""
-    if diagonal.suits(plan):
-        return diagonal.Diagonal
-    trees = [output.tree for output in plan.outputs]
+def choose_executor(equation: Equation, plan: Plan) -> ExecutorFactory:
+    """The quickest executor that can run an equation's plan."""
+    if is_diagonal(plan):
+        return DiagonalExecutor
+    trees = [output.tree for output in plan.stages[0].outputs]
     # Only the plan can tell if there are more fields and tables than an instruction can address.
-    few = sum(len(leaves(tree)) + 1 for tree in trees) < MAX_OPERANDS // 4
-    if not (few and compiles(equation, plan.grid, singly=True)):
-        return plain.Plain
+    operands = sum(len(leaves(tree)) + 1 for tree in trees)
+    if operands >= MAX_OPERANDS // 4 or not _can_compile(equation, plan.grid.shape):
+        return NumpyExecutor
     with fork_safe_lock:  # loading numba is slow, and estimates never step
         from heatspde._kernels.pointwise import supports
         from heatspde._numerics.executors.compiled.driver import compiled
 
-    return compiled(plan) if supports(trees) else plain.Plain
+    return compiled(plan) if supports(trees) else NumpyExecutor

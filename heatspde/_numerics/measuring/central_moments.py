@@ -8,9 +8,11 @@ import numpy as np
 
 from heatspde._types import Array
 
-# From this multiple of a Gaussian's kurtosis on, the variance's standard error needs this many
-# samples times the kurtosis squared. With fewer, over 2% of lognormal variances are 4 errors off.
-_NOT_GAUSSIAN, _NEEDED = 1.3, 4
+# Tails count as heavy from this multiple of a Gaussian's kurtosis on.
+_HEAVY_KURTOSIS = 1.3
+# The variance's standard error then needs this many samples times the kurtosis squared. With
+# fewer, over 2% of lognormal variances are 4 errors off.
+_SAMPLES_PER_SQUARED_KURTOSIS = 4
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,15 @@ class Moments:
         shift = deviations.mean(axis=0)
         deviations -= shift
         squares = deviations * deviations
-        higher = [np.einsum("i...,i...->...", squares, other) for other in (deviations, squares)]
-        return cls(len(samples), np.stack([samples[0] + shift, squares.sum(axis=0), *higher]))
+        cubes = np.einsum("i...,i...->...", squares, deviations)
+        fourths = np.einsum("i...,i...->...", squares, squares)
+        sums = np.stack([samples[0] + shift, squares.sum(axis=0), cubes, fourths])
+        return cls(len(samples), sums)
 
     @classmethod
     @np.errstate(all="ignore")  # the fourth moments may overflow
     def of_blocks(cls, blocks: Iterable[Array]) -> "Moments":
-        """The same for samples that come a block at a time."""
+        """The moments of samples that come a block at a time."""
         return functools.reduce(cls.merge, map(cls.of, blocks))
 
     @property
@@ -55,18 +59,20 @@ class Moments:
         sums = np.zeros_like(self.sums)
         sums[0] = self.sums[0] + gap * (other.count / count)
         for part, share in ((self, -other.count / count), (other, self.count / count)):
-            d, (_, m2, m3, m4) = gap * share, part.sums
-            spread = part.count * d * d
-            sums[1] += m2 + spread
-            sums[2] += m3 + d * (3 * m2 + spread)
-            sums[3] += m4 + d * (4 * m3 + d * (6 * m2 + spread))
+            _, squares, cubes, fourths = part.sums
+            offset = gap * share  # of this part's mean from the common one
+            spread = part.count * offset * offset
+            sums[1] += squares + spread
+            sums[2] += cubes + offset * (3 * squares + spread)
+            sums[3] += fourths + offset * (4 * cubes + offset * (6 * squares + spread))
         return Moments(count, sums)
 
     def statistics(self) -> dict[str, Array]:
         """The mean and the unbiased variance, with their standard errors. They need two samples."""
-        n, (mean, m2, _, m4) = self.count, self.sums
-        variance = m2 / (n - 1)
-        scatter = np.maximum(m4 / n - variance**2 * (n - 3) / (n - 1), 0)
+        n = self.count
+        mean, squares, _, fourths = self.sums
+        variance = squares / (n - 1)
+        scatter = np.maximum(fourths / n - variance**2 * (n - 3) / (n - 1), 0)
         return {
             "mean": mean,
             "mean_stderr": np.sqrt(variance / n),
@@ -80,10 +86,15 @@ class Moments:
         It is averaged over the entries that vary. With rare large values, most samples miss them,
         and show too small a variance together with too small an error.
         """
-        _, m2, _, m4 = self.sums
+        n = self.count
+        _, squares, _, fourths = self.sums
         with np.errstate(all="ignore"):
-            ratios = (self.count * (m4 / m2) / m2)[m2 > 0]
-        n, known = self.count, ratios[np.isfinite(ratios)]
-        kurtosis, gaussian = float(known.mean()) if known.size else 0.0, 3 * (n - 1) / (n + 1)
-        heavy = kurtosis > _NOT_GAUSSIAN * gaussian and n < _NEEDED * kurtosis**2
-        return kurtosis if heavy else 0.0
+            ratios = (n * (fourths / squares) / squares)[squares > 0]
+        known = ratios[np.isfinite(ratios)]
+        if not known.size:
+            return 0.0
+        kurtosis = float(known.mean())
+        of_gaussian = 3 * (n - 1) / (n + 1)
+        is_heavy = kurtosis > _HEAVY_KURTOSIS * of_gaussian
+        too_few = n < _SAMPLES_PER_SQUARED_KURTOSIS * kurtosis**2
+        return kurtosis if is_heavy and too_few else 0.0

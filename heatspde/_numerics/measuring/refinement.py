@@ -2,67 +2,93 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from heatspde._types import Array
 
 
+class _Comparison(NamedTuple):
+    """How one level compares with the finer ones, for each member. All are spatial means."""
+
+    #: The squared distance to the finest level, which is the reference.
+    to_reference: Array
+    #: The squared distance to the next finer level.
+    to_next: Array
+    #: The level's mean square, less the reference's.
+    excess_square: Array
+    #: The squared size that rounding is relative to.
+    size: Array
+
+
+def _mean_square(fields: Array) -> Array:
+    return np.asarray(np.square(fields, dtype=np.float64).reshape(len(fields), -1).mean(axis=1))
+
+
 def compare(solutions: Sequence[Array], refined: Callable[[int, int], Array], echo: Array) -> Array:
-    """Four rows for each member, over all levels but the last, which is the reference.
+    """Compare each level but the last with the finer ones: an array (members, 4, levels - 1).
 
-    `refined` gives one level's solution on another's grid.
-    The rows are the mean squared distance to the reference, the same to the next level, the
-    difference of the mean square from the reference's, and the squared size that rounding is
-    relative to. That counts the `echo`, which is what the start's size has become.
+    `refined(level, other)` gives one level's solution on another's grid. `echo` is what the size of
+    the start has become, which rounding is relative to as well.
     """
-
-    def mean_square(fields: Array) -> Array:
-        return np.asarray(np.square(fields, dtype=np.float64).reshape(len(fields), -1).mean(axis=1))
 
     def distance(level: int, other: int) -> Array:
-        return mean_square(refined(level, other) - solutions[other])
+        return _mean_square(refined(level, other) - solutions[other])
 
-    reference = mean_square(solutions[-1])
-    rows = [
-        [
-            distance(level, -1),
-            distance(level, level + 1),
-            mean_square(solutions[level]) - reference,
-            reference + mean_square(echo),
-        ]
+    reference = _mean_square(solutions[-1])
+    comparisons = [
+        _Comparison(
+            to_reference=distance(level, -1),
+            to_next=distance(level, level + 1),
+            excess_square=_mean_square(solutions[level]) - reference,
+            size=reference + _mean_square(echo),
+        )
         for level in range(len(solutions) - 1)
     ]
-    return np.array(rows).T
+    return np.array(comparisons).T
 
 
-def errors(comparisons: Array, rounding: Array) -> dict[str, Array]:
-    """The errors and the order, with their standard errors, from the members' `compare` rows.
+def _stderr(samples: Array) -> Array:
+    """The standard error of the mean over the first axis. It is NaN for a single sample."""
+    if len(samples) < 2:
+        return np.full(samples.shape[1:], np.nan)
+    return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
 
-    The fit leaves out levels that differ by less than their `rounding`, relative to the solution.
+
+def _order(to_next: Array, fitted: Array) -> tuple[Array, Array]:
+    """The order and its standard error, from a line through the logarithms at the `fitted` levels.
+
+    The reference is itself inexact, which bends the errors against it down at the fine end.
+    Differences of successive levels follow the same power law without that bend.
     """
-    count = len(comparisons)
+    if len(fitted) < 2:
+        return np.asarray(math.nan), np.asarray(math.nan)
+    samples = to_next[:, fitted]
+    differences = samples.mean(axis=0)
+    centred = fitted - fitted.mean()
+    # At the order p, each level divides a squared difference by 4^p.
+    weights = -centred / (centred @ centred) / math.log(4)
+    return np.log(differences) @ weights, _stderr(samples / differences @ weights)
 
-    def stderr(samples: Array) -> Array:
-        if count < 2:
-            return np.full(samples.shape[1:], np.nan)
-        return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(count))
 
-    squared, successive, weak, size = np.moveaxis(comparisons, 1, 0)
-    # The reference is itself inexact, which bends the errors against it down at the fine end.
-    # Differences of successive levels follow the same power law without that bend.
-    with np.errstate(all="ignore"):
-        strong, differences = np.sqrt(squared.mean(axis=0)), successive.mean(axis=0)
-        fitted = np.flatnonzero(differences > rounding**2 * size.mean())
-        levels = fitted - fitted.sum() / max(1, len(fitted))
-        slope = -levels / (levels @ levels) / math.log(4)
-        known = 1.0 if len(fitted) > 1 else math.nan
-        return {
-            "strong_error": strong,
-            "strong_error_stderr": stderr(squared) / np.where(strong > 0, 2 * strong, 1),
-            "weak_error": np.abs(weak.mean(axis=0)),
-            "weak_error_stderr": stderr(weak),
-            "level_difference": np.sqrt(differences),
-            "order": known * (np.log(differences[fitted]) @ slope),
-            "order_stderr": known * stderr((successive / differences)[:, fitted] @ slope),
-        }
+@np.errstate(all="ignore")
+def errors(comparisons: Array, rounding: Array) -> dict[str, Array]:
+    """The errors and the order, with their standard errors, from all members' rows of `compare`.
+
+    The order leaves out levels that differ by less than their `rounding`, relative to the solution.
+    """
+    compared = _Comparison(*np.moveaxis(comparisons, 1, 0))
+    strong = np.sqrt(compared.to_reference.mean(axis=0))
+    differences = compared.to_next.mean(axis=0)
+    above_rounding = np.flatnonzero(differences > rounding**2 * compared.size.mean())
+    order, order_stderr = _order(compared.to_next, above_rounding)
+    return {
+        "strong_error": strong,
+        "strong_error_stderr": _stderr(compared.to_reference) / np.where(strong > 0, 2 * strong, 1),
+        "weak_error": np.abs(compared.excess_square.mean(axis=0)),
+        "weak_error_stderr": _stderr(compared.excess_square),
+        "level_difference": np.sqrt(differences),
+        "order": order,
+        "order_stderr": order_stderr,
+    }

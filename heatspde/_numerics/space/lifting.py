@@ -1,108 +1,116 @@
 """Walls with values. A series of sines or cosines has none, so they enter as pointwise terms.
 
-Along one axis, let ℓ be the polynomial that meets both walls. An operator T is then
-T u = (T by the series)(u - ℓ) + T ℓ: the series' result for u, plus each wall's value times a
-fixed profile. With several axes, the corners are counted twice and taken out again.
+Along one axis, let ℓ be the polynomial that meets both walls: the lift. The series represents
+u - ℓ well, since that has no wall values. So for a derivative D,
+
+    D u  =  (D by the series)(u - ℓ) + D ℓ  =  (D by the series) u  +  [D ℓ - (D by the series) ℓ]
+
+The bracket is what the series misses. It is each wall's value times a fixed profile. With walls on
+several axes, the lifts of two of them both hold their corner, which is then taken out once.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import reduce
 
 import numpy as np
 
 import grf
-from heatspde._expressions.calculus import differentiate, substitute
+from grf._space.bases import WallBasis, walls_of
+from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.operators import IDENTITY, Operator
-from heatspde._expressions.program import Program
-from heatspde._expressions.terms import positions
-from heatspde._expressions.tree import Node, Table, product, total
+from heatspde._expressions.program import evaluate
+from heatspde._expressions.scope import positions
+from heatspde._expressions.tree import Node, Table, product, substitute, total
 from heatspde._numerics.space import modes
 from heatspde._types import AXES, Array
 
-#: For each axis that has any, the low and the high wall's value or slope.
+#: For each axis that has any, the value or the slope at the low wall and at the high one.
 Walls = Mapping[int, tuple[Node, Node]]
-# From lines of values, their grid, the grid wanted and an order, to that derivative by the series.
-_Series = Callable[[Array, grf.Grid, grf.Grid, int], Array]
+#: Where some walls meet, or one wall alone: for each of their axes, 0 for low or 1 for high.
+Sides = Mapping[int, int]
+#: From an axis and the order of a derivative along it, to the profile of each of its two walls.
+_Profiles = Callable[[int, int], Sequence[Node]]
 
 
-def _by_series(values: Array, line: grf.Grid, target: grf.Grid, order: int) -> Array:
-    operator = reduce(Operator.__mul__, [Operator.derivative(0)] * order, IDENTITY)
-    move = modes.Transfer(line, modes.flipped(target, operator.odd))
-    return move.target.inverse(
-        move(line.forward(values) * modes.symbol(operator, line)) * move.scale
-    )
+def lifts_at(basis: WallBasis, places: Array, order: int = 0) -> Array:
+    """A derivative of the low wall's lift and of the high wall's, with the shape (2, places)."""
+    shares = (places - basis.origin) / basis.length
+    return np.array([lift.deriv(order)(shares) for lift in basis.lifts]) / basis.length**order
 
 
-def _profiles(
-    grid: grf.Grid, target: grf.Grid, axis: int, order: int, series: _Series
-) -> list[Node]:
-    """What the series misses of that derivative, for a unit value at each wall."""
-    n, m, side, kind = grid.shape[axis], target.shape[axis], grid.length[axis], grid.boundary[axis]
-    if n == m and not order:
-        return [0.0, 0.0]
-    line, other = (grf.Grid(size, side, boundary=kind) for size in (n, m))
-    shapes = [[1, -1], [0, 1]] if kind == "dirichlet" else [[0, side, -side / 2], [0, 0, side / 2]]
-    profiles: list[Node] = []
-    for lift in map(np.polynomial.Polynomial, shapes):
-        exact = lift.deriv(order)(other.coordinates[0] / side) / side**order
-        missed = exact - series(lift(line.coordinates[0] / side), line, other, order)
-        profiles.append(Table(missed.reshape([-1 if a == axis else 1 for a in range(grid.ndim)])))
-    return profiles
+def all_sides(walls: Walls) -> Iterator[Sides]:
+    """Each wall, each edge where two meet, and each corner where three do."""
+    for count in range(1, len(walls) + 1):
+        for axes in itertools.combinations(walls, count):
+            for sides in itertools.product((0, 1), repeat=count):
+                yield dict(zip(axes, sides, strict=True))
 
 
-def _at_corner(walls: Walls, grid: grf.Grid, sides: Mapping[int, int]) -> Node:
-    """What these walls together ask of u. If they disagree, the mean of their wishes."""
+def value_on(sides: Sides, walls: Walls, grid: grf.Grid) -> Node:
+    """What some walls ask of the field where they meet. If they disagree, the mean of their wishes.
+
+    Across each wall that insulates, that is the field's slope and not its value.
+    """
+    bases = walls_of(grid)
     wishes = []
     for axis, side in sides.items():
         wish = walls[axis][side]
         for other in sides.keys() - {axis}:
-            wish = differentiate(wish, AXES[other]) if grid.boundary[other] == "neumann" else wish
+            if not bases[other].holds[sides[other]]:
+                wish = differentiate(wish, AXES[other])
             place = grid.origin[other] + sides[other] * grid.length[other]
             wish = substitute(wish, {AXES[other]: place})
         wishes.append(wish)
     return product(1 / len(wishes), total(wishes))
 
 
-def correction(
-    operator: Operator, walls: Walls, grid: grf.Grid, target: grf.Grid, series: _Series = _by_series
-) -> Node:
-    """What to add, at the points of `target`, to the series' result for an operator on u."""
-    return from_profiles(
-        operator, walls, grid, lambda axis, order: _profiles(grid, target, axis, order, series)
-    )
+def correction(operator: Operator, walls: Walls, grid: grf.Grid, shape: Sequence[int]) -> Node:
+    """What the series misses of an operator on a field, at the points of a grid of `shape`."""
+
+    def profiles(axis: int, order: int) -> Sequence[Node]:
+        if shape[axis] == grid.shape[axis] and order == 0:
+            return 0.0, 0.0  # at its own points, a series has the values that it was made of
+        basis = walls_of(grid)[axis]
+        line = modes.line_of(grid, axis)
+        spectra = line.forward(lifts_at(basis, basis.points))
+        derivative = Operator.derivative(0, order)
+        by_series = modes.operator_at_points(derivative, spectra, line, [shape[axis]])
+        exact = lifts_at(basis, basis.resized(shape[axis]).points, order)
+        return [Table(modes.along(missed, axis, grid.ndim)) for missed in exact - by_series]
+
+    return sum_over_walls(operator, walls, grid, functools.cache(profiles))
 
 
-def from_profiles(
-    operator: Operator, walls: Walls, grid: grf.Grid, missed: Callable[[int, int], Sequence[Node]]
-) -> Node:
-    """The same anywhere, given what is `missed` along an axis, of an order, for each wall."""
-    profiles: dict[tuple[int, int], Sequence[Node]] = {}
-
-    def terms(orders: tuple[int, ...]) -> Iterator[Node]:
-        for axis in walls:
-            if (key := (axis, orders[axis])) not in profiles:
-                profiles[key] = missed(*key)
-        for choice in itertools.product((None, 0, 1), repeat=len(walls)):
-            sides = {
-                axis: side for axis, side in zip(walls, choice, strict=True) if side is not None
-            }
-            if sides:
-                value = _at_corner(walls, grid, sides)
-                for axis in set(range(grid.ndim)) - sides.keys():
-                    value = reduce(differentiate, AXES[axis] * orders[axis], value)
-                shapes = (profiles[axis, orders[axis]][side] for axis, side in sides.items())
-                yield product(-((-1.0) ** len(sides)), value, *shapes)
-
-    return total(product(c, total(terms(monomial.orders))) for monomial, c in operator.terms)
+def sum_over_walls(operator: Operator, walls: Walls, grid: grf.Grid, profiles: _Profiles) -> Node:
+    """The sum of each wall's value times its profile, less the corners that this counts twice."""
+    terms = []
+    for monomial, coefficient in operator.terms:
+        for sides in all_sides(walls):
+            value = value_on(sides, walls, grid)
+            for axis in sorted(set(range(grid.ndim)) - sides.keys()):
+                for _ in range(monomial.orders[axis]):
+                    value = differentiate(value, AXES[axis])
+            across = [profiles(axis, monomial.orders[axis])[side] for axis, side in sides.items()]
+            sign = 1.0 if len(sides) % 2 else -1.0
+            terms.append(product(sign * coefficient, value, *across))
+    return total(terms)
 
 
 def interpolate(fields: Array, walls: Walls, t: float, coarse: grf.Grid, fine: grf.Grid) -> Array:
     """Fields on a finer grid, without the ringing that their walls' values would cause."""
-    tree = correction(
-        IDENTITY, walls, coarse, fine, lambda values, a, b, _: modes.interpolate(values, a, b)
-    )
+
+    def profiles(axis: int, _order: int) -> Sequence[Node]:
+        if fine.shape[axis] == coarse.shape[axis]:
+            return 0.0, 0.0
+        basis = walls_of(coarse)[axis]
+        lines = modes.line_of(coarse, axis), modes.line_of(fine, axis)
+        by_series = modes.interpolate(lifts_at(basis, basis.points), *lines)
+        exact = lifts_at(basis, fine.coordinates[axis])
+        return [Table(modes.along(missed, axis, fine.ndim)) for missed in exact - by_series]
+
     result = modes.interpolate(fields, coarse, fine)
-    if tree == 0.0:
+    missed = sum_over_walls(IDENTITY, walls, coarse, functools.cache(profiles))
+    if missed == 0.0:
         return result
-    return np.asarray(result + Program([tree])({**positions(fine), "t": t})[0], result.dtype)
+    return np.asarray(result + evaluate(missed, {**positions(fine), "t": t}), result.dtype)

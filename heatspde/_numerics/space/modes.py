@@ -1,19 +1,24 @@
-"""Operators on a grid's modes, and the moves of modes between grids of the same box."""
+"""Operators on a grid's modes, and the moves of modes between grids of the same box.
 
+All that depends on the kind of an axis's boundary is asked of its basis.
+"""
+
+import functools
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
 import grf
+from grf._space.bases import SharedModes, bases_of
 from heatspde._expressions.operators import Operator
 from heatspde._types import Array
 
-_OPPOSITE = {"neumann": "dirichlet", "dirichlet": "neumann"}
+_Index = tuple[EllipsisType | slice, ...]
 
 
 def reshaped(grid: grf.Grid, shape: Sequence[int]) -> grf.Grid:
@@ -21,54 +26,88 @@ def reshaped(grid: grf.Grid, shape: Sequence[int]) -> grf.Grid:
     return grf.Grid(shape, grid.length, grid.origin, grid.boundary)
 
 
-def flipped(grid: grf.Grid, odd: Sequence[bool]) -> grf.Grid:
-    """The grid whose series is that of a derivative: between walls, sines and cosines swap."""
-    kinds = [
-        _OPPOSITE.get(k, k) if flip else k for k, flip in zip(grid.boundary, odd, strict=False)
-    ]
-    return grf.Grid(grid.shape, grid.length, grid.origin, kinds)
+def line_of(grid: grf.Grid, axis: int) -> grf.Grid:
+    """One axis of a grid, as a grid of its own."""
+    return grf.Grid(grid.shape[axis], grid.length[axis], grid.origin[axis], grid.boundary[axis])
 
 
+def along(values: Array, axis: int, ndim: int) -> Array:
+    """A vector as an array that lies along one axis of a grid, and broadcasts over the others."""
+    shape = [1] * ndim
+    shape[axis] = -1
+    return values.reshape(shape)
+
+
+def after_operator(grid: grf.Grid, operator: Operator) -> grf.Grid:
+    """The grid whose series holds an operator's result: between walls, sines and cosines swap."""
+    pairs = zip(bases_of(grid), operator.odd, strict=False)
+    boundary = tuple(basis.after_derivative().name if odd else basis.name for basis, odd in pairs)
+    if boundary == grid.boundary:
+        return grid
+    return grf.Grid(grid.shape, grid.length, grid.origin, boundary)
+
+
+@functools.cache
 def fast_size(least: int) -> int:
     """The first even product of 2, 3 and 5 from `least` on."""
-    odd = (int(3**i * 5**j) for i in range(8) for j in range(6))
-    return min(m << max(1, (-(-least // m) - 1).bit_length()) for m in odd)
+    candidates = []
+    for threes, fives in itertools.product(range(8), range(6)):
+        size = 2 * int(3**threes * 5**fives)
+        while size < least:
+            size *= 2
+        candidates.append(size)
+    return min(candidates)
 
 
 def padded(grid: grf.Grid, factor: float) -> grf.Grid:
-    """A grid that is finer by at least this factor."""
-    sizes = [max(n + 1, math.ceil(factor * n - 1e-9)) for n in grid.shape]
-    return grid if factor == 1 else reshaped(grid, [fast_size(n) for n in sizes])
+    """A grid that is finer by at least this factor, and quick to transform."""
+    if factor == 1:
+        return grid
+    # A product such as 1.1·10 must not be rounded up for its last digit.
+    least = [max(size + 1, math.ceil(factor * size - 1e-9)) for size in grid.shape]
+    return reshaped(grid, [fast_size(size) for size in least])
 
 
-def _is_nyquist(grid: grf.Grid, axis: int) -> Array:
-    n, k = grid.shape[axis], grid.wavenumbers[axis]
-    return np.asarray(k * (2 if grid.boundary[axis] == "periodic" else 1) == n)
+def is_nyquist(grid: grf.Grid) -> Array:
+    """Which modes change sign from point to point along some axis. Padding leaves those out."""
+    result = np.zeros(grid.spectral_shape, bool)
+    for axis, basis in enumerate(bases_of(grid)):
+        result |= along(basis.is_nyquist, axis, grid.ndim)
+    return result
 
 
-def below_nyquist(grid: grf.Grid) -> Array:
-    """Which modes take part in a dealiased term."""
-    return np.asarray(sum(np.ix_(*(1 * _is_nyquist(grid, a) for a in range(grid.ndim)))) == 0)
+def symbol(operator: Operator, grid: grf.Grid) -> Array:
+    """What an operator multiplies each of a field's modes by, in a shape that broadcasts to them.
 
-
-def symbol(operator: Operator, grid: grf.Grid, outer: bool = False) -> Array:
-    """What an operator multiplies each mode by, in a shape that broadcasts to them.
-
-    Between walls, an odd derivative takes u's series to the opposite one. An `outer` one instead
-    takes the opposite series to u's.
+    The products are coefficients of the series `after_operator(grid, operator)`.
     """
-    angular = np.ix_(*(math.tau * p for p in grid.frequencies))
-    result: Any = np.zeros((1,) * grid.ndim)
-    for (orders, power), coefficient in operator.terms:
-        term: Any = coefficient * (sum(k * k for k in angular) ** power if power else 1)
-        for axis, (k, order, kind) in enumerate(zip(angular, orders, grid.boundary, strict=False)):
+    result = np.zeros((1,) * grid.ndim)
+    for monomial, coefficient in operator.terms:
+        term = np.asarray(coefficient)
+        if monomial.power:
+            angular = np.ix_(*(math.tau * frequencies for frequencies in grid.frequencies))
+            term = term * sum(k * k for k in angular) ** monomial.power
+        for axis, basis in enumerate(bases_of(grid)):
+            order = monomial.orders[axis]
             if order:
-                term = term * ((-1) ** (order // 2) * k**order)
-            if order % 2:  # a Nyquist mode's slope vanishes at every point
-                sign = 1j if kind == "periodic" else -1 if (kind == "neumann") != outer else 1
-                term = term * (sign * ~_is_nyquist(grid, axis).reshape(k.shape))
+                term = term * along(basis.derivative_factors(order), axis, grid.ndim)
         result = result + term
-    return np.asarray(result if result.imag.any() else result.real)
+    if np.iscomplexobj(result) and not result.imag.any():
+        return np.asarray(result.real)
+    return result
+
+
+def outer_symbol(operator: Operator, grid: grf.Grid) -> Array:
+    """The symbol of an operator whose result, not its argument, has the series of `grid`.
+
+    Along an axis with walls, an odd derivative then goes the other way between sines and cosines,
+    which changes its sign.
+    """
+    result = symbol(operator, grid)
+    for basis, odd in zip(bases_of(grid), operator.odd, strict=False):
+        if odd and basis.has_walls:
+            result = -result
+    return result
 
 
 @dataclass(frozen=True)
@@ -83,72 +122,67 @@ class Transfer:
         """The factor that keeps a wave's height, since the transforms are orthonormal."""
         return math.sqrt(self.target.size / self.source.size)
 
-    def shared(self, axis: int) -> list[tuple[slice, slice]]:
+    def shared(self, axis: int) -> list[SharedModes]:
         """The runs of shared modes along an axis, as they lie in the source and in the target."""
-        n, m = self.source.shape[axis], self.target.shape[axis]
-        kinds = self.source.boundary[axis], self.target.boundary[axis]
-        if n == m and kinds[0] == kinds[1]:
-            return [(slice(None), slice(None))]
-        if kinds[0] != "periodic":
-            starts = [int(kind == "dirichlet") for kind in kinds]
-            here, there = (slice(max(starts) - start, min(n, m) - start) for start in starts)
-            return [(here, there)]
-        top = (min(n, m) - 1) // 2
-        halved = "periodic" not in self.source.boundary[axis + 1 :]
-        return [
-            (run, run)
-            for run in [slice(top + 1), slice(-top, None)][: 1 if halved or not top else 2]
-        ]
+        return bases_of(self.source)[axis].shared_modes(bases_of(self.target)[axis])
 
     @cached_property
-    def _blocks(self) -> list[tuple[Any, Any]]:
-        pairs = itertools.product(*map(self.shared, range(self.source.ndim)))
-        return [tuple((..., *side) for side in zip(*block, strict=True)) for block in pairs]
+    def _blocks(self) -> list[tuple[_Index, _Index]]:
+        """Each block of shared modes, as an index into the source and one into the target."""
+        blocks: list[tuple[_Index, _Index]] = []
+        for runs in itertools.product(*map(self.shared, range(self.source.ndim))):
+            in_source = [run.source for run in runs]
+            in_target = [run.target for run in runs]
+            blocks.append(((..., *in_source), (..., *in_target)))
+        return blocks
 
     def __call__(self, spectrum: Array, out: Array | None = None) -> Array:
         """The coefficients in the target's order, unscaled. If the grids are equal, `spectrum`."""
         if self.source == self.target:
             return spectrum
         if out is None:
-            out = np.empty(
-                spectrum.shape[: -self.source.ndim] + self.target.spectral_shape, spectrum.dtype
-            )
+            batch = spectrum.shape[: -self.source.ndim]
+            out = np.empty(batch + self.target.spectral_shape, spectrum.dtype)
         out.fill(0)
-        for here, there in self._blocks:
-            out[there] = spectrum[here]
+        for in_source, in_target in self._blocks:
+            out[in_target] = spectrum[in_source]
         return out
+
+
+def operator_at_points(
+    operator: Operator, spectra: Array, grid: grf.Grid, shape: Sequence[int], threads: int = 1
+) -> Array:
+    """An operator on the series with these coefficients, at the points of a grid of `shape`."""
+    move = Transfer(grid, after_operator(reshaped(grid, shape), operator))
+    moved = move(spectra * (symbol(operator, grid) * move.scale))
+    return move.target.inverse(moved, overwrite=True, threads=threads)
 
 
 def interpolate(fields: Array, coarse: grf.Grid, fine: grf.Grid) -> Array:
     """Fields on a finer grid of the same box, made of the same modes, Nyquist's included."""
-    for axis, (n, m, kind) in enumerate(
-        zip(coarse.shape, fine.shape, coarse.boundary, strict=True)
-    ):
-        if n == m:
-            continue
-        source, target = grf.Grid(n, boundary=kind), grf.Grid(m, boundary=kind)
-        modes = source.forward(np.moveaxis(fields, axis - coarse.ndim, -1)) * math.sqrt(m / n)
-        # The highest mode is normalised as a sign pattern here, but is an ordinary wave there.
-        if kind == "dirichlet" or (kind == "periodic" and n % 2 == 0):
-            modes[..., -1] *= 0.5 if kind == "periodic" else math.sqrt(0.5)
-        longer = np.zeros(modes.shape[:-1] + target.spectral_shape, modes.dtype)
-        longer[..., : modes.shape[-1]] = modes
-        fields = np.moveaxis(target.inverse(longer, overwrite=True), -1, axis - coarse.ndim)
+    for axis in range(coarse.ndim):
+        if coarse.shape[axis] != fine.shape[axis]:
+            position = axis - coarse.ndim  # counted from the end, after any batch
+            lines = np.moveaxis(fields, position, -1)
+            lines = _interpolate_lines(lines, line_of(coarse, axis), line_of(fine, axis))
+            fields = np.moveaxis(lines, -1, position)
     return fields
 
 
+def _interpolate_lines(lines: Array, coarse: grf.Grid, fine: grf.Grid) -> Array:
+    (basis,) = bases_of(coarse)
+    spectra = coarse.forward(lines) * math.sqrt(fine.size / coarse.size)
+    spectra[..., basis.is_nyquist] *= basis.nyquist_factor
+    longer = np.zeros(spectra.shape[:-1] + fine.spectral_shape, spectra.dtype)
+    longer[..., : basis.mode_count] = spectra
+    return fine.inverse(longer, overwrite=True)
+
+
 def pointwise_variance(variances: Array, grid: grf.Grid) -> Array:
-    """The variance at each point of a field with independent modes, none of them Nyquist's."""
-    periodic = tuple(axis for axis, kind in enumerate(grid.boundary) if kind == "periodic")
-    values = (variances * grid.multiplicity).sum(periodic, keepdims=True) / grid.size
-    for axis in set(range(grid.ndim)) - set(periodic):
-        # N·e_k² = 1 ± cos 2θ_k. Those cosines fit on three times the points, which include ours.
-        n, k, lines = grid.shape[axis], grid.wavenumbers[axis], np.moveaxis(values, axis, -1)
-        series = np.zeros((*lines.shape[:-1], 3 * n))
-        series[..., 2 * k] = (
-            lines * (-1 if grid.boundary[axis] == "dirichlet" else 1) / math.sqrt(2)
-        )
-        series[..., 0] = lines.sum(axis=-1)
-        fine = grf.Grid(3 * n, boundary="neumann").inverse(series) * math.sqrt(3 * n)
-        values = np.moveaxis(fine[..., 1::3], -1, axis)
-    return np.asarray(values)
+    """The variance at each point of a field whose modes are independent, and have `variances`.
+
+    An axis along which it is uniform has the length 1.
+    """
+    for axis, basis in enumerate(bases_of(grid)):
+        variances = basis.pointwise_variance(variances, axis)
+    return variances

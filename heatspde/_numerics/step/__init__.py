@@ -1,1 +1,1 @@
-"""What one step does: the schemes, the noise, and the plan that is made of them."""
+"""What one step does. `planner` makes a `plan` of an equation, its noise and a scheme."""

@@ -9,21 +9,21 @@ from heatspde._numerics.space import modes
 from heatspde._types import Array
 
 # The components of conserved noise lie this far apart in a stream, beyond the reach of any run.
-_APART = 2**56
+_COMPONENT_STRIDE = 2**56
 
 
 @dataclass(frozen=True)
-class Component:
+class NoiseComponent:
     """Step n takes the field `first` + n of a sampler, and the equation gets `operator` of it."""
 
     sampler: grf.Sampler
     operator: Operator = IDENTITY
     first: int = 0
-    #: What replaces the sampler: from a step to its fields, of all the members.
+    #: The user's own increments, which replace the sampler's: from a step to all members' fields.
     given: Callable[[int], Array] | None = None
 
     def spectrum(self, members: range, step: int, substeps: int, out: Array) -> Array:
-        """The sum of a step's fields, transformed."""
+        """The modes of the sum of a step's fields, one for each substep, written to `out`."""
         if self.given:
             return self.sampler.grid.forward(self.given(step), out=out)
         if substeps == 1:
@@ -33,14 +33,18 @@ class Component:
         return out
 
 
-def conserved(
+def flux_components(
     own: grf.Sampler, sampler_on: Callable[[grf.Grid], grf.Sampler]
-) -> tuple[Component, ...]:
-    """The components of a flux. Along its own axis, each has the series opposite to u's."""
+) -> tuple[NoiseComponent, ...]:
+    """The components of conserved noise, for a field whose plain noise would come from `own`.
+
+    Between walls, the component along an axis has the series opposite to the field's, so that its
+    derivative has the field's own. `sampler_on` makes the sampler for such a grid.
+    """
     components = []
     for axis in range(own.grid.ndim):
         operator = Operator.derivative(axis)
-        grid = modes.flipped(own.grid, operator.odd)
+        grid = modes.after_operator(own.grid, operator)
         sampler = own if grid == own.grid else sampler_on(grid)
-        components.append(Component(sampler, operator, (axis + 1) * _APART))
+        components.append(NoiseComponent(sampler, operator, (axis + 1) * _COMPONENT_STRIDE))
     return tuple(components)

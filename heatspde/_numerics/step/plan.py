@@ -1,283 +1,160 @@
-"""What a step does, worked out once as a plain value. Every step has the same three stages:
+"""What a step does, worked out once as a plain value. An executor knows nothing else.
 
-1. in: each input is a symbol times û, or a component of the noise, transformed to points;
-2. pointwise: one program goes from the inputs, x and t to the outputs;
-3. out: each output is transformed back, and added to a·û through its own symbol.
+A step is one stage or several, as its scheme has. Every stage does three things:
 
-What needs no points skips them: a fixed source, and noise whose amplitude is the same everywhere.
+1. Each input goes to the points: it is a symbol times a field's modes, or a component of noise.
+2. One pointwise program makes the outputs of the inputs, some fixed tables and t.
+3. The modes are updated, by a list of contributions of the form `register += factor·spectrum`.
+   Those spectra are, in this order: what is carried over in the registers; the outputs,
+   transformed back; noise that needs no points; fixed sources; and the source of moving walls.
+
+For du = (Δu - u³) dt + dW, `exponential-rk2` has this plan, where `held` is a second register:
+
+    stage 0   input u, output F = -dt·u³     û = e^-z·û;  û += φ₁·F̂;  held = -φ₂·F̂;  û += c·ΔŴ
+    stage 1   input u, output F = -dt·u³     û += held;   û += φ₂·F̂
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import grf
-from heatspde._expressions.calculus import differentiate, state_leaves, substitute
-from heatspde._expressions.operators import IDENTITY, Operator
-from heatspde._expressions.program import Program
-from heatspde._expressions.terms import positions
-from heatspde._expressions.tree import (
-    Call,
-    Leaf,
-    Node,
-    Table,
-    apply,
-    leaves,
-    product,
-    rewrite,
-    total,
-)
-from heatspde._numerics.equation import Equation, is_steady
-from heatspde._numerics.space import lifting as walls
-from heatspde._numerics.space import modes
-from heatspde._numerics.step.increments import Component
-from heatspde._numerics.step.schemes import Scheme
-from heatspde._types import AXES, Array
+from heatspde._expressions.tree import Leaf, Node
+from heatspde._numerics.space.modes import Transfer
+from heatspde._numerics.step.increments import NoiseComponent
+from heatspde._numerics.step.wall_forcing import WallForcing
+from heatspde._types import Array
+
+
+class Register(NamedTuple):
+    """An array of a field's modes: its state, or a sum that is held for a later stage."""
+
+    field: str
+    #: The number of that stage, or None for the state.
+    held_for: int | None = None
+
+
+class Contribution(NamedTuple):
+    """`target` += `factor`·spectrum; or `target` = `factor`·spectrum, if it does not add."""
+
+    target: Register
+    #: It broadcasts to the modes of the target's field.
+    factor: Array
+    adds: bool
 
 
 class Input(NamedTuple):
-    """The values of `leaf`: `symbol` times û, or else `noise`, moved to the finer grid."""
+    """The values of `leaf`: `symbol` times some modes, moved to the padded grid and transformed."""
 
     leaf: Leaf
-    move: modes.Transfer
+    #: Whose modes those are: a field's, by its name, or a component of noise.
+    origin: str | NoiseComponent
     symbol: Array
-    noise: Component | None = None
+    move: Transfer
+
+
+class Carried(NamedTuple):
+    """The content of a register, and its contributions. One to itself comes last."""
+
+    source: Register
+    contributions: tuple[Contribution, ...]
 
 
 class Output(NamedTuple):
-    """A tree's values, transformed and moved back. The new û gains `factor` times that."""
+    """A tree's values at the points, transformed and moved back, and their contributions."""
 
+    #: Its leaves are those of the stage's inputs, tables and t.
     tree: Node
-    move: modes.Transfer
-    factor: Array
-    #: The factor on its change over the step, in a scheme that corrects the drift.
-    correction: Array | None = None
+    move: Transfer
+    contributions: tuple[Contribution, ...]
 
 
-class Additive(NamedTuple):
-    """The new û gains `factor` times a component, moved to u's series, times the plan's `gain`."""
+class AdditiveNoise(NamedTuple):
+    """Noise with the same amplitude everywhere, which so needs no points.
 
-    noise: Component
-    move: modes.Transfer
-    factor: Array
+    Its spectrum is the component's, moved to the field's modes, times `gain`.
+    """
+
+    component: NoiseComponent
+    move: Transfer
+    #: A tree in t. A constant amplitude is part of the contributions' factors, and this is then 1.
+    gain: Node
+    contributions: tuple[Contribution, ...]
+
+
+@dataclass(frozen=True)
+class PlannedStage:
+    """One stage of a plan. The module's docstring says what is done with its parts."""
+
+    #: The t of its outputs, as a share of the step.
+    time: float
+    inputs: tuple[Input, ...]
+    carried: tuple[Carried, ...]
+    outputs: tuple[Output, ...]
+    additive: tuple[AdditiveNoise, ...]
+    #: For each field that has one, a fixed spectrum that is added to its state.
+    sources: Mapping[str, Array]
+    #: For each field whose walls move, what they add to its state.
+    forcings: Mapping[str, WallForcing]
+
+    @property
+    def noise_inputs(self) -> list[Input]:
+        """The inputs that are noise. Only the first stage has any noise."""
+        return [given for given in self.inputs if isinstance(given.origin, NoiseComponent)]
+
+    @property
+    def components(self) -> list[NoiseComponent]:
+        """All the noise that the stage draws: for its inputs, and to add to the modes."""
+        origins = [given.origin for given in self.inputs]
+        at_points = [origin for origin in origins if isinstance(origin, NoiseComponent)]
+        return at_points + [noise.component for noise in self.additive]
+
+    def decay_of(self, field: str) -> Array:
+        """The factor by which the first stage multiplies a field's state."""
+        (carried,) = (part for part in self.carried if part.source == Register(field))
+        return carried.contributions[-1].factor
+
+    def additive_of(self, field: str) -> list[AdditiveNoise]:
+        """The additive noise of one field."""
+        return [noise for noise in self.additive if noise.contributions[0].target.field == field]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Symbols broadcast to the grid's modes. The trees' leaves are the inputs', tables and t."""
+    """The stages of a step, and the grids and the precision in which they are carried out."""
 
-    grid: grf.Grid
-    #: Where the pointwise stage happens.
+    #: The grid of each field. All have the same shape, and so have their modes.
+    grids: Mapping[str, grf.Grid]
+    #: The first field's padded grid, on whose points the pointwise program runs.
     fine: grf.Grid
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.floating]
     dt: float
+    #: How many fields of noise are summed to one increment.
     substeps: int
-    decay: Array
-    inputs: tuple[Input, ...]
-    outputs: tuple[Output, ...]
-    additive: tuple[Additive, ...]
-    #: A tree in t.
-    gain: Node
-    #: What the new û gains at every step, if anything.
-    source: Array | None
-    #: The source of walls that move. It is evaluated on the grid itself, without padding.
-    forcing: Output | None
+    stages: tuple[PlannedStage, ...]
+    #: The largest factor by which the linear operator multiplies any mode in a step.
+    growth: float
+
+    @property
+    def grid(self) -> grf.Grid:
+        """The first field's grid. The others differ from it in their kinds of wall at most."""
+        return next(iter(self.grids.values()))
 
     @cached_property
-    def growth(self) -> float:
-        """The largest factor on any mode."""
-        return float(np.abs(self.decay).max())
+    def held_registers(self) -> list[Register]:
+        """The registers that a step needs besides the states."""
+        carried = [part.source for stage in self.stages for part in stage.carried]
+        return [register for register in carried if register.held_for is not None]
 
-    @cached_property
-    def adds_in_place(self) -> bool:
-        """Whether the noise is a real multiple of one field, which a sampler can add itself."""
-        if len(self.additive) != 1 or (self.gain, self.substeps) != (1.0, 1):
+    def sampler_can_add(self, noise: AdditiveNoise) -> bool:
+        """Whether some noise is a real multiple of one of its sampler's fields, on the same modes.
+
+        The sampler can then decay the state and add the noise in one pass.
+        """
+        if len(noise.contributions) != 1 or noise.gain != 1.0 or self.substeps != 1:
             return False
-        noise, move, factor = self.additive[0]
-        return move.source == self.grid and factor.dtype.kind == "f" and not noise.given
-
-    @cached_property
-    def corrected(self) -> tuple[Output, ...]:
-        """The outputs that are evaluated a second time, at the step's end."""
-        return tuple(output for output in self.outputs if output.correction is not None)
-
-    def inputs_of(self, outputs: Sequence[Output]) -> tuple[Input, ...]:
-        """The inputs that some outputs need."""
-        return tuple(i for i in self.inputs if any(i.leaf in leaves(o.tree) for o in outputs))
-
-    @cached_property
-    def _forcing(self) -> Program:
-        assert self.forcing
-        return Program([self.forcing.tree])
-
-    def forced(self, times: Array) -> tuple[Array, Array | None]:
-        """What the walls add to û in each step, and to its correction, given the steps' ends."""
-        assert self.forcing
-        (values,) = self._forcing({"t": times.reshape(-1, *[1] * self.grid.ndim)})
-        spectra = self.grid.forward(np.broadcast_to(values, (len(times), *self.grid.shape)))
-        _, _, factor, correction = self.forcing
-        change = None if correction is None else correction * np.diff(spectra, axis=0)
-        return factor * spectra[:-1], change
-
-
-def tabulated(tree: Node, grid: grf.Grid) -> Node:
-    """The tree with each part that is the same at every step worked out, in float64."""
-    where = positions(grid)
-
-    def table(part: Node) -> Node | None:
-        if not all(isinstance(leaf, Table) or leaf in where for leaf in leaves(part)):
-            return None
-        if isinstance(part, Table):
-            return part
-        values = np.asarray(Program([part])(where)[0], np.float64)
-        return (
-            Table(values.reshape((1,) * (grid.ndim - values.ndim) + values.shape))
-            if values.ndim
-            else float(values)
-        )
-
-    return rewrite(tree, table)
-
-
-def with_walls(tree: Node, equation: Equation, grid: grf.Grid, fine: grf.Grid) -> Node:
-    """The tree in terms of what the series give, which know nothing of the walls' values."""
-    if not equation.walls:
-        return tree
-    full = {
-        leaf: total([leaf, walls.correction(operator_of(leaf), equation.walls, grid, fine)])
-        for leaf in state_leaves(tree)
-    }
-    return substitute(tree, full)
-
-
-def operator_of(leaf: Leaf) -> Operator:
-    """The operator on u that a leaf stands for."""
-    return leaf if isinstance(leaf, Operator) else IDENTITY
-
-
-def transformed(tree: Node, operator: Operator, grid: grf.Grid, fine: grf.Grid) -> Array:
-    """The modes of an outer operator on a tree in x, y and z alone."""
-    move = modes.Transfer(modes.flipped(fine, operator.odd), grid)
-    values = np.broadcast_to(Program([tree])(positions(fine))[0], fine.shape)
-    spectrum = move(move.source.forward(values.astype(float, copy=False)))
-    spectrum *= move.scale * modes.symbol(operator, grid, outer=True)
-    return spectrum
-
-
-def _noise_terms(
-    equation: Equation,
-    components: Sequence[Component],
-    fine: grf.Grid,
-    dt: float,
-    root_dt: float,
-    milstein: bool,
-) -> Iterator[tuple[bool, Operator, Node]]:
-    """Whether each term is a drift, its outer operator, and its tree."""
-    g = equation.gain
-    for axis, component in enumerate(components):
-        increment = product(root_dt, f"dW{AXES[axis]}")
-        yield False, component.operator, product(g, increment)
-    if not (equation.multiplicative and (equation.stratonovich or milstein)):
-        return
-    sampler = components[0].sampler
-    if fine == sampler.grid:
-        variance = sampler.pointwise_variance()
-        variance = variance[tuple(slice(None if stride else 1) for stride in variance.strides)]
-    else:
-        move = modes.Transfer(sampler.grid, fine)
-        variance = modes.pointwise_variance(move(sampler.mode_variances()) * move.scale**2, fine)
-    expected = Table(dt * variance) if variance.size > 1 else dt * float(variance.item())
-    # √u has an infinite slope where it vanishes, and there the product is zero.
-    slope = product(0.5, differentiate(g, "u"))
-    half = product(slope, g) if isinstance(slope, float) else Call("chain", (slope, g))
-    if equation.stratonovich:
-        yield True, IDENTITY, product(half, expected)
-    if milstein:
-        yield False, IDENTITY, product(half, apply("-", product(increment, increment), expected))
-
-
-@np.errstate(all="ignore")  # what overflows shows as a blow-up
-def make_plan(
-    equation: Equation,
-    grid: grf.Grid,
-    components: Sequence[Component],
-    scheme: Scheme,
-    dt: float,
-    milstein: bool,
-    substeps: int,
-    dtype: np.dtype[Any],
-) -> Plan:
-    """The plan of a step. Terms that get the same symbol are summed before their transform."""
-    fine, root_dt = modes.padded(grid, equation.padding), math.sqrt(dt / substeps)
-    z = dt * equation.rates(grid)
-    a, b, c = scheme.coefficients(z)
-    e = scheme.correction(z) if scheme.correction and not equation.diagonal else None
-    del z
-
-    def times(factor: Array, operator: Operator, scale: float = 1.0) -> Array:
-        symbol = modes.symbol(operator, grid, outer=True) * scale
-        return factor if (symbol == 1).all() else factor * symbol
-
-    sources, forcing, terms = [], None, []
-    for operator, tree in equation.drift.items():
-        if is_steady(tree):
-            sources.append(transformed(tree, operator, grid, fine))
-        else:
-            terms.append((True, operator, product(dt, tree)))
-    at_walls = walls.correction(equation.operator, equation.walls, grid, grid)
-    if "t" in leaves(at_walls):
-        forcing = Output(tabulated(product(dt, at_walls), grid), modes.Transfer(grid, grid), b, e)
-    elif at_walls != 0.0:
-        sources.append(transformed(at_walls, IDENTITY, grid, grid))
-    source = b * dt * sum(sources[1:], sources[0]) if any(s.any() for s in sources) else None
-    del sources
-
-    additive, gain = [], tabulated(equation.gain, fine) if equation.uniform_amplitude else 0.0
-    if equation.uniform_amplitude:
-        scale, gain = (root_dt * gain, 1.0) if isinstance(gain, float) else (root_dt, gain)
-        for noise in components:
-            move = modes.Transfer(noise.sampler.grid, grid)
-            additive.append(Additive(noise, move, times(c, noise.operator, scale)))
-    else:
-        terms += _noise_terms(equation, components, fine, dt, root_dt, milstein)
-
-    groups: dict[tuple[bool, Operator], list[Node]] = {}
-    for is_drift, operator, tree in terms:
-        groups.setdefault((is_drift or scheme.one_factor, operator), []).append(tree)
-    outputs = []
-    for (is_drift, operator), trees in groups.items():
-        move = modes.Transfer(modes.flipped(fine, operator.odd), grid)
-        outputs.append(
-            Output(
-                tabulated(with_walls(total(trees), equation, grid, fine), fine),
-                move,
-                times(b if is_drift else c, operator, move.scale),
-                times(e, operator, move.scale) if is_drift and e is not None else None,
-            )
-        )
-
-    inputs = []
-    for leaf in dict.fromkeys(leaf for output in outputs for leaf in state_leaves(output.tree)):
-        move = modes.Transfer(grid, modes.flipped(fine, operator_of(leaf).odd))
-        inputs.append(Input(leaf, move, modes.symbol(operator_of(leaf), grid) * move.scale))
-    for axis, noise in enumerate(() if equation.uniform_amplitude else components):
-        move = modes.Transfer(noise.sampler.grid, modes.flipped(fine, noise.operator.odd))
-        inputs.append(Input(f"dW{AXES[axis]}", move, np.full((1,) * grid.ndim, move.scale), noise))
-    return Plan(
-        grid,
-        fine,
-        dtype,
-        dt,
-        substeps,
-        a,
-        tuple(inputs),
-        tuple(outputs),
-        tuple(additive),
-        gain,
-        source,
-        forcing,
-    )
+        is_real = not np.iscomplexobj(noise.contributions[0].factor)
+        return is_real and noise.move.source == noise.move.target and not noise.component.given

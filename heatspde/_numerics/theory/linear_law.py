@@ -7,252 +7,185 @@ by the time step's error alone.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import grf
-from heatspde._expressions.calculus import differentiate, state_leaves, substitute
+from heatspde._expressions.calculus import differentiate
+from heatspde._expressions.functions import Numbers
 from heatspde._expressions.operators import IDENTITY
-from heatspde._expressions.tree import leaves
+from heatspde._expressions.program import evaluate
+from heatspde._expressions.tree import leaves, state_leaves, substitute
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.space import lifting as walls
-from heatspde._numerics.space import modes
-from heatspde._numerics.step.plan import operator_of, transformed, with_walls
+from heatspde._numerics.space import lifting, modes
+from heatspde._numerics.step.explicit_terms import source_spectrum
 from heatspde._numerics.step.schemes import SCHEMES, exprel, geometric_sum
 from heatspde._types import Array
 
 
 class ModeLaw(NamedTuple):
-    """The mean and variance of each coefficient. A plain 0.0 saves an array of zeros."""
+    """The mean and the variance of each mode. A plain 0.0 saves an array of zeros."""
 
-    mean: Any
-    variance: Any
+    mean: Numbers
+    variance: Numbers
 
 
 @dataclass(frozen=True)
 class Transition:
-    """Later = factor·earlier + an independent Gaussian with the law `added`."""
+    """A later mode is `factor` times an earlier one, plus a Gaussian with the law `added`."""
 
-    factor: Any
+    factor: Numbers
     added: ModeLaw
 
     @cached_property
-    def decay(self) -> Any:
-        """The factor of the variance."""
-        return np.abs(self.factor) ** 2
+    def decay(self) -> Numbers:
+        """The factor by which the variance that was there is multiplied."""
+        return np.asarray(np.abs(self.factor) ** 2)
 
     def __call__(self, law: ModeLaw) -> ModeLaw:
-        """The later law."""
+        """The law of the later modes, given that of the earlier."""
         mean = self.factor * law.mean if np.ndim(law.mean) else 0.0
         return ModeLaw(mean + self.added.mean, self.decay * law.variance + self.added.variance)
 
 
-def explicit_symbol(problem: Problem) -> Array | None:
+def _explicit_symbol(problem: Problem, field: FieldEquation) -> Array | None:
     """R, if the reaction multiplies each mode by its own R and adds a source. Otherwise None."""
-    equation, grid = problem.equation, problem.grid
-    result: Any = np.zeros(())
-    for outer, tree in equation.drift.items():
+    grid = field.grid
+    if not field.linear:
+        return None
+    result = np.zeros(())
+    for outer, tree in field.drift.items():
         for leaf in state_leaves(tree):
-            inner = operator_of(leaf)
-            mixes = modes.flipped(grid, (outer * inner).odd) != grid
-            if (
-                mixes
-                or not equation.linear
-                or not isinstance(slope := differentiate(tree, leaf), float)
-            ):
+            slope = differentiate(tree, leaf)
+            mixes_modes = modes.after_operator(grid, outer * leaf.operator) != grid
+            if mixes_modes or not isinstance(slope, float):
                 return None
-            result = result + slope * modes.symbol(outer, grid, True) * modes.symbol(inner, grid)
-    return np.asarray(result * modes.below_nyquist(grid) if equation.padding > 1 else result)
+            symbol = modes.outer_symbol(outer, grid) * modes.symbol(leaf.operator, grid)
+            result = result + slope * symbol
+    if problem.equation.padding > 1:
+        return np.asarray(result * ~modes.is_nyquist(grid))
+    return result
 
 
 def has_closed_form(problem: Problem) -> bool:
-    """Whether the modes are independent, and neither they nor their noise depend on t."""
-    equation = problem.equation
-    steady = not equation.moving_walls and all(
-        "t" not in leaves(f) for f in equation.drift.values()
-    )
-    return steady and not leaves(equation.gain) and explicit_symbol(problem) is not None
+    """Whether there is one field, whose modes are independent and have no terms in t."""
+    field, *others = problem.equation.fields
+    if others or field.moving_walls or leaves(field.gain):
+        return False
+    if any("t" in leaves(tree) for tree in field.drift.values()):
+        return False
+    return _explicit_symbol(problem, field) is not None
 
 
-def _source(problem: Problem) -> Array | None:
-    """The drift at û = 0, or None if it vanishes."""
-    equation, grid = problem.equation, problem.grid
-    fine = modes.padded(grid, equation.padding)
-    parts = [(walls.correction(equation.operator, equation.walls, grid, grid), IDENTITY, grid)]
-    for operator, tree in equation.drift.items():
-        at_zero = dict.fromkeys(state_leaves(tree), 0.0)
-        parts.append((substitute(with_walls(tree, equation, grid, fine), at_zero), operator, fine))
-    total = sum(transformed(tree, op, grid, where) for tree, op, where in parts if tree != 0.0)
-    return np.asarray(total) if np.any(total) else None
+def _source(problem: Problem, field: FieldEquation) -> Array | None:
+    """The modes of the drift where the field's own are zero, or None if they all vanish."""
+    grid = field.grid
+    fine = problem.equation.padded(grid)
+    spectra = []
+    at_walls = lifting.correction(field.operator, field.walls, grid, grid.shape)
+    if at_walls != 0.0:
+        spectra.append(source_spectrum(at_walls, IDENTITY, grid, grid))
+    for outer, tree in field.drift.items():
+        whole = problem.equation.with_walls(tree, fine.shape)
+        at_zero = substitute(whole, dict.fromkeys(state_leaves(tree), 0.0))
+        if at_zero != 0.0:
+            spectra.append(source_spectrum(at_zero, outer, grid, fine))
+    source = np.asarray(sum(spectra))
+    return source if source.any() else None
 
 
-def forcing(problem: Problem) -> Array:
-    """The variance that each mode gains per unit time, from noise of unit amplitude."""
-    grid = problem.grid
-    parts = (
-        np.abs(modes.symbol(noise.operator, grid)) ** 2
-        * modes.Transfer(noise.sampler.grid, grid)(noise.sampler.mode_variances())
-        for noise in problem.components
-    )
-    return np.asarray(sum(parts))
+def forcing(problem: Problem, field: FieldEquation) -> Array:
+    """The variance that each mode of a field gains per unit time, from noise of unit amplitude."""
+    gains = []
+    for component in problem.noises[field.name]:
+        move = modes.Transfer(component.sampler.grid, field.grid)
+        symbol = modes.outer_symbol(component.operator, field.grid)
+        gains.append(np.abs(symbol) ** 2 * move(component.sampler.mode_variances()))
+    return np.asarray(sum(gains))
 
 
-def root_mean_square(grid: grf.Grid, spectrum: Any) -> float:
-    """That of the field with these coefficients, which may be a plain zero or None."""
-    if not np.ndim(spectrum):
+def root_mean_square(grid: grf.Grid, spectrum: Numbers | None) -> float:
+    """The root mean square of the field with these modes. A plain zero or None has none."""
+    if spectrum is None or not np.ndim(spectrum):
         return 0.0
     return math.sqrt(np.sum(grid.multiplicity * np.abs(spectrum) ** 2) / grid.size)
 
 
-def _significant(spectrum: Any) -> Any:
-    """The modes that are more than the transform's rounding."""
-    return np.abs(spectrum) > 1e-13 * np.abs(spectrum).max()
+def _significant(spectrum: Numbers) -> Array:
+    """Which modes are more than the transform's rounding."""
+    sizes = np.abs(spectrum)
+    return np.asarray(sizes > 1e-13 * sizes.max())
 
 
-def _of_variance(loss: Array) -> Array:
-    """1 - |a|², given 1 - a."""
+def _variance_loss(loss: Array) -> Array:
+    """The share 1 - |a|² of its variance that a mode loses, given the share 1 - a of its value."""
     return np.asarray(loss.real * (2 - loss.real) - loss.imag**2)
 
 
 class Dynamics:
-    """The transitions of a problem that `has_closed_form`."""
+    """The transitions of the modes of a problem that `has_closed_form`.
+
+    Each mode obeys dû = (source - rate·û) dt + noise. A step of any scheme keeps the steady state
+    source/rate, and so has the form û ← û + span·(source - rate·û) + noise, in which `span` is the
+    time that the step is worth to that mode.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        equation, self.dt, scheme = problem.equation, problem.dt, SCHEMES[problem.scheme]
-        rates, self.diagonal = equation.rates(problem.grid), equation.diagonal
-        explicit = explicit_symbol(problem)
+        (field,) = problem.equation.fields
+        self.dt = problem.dt
+        self.diagonal = field.diagonal
+        explicit = _explicit_symbol(problem, field)
         assert explicit is not None
-        _, b, c = scheme.coefficients(self.dt * rates)
-        if scheme.correction and explicit.any():  # it scales all that the first stage has added
-            again = 1 + scheme.correction(self.dt * rates) * self.dt * explicit
-            b, c = b * again, c * again
-        self.rates, self._source = rates - explicit, _source(problem)
-        self._forcing = float(equation.amplitude({})) ** 2 * forcing(problem)
-        self._step, self._step_variance = b * self.dt, np.abs(c) ** 2 * self.dt * self._forcing
-        #: The factor by which a step can enlarge an error, and the sizes of dt·f's two parts.
-        self.growth = max(1.0, float(np.abs(1 - self._step * self.rates).max()))
-        self.explicit_rate = float(np.abs(self._step * explicit).max())
+        implicit_rates = field.rates()
+        #: The rate at which each mode decays, by the operator and the reaction together.
+        self.rates = implicit_rates - explicit
+        self._source = _source(problem, field)
+        self._forcing = float(evaluate(field.gain, {})) ** 2 * forcing(problem, field)
+
+        step = SCHEMES[problem.scheme].linear_step(self.dt * implicit_rates, self.dt * explicit)
+        self._span = step.source * self.dt
+        self._step_variance = np.abs(step.noise) ** 2 * self.dt * self._forcing
+
+        #: The largest factor by which a step can enlarge an error.
+        self.growth = max(1.0, float(np.abs(1 - self._loss).max()))
+        #: The sizes of the two parts of dt·f: the largest factor on a mode, and the source.
+        self.explicit_rate = float(np.abs(self._span * explicit).max())
         self.source_size = self.dt * root_mean_square(problem.grid, self._source)
-        self.scheme, self.exact = lru_cache(1)(self._scheme), lru_cache(1)(self._exact)
+        #: The transition over a number of steps: by the scheme, and in continuous time.
+        self.scheme = lru_cache(1)(self._scheme)
+        self.exact = lru_cache(1)(self._exact)
+
+    @property
+    def _loss(self) -> Array:
+        """The share of itself that each mode loses in a step."""
+        return np.asarray(self._span * self.rates)
 
     def _scheme(self, steps: int) -> Transition:
-        loss = self._step * self.rates  # 1 - a, in every scheme
-        mean = (
-            0.0 if self._source is None else self._source * self._step * geometric_sum(loss, steps)
-        )
-        variance = self._step_variance * geometric_sum(_of_variance(loss), steps)
+        loss = self._loss
+        mean: Numbers = 0.0
+        if self._source is not None:
+            mean = self._source * self._span * geometric_sum(loss, steps)
+        variance = self._step_variance * geometric_sum(_variance_loss(loss), steps)
         return Transition((1 - loss) ** steps, ModeLaw(mean, variance))
 
     def _exact(self, steps: int) -> Transition:
-        span = steps * self.dt
-        z = span * self.rates
-        mean = 0.0 if self._source is None else self._source * span * exprel(-z)
-        return Transition(np.exp(-z), ModeLaw(mean, self._forcing * span * exprel(-2 * z.real)))
+        time = steps * self.dt
+        z = time * self.rates
+        mean = 0.0 if self._source is None else self._source * time * exprel(-z)
+        variance = self._forcing * time * exprel(-2 * z.real)
+        return Transition(np.exp(-z), ModeLaw(mean, variance))
 
     def limit(self, law: ModeLaw) -> tuple[ModeLaw, Array]:
-        """The scheme's stationary law from `law` on, and the modes that never reach one."""
-        loss = self._step * self.rates
-        settles = _of_variance(loss) > 1e-14 * np.abs(loss)  # a wave that only travels does not
+        """The scheme's stationary law from `law` on, and which modes never reach one."""
+        loss = self._loss
+        variance_loss = _variance_loss(loss)
+        settles = variance_loss > 1e-14 * np.abs(loss)  # a wave that only travels does not
         source = 0.0 if self._source is None else self._source
-        present = (law.variance != 0) | _significant(law.mean)
-        restless = ~settles & ((self._forcing > 0) | _significant(source) | ((loss != 0) & present))
+        is_present = (law.variance != 0) | _significant(law.mean)
+        is_moved = (self._forcing > 0) | _significant(source) | ((loss != 0) & is_present)
         with np.errstate(all="ignore"):
             mean = np.where(settles, source / self.rates, law.mean)
-            variance = np.where(settles, self._step_variance / _of_variance(loss), law.variance)
-        return ModeLaw(mean, variance), restless
-
-
-@dataclass(frozen=True)
-class Averages:
-    """Expectations and variances of a field's spatial averages, under a law."""
-
-    grid: grf.Grid
-    #: The coefficients of the constant field 1, as (positions, values) of those that are not 0.
-    constant: tuple[tuple[Array, ...], Array]
-    #: Each mode's weight in a spatial average, with 0 at those positions.
-    others: Array
-
-    @classmethod
-    def on(cls, grid: grf.Grid) -> "Averages":
-        """Prepare them for a grid. Only between Dirichlet walls is 1 more than one mode."""
-        ones = grid.forward(np.ones(grid.shape)).real
-        where = np.nonzero(np.abs(ones) > 1e-12 * np.sqrt(grid.size))
-        others = np.array(np.broadcast_to(grid.multiplicity / grid.size, ones.shape))
-        others[where] = 0
-        return cls(grid, (where, ones[where]), others)
-
-    def __call__(self, law: ModeLaw) -> dict[str, tuple[float, float]]:
-        """(expectation, variance) of one member's mean, mean square and spatial variance."""
-        n, shape, (where, ones) = self.grid.size, self.grid.spectral_shape, self.constant
-        m, v = (np.broadcast_to(part, shape) for part in law)
-        share = ones**2 / n * v[where] / n
-        mean, wander = float(np.sum(ones * m[where].real) / n), float(share.sum())
-
-        def quadratic(weights: Array, offset: Array | None, own: Array, full: Array) -> Array:
-            weighted = weights * own
-            sums = np.array([weighted.sum(), 2 * _dot(weighted, own) / n])
-            if offset is not None:
-                squared = weights * np.abs(offset) ** 2
-                sums += squared.sum(), 4 * _dot(squared, full) / n
-            return sums
-
-        common = quadratic(self.others, m if np.ndim(law.mean) else None, v, v)
-        weights, m, v = (
-            np.broadcast_to(self.grid.multiplicity, shape)[where] / n,
-            m[where],
-            v[where],
-        )
-        square = common + quadratic(weights, m, v, v)
-        # Taking the mean out of each mode first avoids a difference of two large numbers.
-        rest = v * np.maximum(1 - ones**2 / n, 0)
-        spatial, scatter = common + quadratic(weights, m - mean * ones, rest, v)
-        return {
-            "mean": (mean, wander),
-            "mean_square": (square[0], square[1]),
-            "spatial_variance": (spatial, scatter + 2 * max(0, wander**2 - _dot(share, share))),
-        }
-
-
-def _dot(first: Array, second: Array) -> Any:
-    """Without BLAS, whose threads would spin beside ours."""
-    return np.einsum("i,i", first.ravel(), second.ravel())
-
-
-class PowerAverage:
-    """The expectation and scatter of each mode's |û|², averaged over correlated snapshots."""
-
-    def __init__(self, with_scatter: bool) -> None:
-        self._with_scatter, self._count = with_scatter, 0.0
-        self._power: Any = 0.0
-        self._scatter: Any = 0.0
-        # Over the earlier snapshots s, Σ (factor·v_s)² and Σ factor·v_s·m_s: all that the
-        # covariance of a new snapshot's power with theirs depends on.
-        self._squares: Any = 0.0
-        self._crosses: Any = 0.0
-
-    def add(self, law: ModeLaw, transition: Transition, share: float = 1.0) -> None:
-        """Take in a snapshot with this weight, which follows the one before by `transition`."""
-        m, v = law
-        weighted = v if share == 1 else share * v
-        self._count += share
-        self._power = self._power + (weighted + share * np.abs(m) ** 2 if np.any(m) else weighted)
-        if self._with_scatter:
-            earlier = transition.decay * self._squares
-            self._squares = earlier + weighted * v
-            self._scatter = self._scatter + 2 * share * (earlier + self._squares)
-            if np.ndim(m):
-                earlier = transition.factor * self._crosses
-                self._crosses = earlier + weighted * m
-                crossed = ((earlier + self._crosses) * np.conj(m)).real
-                self._scatter = self._scatter + 4 * share * crossed
-
-    @property
-    def power(self) -> Any:
-        """The expected average."""
-        return self._power / self._count
-
-    @property
-    def scatter(self) -> Any:
-        """Σ multiplicity·w·average has the variance Σ multiplicity·w²·scatter, in one member."""
-        return np.maximum(self._scatter, 0) / self._count**2
+            variance = np.where(settles, self._step_variance / variance_loss, law.variance)
+        return ModeLaw(mean, variance), is_moved & ~settles

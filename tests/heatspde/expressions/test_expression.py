@@ -9,8 +9,11 @@ from heatspde import InputError
 from heatspde._expressions.calculus import differentiate, is_affine
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.functions import FUNCTIONS
+from heatspde._expressions.scope import Scope
+from heatspde._expressions.tree import StateLeaf
 
-NAMES = ("u", "x", "t")
+SCOPE = Scope(("x", "t"), fields=("u",))
+U = StateLeaf("u")
 
 
 @pytest.mark.parametrize(
@@ -29,7 +32,7 @@ NAMES = ("u", "x", "t")
     ],
 )
 def test_formulae_mean_what_they_say(text, value):
-    assert Expression.parse(text, NAMES)({"u": np.array([3.0])}) == pytest.approx(value)
+    assert Expression.parse(text, SCOPE)({U: np.array([3.0])}) == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
@@ -47,15 +50,15 @@ def test_formulae_mean_what_they_say(text, value):
     ],
 )
 def test_slopes_match_finite_differences(text):
-    expression, u = Expression.parse(text, NAMES), np.array([0.21, 0.53, 0.77])
-    above, below = (expression({"u": u + h, "x": 2.0}) for h in (1e-6, -1e-6))
-    slope = Expression(differentiate(expression.tree, "u"))({"u": u, "x": 2.0})
+    expression, u = Expression.parse(text, SCOPE), np.array([0.21, 0.53, 0.77])
+    above, below = (expression({U: u + h, "x": 2.0}) for h in (1e-6, -1e-6))
+    slope = Expression(differentiate(expression.tree, U))({U: u, "x": 2.0})
     np.testing.assert_allclose(slope + 0 * u, (above - below) / 2e-6, atol=1e-8)
 
 
 def test_small_whole_powers_are_multiplications():
     u = np.random.default_rng(0).normal(size=1000)
-    assert np.array_equal(Expression.parse("u^5", NAMES)({"u": u}), (u * u) * (u * u) * u)
+    assert np.array_equal(Expression.parse("u^5", SCOPE)({U: u}), (u * u) * (u * u) * u)
 
 
 @pytest.mark.parametrize(
@@ -71,8 +74,8 @@ def test_small_whole_powers_are_multiplications():
     ],
 )
 def test_linearity_in_u_is_recognised(text, rate):
-    tree = Expression.parse(text, NAMES).tree
-    slope = differentiate(tree, "u")
+    tree = Expression.parse(text, SCOPE).tree
+    slope = differentiate(tree, U)
     found = None if not is_affine(tree) else slope if isinstance(slope, float) else np.nan
     np.testing.assert_equal(found, rate)
 
@@ -105,7 +108,7 @@ def test_linearity_in_u_is_recognised(text, rate):
 )
 def test_anything_else_is_refused_with_its_cause(text, message):
     with pytest.raises(InputError, match=message):
-        Expression.parse(text, NAMES)
+        Expression.parse(text, SCOPE)
 
 
 PIECES = st.sampled_from([*"ux t()+-*/^%,<.019e", "**", "==", "1e308", "pi", *FUNCTIONS])
@@ -127,8 +130,7 @@ FORMULAE = st.recursive(
 @given(st.text() | st.lists(PIECES).map("".join) | FORMULAE)
 def test_any_text_gives_a_real_value_or_our_error(text):
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
-        values = {"u": np.array([-1.0, 0.0, 2.0]), "x": np.zeros(3), "t": 0.0}
-        expression = Expression.parse(text, NAMES)
-        values = {"u": np.array([0.0, 0.5, -2.0]), "x": 1.0, "t": 0.0}
-        for tree in (expression.tree, differentiate(expression.tree, "u")):
+        expression = Expression.parse(text, SCOPE)
+        values = {U: np.array([0.0, 0.5, -2.0]), "x": 1.0, "t": 0.0}
+        for tree in (expression.tree, differentiate(expression.tree, U)):
             assert np.asarray(Expression(tree)(values)).dtype.kind == "f"

@@ -1,4 +1,4 @@
-"""The compiled executor's state. It steps in calls short enough for Ctrl-C and progress."""
+"""The compiled executor. It steps in calls short enough for Ctrl-C and progress."""
 
 import functools
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grf._space.addresses import keys
+from grf._space.bases import spectral_dtype
 from heatspde._errors import BlowUpError
 from heatspde._kernels.stepping.step_instructions import NOT_KEPT
-from heatspde._numerics.executors.base import Executor, ExecutorState
 from heatspde._numerics.executors.compiled.step_arrays import (
     Binding,
     Bindings,
@@ -20,8 +20,9 @@ from heatspde._numerics.executors.compiled.step_arrays import (
 from heatspde._numerics.executors.compiled.step_inputs import step_inputs
 from heatspde._numerics.executors.compiled.step_program import StepProgram
 from heatspde._numerics.executors.compiled.step_runner import StepRunner
+from heatspde._numerics.executors.executor import Executor, ExecutorFactory
 from heatspde._numerics.step.plan import Plan
-from heatspde._types import Array, Tick
+from heatspde._types import Array, Spectra, State, Tick
 
 # Points times steps per call of the kernel: about a twentieth of a second.
 _CHUNK = 2**23
@@ -33,16 +34,16 @@ _FEWEST_POINTS = 2**8
 _NEVER = 2**62
 
 
-def compiled(plan: Plan) -> Executor:
-    """The executor of a plan. One program serves all its states, in any threads."""
-    return functools.partial(Compiled, StepProgram(plan))
+def compiled(plan: Plan) -> ExecutorFactory:
+    """What makes a plan's compiled executors. They all share one program, in any threads."""
+    return functools.partial(CompiledExecutor, StepProgram(plan))
 
 
 class _Stops(NamedTuple):
     """The steps before which the kernel copies the state, and the strips that get the copies."""
 
     steps: Array
-    #: Of shape (stops, bundles, *spectrum_shape).
+    #: Of shape (stops, bundles, fields, *spectrum_shape).
     copies: Array
 
     def bindings(self, steps: range) -> Bindings:
@@ -56,21 +57,21 @@ class _Stops(NamedTuple):
         }
 
 
-class Compiled(ExecutorState):
-    """`values` holds û in the layout's strips, as (bundles, *spectrum_shape)."""
+class CompiledExecutor(Executor):
+    """Plays a program's tape. The fields' modes are kept in the layout's strips."""
 
     def __init__(
-        self, program: StepProgram, plan: Plan, u: Array, members: range, threads: int
+        self, program: StepProgram, plan: Plan, state: State, members: range, threads: int
     ) -> None:
-        super().__init__(plan, u, members, threads)
+        super().__init__(plan, state, members, threads)
         layout = program.layout
         self._program = program
         self._runner = StepRunner(program.tape, layout, program.work_sizes, threads)
         self._bundles = bundles_for(layout, members)
-        spectra = self.values
-        self._spectral_dtype = spectra.dtype
-        self.values = zero_spectra(layout, self._bundles)
-        layout.store(spectra, self.values, plan.grid)
+        self._strips = zero_spectra(layout, self._bundles, len(plan.grids))
+        for number, (name, grid) in enumerate(plan.grids.items()):
+            layout.store(self.arrays[name], self._strips[:, number], grid)
+            self.arrays[name] = self._strips[:, number]
         #: For each member, and for each spare lane after the last.
         self._failed_steps = np.full(self._bundles * layout.members_per_bundle, _NEVER, np.int64)
         # The table has only their addresses, so the bindings are kept too.
@@ -82,11 +83,12 @@ class Compiled(ExecutorState):
         program = self._program
         count = len(self.members)
         member_keys = np.zeros((len(self._failed_steps), 2), np.uint32)
-        if program.noises:
-            member_keys[:count] = keys(program.noises[0].sampler.seed, self.members)
+        components = self.plan.stages[0].components
+        if components:  # they all have the run's seed
+            member_keys[:count] = keys(components[0].sampler.seed, self.members)
         bundle_of_member = np.arange(count) // program.layout.members_per_bundle
         by_bundle = {
-            StepArray.STATE: self.values,
+            StepArray.STATE: self._strips,
             StepArray.KEYS: member_keys,
             StepArray.MEMBER_COUNT: np.bincount(bundle_of_member).astype(np.int64),
             StepArray.FAILED_STEPS: self._failed_steps,
@@ -96,28 +98,31 @@ class Compiled(ExecutorState):
             for base, array in by_bundle.items()
         }
         bindings[StepArray.COPY_OFFSET] = Binding(np.array([NOT_KEPT], np.int64))
-        if program.is_steady:
-            bindings |= step_inputs(program, self.plan, self.members, range(1))
         return bindings
 
-    def _as_spectra(self, states: Array) -> Array:
-        """From strips as (states, bundles, …) to spectra as (states, members, …)."""
-        modes = self.plan.grid.spectral_shape
-        spectra = np.empty((len(states), len(self._failed_steps), *modes), self._spectral_dtype)
+    def _as_spectra(self, states: Array) -> Spectra:
+        """From strips as (states, bundles, fields, …) to each field's (states, members, *modes)."""
+        plan = self.plan
+        modes = plan.grid.spectral_shape
+        shape = (len(states), len(self._failed_steps), *modes)
         strips = states.reshape(-1, *states.shape[2:])
-        self._program.layout.load(strips, spectra.reshape(-1, *modes))
-        return np.ascontiguousarray(spectra[:, : len(self.members)])
-
-    def spectra(self, last: bool = False) -> Array:
-        """A copy of û."""
-        if last:
-            self._runner.free_work_arrays()
-        spectra: Array = self._as_spectra(self.values[np.newaxis])[0]
+        spectra = {}
+        for number, (name, grid) in enumerate(plan.grids.items()):
+            with_spare_lanes = np.empty(shape, spectral_dtype(grid, plan.dtype))
+            self._program.layout.load(strips[:, number], with_spare_lanes.reshape(-1, *modes), grid)
+            spectra[name] = np.ascontiguousarray(with_spare_lanes[:, : len(self.members)])
         return spectra
 
-    def visit(self, step: int, stops: Array, tick: Tick) -> Array:
-        """The kernel copies the state as it passes each stop."""
-        copies = zero_spectra(self._program.layout, len(stops), self._bundles)
+    def spectra(self, last: bool = False) -> Spectra:
+        """A copy of each field's modes."""
+        if last:
+            self._runner.free_work_arrays()
+        spectra = self._as_spectra(self._strips[np.newaxis])
+        return {name: modes[0] for name, modes in spectra.items()}
+
+    def visit(self, step: int, stops: Array, tick: Tick) -> Spectra:
+        """Go to the last of the `stops`. The kernel copies the state as it passes each."""
+        copies = zero_spectra(self._program.layout, len(stops), *self._strips.shape[:2])
         self._take(range(step, int(stops[-1])), tick, _Stops(stops, copies))
         return self._as_spectra(copies)
 
@@ -131,9 +136,7 @@ class Compiled(ExecutorState):
         chunk = max(1, (_CHUNK_WITH_SPECTRA if program.needs_spectra else _CHUNK) // points)
         for start in range(0, len(steps), chunk):
             part = steps[start : start + chunk]
-            bindings: Bindings = {}
-            if not program.is_steady:
-                bindings |= step_inputs(program, self.plan, self.members, part)
+            bindings = step_inputs(program, self.plan, self.members, part)
             if stops is not None:
                 bindings |= stops.bindings(part)
             self._runner.run(with_bindings(self._base_table, bindings), self._bundles, part)

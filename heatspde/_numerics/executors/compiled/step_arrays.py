@@ -14,7 +14,7 @@ from heatspde._types import Array
 class StepArray(IntEnum):
     """The number of each array's base. Spectra are in the layout's strips."""
 
-    #: The spectra that are stepped.
+    #: The spectrum of each field.
     STATE = FIRST_ARRAY_BASE
     #: The operands of `DrawNoise` and `FinishStrip` that have these names.
     KEYS = auto()
@@ -22,7 +22,7 @@ class StepArray(IntEnum):
     FAILED_STEPS = auto()
     COPY_OFFSET = auto()
     COPIES = auto()
-    #: In float64: the values of the trees in t alone, at the step's start and then at its end.
+    #: In float64: the values of the trees in t alone, for one stage after another.
     TIMES = auto()
     #: The spectra that moving walls add in the step.
     FORCING = auto()

@@ -11,56 +11,52 @@ from heatspde._numerics.executors.compiled.step_arrays import (
     zero_spectra,
 )
 from heatspde._numerics.executors.compiled.step_program import StepProgram
-from heatspde._numerics.step.plan import Plan
+from heatspde._numerics.step.increments import NoiseComponent
+from heatspde._numerics.step.plan import AdditiveNoise, Plan
 from heatspde._numerics.timeline import rounded_times
-from heatspde._types import Array
 
 
 def step_inputs(program: StepProgram, plan: Plan, members: range, steps: range) -> Bindings:
     """All that a program needs from outside, to take some members through some steps."""
-    times = rounded_times(plan.dt, range(steps.start, steps.stop + 1))
-    bindings = {StepArray.TIMES: _time_values(program, times)}
-    if plan.forcing:
-        bindings[StepArray.FORCING] = _forcing(program, plan, times)
+    bindings = {}
+    if program.time_program.results:
+        bindings[StepArray.TIMES] = _time_values(program, plan, steps)
+    if program.forcings:
+        bindings[StepArray.FORCING] = _forcing(program, steps)
     if program.noise_is_supplied:
         bindings[StepArray.NOISE] = _noise(program, plan, members, steps)
     return bindings
 
 
-def _time_values(program: StepProgram, times: Array) -> Binding:
-    """A row for each time, so that a step's row is followed by that of its end."""
-    columns = program.time_program({"t": times})
-    table = np.empty((len(times), len(columns)))
-    for number, values in enumerate(columns):
-        table[:, number] = values
-    return Binding(table, per_step=0 if program.is_steady else table.strides[0])
+def _time_values(program: StepProgram, plan: Plan, steps: range) -> Binding:
+    """For each step and stage: the value of each part in t alone."""
+    times = np.stack([rounded_times(plan.dt, steps, stage.time) for stage in plan.stages], axis=1)
+    table = np.stack(program.time_program({"t": times}), axis=-1, dtype=np.float64)
+    return Binding(table, per_step=table.strides[0])
 
 
-def _forcing(program: StepProgram, plan: Plan, times: Array) -> Binding:
-    """For each step: what the walls add, and then any correction of that."""
-    layout = program.layout
-    parts = [spectra for spectra in plan.forced(times) if spectra is not None]
-    spectra = np.stack(parts, axis=1).reshape(-1, *plan.grid.spectral_shape)
-    strips = zero_spectra(layout, len(spectra))
-    layout.store_for_all(spectra, strips, plan.grid)
-    return Binding(strips, per_step=len(parts) * strips.strides[0])
+def _forcing(program: StepProgram, steps: range) -> Binding:
+    """For each step: the spectrum of each of the program's forcings."""
+    strips = zero_spectra(program.layout, len(steps), len(program.forcings))
+    for number, forcing in enumerate(program.forcings):
+        program.layout.store_for_all(forcing.spectra(steps), strips[:, number], forcing.grid)
+    return Binding(strips, per_step=strips.strides[0])
 
 
 def _noise(program: StepProgram, plan: Plan, members: range, steps: range) -> Binding:
     """For each bundle and step: the spectrum of each of the program's noises."""
     layout = program.layout
-    bundles = bundles_for(layout, members)
-    strips = zero_spectra(layout, bundles, len(steps), len(program.noises))
+    strips = zero_spectra(layout, bundles_for(layout, members), len(steps), len(program.noises))
     shape = (len(members), *plan.grid.spectral_shape)
     buffer = np.empty(shape, spectral_dtype(plan.grid, plan.dtype))
     for row, step in enumerate(steps):
-        for number, noise in enumerate(program.noises):
-            spectra = noise.spectrum(members, step, plan.substeps, buffer)
-            grid = noise.sampler.grid
-            if plan.additive:
-                spectra = plan.additive[number].move(spectra)
-                grid = plan.grid
-            contiguous = zero_spectra(layout, bundles)
-            layout.store(spectra, contiguous, grid)
-            strips[:, row, number] = contiguous
+        for number, use in enumerate(program.noises):
+            if isinstance(use, AdditiveNoise):
+                spectra = use.move(use.component.spectrum(members, step, plan.substeps, buffer))
+                grid = use.move.target
+            else:
+                assert isinstance(use.origin, NoiseComponent)
+                spectra = use.origin.spectrum(members, step, plan.substeps, buffer)
+                grid = use.move.source
+            layout.store(spectra, strips[:, row, number], grid)
     return Binding(strips, per_bundle=strips.strides[0], per_step=strips.strides[1])

@@ -1,14 +1,12 @@
-"""A plan as a tape. This is the only file of the compiled executor that knows a plan's stages.
+"""A plan as a tape. This is the only file of the compiled executor that walks through the stages.
 
-The phases of a step are these, where the two in brackets belong to schemes with a correction:
+Each stage has two phases:
 
-    at the points   the outputs, from the inputs
-    at the modes    update the state [and start the inputs of the correction]
-    [at the points  the corrected outputs, at the step's end]
-    [at the modes   correct the state]
+    at the points   its outputs, from its inputs
+    at the modes    update the registers, and start the next stage's inputs on their way
 
-The last phase goes on to start the inputs of the next step, while its strip is in the cache. That
-tail is also played by itself, once, before the first step.
+The inputs are started there because their strip is then in the cache. After the last stage, they
+are those of the next step. That tail is also played by itself, once, before the first step.
 """
 
 from collections.abc import Sequence
@@ -21,10 +19,17 @@ from heatspde._expressions.tree import Leaf, Node, leaves, rewrite
 from heatspde._kernels.stepping.step_instructions import Phase, PhasedTape
 from heatspde._numerics.executors.compiled.step_arrays import StepArray
 from heatspde._numerics.executors.compiled.step_writer import LoopInput, LoopOutput, StepWriter
-from heatspde._numerics.step.plan import Additive, Input, Output, Plan
-
-# The plan's gain is the first of the trees in t alone.
-_GAIN = 0
+from heatspde._numerics.space.modes import Transfer
+from heatspde._numerics.step.increments import NoiseComponent
+from heatspde._numerics.step.plan import (
+    AdditiveNoise,
+    Contribution,
+    Input,
+    Plan,
+    PlannedStage,
+    Register,
+)
+from heatspde._types import Array
 
 
 class StepProgram:
@@ -34,141 +39,148 @@ class StepProgram:
         self._plan = plan
         self._writer = StepWriter(plan.grid, plan.fine, plan.dtype)
         self.layout = self._writer.layout
+        first_stage = plan.stages[0]
 
-        self.noises = [each.noise for each in plan.inputs if each.noise]
-        self.noises += [each.noise for each in plan.additive]
+        #: Each use of noise in a step, in the order of `StepArray.NOISE`.
+        self.noises: list[Input | AdditiveNoise] = [*first_stage.noise_inputs]
+        self.noises += first_stage.additive
         #: Noise that is made at the points cannot be drawn a strip at a time, and is supplied.
         self.noise_is_supplied = any(
-            noise.given or noise.sampler.method == "two-fft" for noise in self.noises
+            component.given or component.sampler.method == "two-fft"
+            for component in first_stage.components
         )
+        #: The forcings of all the stages, in the order of `StepArray.FORCING`.
+        self.forcings = [forcing for stage in plan.stages for forcing in stage.forcings.values()]
 
-        # Parts in t alone are worked out by NumPy, once a step, and get a name in the trees.
-        self._time_names: dict[Node, str] = {plan.gain: "gain"}
+        # Parts in t alone are worked out by NumPy, once a stage, and get a name in the trees.
+        self._time_names: dict[Node, str] = {}
+        for noise in first_stage.additive:
+            self._name_if_in_time(noise.gain)
         self._trees = {
-            output.tree: rewrite(output.tree, self._name_if_in_time) for output in plan.outputs
+            output.tree: rewrite(output.tree, self._name_if_in_time)
+            for stage in plan.stages
+            for output in stage.outputs
         }
-        #: It gives the values of `StepArray.TIMES` from t.
+        #: From a stage's t, it gives that stage's values in `StepArray.TIMES`.
         self.time_program = Program(list(self._time_names))
-        varies_in_time = len(self._time_names) > 1 or not isinstance(plan.gain, float)
         #: Whether each step needs spectra from outside.
-        self.needs_spectra = self.noise_is_supplied or plan.forcing is not None
-        #: Whether every step has the same inputs from outside.
-        self.is_steady = not (varies_in_time or self.needs_spectra)
+        self.needs_spectra = self.noise_is_supplied or bool(self.forcings)
 
-        self._state = self._writer.spectrum(StepArray.STATE)
-        self._phases: list[Phase] = []
-        self._write_step()
-        words = np.array(self._writer.tape.words, np.int64)
-        self.tape = PhasedTape(words, np.array(self._phases, np.int64))
+        self._registers = {
+            Register(name): self._writer.spectrum(StepArray.STATE, number)
+            for number, name in enumerate(plan.grids)
+        }
+        for register in plan.held_registers:
+            self._registers[register] = self._writer.new_work_spectrum()
+        phases = np.array(self._write_step(), np.int64)
+        self.tape = PhasedTape(np.array(self._writer.tape.words, np.int64), phases)
         self.work_sizes = self._writer.work_sizes
 
     def _name_if_in_time(self, part: Node) -> Node | None:
         if leaves(part) != {"t"}:
             return None
-        return self._time_names.setdefault(part, f"t{len(self._time_names)}")
+        return self._time_names.setdefault(part, f"t {len(self._time_names)}")
 
-    def _write_step(self) -> None:
-        plan = self._plan
+    def _time_values(self, stage_number: int) -> dict[Leaf, Place]:
+        """Where each part in t alone has its value for a stage, by the part's name."""
+        first = stage_number * len(self._time_names)
+        numbered = enumerate(self._time_names.values(), first)
+        return {name: self._writer.time_value(number) for number, name in numbered}
+
+    def _write_step(self) -> list[Phase]:
         writer = self._writer
-        strips = self.layout.sizes.strips
-        # The correction's factors times the outputs at the step's start.
-        earlier = writer.new_work_spectrum() if plan.corrected else None
-
-        if plan.outputs:
-            self._write_phase_at_points(plan.outputs, at_end=False)
-        start = writer.position
-        self._write_update(earlier)
-        if earlier is not None:
-            self._write_inputs(plan.inputs_of(plan.corrected))
-            self._phases.append(Phase(start, writer.position, writer.position, strips))
-            self._write_phase_at_points(plan.corrected, at_end=True)
+        stages = self._plan.stages
+        sizes = self.layout.sizes
+        phases = []
+        for number, stage in enumerate(stages):
+            if stage.outputs:
+                start = writer.position
+                self._write_pointwise(stage, self._time_values(number))
+                phases.append(Phase(start, writer.position, writer.position, sizes.point_units))
             start = writer.position
-            self._write_correction(earlier)
-        if plan.forcing and plan.forcing.correction is not None:
-            writer.add(self._state, writer.spectrum(StepArray.FORCING, 1))
-        writer.finish()
+            self._write_update(stage)
+            if number + 1 < len(stages):
+                self._write_inputs(stages[number + 1].inputs)
+                phases.append(Phase(start, writer.position, writer.position, sizes.strips))
 
+        for number in range(len(self._plan.grids)):
+            writer.finish(number)
         tail = writer.position
-        self._write_inputs(plan.inputs)
-        self._phases.append(Phase(start, writer.position, final_stop=tail, units=strips))
-        self._phases.insert(0, Phase(tail, writer.position, writer.position, strips))
+        self._write_inputs(stages[0].inputs)
+        last = Phase(start, writer.position, final_stop=tail, units=sizes.strips)
+        before_first_step = Phase(tail, writer.position, writer.position, sizes.strips)
+        return [before_first_step, *phases, last]
 
-    def _write_phase_at_points(self, outputs: Sequence[Output], at_end: bool) -> None:
-        writer = self._writer
-        start = writer.position
-        first_time = len(self._time_names) if at_end else 0
-        scalars: dict[Leaf, Place] = {
-            name: writer.time_value(number)
-            for number, name in enumerate(self._time_names.values(), first_time)
-        }
-        writer.pointwise(
-            [LoopInput(each.leaf, each.move) for each in self._plan.inputs_of(outputs)],
-            [LoopOutput(self._trees[each.tree], each.move) for each in outputs],
-            scalars,
+    def _write_pointwise(self, stage: PlannedStage, time_values: dict[Leaf, Place]) -> None:
+        self._writer.pointwise(
+            [LoopInput(given.leaf, given.move) for given in stage.inputs],
+            [LoopOutput(self._trees[output.tree], output.move) for output in stage.outputs],
+            time_values,
         )
-        units = self.layout.sizes.point_units
-        self._phases.append(Phase(start, writer.position, writer.position, units))
 
     def _write_inputs(self, inputs: Sequence[Input]) -> None:
         """Start some inputs on their way to the points. Noise among them is the next step's."""
         writer = self._writer
         substeps = self._plan.substeps
-        for number, each in enumerate(inputs):
-            symbol = each.symbol
-            if each.noise is None:
-                source = self._state
+        for number, given in enumerate(inputs):
+            symbol = given.symbol
+            if not isinstance(given.origin, NoiseComponent):
+                source = self._registers[Register(given.origin)]
             elif self.noise_is_supplied:
-                in_next_step = len(self.noises) + self.noises.index(each.noise)
-                source = writer.spectrum(StepArray.NOISE, in_next_step)
+                source = self._supplied_noise(given, steps_ahead=1)
             else:
-                drawn = writer.draw(each.noise.sampler, each.noise.first + substeps, substeps)
+                drawn = writer.draw(given.origin.sampler, given.origin.first + substeps, substeps)
                 source = drawn.strip
                 symbol = symbol * drawn.weights
-            self.layout.write_to_halfway(source, symbol, each.move, writer.halfway(number))
+            self.layout.write_to_halfway(source, symbol, given.move, writer.halfway(number))
 
-    def _write_update(self, earlier: Place | None) -> None:
-        """state ← decay·state + all that the step adds, but for any correction."""
-        plan = self._plan
-        writer = self._writer
-        layout = self.layout
-        layout.write_product(self._state, self._state, plan.decay)
-        for number, output in enumerate(plan.outputs):
-            layout.write_from_halfway(writer.halfway(number), output.move)
-            result = layout.work_strip
-            layout.write_product(self._state, result, output.factor, adds=True, after=output.move)
-            if earlier is not None and output.correction is not None:
-                adds = output is not plan.corrected[0]
-                layout.write_product(
-                    earlier, result, output.correction, adds=adds, after=output.move
-                )
-        for term in plan.additive:
-            self._write_additive_noise(term)
-        if plan.source is not None:
-            writer.add(self._state, writer.fixed_spectrum(plan.source))
-        if plan.forcing:
-            writer.add(self._state, writer.spectrum(StepArray.FORCING))
+    def _supplied_noise(self, use: Input | AdditiveNoise, steps_ahead: int = 0) -> Place:
+        (number,) = (number for number, noise in enumerate(self.noises) if noise is use)
+        return self._writer.spectrum(StepArray.NOISE, steps_ahead * len(self.noises) + number)
 
-    def _write_additive_noise(self, term: Additive) -> None:
+    def _write_update(self, stage: PlannedStage) -> None:
         writer = self._writer
-        factor = term.factor
+        for register, contributions in stage.carried:
+            self._write_contributions(self._registers[register], contributions)
+        for number, output in enumerate(stage.outputs):
+            self.layout.write_from_halfway(writer.halfway(number), output.move)
+            self._write_contributions(self.layout.work_strip, output.contributions, output.move)
+        for noise in stage.additive:
+            self._write_additive_noise(noise)
+        for name, spectrum in stage.sources.items():
+            source = writer.fixed_spectrum(spectrum, self._plan.grids[name])
+            writer.add(self._registers[Register(name)], source)
+        for name, forcing in stage.forcings.items():
+            source = writer.spectrum(StepArray.FORCING, self.forcings.index(forcing))
+            writer.add(self._registers[Register(name)], source)
+
+    def _write_contributions(
+        self, source: Place, contributions: Sequence[Contribution], after: Transfer | None = None
+    ) -> None:
+        for target, factor, adds in contributions:
+            grid = self._plan.grids[target.field]
+            place = self._registers[target]
+            self.layout.write_product(place, source, factor, grid, adds=adds, after=after)
+
+    def _write_additive_noise(self, noise: AdditiveNoise) -> None:
+        weights: Array | float = 1.0
         if self.noise_is_supplied:
-            source = writer.spectrum(StepArray.NOISE, self.noises.index(term.noise))
+            source = self._supplied_noise(noise)
         else:
-            drawn = writer.draw(
-                term.noise.sampler, term.noise.first, self._plan.substeps, term.move
+            component = noise.component
+            substeps = self._plan.substeps
+            source, weights = self._writer.draw(
+                component.sampler, component.first, substeps, noise.move
             )
-            source = drawn.strip
-            factor = factor * drawn.weights
-        gain = writer.time_value(_GAIN)
-        self.layout.write_product(self._state, source, factor, adds=True, gain=gain)
-
-    def _write_correction(self, earlier: Place) -> None:
-        """state ← state + correction·(outputs at the step's end - those at its start)."""
-        layout = self.layout
-        self._writer.add(self._state, earlier, weight=-1.0)
-        for number, output in enumerate(self._plan.corrected):
-            assert output.correction is not None
-            layout.write_from_halfway(self._writer.halfway(number), output.move)
-            layout.write_product(
-                self._state, layout.work_strip, output.correction, adds=True, after=output.move
+        gain = None
+        if noise.gain in self._time_names:
+            gain = self._time_values(0)[self._time_names[noise.gain]]
+        for target, factor, adds in noise.contributions:
+            self.layout.write_product(
+                self._registers[target],
+                source,
+                factor * weights,
+                noise.move.target,
+                adds=adds,
+                gain=gain,
             )

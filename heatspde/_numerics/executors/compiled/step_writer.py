@@ -13,9 +13,8 @@ import grf
 from grf._kernels.noise_inputs import TILE
 from grf._kernels.tape.writer import Factors, Place, Tape
 from grf._kernels.vectors import LANES, ROW, WORD_BYTES
-from heatspde._expressions.calculus import substitute
 from heatspde._expressions.program import Program
-from heatspde._expressions.tree import Leaf, Node, Table, product
+from heatspde._expressions.tree import Leaf, Node, Table, product, substitute
 from heatspde._kernels.pointwise import Loop, Operand
 from heatspde._kernels.stepping.step_instructions import (
     STEP_INSTRUCTIONS,
@@ -95,10 +94,10 @@ class StepWriter:
         reals = math.prod(self._sizes.spectrum_shape)
         return self._by_strip(self.tape.base(array).at(number * reals))
 
-    def fixed_spectrum(self, spectrum: Array) -> Place:
+    def fixed_spectrum(self, spectrum: Array, grid: grf.Grid) -> Place:
         """A spectrum that is the same for all members and steps."""
         strips = np.zeros((1, *self._sizes.spectrum_shape))
-        self.layout.store_for_all(spectrum[np.newaxis], strips, self.layout.grid)
+        self.layout.store_for_all(spectrum[np.newaxis], strips, grid)
         return self._by_strip(self.tape.table(strips))
 
     def _new_work_array(self, reals: int) -> Place:
@@ -159,7 +158,7 @@ class StepWriter:
         """The unit's row of a table, which keeps its own type."""
         return self.tape.table(values, values.dtype).moving(per_inner=values[0].size)
 
-    def finish(self, number: int = 0) -> None:
+    def finish(self, number: int) -> None:
         """End the step for one spectrum of the state: look for a blow-up, and keep any copy."""
         self.tape.add(
             FinishStrip(

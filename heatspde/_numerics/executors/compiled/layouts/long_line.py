@@ -103,9 +103,12 @@ class LongLine(StripLayout):
         exists = self._in_table & (indices >= 0) & (indices < basis.mode_count)
         return np.where(exists, indices, basis.mode_count)
 
+    def _indices(self, part: int, grid: grf.Grid) -> Array:
+        return self._own_indices[part] if grid == self.grid else self._find_indices(part, grid)
+
     def in_lanes(self, values: Array, part: int, grid: grf.Grid) -> Array:
         """The value for each lane's mode. Here `values` may have leading axes, which are kept."""
-        indices = self._own_indices[part] if grid == self.grid else self._find_indices(part, grid)
+        indices = self._indices(part, grid)
         with_zero = np.zeros((*values.shape[:-1], grid.spectral_shape[0] + 1), values.dtype)
         with_zero[..., :-1] = values
         return with_zero[..., indices]
@@ -120,11 +123,11 @@ class LongLine(StripLayout):
         in_lanes = self.in_lanes(second, IMAGINARY_PART, grid)
         strips[..., IMAGINARY_PART, :] = in_lanes * self._conjugation
 
-    def load(self, strips: Array, spectra: Array) -> None:
+    def load(self, strips: Array, spectra: Array, grid: grf.Grid) -> None:
         # The extra coefficient takes what the empty lanes hold.
         longer = np.empty((len(spectra), spectra.shape[-1] + 1), spectra.dtype)
         second = longer.imag if self.has_complex_modes else longer
-        first_indices, second_indices = self._own_indices
+        first_indices, second_indices = (self._indices(part, grid) for part in PARTS)
         longer.real[:, first_indices] = strips[..., REAL_PART, :]
         second[:, second_indices] = strips[..., IMAGINARY_PART, :] * self._conjugation
         spectra[...] = longer[:, :-1]

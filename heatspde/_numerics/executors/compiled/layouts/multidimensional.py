@@ -105,7 +105,7 @@ class Multidimensional(StripLayout):
         for in_spectra, in_strips in self._matching_views(spectra, strips):
             in_strips[...] = in_spectra
 
-    def load(self, strips: Array, spectra: Array) -> None:
+    def load(self, strips: Array, spectra: Array, grid: grf.Grid) -> None:
         for in_spectra, in_strips in self._matching_views(spectra, strips):
             in_spectra[...] = in_strips
 

@@ -78,7 +78,7 @@ class ShortLines(StripLayout):
         by_bundle = rows.reshape(-1, LANES, self.sizes.rows, 2)
         strips[:, 0] = np.moveaxis(by_bundle, 1, -1)
 
-    def load(self, strips: Array, spectra: Array) -> None:
+    def load(self, strips: Array, spectra: Array, grid: grf.Grid) -> None:
         reals = spectra.view(strips.dtype).reshape(len(strips), LANES, -1)
         by_lane = strips.reshape(len(strips), -1, LANES).swapaxes(1, 2)
         reals[...] = by_lane[..., : reals.shape[-1]]

@@ -121,7 +121,7 @@ class StripLayout(ABC):
         self.store(spectra.repeat(self.members_per_bundle, axis=0), strips, grid)
 
     @abstractmethod
-    def load(self, strips: Array, spectra: Array) -> None:
+    def load(self, strips: Array, spectra: Array, grid: grf.Grid) -> None:
         """Copy strips (bundles, *spectrum_shape) into spectra, those of spare lanes included."""
 
     @abstractmethod
@@ -139,6 +139,7 @@ class StripLayout(ABC):
         target: Place,
         source: Place,
         symbol: Array,
+        grid: grf.Grid,
         *,
         adds: bool = False,
         gain: Place | None = None,
@@ -146,16 +147,20 @@ class StripLayout(ABC):
     ) -> None:
         """target = gain·symbol·source for the unit's strip, or with `adds`, that plus the target.
 
-        If the source is a result of `write_from_halfway`, then `after` must be its move.
+        The modes are those of `grid`. If the source is a result of `write_from_halfway`, then
+        `after` must be its move.
         """
-        factors = self._factors(symbol) if after is None else self._output_factors(symbol, after)
+        if after is None:
+            factors = self._factors(symbol, grid)
+        else:
+            factors = self._output_factors(symbol, after)
         self.tape.scale(target, source, self.sizes.rows, factors, adds=adds, gain=gain)
 
     def _output_factors(self, symbol: Array, move: Transfer) -> Factors:
-        return self._factors(symbol)
+        return self._factors(symbol, move.target)
 
-    def _factors(self, symbol: Array) -> Factors:
-        return self._once(symbol, None, lambda: self._factor_tables(symbol, self.grid))
+    def _factors(self, symbol: Array, grid: grf.Grid) -> Factors:
+        return self._once(symbol, grid, lambda: self._factor_tables(symbol, grid))
 
     def _once(self, symbol: Array, purpose: Hashable, make: Callable[[], Factors]) -> Factors:
         """Make the tables of an array only once for each purpose, so that they share the cache."""
@@ -193,7 +198,7 @@ class StripLayout(ABC):
         if symbol.size == 1 and not np.iscomplexobj(symbol):  # the transform scales at no cost
             self._write_inverse_columns(strip, move, halfway, symbol.item())
         else:
-            self.write_product(self.work_strip, strip, symbol)
+            self.write_product(self.work_strip, strip, symbol, move.source)
             self._write_inverse_columns(self.work_strip, move, halfway)
 
     @abstractmethod

@@ -14,9 +14,10 @@ from grf._kernels.tape import writer
 from heatspde._config import build
 from heatspde._config.load import load
 from heatspde._numerics import stepper
-from heatspde._numerics.executors import choice, plain
+from heatspde._numerics.executors import choice
 from heatspde._numerics.executors.compiled import driver, step_arrays, step_runner
 from heatspde._numerics.executors.compiled.layouts import selection
+from heatspde._numerics.executors.plain.numpy_executor import NumpyExecutor
 from heatspde._types import StepObserver
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
@@ -100,12 +101,12 @@ def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(
     compiled = driver.compiled(plan)
 
     def visited(executor, u, members):
-        state = executor(plan, u, members, 1)
-        passed = state.visit(1, np.array([2, 4]), lambda _: None)
+        state = executor(plan, {"u": u}, members, 1)
+        passed = state.visit(1, np.array([2, 4]), lambda _: None)["u"]
         state.take(range(4, 5), lambda _: None)
-        return plan.grid.inverse(np.stack([*passed, state.spectra()]))
+        return plan.grid.inverse(np.stack([*passed, state.spectra()["u"]]))
 
-    found, expected = (visited(executor, u, members) for executor in (compiled, plain.Plain))
+    found, expected = (visited(executor, u, members) for executor in (compiled, NumpyExecutor))
     np.testing.assert_allclose(
         found, expected, rtol=0, atol=60 * np.finfo(plan.dtype).eps * max(1, abs(expected).max())
     )
@@ -147,7 +148,7 @@ def test_a_watch_sees_the_states_that_stopping_would_give(monkeypatch, reaction,
     problem, u, seen = build.problem(load(keys), 1), np.zeros((2, 16)), {}
     stops = np.array([4, 5, 6, 13, 14, 15, 16, 17, 29, 33])
     watch = StepObserver(
-        stops, lambda steps, spectra: seen.update(zip(steps, spectra, strict=True))
+        stops, lambda steps, spectra: seen.update(zip(steps, spectra["u"], strict=True))
     )
     last = stepper.advance(problem, {"u": u}, range(2), 3, 30, watch=watch)["u"]
     assert list(seen) == list(stops)
@@ -181,8 +182,8 @@ def test_a_blow_up_by_the_linear_terms_names_them():
 )
 def test_estimates_foresee_whether_a_run_is_compiled(keys, wanted):
     given = load(config(**keys))
-    assert choice.compiles(build.equation(given), given.grid.build()) == wanted
+    assert choice.compiles(build.equation(given)) == wanted
     path = stepper.Stepper(
         build.problem(given, 1), {"u": np.zeros((1, *given.grid.shape))}, range(1), 0
     )
-    assert isinstance(path.state, driver.Compiled) == wanted
+    assert isinstance(path._executor, driver.CompiledExecutor) == wanted

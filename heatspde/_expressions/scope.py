@@ -1,0 +1,40 @@
+"""The names that a formula or a Python function may use, and what they stand for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import grf
+from heatspde._types import AXES, Array
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names on offer to one key of a config.
+
+    >>> Scope(variables=("x", "t"), fields=("u",)).names
+    ('u', 'x', 't')
+    """
+
+    #: Names whose values are given at each evaluation, such as the coordinates and t.
+    variables: tuple[str, ...] = ()
+    #: The unknowns. Operators are on offer only if there are any.
+    fields: tuple[str, ...] = ()
+    #: Names that stand for fixed numbers.
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The fields and the variables, in the order in which a function is passed them."""
+        return self.fields + self.variables
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """Those of x, y and z that are among the variables."""
+        return tuple(axis for axis in AXES if axis in self.variables)
+
+
+def positions(grid: grf.Grid) -> dict[str, Array]:
+    """x, y and z as arrays that broadcast to the grid, in float64 whatever the run's precision."""
+    return dict(zip(AXES, np.ix_(*grid.coordinates), strict=False))

@@ -1,0 +1,72 @@
+"""A plan of two coupled fields with different walls, against dense matrices."""
+
+import dense
+import numpy as np
+import pytest
+from runs import SCHEMES
+
+import grf
+from heatspde._expressions.expression import Expression
+from heatspde._expressions.operators import Operator
+from heatspde._expressions.scope import Scope
+from heatspde._numerics.equation import Equation, FieldEquation
+from heatspde._numerics.executors.compiled.driver import compiled
+from heatspde._numerics.executors.plain.numpy_executor import NumpyExecutor
+from heatspde._numerics.problem import Problem
+from heatspde._numerics.step.increments import NoiseComponent
+
+DT = 0.01
+
+
+def field_equation(name, grid, diffusivity, reaction, amplitude):
+    scope = Scope((*"xyz"[: grid.ndim], "t"), fields=("a", "b"))
+    operator = Operator.constant(diffusivity) * Operator.laplace(grid.ndim, 1.0)
+    terms = (Expression.parse(text, scope) for text in (reaction, amplitude))
+    return FieldEquation(name, grid, operator, *terms)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("shape", [(9,), (200,), (6, 5)], ids=str)
+def test_both_executors_step_coupled_fields_as_dense_matrices_do(scheme, shape):
+    others = ["periodic"] * (len(shape) - 1)
+    grids = {
+        "a": grf.Grid(shape, shape, boundary=["neumann", *others]),
+        "b": grf.Grid(shape, shape, boundary=["dirichlet", *others]),
+    }
+    samplers = {name: grf.Sampler(grid, grf.White(), 1) for name, grid in grids.items()}
+    fields = (
+        field_equation("a", grids["a"], 0.3, "dx(b)*a - t", "1"),
+        field_equation("b", grids["b"], 2.0, "a*b", "a"),
+    )
+    noises = {"a": (NoiseComponent(samplers["a"]),), "b": (NoiseComponent(samplers["b"], first=9),)}
+    problem = Problem(samplers["a"], noises, Equation(fields, dealias=1), scheme, DT, span=1)
+    start = dict(zip("ab", np.random.default_rng(0).normal(size=(2, 1, *shape)), strict=True))
+
+    def drifts(state, t):
+        slope_of_b = dense.operator(grids["b"], shape, shape, (1, 0, 0)) @ state["b"]
+        return {"a": slope_of_b * state["a"] - t, "b": state["a"] * state["b"]}
+
+    weights = {}
+    for name, diffusivity in {"a": 0.3, "b": 2.0}.items():
+        second = [
+            dense.operator(grids[name], shape, shape, 2 * unit) for unit in np.eye(3, dtype=int)
+        ]
+        weights[name] = dense.coefficients(scheme, -DT * diffusivity * sum(second[: len(shape)]))
+    state = {name: values.ravel() for name, values in start.items()}
+    for n in range(2):
+        kicks = {
+            "a": samplers["a"].at(n).ravel(),
+            "b": state["a"] * samplers["b"].at(9 + n).ravel(),
+        }
+        before = drifts(state, n * DT)
+        for name, (a, b, c, _) in weights.items():
+            state[name] = a @ state[name] + DT * b @ before[name] + DT**0.5 * c @ kicks[name]
+        after = drifts(state, (n + 1) * DT)
+        for name, (*_, e) in weights.items():
+            state[name] = state[name] + DT * e @ (after[name] - before[name])
+
+    for make in (NumpyExecutor, compiled(problem.plan)):
+        executor = make(problem.plan, start, range(1), 1)
+        executor.take(range(2), lambda _: None)
+        for name, spectra in executor.spectra().items():
+            np.testing.assert_allclose(grids[name].inverse(spectra).ravel(), state[name], atol=1e-9)
