@@ -82,7 +82,12 @@ class Scheme:
 
 def weights_at(z: Array) -> Callable[[Weight], Array]:
     """A function that evaluates weights at z. One that a table repeats is evaluated once."""
-    return functools.cache(lambda weight: weight(z))
+    
+    @functools.cache
+    def weigh(weight: Weight) -> Array:
+        return weight(z)
+
+    return weigh
 
 
 def exprel(z: Array) -> Array:
@@ -93,7 +98,7 @@ def exprel(z: Array) -> Array:
 
 
 def _backward_euler(z: Array) -> Array:
-    return 1 / (1 + z)
+    return np.asarray(1 / (1 + z))
 
 
 def _trapezoid(z: Array) -> Array:
