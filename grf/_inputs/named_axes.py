@@ -22,7 +22,7 @@ _CF_MARKS = (
 )
 
 
-class _Evidence(NamedTuple):
+class _AxisClue(NamedTuple):
     """A clue that a dimension is a certain axis."""
 
     #: The clue's place in the list of clues, where 0 is the strongest.
@@ -85,7 +85,7 @@ def _dimensions_by_axis(data: DataArray, ndim: int) -> dict[int, Hashable]:
     return found
 
 
-def _best_evidence(data: DataArray, dim: Hashable, names: Sequence[str]) -> _Evidence | None:
+def _best_evidence(data: DataArray, dim: Hashable, names: Sequence[str]) -> _AxisClue | None:
     """The strongest clue to the axis that a dimension is, if there is any."""
     attrs = data[dim].attrs
     clues = [  # each is a text, and a pattern for each axis
@@ -99,7 +99,7 @@ def _best_evidence(data: DataArray, dim: Hashable, names: Sequence[str]) -> _Evi
     for rank, (text, patterns) in enumerate(clues):
         for axis, pattern in enumerate(patterns):
             if re.fullmatch(pattern, text):
-                return _Evidence(rank, axis)
+                return _AxisClue(rank, axis)
     return None
 
 
