@@ -42,7 +42,7 @@ class LoadConstant:
 
 
 @dataclass(frozen=True)
-class Compute:
+class Computation:
     """An operation of `FORMS` on earlier values."""
 
     operation: str
@@ -51,7 +51,7 @@ class Compute:
     literals: tuple[int, ...] = ()
 
 
-Definition = Load | LoadConstant | Compute
+Definition = Load | LoadConstant | Computation
 
 
 class LoopShape(NamedTuple):
@@ -76,13 +76,13 @@ def shape_and_constants(
         definitions.append(definition)
         return len(definitions) - 1
 
-    def computation(call: Call) -> Compute:
+    def computation(call: Call) -> Computation:
         assert isinstance(call.operation, str)
         if call.operation == "whole power":
             base, exponent = call.arguments
             assert isinstance(exponent, float)
-            return Compute(call.operation, (position_of(base),), literals=(int(exponent),))
-        return Compute(call.operation, tuple(position_of(each) for each in call.arguments))
+            return Computation(call.operation, (position_of(base),), literals=(int(exponent),))
+        return Computation(call.operation, tuple(position_of(each) for each in call.arguments))
 
     def position_of(node: Node) -> int:
         if isinstance(node, float):  # each has its own place, since two may be equal by chance

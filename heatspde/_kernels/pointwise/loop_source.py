@@ -11,7 +11,7 @@ from llvmlite import ir
 from grf._kernels.compiler.arithmetic import WORD, Value
 from grf._kernels.compiler.emitter import Emitter
 from heatspde._kernels.functions.vector_forms import FORMS
-from heatspde._kernels.pointwise.loop_shape import Compute, Load, LoadConstant, LoopShape
+from heatspde._kernels.pointwise.loop_shape import Computation, Load, LoadConstant, LoopShape
 
 FUNCTION_NAME = "loop"
 
@@ -46,7 +46,7 @@ def loop_source(shape: LoopShape) -> str:
     return str(function.module)
 
 
-def _computed(definition: Compute, values: Mapping[int, Value]) -> Value:
+def _computed(definition: Computation, values: Mapping[int, Value]) -> Value:
     arguments = [values[position] for position in definition.arguments]
     return FORMS[definition.operation](*arguments, *definition.literals)
 
@@ -62,7 +62,7 @@ def _uniform_values(
                 values[position] = code.broadcast(constants + index * _DOUBLE_BYTES)
             case Load(operand, real_bytes, uniform=True):
                 values[position] = code.broadcast(places[operand], real_bytes)
-            case Compute() if all(argument in values for argument in definition.arguments):
+            case Computation() if all(argument in values for argument in definition.arguments):
                 values[position] = _computed(definition, values)
     return values
 
@@ -78,7 +78,7 @@ def _emit_iteration(
     for position, definition in enumerate(shape.definitions):
         if position in values:
             continue
-        if isinstance(definition, Compute):
+        if isinstance(definition, Computation):
             values[position] = _computed(definition, values)
         elif isinstance(definition, Load):
             stored = Emitter(builder, definition.real_bytes).load(addresses[definition.operand])

@@ -82,7 +82,7 @@ class Scheme:
 
 def weights_at(z: Array) -> Callable[[Weight], Array]:
     """A function that evaluates weights at z. One that a table repeats is evaluated once."""
-    
+
     @functools.cache
     def weigh(weight: Weight) -> Array:
         return weight(z)
