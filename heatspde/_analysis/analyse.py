@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -88,7 +89,7 @@ def _time_limits(start: float | None, stop: float | None) -> TimeLimits:
 def _analyse_source(source: Data, limits: TimeLimits) -> xr.Dataset:
     """The analysis of one file or dataset: of its field, and of the series recorded with it."""
     with opened(source, _KINDS) as (dataset, name, _):
-        stored = StoredFields(dataset, name, is_whole_file=not hasattr(source, "data_vars"))
+        stored = StoredFields(dataset, name, is_whole_file=isinstance(source, str | os.PathLike))
         (field_name,) = stored.field_names
         analysis, snapshots = _analyse_field(stored, field_name, limits)
         averages = average_series(recorded_series(dataset, name), limits, analysis.verdict)
