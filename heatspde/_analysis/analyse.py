@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from heatspde._analysis.estimators.window import TimeLimits, Window
+from heatspde._analysis.estimators.window import TimeLimits, TimeWindow
 from heatspde._analysis.of_moments import analyse_moments
 from heatspde._analysis.of_series import average_series
 from heatspde._analysis.of_snapshots import analyse_snapshots
@@ -103,10 +103,10 @@ def _analyse_field(
     if stored.holds_moments:
         moments = stored.moments(field_name)
         snapshots = moments.mean
-        analysis = analyse_moments(moments, Window.within(limits, snapshots))
+        analysis = analyse_moments(moments, TimeWindow.within(limits, snapshots))
     else:
         snapshots = stored.snapshots(field_name)
-        analysis = analyse_snapshots(Window.within(limits, snapshots))
+        analysis = analyse_snapshots(TimeWindow.within(limits, snapshots))
     size = math.sqrt(analysis.results[MEAN_SQUARE].value.max())
     analysis.results[RESOLUTION] = Statistic(np.array(snapshots.resolution(size)))
     return analysis, snapshots

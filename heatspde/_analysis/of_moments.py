@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatspde._analysis.estimators.mode_power import SpatialEstimator
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.drift import say_whether_moments_drift
 from heatspde._analysis.judging.expected_statistics import expected_statistics
 from heatspde._analysis.judging.field_theory import FieldTheory, NoTheory, theory_for
@@ -19,7 +19,7 @@ _AVERAGES = (MEAN, MEAN_SQUARE, ENSEMBLE_VARIANCE)
 
 
 @np.errstate(all="ignore")  # the law of a run that grows without bound overflows
-def analyse_moments(moments: StoredMoments, window: Window) -> FieldAnalysis:
+def analyse_moments(moments: StoredMoments, window: TimeWindow) -> FieldAnalysis:
     """Average a field's moments over space, and judge them as far as there is a theory.
 
     The window is one of `moments.mean`.
@@ -53,7 +53,7 @@ def _theory_of(moments: StoredMoments) -> FieldTheory | NoTheory:
     return theory
 
 
-def _spatial_averages(moments: StoredMoments, window: Window) -> Results:
+def _spatial_averages(moments: StoredMoments, window: TimeWindow) -> Results:
     """Each moment's average over space. Its error is at most the average of the points' errors."""
     values = np.empty((len(_AVERAGES), len(window)))
     stderrs = np.empty_like(values)

@@ -15,7 +15,7 @@ from heatspde._analysis.estimators.mode_power import SpatialEstimator
 from heatspde._analysis.estimators.point_pairs import Energies
 from heatspde._analysis.estimators.replicates import Replicates
 from heatspde._analysis.estimators.second_pass import HistogramBins, SecondPass, SpectraObserver
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.drift import say_whether_drifting
 from heatspde._analysis.judging.expected_statistics import expected_statistics
 from heatspde._analysis.judging.field_theory import (
@@ -47,7 +47,7 @@ class _Measured(NamedTuple):
 
 
 @np.errstate(all="ignore")  # the law of a run that grows without bound overflows
-def analyse_snapshots(window: Window) -> FieldAnalysis:
+def analyse_snapshots(window: TimeWindow) -> FieldAnalysis:
     """Measure a window's statistics, and judge them as far as there is a theory."""
     theory = theory_for(window.snapshots)
     if isinstance(theory, FieldTheory):
@@ -58,7 +58,7 @@ def analyse_snapshots(window: Window) -> FieldAnalysis:
     return measured.analysis
 
 
-def _analyse_with_theory(window: Window, theory: FieldTheory) -> _Measured:
+def _analyse_with_theory(window: TimeWindow, theory: FieldTheory) -> _Measured:
     snapshots = window.snapshots
     spatial = SpatialEstimator(snapshots.grid, snapshots.is_noise)
     judge = SnapshotJudge(theory, window, spatial)
@@ -83,7 +83,7 @@ def _analyse_with_theory(window: Window, theory: FieldTheory) -> _Measured:
     return measured
 
 
-def _analyse_without_theory(window: Window, no_theory: NoTheory) -> _Measured:
+def _analyse_without_theory(window: TimeWindow, no_theory: NoTheory) -> _Measured:
     snapshots = window.snapshots
     spatial = None
     if snapshots.covers_grid:
@@ -104,7 +104,7 @@ def _analyse_without_theory(window: Window, no_theory: NoTheory) -> _Measured:
     return measured
 
 
-def _pool_for(window: Window) -> Pool:
+def _pool_for(window: TimeWindow) -> Pool:
     """One thread for the theory and one to read ahead. A pool of none works in the caller's."""
     value_count = len(window) * window.member_count * window.snapshots.point_count
     is_worthwhile = value_count >= _WORTH_A_THREAD and available_threads() > 1
@@ -112,7 +112,7 @@ def _pool_for(window: Window) -> Pool:
 
 
 def _measure(
-    window: Window,
+    window: TimeWindow,
     spatial: SpatialEstimator | None,
     pool: Pool,
     observer: SpectraObserver | None = None,

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatspde._analysis.estimators.autocorrelation import Autocorrelation
 from heatspde._analysis.estimators.replicates import Replicates, SnapshotBlock
-from heatspde._analysis.estimators.window import Window, halfway, is_evenly_spaced
+from heatspde._analysis.estimators.window import TimeWindow, halfway, is_evenly_spaced
 from heatspde._analysis.results.quantities import (
     MAXIMUM,
     MEAN_SQUARE,
@@ -41,7 +41,7 @@ class FirstPass(NamedTuple):
     heavy_kurtosis: float
 
 
-def first_pass(window: Window, replicates: Replicates) -> FirstPass:
+def first_pass(window: TimeWindow, replicates: Replicates) -> FirstPass:
     """Read the window once. Values that are missing or too large are refused here."""
     reader = _PathReader(window, replicates)
     middle = _middle_position(window.times)
@@ -77,7 +77,7 @@ def first_pass(window: Window, replicates: Replicates) -> FirstPass:
 class _PathReader:
     """Reads a few members at a time, and gathers the extremes and autocorrelation of them all."""
 
-    def __init__(self, window: Window, replicates: Replicates) -> None:
+    def __init__(self, window: TimeWindow, replicates: Replicates) -> None:
         self._window = window
         self.minimum = np.full(len(window), np.inf)
         self.maximum = np.full(len(window), -np.inf)

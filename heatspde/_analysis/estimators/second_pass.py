@@ -22,7 +22,7 @@ from heatspde._analysis.estimators.point_pairs import (
     structure_functions,
 )
 from heatspde._analysis.estimators.replicates import Replicates, SnapshotBlock
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.results.quantities import (
     BIN_CENTRE,
     HISTOGRAM,
@@ -103,7 +103,7 @@ class SecondPass:
 
     def __init__(
         self,
-        window: Window,
+        window: TimeWindow,
         replicates: Replicates,
         bins: HistogramBins,
         spatial: SpatialEstimator | None,

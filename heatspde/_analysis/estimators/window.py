@@ -29,7 +29,7 @@ class TimeLimits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Window:
+class TimeWindow:
     """Consecutive snapshots of all members. Its own positions count from its first snapshot."""
 
     snapshots: Snapshots
@@ -37,7 +37,7 @@ class Window:
     span: range
 
     @classmethod
-    def within(cls, limits: TimeLimits, snapshots: Snapshots) -> "Window":
+    def within(cls, limits: TimeLimits, snapshots: Snapshots) -> "TimeWindow":
         """The snapshots within the limits, of which there must be one. Noise has no time."""
         if snapshots.is_noise:
             return cls(snapshots, range(1))

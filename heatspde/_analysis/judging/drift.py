@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from heatspde._analysis.estimators.first_pass import FirstPass, MemberAverages
 from heatspde._analysis.estimators.replicates import FEWEST_SNAPSHOTS, autoregressive_error
-from heatspde._analysis.estimators.window import Window, halfway, is_evenly_spaced
+from heatspde._analysis.estimators.window import TimeWindow, halfway, is_evenly_spaced
 from heatspde._analysis.judging.settling import ARRIVED
 from heatspde._analysis.results.quantities import (
     ENSEMBLE_VARIANCE,
@@ -41,7 +41,7 @@ class _Change(NamedTuple):
     freedom: float
 
 
-def say_whether_drifting(verdict: Verdict, first_pass: FirstPass, window: Window) -> None:
+def say_whether_drifting(verdict: Verdict, first_pass: FirstPass, window: TimeWindow) -> None:
     """Say whether the spatial mean or the spatial deviation of a run is still changing."""
     means = first_pass.results[MEAN].value
     deviations = np.sqrt(first_pass.results[SPATIAL_VARIANCE].value)
@@ -80,7 +80,7 @@ def say_whether_drifting(verdict: Verdict, first_pass: FirstPass, window: Window
     )
 
 
-def say_whether_moments_drift(analysis: FieldAnalysis, window: Window) -> None:
+def say_whether_moments_drift(analysis: FieldAnalysis, window: TimeWindow) -> None:
     """Say whether an ensemble's mean or variance is still changing."""
     results = analysis.results
     middle = int(np.searchsorted(window.times, halfway(window.times), side="right")) - 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from grf._space.bases import has_constant_mode
 from heatspde._analysis.estimators.mode_power import SpatialEstimator
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.field_theory import FieldTheory, first_snapshot_modes
 from heatspde._analysis.results.quantities import (
     MEAN_SQUARE,
@@ -51,7 +51,7 @@ class _MemberStatistics(NamedTuple):
 @np.errstate(all="ignore")  # the law of a run that grows without bound overflows
 def expected_statistics(
     theory: FieldTheory,
-    window: Window,
+    window: TimeWindow,
     spatial: SpatialEstimator,
     abandoned: threading.Event | None = None,
 ) -> ExpectedStatistics:
@@ -81,7 +81,7 @@ class _LawFollower:
     def __init__(
         self,
         theory: FieldTheory,
-        window: Window,
+        window: TimeWindow,
         spatial: SpatialEstimator,
         abandoned: threading.Event,
     ) -> None:
@@ -148,7 +148,7 @@ class ExpectedSpread(NamedTuple):
     variance: Array
 
 
-def expected_spread(theory: FieldTheory, window: Window) -> ExpectedSpread:
+def expected_spread(theory: FieldTheory, window: TimeWindow) -> ExpectedSpread:
     """How far the members of an ensemble lie from their expected field."""
     averages = Averages.on(theory.grid)
     steps = theory.steps_at(window.times)

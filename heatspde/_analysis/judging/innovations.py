@@ -18,7 +18,7 @@ from scipy import special
 
 import grf
 from heatspde._analysis.estimators.second_pass import Spectra, for_each_mode
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.agreement import Evidence, Finding
 from heatspde._analysis.judging.field_theory import FieldTheory
 from heatspde._analysis.judging.rounding_bounds import RoundingBounds
@@ -58,7 +58,7 @@ class _Interval(NamedTuple):
 class InnovationTest:
     """Is shown every snapshot of a window through `add`, and then gives its `evidence`."""
 
-    def __init__(self, theory: FieldTheory, window: Window, rounding: RoundingBounds) -> None:
+    def __init__(self, theory: FieldTheory, window: TimeWindow, rounding: RoundingBounds) -> None:
         self._theory = theory
         self._grid = theory.grid
         self._rounding = rounding

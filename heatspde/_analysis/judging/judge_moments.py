@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.agreement import Evidence, Finding, conclude
 from heatspde._analysis.judging.departures import (
     allowance_of_square,
@@ -47,7 +47,11 @@ class MomentsJudge:
     """
 
     def __init__(
-        self, theory: FieldTheory, window: Window, expected: ExpectedStatistics, member_count: int
+        self,
+        theory: FieldTheory,
+        window: TimeWindow,
+        expected: ExpectedStatistics,
+        member_count: int,
     ) -> None:
         self._theory = theory
         self._window = window

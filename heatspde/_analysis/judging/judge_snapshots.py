@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatspde._analysis.estimators.mode_power import SpatialEstimator
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.agreement import Finding, conclude
 from heatspde._analysis.judging.departures import (
     Allowances,
@@ -34,7 +34,7 @@ _VISIBLE = 10
 class SnapshotJudge:
     """Tests a window against its theory. Its `innovations` must first be shown the snapshots."""
 
-    def __init__(self, theory: FieldTheory, window: Window, spatial: SpatialEstimator) -> None:
+    def __init__(self, theory: FieldTheory, window: TimeWindow, spatial: SpatialEstimator) -> None:
         self._theory = theory
         self._window = window
         self._spatial = spatial

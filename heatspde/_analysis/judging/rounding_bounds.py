@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.field_theory import FieldTheory
 from heatspde._config.schema import Config
 from heatspde._files.snapshots.stored_precision import StoredPrecision
@@ -52,7 +52,7 @@ class RoundingBounds:
         self._underflow = float(limits.tiny)
 
     @classmethod
-    def under(cls, theory: FieldTheory, window: Window) -> "RoundingBounds":
+    def under(cls, theory: FieldTheory, window: TimeWindow) -> "RoundingBounds":
         """The bounds for snapshots that have this theory."""
         return cls(window.snapshots.precision, theory.config, _step_effects(theory))
 
@@ -74,7 +74,7 @@ class RoundingBounds:
         """The relative error that stays in each mode, from its decay factor and its products."""
         return 2 * (step_count + _SETUP_IN_STEPS) * self._epsilon
 
-    def since_start(self, theory: FieldTheory, window: Window, mean_squares: Array) -> Array:
+    def since_start(self, theory: FieldTheory, window: TimeWindow, mean_squares: Array) -> Array:
         """The error of each snapshot in a window, as it has gathered since the theory's start."""
         errors = []
         error = 0.0

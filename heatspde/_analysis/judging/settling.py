@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from grf._space.bases import has_constant_mode
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.field_theory import FieldTheory
 from heatspde._analysis.judging.rounding_bounds import ROUNDING_OF_THEORY
 from heatspde._analysis.results.statistic import Verdict
@@ -64,7 +64,7 @@ class _Approach:
         return float(weighted.ravel()[self._first_mode :].sum())
 
 
-def say_whether_settled(verdict: Verdict, theory: FieldTheory, window: Window) -> None:
+def say_whether_settled(verdict: Verdict, theory: FieldTheory, window: TimeWindow) -> None:
     """Say whether the scheme's law has reached its limit in the window, and since when."""
     assert theory.dynamics is not None
     rates = theory.dynamics.rates.real

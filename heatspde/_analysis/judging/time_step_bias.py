@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heatspde._analysis.estimators.window import Window
+from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.expected_statistics import ExpectedStatistics
 from heatspde._analysis.judging.field_theory import FieldTheory
 from heatspde._analysis.judging.rounding_bounds import ROUNDING_OF_THEORY
@@ -26,7 +26,7 @@ _DIED_AWAY = 1e-10
 
 
 def report_bias(
-    analysis: FieldAnalysis, expected: ExpectedStatistics, theory: FieldTheory, window: Window
+    analysis: FieldAnalysis, expected: ExpectedStatistics, theory: FieldTheory, window: TimeWindow
 ) -> None:
     """Add the bias at the window's end and in its spectrum, to the results and the verdict."""
     in_mean_square = _final_bias(expected, MEAN_SQUARE)

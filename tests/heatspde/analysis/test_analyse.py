@@ -7,7 +7,7 @@ from runs import config, run
 
 import grf
 import heatspde
-from heatspde._analysis.estimators.window import TimeLimits, Window
+from heatspde._analysis.estimators.window import TimeLimits, TimeWindow
 from heatspde._analysis.of_snapshots import analyse_snapshots
 from heatspde._analysis.results.quantities import SPECTRUM
 from heatspde._files.snapshots.snapshot_reader import Provenance, Snapshots
@@ -78,7 +78,7 @@ def test_snapshots_without_a_config_get_the_same_statistics_and_no_theory():
     data = run(shape=[12, 10], members=3)
     bare = xr.DataArray(data.u.values, data.u.coords, name="temperature")
     snapshots = Snapshots(bare, grf.Grid((12, 10)), Provenance("theirs.nc", "temperature"))
-    analysis = analyse_snapshots(Window.within(TimeLimits(), snapshots))
+    analysis = analyse_snapshots(TimeWindow.within(TimeLimits(), snapshots))
     ours = heatspde.analyse(data)
     for quantity, statistic in analysis.results.items():
         np.testing.assert_allclose(statistic.value, ours[quantity.name], err_msg=quantity.name)
