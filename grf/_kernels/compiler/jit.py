@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from grf._kernels.compiler.arithmetic import Value
 
@@ -18,31 +18,31 @@ NumbaType: TypeAlias = Any
 #: A value in compiled code that has no type in Python, such as a pointer.
 Native: TypeAlias = Any
 
+# A check for division by zero would stop vectorisation.
+_OPTIONS: dict[str, object] = {"error_model": "numpy"}
 _KERNELS: list[object] = []
-
-
-def _dispatcher(function: Compilable, cached: bool, **options: object) -> Compilable:
-    options["error_model"] = "numpy"  # a check for division by zero would stop vectorisation
-    try:
-        from grf._kernels.compiler import numba_internals
-
-        compiled = numba_internals.dispatcher(function, options, cached)
-    except (ImportError, AttributeError, TypeError):
-        # Numba's insides have changed. Every process then compiles for itself.
-        compiled = numba.njit(**options)(function)
-    return cast(Compilable, compiled)
 
 
 def kernel(function: Compilable) -> Compilable:
     """Compile a function that Python calls. It is cached on disk, and runs without the GIL."""
-    compiled = _dispatcher(function, cached=True, nogil=True)
+    options = {**_OPTIONS, "nogil": True}
+    try:
+        from grf._kernels.compiler import numba_internals
+
+        compiled = numba_internals.cached_dispatcher(function, options)
+    except (ImportError, AttributeError, TypeError):
+        # Numba's insides have changed. Every process then compiles for itself.
+        compiled = numba.njit(**options)(function)
     _KERNELS.append(compiled)
-    return compiled
+    return cast(Compilable, compiled)
 
 
 def inlined(function: Compilable) -> Compilable:
-    """Compile a function into each kernel that calls it."""
-    return _dispatcher(function, cached=False, forceinline=True)
+    """Compile a function into each kernel that calls it. It is not compiled for calls from Python.
+
+    Those would need code to unpack their arguments, which takes longer to compile than most parts.
+    """
+    return cast(Compilable, register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
 def nothing(*_: NumbaType) -> NumbaType:

@@ -80,6 +80,8 @@ class _DiskCache(caching.FunctionCache):  # type: ignore[misc]
 def jit_enabled() -> Iterator[None]:
     """Let numba compile. Kernels have no Python form, so NUMBA_DISABLE_JIT cannot apply to them."""
     with fork_safe_lock:
+        # Numba would otherwise notice a changed environment later, in the midst of compiling.
+        numba.config.reload_config()
         was_disabled = numba.config.DISABLE_JIT
         numba.config.DISABLE_JIT = False
         try:
@@ -88,13 +90,12 @@ def jit_enabled() -> Iterator[None]:
             numba.config.DISABLE_JIT = was_disabled
 
 
-def dispatcher(
-    function: Callable[..., object], options: dict[str, object], cached: bool
+def cached_dispatcher(
+    function: Callable[..., object], options: dict[str, object]
 ) -> Callable[..., object]:
-    """What `numba.njit` makes of a function, but whatever NUMBA_DISABLE_JIT says."""
+    """What `numba.njit` makes of a function, but with our cache, and despite NUMBA_DISABLE_JIT."""
     compiled = registry.CPUDispatcher(function, targetoptions={"nopython": True, **options})
-    if cached:
-        compiled.compile = jit_enabled()(compiled.compile)
-        with contextlib.suppress(RuntimeError, OSError):  # no folder for the cache is writable
-            compiled._cache = _DiskCache(function)
+    compiled.compile = jit_enabled()(compiled.compile)
+    with contextlib.suppress(RuntimeError, OSError):  # no folder for the cache is writable
+        compiled._cache = _DiskCache(function)
     return compiled  # type: ignore[no-any-return]

@@ -25,13 +25,17 @@ def white(grid, **options):
     return grf.Sampler(grid, grf.White(grid.cell_volume), **options)
 
 
+@numba.njit
+def compiled_philox(counter, key):
+    return normals.philox(counter, key)
+
+
 @pytest.mark.parametrize("line", KNOWN_ANSWERS)
 def test_philox_gives_the_answers_published_with_random123(line):
     words = [int(word, 16) for word in line.split()]
-    assert (
-        list(normals.philox(tuple(map(np.uint64, words[:4])), tuple(map(np.uint64, words[4:6]))))
-        == words[6:]
-    )
+    counter = tuple(map(np.uint64, words[:4]))
+    key = tuple(map(np.uint64, words[4:6]))
+    assert list(compiled_philox(counter, key)) == words[6:]
     assert list(reference.philox(words[:4], words[4:6])) == words[6:]
 
 

@@ -137,6 +137,17 @@ def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
     assert found[0][1] == 2
 
 
+@pytest.mark.parametrize("shape", [[32], [200], [12, 8]], ids=str)
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_a_blow_up_is_seen_at_once_although_a_flux_adds_nothing_to_the_mean(shape, boundary):
+    keys = config(shape=shape, boundary=boundary, reaction="dx(exp(u))", amplitude=0, dt=0.001)
+    plan = build.problem(load(keys), 1).plan
+    state = driver.compiled(plan)(plan, np.full((1, *shape), 1000.0), range(1), 1)
+    with pytest.raises(heatspde.BlowUpError) as caught:
+        state.take(range(5), lambda _: None)
+    assert caught.value.time == plan.dt
+
+
 @pytest.mark.parametrize("reaction", ["0", "u - u^3", lambda u: u - u**3])
 @pytest.mark.parametrize("linear", ["0", "900*u"], ids=["one leg", "many legs"])
 @pytest.mark.filterwarnings("ignore::heatspde.SetupWarning")
