@@ -265,7 +265,7 @@ def _dataset(
             if name != measure:
                 long_name = f"standard error of {measure}"
             dimensions = ("level",) if values.ndim else ()
-            described = layout.described(long_name, units.u, unit_power)
+            described = layout.described(long_name, layout.unit_of(configs[0], field), unit_power)
             variables[layout.result_name(field, name)] = (dimensions, values, described)
     time_steps = [config.time.dt for config in configs]
     spacings = [max(config.grid.build().spacing) for config in configs]

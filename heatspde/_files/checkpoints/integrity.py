@@ -108,13 +108,13 @@ def _layout_edit(
 
 def noise_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     """The reason to think that samples of noise were edited. They have no checksum."""
-    _, variables = layout.noise(config)
+    variables = layout.noise(config).variables
     return _layout_edit(dataset, config, variables)
 
 
 def trajectory_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     """The reason to think that a trajectory was edited. To cut whole snapshots is no edit here."""
-    _, variables = layout.trajectory(config)
+    variables = layout.trajectory(config).variables
     if not has_checksum(dataset):
         del variables["checksum"]
     if reason := _layout_edit(dataset, config, variables) or _times_edit(dataset, config.time.dt):
@@ -174,7 +174,7 @@ def _snapshots_edit(dataset: "xr.Dataset", config: Config) -> str | None:
 
 def moments_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     """The reason to think that a moments file was edited."""
-    _, variables = layout.moments(config)
+    variables = layout.moments(config).variables
     if not has_checksum(dataset):  # format 1 goes on without these
         for name in {"checksum", *layout.STATISTICS} - set(dataset.variables):
             del variables[name]
@@ -237,7 +237,7 @@ def appending_obstacle(dataset: "xr.Dataset", path: str, config: Config) -> str 
         growing.append("checksum")
     if {name for name, slot in slots.items() if slot.per_record} != set(growing):
         return "variables were added to it, or its dimension t can no longer grow"
-    _, variables = layout.trajectory(config)
+    variables = layout.trajectory(config).variables
     series = [name for name, variable in variables.items() if "t_series" in variable.dimensions]
     for name in (*growing, "end", *series):
         is_packed = {"scale_factor", "add_offset"} & set(dataset[name].encoding)

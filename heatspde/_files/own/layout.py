@@ -146,7 +146,7 @@ def trajectory(config: Config, series_times: Array | None = None) -> Layout:
     variables["blew_up"] = _counter((), "1 if the run stopped because it was no longer finite", 0)
     variables["t"] = _time(config)
     for name in config.field_names:
-        solution = field("solution", config.seed, _unit_of(config, name))
+        solution = field("solution", config.seed, unit_of(config, name))
         variables[name] = Variable(of_snapshots, config.dtype, solution)
     variables["checksum"] = _counter(("t",), "checksum of the snapshot, its time and the config")
     if config.output.noise:
@@ -172,7 +172,7 @@ def moments(config: Config) -> Layout:
         "checksum": _counter((), "checksum of the results, the checkpoint and the config"),
     }
     for name in config.field_names:
-        initial = described("initial mean", _unit_of(config, name))
+        initial = described("initial mean", unit_of(config, name))
         variables[result_name(name, "initial")] = Variable(tuple(axes), "f8", initial)
     variables["t"] = _time(config)
     for name in config.field_names:
@@ -228,7 +228,7 @@ def _series_time(config: Config, times: Array | None = None) -> Variable:
     return Variable(("t_series",), "f8", described("time of the series", config.units.time), times)
 
 
-def _unit_of(config: Config, field_name: str) -> str | None:
+def unit_of(config: Config, field_name: str) -> str | None:
     """A field's unit, which the config gives under the field's name."""
     return getattr(config.units, field_name, None)
 
@@ -239,7 +239,7 @@ def _power_of_unit(statistic: str) -> int:
 
 def _moment_attributes(config: Config, field_name: str) -> dict[str, Attributes]:
     """The attributes of a field's `STATISTICS` and `CHECKPOINT`."""
-    unit = _unit_of(config, field_name)
+    unit = unit_of(config, field_name)
     result = {}
     for statistic, long_name in STATISTICS.items():
         result[statistic] = field(long_name, config.seed, unit, _power_of_unit(statistic))
@@ -255,7 +255,7 @@ def _unit_unknown(dimensionless: Attributes, config: Config) -> Attributes:
     is left without, and not called dimensionless.
     """
     units = [config.units.length, config.units.time]
-    units += [_unit_of(config, name) for name in config.field_names]
+    units += [unit_of(config, name) for name in config.field_names]
     if not any(units):
         return dimensionless
     return {name: text for name, text in dimensionless.items() if name != "units"}
@@ -282,6 +282,6 @@ def _series_unit(config: Config, measure: Measure, power: int) -> str | None:
     field_power = 2 if reduction.kind == "var" else 1
     length_power = len(config.grid.shape) if reduction.kind == "integral" else 0
     return product(
-        (_unit_of(config, str(reduction.tree)), power * field_power),
+        (unit_of(config, str(reduction.tree)), power * field_power),
         (config.units.length, power * length_power),
     )

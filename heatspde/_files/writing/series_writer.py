@@ -15,7 +15,7 @@ to the last saved snapshot are always whole, and any beyond it are written again
 import numpy as np
 
 from heatspde._config.schema import Config
-from heatspde._files.checkpoints import integrity as edits
+from heatspde._files.checkpoints.integrity import refusal
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._files.netcdf.opening import open_netcdf
@@ -83,7 +83,7 @@ def make_room(path: str, config: Config) -> None:
             return
         dimensions, variables = layout.trajectory(config, times)
         if added := old.header.slots.keys() - variables.keys():
-            raise edits.refusal(path, f"the variable {min(added)} was added to it")
+            raise refusal(path, f"the variable {min(added)} was added to it")
         with open_netcdf(held.target) as dataset:
             attributes = {str(name): value for name, value in dataset.attrs.items()}
         with RecordFile.create(

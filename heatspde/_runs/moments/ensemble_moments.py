@@ -59,7 +59,7 @@ def moments_budget(config: Config, compute: Compute) -> budget.Budget:
 
 def _require_free_names(config: Config) -> None:
     """Refuse a series whose variables would have the names of others in the file."""
-    _, without_series = layout.moments(config.replace("output", series={}))
+    without_series = layout.moments(config.replace("output", series={})).variables
     taken = set(without_series)
     for series in config.output.series:
         for ending in layout.OF_SERIES:

@@ -1,7 +1,8 @@
 """Checking a file of format 1, which has no checksum, by computing some of it again.
 
 The noise is addressed, so any stretch of any member can be repeated. A check takes a few seconds
-at most, and so covers only as many members or snapshots as fit into that.
+at most, and so covers only as many members or snapshots as fit into that. Format 1 is older
+than named fields, and so has the `SOLE_FIELD` alone.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import MomentsCheckpoint, TrajectoryCheckpoint
 from heatspde._files.checkpoints.integrity import refusal
 from heatspde._files.initial_state import InitialState, initial_state
+from heatspde._files.own.layout import SOLE_FIELD
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
@@ -31,8 +33,6 @@ if TYPE_CHECKING:
 _WORK_LIMIT = 2**27
 # However small a block of members is, its step takes as long as that of this many values.
 _LEAST_STEP_WORK = 2**11
-# Format 1 is older than named fields. This is the one that it has.
-_FIELD = "u"
 _OTHER_START = "its initial state is not that of its config"
 
 
@@ -64,10 +64,10 @@ def _follows(problem: Problem, before: State, after: State, members: range, step
     """Whether these steps lead from one state to the other, but for rounding."""
 
     def advanced(values: Array) -> Array:
-        return advance(problem, {_FIELD: values}, members, steps.start, len(steps))[_FIELD]
+        return advance(problem, {SOLE_FIELD: values}, members, steps.start, len(steps))[SOLE_FIELD]
 
-    start = before[_FIELD]
-    stored = after[_FIELD]
+    start = before[SOLE_FIELD]
+    stored = after[SOLE_FIELD]
     tolerance = _rounding(stored.dtype.name, len(steps))
     try:
         replayed = advanced(start)
@@ -127,7 +127,9 @@ def _replay_first_snapshot(
     first = checkpoint.state(0, members)
     step = checkpoint.snapshot_steps[0]
     if step == 0:
-        if not _is_close(first[_FIELD], start[_FIELD], _rounding(checkpoint.config.dtype, 0)):
+        if not _is_close(
+            first[SOLE_FIELD], start[SOLE_FIELD], _rounding(checkpoint.config.dtype, 0)
+        ):
             raise refusal(checkpoint.path, _OTHER_START)
     elif not _follows(problem, start, first, members, range(step)):
         raise refusal(checkpoint.path, "its first snapshot does not follow from its initial state")
@@ -138,8 +140,8 @@ def replay_moments(checkpoint: MomentsCheckpoint, problem: Problem, start: Initi
     config = checkpoint.config
     with _reproducible_start(config) as known:
         if known:
-            stored = np.asarray(start.by_field[_FIELD].values)
-            expected = np.asarray(known.by_field[_FIELD].values)
+            stored = np.asarray(start.by_field[SOLE_FIELD].values)
+            expected = np.asarray(known.by_field[SOLE_FIELD].values)
             if not _is_close(stored, expected, _rounding(config.dtype, 0)):
                 raise refusal(checkpoint.path, _OTHER_START)
     done = checkpoint.members_done
@@ -168,7 +170,7 @@ def _members_give_moments(
                 state = advance(problem, state, members, before, step - before)
         except BlowUpError:
             return False
-        of_block = Moments.of(state[_FIELD])
+        of_block = Moments.of(state[SOLE_FIELD])
         of_all = of_all.merge(of_block) if of_all else of_block
         if len(members) == checkpoint.block_size:
             of_whole_blocks = of_all

@@ -67,7 +67,7 @@ def _has_same_start(checkpoint: TrajectoryCheckpoint, config: Config) -> bool:
 
 
 def _require_start_of(checkpoint: TrajectoryCheckpoint, config: Config) -> None:
-    """Make the checks of `resume`, and those that it needs not: it takes the file's own start."""
+    """Refuse a file that `resume` would refuse, or whose config or initial state is another."""
     path = checkpoint.path
     differences = checkpoint.differences(config)
     differences.pop("equation.initial.file", None)  # its values count, not its place
