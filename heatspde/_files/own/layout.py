@@ -20,6 +20,7 @@ import grf
 from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._expressions.reductions import Measure
+from heatspde._expressions.tree import StateLeaf
 from heatspde._files.disk.record_file import Variable
 from heatspde._files.own.units import product
 from heatspde._types import AXES, Array
@@ -277,11 +278,12 @@ def _series_attributes(config: Config, prefix: str = "", power: int = 1) -> dict
 def _series_unit(config: Config, measure: Measure, power: int) -> str | None:
     """The unit of a series to a `power`, if it is one reduction of a bare field, such as var(u)."""
     placeholder, reduction = next(iter(measure.reductions.items()))
-    if measure.tree != placeholder or reduction.tree not in config.field_names:
+    bare_fields = [name for name in config.field_names if reduction.tree == StateLeaf(name)]
+    if measure.tree != placeholder or not bare_fields:
         return None
     field_power = 2 if reduction.kind == "var" else 1
     length_power = len(config.grid.shape) if reduction.kind == "integral" else 0
     return product(
-        (unit_of(config, str(reduction.tree)), power * field_power),
+        (unit_of(config, bare_fields[0]), power * field_power),
         (config.units.length, power * length_power),
     )
