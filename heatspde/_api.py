@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,13 +19,14 @@ from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute, Progress
+from heatspde._execution.smaller_runs import NeedOf, smaller_runs
 from heatspde._execution.timing import RunSummary
 from heatspde._files.checkpoints.checkpoint import CHECKPOINTS
 from heatspde._files.disk.paths import PathLike, as_text, suffix
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.writing.output import NETCDF, check_output, write_dataset
 from heatspde._runs.moments.ensemble_moments import write_moments
-from heatspde._runs.noise_samples import samples_budget, write_samples
+from heatspde._runs.noise_samples import fewer_samples, samples_budget, write_samples
 from heatspde._runs.resuming.resumption import ResumeRequest, resume_file
 from heatspde._runs.sweep.run import run_sweep
 from heatspde._runs.trajectory import write_trajectory
@@ -84,9 +86,19 @@ def _through_file(write: _Writer, output: PathLike | None) -> xr.Dataset:
     return _result_in_memory(write) if output is None else _lazy_result(write, output)
 
 
-def _require_room_to_load(need: budget.Budget) -> None:
+def _require_room_to_load(
+    need_of: NeedOf, config: Config, compute: Compute, *other_remedies: budget.Remedy
+) -> None:
     """Refuse a result that would not fit into memory. Loading a file takes twice its size."""
-    replace(need, memory=max(need.memory, 2 * need.disk)).require(None)
+
+    def need_to_load(config: Config, compute: Compute) -> budget.Budget:
+        streamed = need_of(config, compute)
+        return replace(streamed, memory=max(streamed.memory, 2 * streamed.disk))
+
+    need = need_to_load(config, compute)
+    to_file = budget.Remedy.between("give an output file", need, need_of(config, compute))
+    remedies = chain([to_file], other_remedies, smaller_runs(need_to_load, config, compute))
+    need.require(None, remedies)
 
 
 def run(
@@ -129,8 +141,7 @@ def run(
     resolved = load(config, overrides)
     compute = Compute(threads, client, progress=progress)
     if output is None:
-        snapshots = resolved.timeline.snapshots
-        _require_room_to_load(budget.trajectory_budget(resolved, compute, snapshots))
+        _require_room_to_load(budget.new_trajectory_budget, resolved, compute)
     return _through_file(lambda path: write_trajectory(resolved, path, force, compute), output)
 
 
@@ -153,7 +164,7 @@ def estimate(
     """
     resolved = load(config, overrides)
     timeline = resolved.timeline
-    need = budget.trajectory_budget(resolved, Compute(threads), timeline.snapshots)
+    need = budget.new_trajectory_budget(resolved, Compute(threads))
     return {
         "config": resolved.to_dict(),
         "steps": timeline.steps,
@@ -271,7 +282,12 @@ def noise(
     compute = Compute(threads, progress=progress)
     if output is None:
         count = scalars.named("samples", scalars.integer, samples, least=1)
-        _require_room_to_load(samples_budget(resolved, count))
+        _require_room_to_load(
+            lambda config, _: samples_budget(config, count),
+            resolved,
+            compute,
+            fewer_samples(count, in_memory=True),
+        )
     elif suffix(as_text(output)) == ".npy":
         real_path = os.path.realpath(as_text(output))  # the working folder may change
         write_samples(resolved, as_text(output), samples, force, compute)

@@ -65,7 +65,7 @@ def _spatial_averages(moments: StoredMoments, window: TimeWindow) -> Results:
         if not np.isfinite([values[:, column], stderrs[:, column]]).all():
             raise InputError(
                 f"{window.snapshots.source}: at t = {window.times[column]:g} it has missing or "
-                "infinite values; end the window before that, with --to"
+                "infinite values; end the window before that, with --to (stop=)"
             )
     results = {TIME: Statistic(window.times)}
     for row, quantity in enumerate(_AVERAGES):

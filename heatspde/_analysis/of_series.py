@@ -36,7 +36,7 @@ def average_series(
     if without_stderr:
         verdict.say(
             f"The standard error of {', '.join(without_stderr)} is unknown: the window holds too "
-            "few independent values. Start it after the transient, run for longer, or set members."
+            "few independent values. Start it after the transient, run for longer, or add members."
         )
     return averages
 

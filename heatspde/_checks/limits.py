@@ -36,10 +36,13 @@ def missing_limits(problem: Problem) -> Iterator[str]:
 
 def _missing_limits_of(problem: Problem, field: FieldEquation) -> Iterator[str]:
     if _shorter_modes_grow_faster(field):
+        # Walls with values take no derivative beyond the second.
+        takes_fourth_order = field.operator.order < 4 and not field.walls
+        damping = ", or add a term of higher order, such as -laplace(laplace(u))"
         yield (
             "equation.linear makes a mode grow the faster the shorter it is, so the equation has "
-            "no limit as the grid is refined. Check the sign, or add a damping term of higher "
-            "order, such as -laplace(laplace(u))"
+            "no limit as the grid is refined. Check the sign"
+            + (damping if takes_fourth_order else "")
         )
     if field.multiplicative and _noise_has_infinite_variance(problem):
         if problem.equation.stratonovich:

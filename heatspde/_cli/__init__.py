@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from heatspde._cli import examine, simulate
+from heatspde._cli.command import PortableCommand
 from heatspde._version import __version__
 
 app = typer.Typer(
@@ -56,8 +57,8 @@ for _command in (
     simulate.moments,
     simulate.sweep,
 ):
-    app.command()(_command)
-app.command("analyze", hidden=True)(examine.analyse)
+    app.command(cls=PortableCommand)(_command)
+app.command("analyze", cls=PortableCommand, hidden=True)(examine.analyse)
 
 
 def main() -> None:

@@ -42,5 +42,7 @@ def picture_of_new(output: str, force: bool, run: "tuple[str, Config] | None" = 
 def name_of_plot(path: str) -> str:
     """The PNG for a file or a sweep's folder, beside it."""
     if os.path.isdir(path):
-        return os.path.relpath(path) + ".png"  # without the folder's closing slash
+        folder = os.path.normpath(path)  # without its closing slash
+        has_name = os.path.basename(folder) not in (os.curdir, os.pardir)
+        return (folder if has_name else os.path.abspath(folder)) + ".png"
     return os.path.splitext(path)[0] + ".png"

@@ -19,7 +19,7 @@ def overrides(assignments: list[str] | None, **flags: str | None) -> dict[str, o
         if _TABLE_WITHOUT_BRACES.match(text) and not key.endswith("file"):
             raise InputError(
                 f"--set: {quoted(text)} is not a value. If the shell took a table's braces, "
-                "quote the argument, as in --set 'noise={model=matern,nu=2}'"
+                'quote the argument, as in --set "noise={model=matern,nu=2}"'
             )
     for flag, given in flags.items():
         if given is not None:

@@ -1,15 +1,20 @@
 """Runs, sweeps and files as text for the terminal: what they need, did and hold."""
 
+import codecs
+import json
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from heatspde._cli.text_layout import MISSING, table
 from heatspde._config import build
 from heatspde._config.documents.toml_text import to_toml
+from heatspde._config.load import stored
 from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import RunSummary
+from heatspde._files.checkpoints.resume_advice import resume_command
 from heatspde._numerics.executors.choice import faster_shape
 
 # A run may be quicker than the clock can tell.
@@ -50,6 +55,12 @@ def samples(done: RunSummary) -> str:
     )
 
 
+def _printed_config(tables: Mapping[str, object]) -> str:
+    """TOML that reads back from a file to which stdout was sent, whatever its code page."""
+    encoding = codecs.lookup(sys.stdout.encoding or "utf-8").name
+    return to_toml(tables, ascii_only=encoding != "utf-8")
+
+
 def estimates(config: Config, need: Budget) -> str:
     """A config that can be run as it is, with what it needs in comments."""
     lines = [
@@ -59,7 +70,7 @@ def estimates(config: Config, need: Budget) -> str:
     ]
     if shape := faster_shape(build.equation(config)):
         lines.append(f"# speed: the shape {_shape(shape)} would be several times faster")
-    return "\n".join([*lines, to_toml(config.to_dict())])
+    return "\n".join([*lines, _printed_config(config.to_dict())])
 
 
 def info(facts: _Facts) -> str:
@@ -77,10 +88,11 @@ def info(facts: _Facts) -> str:
     if "members" in facts:
         rows.append(("members", f"{facts['members_done']:,} of {facts['members']:,}"))
     if _status(facts) == "interrupted":
-        rows.append(("next", "`heatspde resume` continues it"))
+        config = stored(json.dumps(facts["config"]), facts["path"])
+        rows.append(("next", f"`{resume_command(facts['path'], config)}` continues it"))
     if "config" not in facts:
         return table(rows)
-    return f"{table(rows)}\n\n{to_toml(facts['config'])}"
+    return f"{table(rows)}\n\n{_printed_config(facts['config'])}"
 
 
 def _sweep_info(points: Sequence[_Facts]) -> str:

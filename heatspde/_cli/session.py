@@ -87,8 +87,7 @@ def _ending_for(error: BaseException, stopped_by: int | None) -> _Ending | None:
         number = stopped_by or signal.SIGINT
         return _Ending(f"stopped by {signal.Signals(number).name}", _BY_SIGNAL + number)
     if isinstance(error, MemoryError):
-        remedy = "reduce grid.shape or --threads, or use dtype = 'float32'"
-        return _Ending(f"error: out of memory; {remedy}", _FAILED)
+        return _Ending("error: out of memory; free some, or use a machine with more", _FAILED)
     if isinstance(error, InputError):
         return _Ending(f"error: {error}", _BAD_INPUT)
     if isinstance(error, RunError | OSError):

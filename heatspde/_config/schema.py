@@ -13,6 +13,8 @@ from heatspde._config.keys.formulae import (
     Formula,
     FormulaOrFunction,
     read_amplitude,
+    read_damping,
+    read_diffusivity,
     read_linear,
     read_reaction,
     read_walls,
@@ -40,7 +42,6 @@ _DEFAULT_SCHEME = "semi-implicit"
 _DEFAULT_SAMPLES = 1000
 
 _positive = partial(scalars.number, above=0)
-_not_negative = partial(scalars.number, least=0)
 
 
 def alternatives(choices: Iterable[str], default: str) -> str:
@@ -79,8 +80,8 @@ class GridSection(Section):
 class EquationSection(Section):
     """[equation]: the terms of the equation, and its initial state."""
 
-    diffusivity: float = key(0.01, _not_negative)
-    damping: float = key(0.0, _not_negative)
+    diffusivity: float = key(0.01, read_diffusivity)
+    damping: float = key(0.0, read_damping)
     linear: Formula = key(
         0.0, read_linear, note='with constant coefficients, and stable at any dt: "-0.3*dx(u)"'
     )

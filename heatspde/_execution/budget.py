@@ -3,8 +3,9 @@
 import math
 import os
 import shutil
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _FLOAT64_BYTES = 8
 _BYTES_PER_COORDINATE = 24
 _BYTES_PER_MEMBER = 12
 _BYTES_PER_SAMPLE = 64
+# A remedy is named if it leaves no more than this share of what is short.
+_HELPFUL_SHARE = 0.8
 
 
 def size_text(size: float) -> str:
@@ -49,24 +52,47 @@ class Budget:
     #: What is being stored, for the message.
     contents: str = ""
 
-    def require(self, path: str | None) -> None:
-        """Refuse a run that cannot fit, before it has allocated anything."""
+    def require(self, path: str | None, remedies: Iterable["Remedy"]) -> None:
+        """Refuse a run that cannot fit, before it has allocated anything.
+
+        The refusal names those `remedies` that help with what is short, the best first.
+        """
         needs = f"this needs about {size_text(self.memory)} of memory"
         if self.disk:
             needs += f" and {size_text(self.disk)} of disk ({self.contents})"
         free_memory = grf.available_memory()
         if self.memory > free_memory:
+            advice = _best_first({remedy.advice: remedy.memory for remedy in remedies})
             raise InputError(
-                f"{needs}, but only {size_text(free_memory)} of memory is available: reduce "
-                "grid.shape, the snapshots held in memory or --threads, or use dtype = 'float32'"
+                f"{needs}, but only {size_text(free_memory)} of memory is available: "
+                f"{advice or 'free some'}"
             )
         free_disk = _free_disk(path)
         if self.disk > free_disk:
+            advice = _best_first({remedy.advice: remedy.disk for remedy in remedies})
             raise InputError(
-                f"{needs}, but only {size_text(free_disk)} of disk is free for {path}: raise "
-                "output.every, reduce grid.shape or the members, or keep only their statistics "
-                "with `heatspde moments`"
+                f"{needs}, but only {size_text(free_disk)} of disk is free for {path}: "
+                f"{advice or 'free some'}"
             )
+
+
+class Remedy(NamedTuple):
+    """A way to need less, and the shares of the memory and the disk that it would still need."""
+
+    advice: str
+    memory: float = 1.0
+    disk: float = 1.0
+
+    @classmethod
+    def between(cls, advice: str, before: Budget, after: Budget) -> Self:
+        """The remedy that takes a command from one need to another."""
+        return cls(advice, after.memory / max(before.memory, 1), after.disk / max(before.disk, 1))
+
+
+def _best_first(shares_left: Mapping[str, float]) -> str:
+    """The advice that is worth following, as one clause."""
+    helpful = [advice for advice, share in shares_left.items() if share <= _HELPFUL_SHARE]
+    return "; or ".join(sorted(helpful, key=shares_left.__getitem__))
 
 
 def _free_disk(path: str | None) -> float:
@@ -208,6 +234,11 @@ def trajectory_budget(config: Config, compute: Compute, snapshots: int) -> Budge
     return Budget(memory, disk, _trajectory_contents(config, snapshots))
 
 
+def new_trajectory_budget(config: Config, compute: Compute) -> Budget:
+    """The needs of a run from its start."""
+    return trajectory_budget(config, compute, config.timeline.snapshots)
+
+
 def _trajectory_contents(config: Config, snapshots: int) -> str:
     """What takes up the disk, in words."""
     shape = " × ".join(map(str, config.grid.shape))
@@ -215,5 +246,5 @@ def _trajectory_contents(config: Config, snapshots: int) -> str:
     if config.output.noise:
         text += ", and as many of W"
     if samples := series_samples(config):
-        text += f", and {samples:,} samples of each series, by output.series_every"
+        text += f", and {samples:,} samples of each series"
     return text

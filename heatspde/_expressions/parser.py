@@ -22,6 +22,8 @@ MAX_DEPTH = 100
 _MAX_LAPLACE_POWER = 16
 #: The operators, which act on a whole field.
 DIFFERENTIAL = ("dx", "dy", "dz", "laplace")
+#: The variables of the equation, and those of a spectrum or a covariance.
+VARIABLES = ("u", "x", "y", "z", "t", "k", "kx", "ky", "kz", "r")
 
 _SYMBOLS: dict[type, str] = {
     ast.Add: "+",
@@ -51,6 +53,11 @@ _OTHER_NOTATIONS = r"(?i)(u_?[xyz]+|d?(du)?d?[xyz]{1,2}u?|grad.*|lap.*|nabla.*|d
 # Appended to a parameter such as lambda, whose name Python's parser keeps for itself. Python
 # lets a name hold this tie, which nobody types.
 _KEYWORD_MARK = "\u203f"
+
+
+def is_function_name(name: str) -> bool:
+    """Whether a name is that of a function or an operator, so that no parameter may have it."""
+    return name in (*FUNCTIONS, *ALIASES, *DIFFERENTIAL)
 
 
 class Parser:
@@ -97,6 +104,8 @@ class Parser:
                 return _finite_call(_SYMBOLS[type(test)], *each(syntax.left, right))
             case ast.Compare():
                 raise InputError("must compare two values at a time, as in (0 < x) * (x < 1)")
+            case ast.Call(func=ast.Name(id=name)) if name in self.scope.parameters:
+                raise InputError(f"calls the parameter {name}: write a product as {name}*(...)")
             case ast.Call(func=ast.Name(id=name), keywords=[]) if name.lower() in DIFFERENTIAL:
                 return self._differential(name.lower(), each(*syntax.args))
             case ast.Call(func=ast.Name(id=name), keywords=[]):
@@ -145,10 +154,23 @@ class Parser:
         else:
             hint = suggestion(name, self.scope.parameters)
         allowed = ", ".join([*known, "pi", "e"])
-        advice = self._advice_on_notation(name) or "Define others in [parameters]"
-        return InputError(
-            f"uses the unknown name {name}{hint}; allowed here: numbers, {allowed}. {advice}"
-        )
+        message = f"uses the unknown name {name}{hint}; allowed here: numbers, {allowed}"
+        advice = self._advice_on_name(name)
+        return InputError(f"{message}. {advice}" if advice else message)
+
+    def _advice_on_name(self, name: str) -> str:
+        """What to do about an unknown name. Only one that is free can become a parameter."""
+        if not self.scope.in_config:
+            return ""
+        if name in AXES and self._has_operators:
+            return f"grid.shape has no axis {name}"
+        if advice := self._advice_on_notation(name):
+            return advice
+        if name in VARIABLES or re.fullmatch("u[xyz]+", name):
+            return f"This key cannot depend on {name}, and a parameter needs another name"
+        if is_function_name(name):
+            return f"{name} is a function, and a parameter needs another name"
+        return "Define others in [parameters]"
 
     def _function(self, typed: str, argument_count: int) -> str:
         """The key in `FUNCTIONS` of a function as it was typed."""

@@ -23,6 +23,8 @@ class Scope:
     fields: tuple[str, ...] = ()
     #: Names that stand for fixed numbers.
     parameters: Mapping[str, float] = field(default_factory=dict)
+    #: Whether the formula is in a config, and not an argument, to which no parameter is known.
+    in_config: bool = True
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """A convergence study: the config's run and finer ones, on one Brownian path per member."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
+from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
 from heatspde._files.initial_state import InitialState, initial_state
@@ -32,6 +33,7 @@ from heatspde._types import Array, State, Tick
 
 DEFAULT_MEMBERS = 32
 DEFAULT_LEVELS = {"time": 4, "space": 3}
+_FEWEST_LEVELS = 2
 _MOST_LEVELS = 16
 # A study warns if its order is clearly below this.
 _LEAST_ORDER = 0.2
@@ -69,7 +71,9 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
     refine = scalars.named("refine", scalars.choice, refine, allowed=DEFAULT_LEVELS)
     if levels is None:
         levels = DEFAULT_LEVELS[refine]
-    levels = scalars.named("levels", scalars.integer, levels, least=2, most=_MOST_LEVELS)
+    levels = scalars.named(
+        "levels", scalars.integer, levels, least=_FEWEST_LEVELS, most=_MOST_LEVELS
+    )
     config = config.replace(members=config.members or DEFAULT_MEMBERS)
     factors = [2**level for level in range(levels + 1)]
     if refine == "time":
@@ -80,9 +84,14 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
         configs = [_on_finer_grid(config, factor) for factor in factors]
         steps = [config.timeline.steps] * len(factors)
     if steps[-1] > MAX_STEPS:
-        raise InputError(f"levels: the finest would take {steps[-1]:.3g} steps")
+        raise InputError(
+            f"levels: the finest would take {steps[-1]:.3g} steps, and a run may have "
+            f"{MAX_STEPS:.0e}: raise time.dt{' or lower levels' if levels > _FEWEST_LEVELS else ''}"
+        )
     tasks = budget.block_count(configs[-1])
-    _require_memory(configs[-1], refine, levels, compute)
+    _budget(config, compute, refine, levels).require(
+        None, _remedies(config, compute, refine, levels)
+    )
     resolutions = _reviewed(configs, steps, refine, compute.threads_inside(tasks))
 
     comparisons: list[dict[str, Array]] = []
@@ -119,12 +128,22 @@ def _with_shared_modes(config: Config) -> Config:
     return config.replace("equation", initial=initial)
 
 
-def _require_memory(finest: Config, refine: str, levels: int, compute: Compute) -> None:
+def _budget(config: Config, compute: Compute, refine: str, levels: int) -> budget.Budget:
+    finest = _on_finer_grid(config, 2**levels) if refine == "space" else config
     # All levels are held at once. In time they are all of one size; in space the finest dominates.
     finest_runs_held = 3 if refine == "space" else 1 + levels / 2
     stepping = budget.stepping_memory(finest, compute, budget.block_count(finest))
     comparisons = _BYTES_PER_COMPARISON * levels * (finest.members or 1) * len(finest.field_names)
-    budget.Budget(finest_runs_held * stepping + comparisons, 0).require(None)
+    return budget.Budget(finest_runs_held * stepping + comparisons, 0)
+
+
+def _remedies(
+    config: Config, compute: Compute, refine: str, levels: int
+) -> Iterator[budget.Remedy]:
+    need_of = partial(_budget, refine=refine, levels=levels)
+    with_fewest = _budget(config, compute, refine, _FEWEST_LEVELS)
+    yield budget.Remedy.between(f"lower levels = {levels}", need_of(config, compute), with_fewest)
+    yield from smaller_runs(need_of, config, compute)
 
 
 def _reviewed(

@@ -11,8 +11,9 @@ from heatspde._checks.review import warn_of_variance
 from heatspde._config import build
 from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
-from heatspde._execution.budget import Budget, field_bytes
+from heatspde._execution.budget import Budget, Remedy, field_bytes
 from heatspde._execution.compute import Compute
+from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import blocks
 from heatspde._execution.timing import RunSummary, load_kernel
 from heatspde._files.disk.paths import suffix
@@ -36,13 +37,24 @@ def samples_budget(config: Config, count: int) -> Budget:
     return Budget(memory, count * field_bytes(config), f"{count:,} samples")
 
 
+def fewer_samples(count: int, in_memory: bool = False) -> Remedy:
+    """What drawing one sample would save: disk, or memory if that is where they are kept."""
+    share = 1 / count
+    return Remedy(f"draw fewer than {count:,} samples", share if in_memory else 1.0, share)
+
+
+def _remedies(config: Config, count: int, compute: Compute) -> Iterator[Remedy]:
+    yield fewer_samples(count)
+    yield from smaller_runs(lambda smaller, _: samples_budget(smaller, count), config, compute)
+
+
 def write_samples(
     config: Config, output: str, samples: object, force: bool, compute: Compute
 ) -> RunSummary:
     """Write fields 0 to `samples` - 1 of stream 0. The file appears when it is whole."""
     count = scalars.named("samples", scalars.integer, samples, least=1, most=MAX_RECORDS)
     path = check_output(output, force, (*NETCDF, ".npy"))
-    samples_budget(config, count).require(path)
+    samples_budget(config, count).require(path, _remedies(config, count, compute))
     sampler = build.sampler(config, config.noise, "noise", compute.cores)
     warn_of_variance("noise", sampler)
     load_kernel(config, steps=False)

@@ -19,6 +19,7 @@ from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
+from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.increments import NoiseComponent
@@ -43,11 +44,16 @@ class _PickledSimulation(NamedTuple):
     shape: tuple[int, ...]
 
 
-def _require_memory(config: Config) -> None:
-    """Refuse an ensemble that cannot be held whole, with its fields and a copy to return to."""
-    stepping = budget.stepping_memory(config, Compute(1), 1) * budget.block_count(config)
+def _budget(config: Config, compute: Compute) -> budget.Budget:
+    """The needs of an ensemble that is held whole, with its fields and a copy to return to."""
+    stepping = budget.stepping_memory(config, compute, 1) * budget.block_count(config)
     copies = 2 * (config.members or 1) * len(config.field_names) * budget.field_bytes(config)
-    budget.Budget(stepping + copies, 0).require(None)
+    return budget.Budget(stepping + copies, 0)
+
+
+def _require_memory(config: Config) -> None:
+    compute = Compute(1)
+    _budget(config, compute).require(None, smaller_runs(_budget, config, compute))
 
 
 class Simulation:

@@ -14,12 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+import grf
 from heatspde._checks.review import review
 from heatspde._config.schema import Config
 from heatspde._errors import BlowUpError, RunError, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.portable_problem import PortableProblem
+from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import RunSummary, timed, work_of
 from heatspde._files.checkpoints.python_functions import function_attributes
@@ -34,6 +36,7 @@ from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import Timeline
 from heatspde._runs.interval import SnapshotInterval, advance_and_measure, summed_noise
+from heatspde._runs.moments.ensemble_moments import moments_budget
 from heatspde._types import Array, Tick
 
 # Up to this many snapshots, syncing each on its own costs too little to matter.
@@ -89,10 +92,21 @@ class _SnapshotWriter:
         self._file.commit(may_wait)
 
 
+def _remedies(config: Config, compute: Compute) -> Iterator[budget.Remedy]:
+    """The ways to make a run fit. One is to keep no paths, if that fits into the memory."""
+    yield from smaller_runs(budget.new_trajectory_budget, config, compute)
+    moments = moments_budget(config, compute)
+    if moments.memory < grf.available_memory():
+        advice = "keep only the members' statistics, with `heatspde moments`"
+        yield budget.Remedy(
+            advice, disk=moments.disk / budget.new_trajectory_budget(config, compute).disk
+        )
+
+
 def check_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
     """Make a run's checks, and give what it needs and what it solves."""
-    need = budget.trajectory_budget(config, compute, config.timeline.snapshots)
-    need.require(path)
+    need = budget.new_trajectory_budget(config, compute)
+    need.require(path, _remedies(config, compute))
     budget.require_countable(config.timeline.snapshots, "output.every")
     with initial_state(config) as initial:
         return need, review(config, initial, compute.threads_inside(budget.block_count(config)))

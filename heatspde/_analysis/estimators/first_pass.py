@@ -113,7 +113,7 @@ class _PathReader:
             time = self._window.times[here][np.argmin(is_usable)]
             raise InputError(
                 f"{self._window.snapshots.source}: at t = {time:g} it has missing "
-                f"values or ones beyond {_LARGEST:g}; end the window before that, with --to"
+                f"values or ones beyond {_LARGEST:g}; end the window before that, with --to (stop=)"
             )
 
 

@@ -57,7 +57,7 @@ def say_whether_drifting(verdict: Verdict, first_pass: FirstPass, window: TimeWi
     else:
         verdict.say(
             f"Telling whether it is stationary takes {4 * FEWEST_SNAPSHOTS} even snapshots of one "
-            "member, or 3 of several: widen the window, lower output.every, or set members."
+            "member, or 3 of several: widen the window, or record more snapshots."
         )
         return
 

@@ -103,14 +103,17 @@ def _keys_by_line(text: str) -> Iterator[tuple[int, tuple[str, ...]]]:
             yield number, heading + keys
 
 
-def to_toml(tables: Mapping[str, object]) -> str:
+def to_toml(tables: Mapping[str, object], ascii_only: bool = False) -> str:
     """A resolved config as text that `parse_toml` reads back."""
     top_level = {name: value for name, value in tables.items() if not isinstance(value, Mapping)}
     lines = _assignments(top_level)
     for name, table in tables.items():
         if isinstance(table, Mapping):
             lines += ["", f"[{name}]", *_assignments(table)]
-    return "\n".join(lines)
+    text = "\n".join(lines)
+    if ascii_only:  # any other letter stands within quotes, where it may be escaped
+        return "".join(letter if letter.isascii() else _escaped(letter) for letter in text)
+    return text
 
 
 def assignment(key: str, value: object) -> str:
@@ -130,4 +133,11 @@ def _literal(value: object) -> str:
         return "{ " + ", ".join(_assignments(value)) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_literal, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(letter if letter.isprintable() else _escaped(letter) for letter in text)
+
+
+def _escaped(letter: str) -> str:
+    """A letter by its number, as a string of TOML may hold it."""
+    number = ord(letter)
+    return f"\\u{number:04x}" if number <= 0xFFFF else f"\\U{number:08x}"

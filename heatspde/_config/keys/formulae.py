@@ -3,6 +3,7 @@
 A formula is parsed here only to be checked. The config keeps its text, which a file can store.
 """
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 from heatspde._config.keys.python_objects import read_placeholder
@@ -15,6 +16,35 @@ from heatspde._expressions.tree import Node, leaves, state_leaves
 #: The text of a formula, or its value if that is a constant.
 Formula = float | str
 FormulaOrFunction = Formula | Callable[..., object]
+
+
+def read_diffusivity(value: object, context: Context) -> float:
+    """A constant that is not negative."""
+    if _varies(value, context):
+        term = " + ".join(f"d{axis}(({value})*d{axis}(u))" for axis in context.axes)
+        raise _belongs_in_reaction(value, term)
+    return scalars.number(value, context, least=0)
+
+
+def read_damping(value: object, context: Context) -> float:
+    """A constant that is not negative."""
+    if _varies(value, context):
+        raise _belongs_in_reaction(value, f"-({value})*u")
+    return scalars.number(value, context, least=0)
+
+
+def _varies(value: object, context: Context) -> bool:
+    """Whether a value is a sound formula in the fields, the coordinates or t."""
+    with contextlib.suppress(InputError):
+        return bool(leaves(_parse(value, context, context.variables)))
+    return False
+
+
+def _belongs_in_reaction(value: object, term: str) -> InputError:
+    return InputError(
+        f"must be a constant, but {quoted(value)} varies. Set it to 0, and add this to "
+        f'equation.reaction: "{term}"'
+    )
 
 
 def read_reaction(value: object, context: Context) -> FormulaOrFunction:
@@ -81,7 +111,12 @@ def _parse(value: object, context: Context, variables: Sequence[str]) -> Node:
     """The tree of a formula or a number."""
     if isinstance(value, str):
         return context.expression(value, variables).tree
-    return scalars.number(value, context)
+    try:
+        return scalars.number(value, context)
+    except InputError:
+        raise InputError(
+            f"must be one finite number, or one formula in quotes, not {quoted(value)}"
+        ) from None
 
 
 def _formula_to_keep(value: object, tree: Node) -> Formula:

@@ -31,7 +31,8 @@ def read_shape(value: object, context: Context) -> tuple[int, ...]:
             with contextlib.suppress(InputError):
                 return (read_size(value),)
     raise InputError(
-        f'must be 1 to 3 positive whole numbers, as in [256, 128] or "256x128", not {quoted(value)}'
+        f"must be 1 to 3 positive whole numbers up to {_MAX_SIZE:,}, as in [256, 128] or "
+        f'"256x128", not {quoted(value)}'
     )
 
 

@@ -7,14 +7,11 @@ from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
 from heatspde._config.reading.mistakes import Mistake, MistakeLog, TableError
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.functions import ALIASES, FUNCTIONS
-from heatspde._expressions.parser import DIFFERENTIAL
+from heatspde._expressions.parser import VARIABLES, is_function_name
 from heatspde._expressions.python_function import derivative_named
 from heatspde._expressions.scope import Scope
 from heatspde._types import AXES
 
-# Those of the equation, and those of a spectrum or a covariance.
-_VARIABLES = ("u", "x", "y", "z", "t", "k", "kx", "ky", "kz", "r")
 _MAX_CHAIN = 30
 
 
@@ -93,9 +90,9 @@ def _require_free_name(name: str) -> None:
         raise InputError(
             "a name is letters, digits and _, and starts with a letter: choose another"
         )
-    if name in _VARIABLES or derivative_named(name, Scope(AXES, fields=("u",))):
+    if name in VARIABLES or derivative_named(name, Scope(AXES, fields=("u",))):
         raise InputError("that is a variable's name: choose another")
-    if name.lower() in (*FUNCTIONS, *ALIASES, *DIFFERENTIAL, "pi", "π"):
+    if is_function_name(name) or name in ("pi", "π"):
         raise InputError("that is the name of a function or of pi: choose another")
 
 

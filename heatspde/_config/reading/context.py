@@ -21,6 +21,8 @@ class Context:
     field_names: tuple[str, ...] = ("u",)
     #: The keys that lead to the value that is being read.
     path: tuple[str, ...] = ()
+    #: False for a value that is no part of a config, and so can use no parameters.
+    in_config: bool = True
 
     def inside(self, key: str) -> Self:
         """The context of one entry of the table that is being read."""
@@ -40,7 +42,7 @@ class Context:
         """The scope of a term in the parameters and in these fields and variables."""
         fields = tuple(name for name in names if name in self.field_names)
         variables = tuple(name for name in names if name not in self.field_names)
-        return Scope(variables, fields, self.parameters)
+        return Scope(variables, fields, self.parameters, self.in_config)
 
     def expression(self, text: str, variables: Sequence[str]) -> Expression:
         """Parse a formula in the parameters and these variables."""
@@ -56,7 +58,7 @@ class Context:
 
 
 #: For a value that is no part of a config, such as an argument of a command.
-NO_CONTEXT = Context()
+NO_CONTEXT = Context(in_config=False)
 
 T = TypeVar("T")
 #: Gives the clean form of a value that a user wrote, or raises an InputError with the remedy.

@@ -1,11 +1,17 @@
 """The names of files, as users give them."""
 
 import os
+import re
 import shlex
+import sys
 
 from heatspde._errors import InputError, quoted
 
 PathLike = str | os.PathLike[str]
+
+_NEEDS_NO_QUOTES = re.compile(r"[\w./:+=-]+")
+# What a POSIX shell acts on even between double quotes.
+_ACTIVE_IN_DOUBLE_QUOTES = re.compile(r'["$`!\n]|\\\\|\\$')
 
 
 def as_text(path: PathLike) -> str:
@@ -27,5 +33,11 @@ def suffix(name: str) -> str:
 
 
 def as_argument(name: str) -> str:
-    """A name as it must be typed in a command."""
-    return shlex.quote(f"./{name}" if name.startswith("-") else name)
+    """A name as it must be typed in a command. cmd.exe knows no quotes but double ones."""
+    if name.startswith("-"):
+        name = f"./{name}"
+    if _NEEDS_NO_QUOTES.fullmatch(name):
+        return name
+    if sys.platform != "win32" and _ACTIVE_IN_DOUBLE_QUOTES.search(name):
+        return shlex.quote(name)
+    return f'"{name}"'

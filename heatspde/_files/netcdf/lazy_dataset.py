@@ -16,6 +16,7 @@ import xarray as xr
 from xarray.backends import FileManager, NetCDF4DataStore, StoreBackendEntrypoint
 
 from heatspde._errors import InputError
+from heatspde._files.netcdf.any_path import open_at_any_path
 from heatspde._files.netcdf.library_lock import LOCK
 
 # The open files, the most recently used last. Only the holder of LOCK touches them, and being
@@ -138,7 +139,7 @@ class _PinnedFile(FileManager):  # type: ignore[type-arg]
         while True:
             try:
                 stamp = _Stamp.of(self._path)
-                file = netCDF4.Dataset(self._path)
+                file = open_at_any_path(self._path)
             except OSError:
                 if self._fingerprint is None:
                     raise

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import grf
+from grf._space.bases import walls_of
 from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.functions import Numbers
 from heatspde._expressions.operators import IDENTITY, Operator
@@ -99,6 +100,12 @@ def _first_digit(number: float) -> float:
     return unit * math.floor(number / unit + 1e-9)
 
 
+def _mixes_modes(operator: Operator, field: FieldEquation) -> bool:
+    """Whether an operator is odd along an axis with walls, which equation.linear refuses."""
+    walled_axes = walls_of(field.grid)
+    return any(monomial.odd[axis] for monomial in operator.monomials for axis in walled_axes)
+
+
 def explicit_advice(problem: Problem, state: State, t: float) -> str:
     """What to do if a reaction makes the step unstable at this state; otherwise nothing."""
     values = values_at(problem, state, t)
@@ -111,7 +118,9 @@ def explicit_advice(problem: Problem, state: State, t: float) -> str:
             continue
         # A nonlinear pointwise term has one slope everywhere if only the state is uniform.
         constant = [term for term in terms if term.lowest == term.highest != 0]
-        if any(term.operator != IDENTITY or field.linear for term in constant):
+        if any(_mixes_modes(term.operator, field) for term in terms):
+            remedy = "An odd derivative along an axis with walls has to stay there"
+        elif any(term.operator != IDENTITY or field.linear for term in constant):
             remedy = (
                 "A term that is linear with constant coefficients belongs in equation.linear "
                 "instead, where any dt is stable"

@@ -8,6 +8,7 @@ from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
+from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job, block_size
 from heatspde._execution.timing import RunSummary, timed, work_of
 from heatspde._files.checkpoints.python_functions import function_attributes
@@ -82,12 +83,12 @@ def check_moments(config: Config, path: str, compute: Compute) -> CheckedEnsembl
     if config.output.noise:
         warn("output.noise has no effect on `moments`, which keeps no paths: use `run --members`")
     need = moments_budget(config, compute)
-    need.require(path)
+    need.require(path, smaller_runs(moments_budget, config, compute))
     with initial_state(config) as initial:
         if initial.per_member:
             raise InputError(
-                "equation.initial: moments cannot store a state for each member; pick one with "
-                "member = 0, or use a random field"
+                "equation.initial: moments cannot store a state for each member; give one field "
+                "for all (of a file, choose one with the key member), or use a random field"
             )
         problem = review(config, initial, compute.threads_inside(budget.block_count(config)))
     return CheckedEnsemble(config, need, problem, initial)

@@ -18,6 +18,7 @@ from heatspde._config.schema import MAX_MEMBERS, Config
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
+from heatspde._execution.smaller_runs import fewer_threads
 from heatspde._execution.task import Job
 from heatspde._execution.timing import RunSummary, timed, work_of
 from heatspde._files.checkpoints.checkpoint import (
@@ -161,7 +162,13 @@ def _require_room(checkpoint: TrajectoryCheckpoint, timeline: Timeline, compute:
     need = budget.trajectory_budget(config, compute, snapshots)
     if config.output.series and timeline.end != checkpoint.end:  # the file is then copied
         need = replace(need, disk=need.disk + os.path.getsize(checkpoint.path))
-    need.require(checkpoint.path)
+    remedies = [fewer_threads(budget.new_trajectory_budget, config, compute)]
+    if timeline.end > checkpoint.end:
+        unextended = checkpoint.config.replace("time", end=checkpoint.end)
+        left = unextended.timeline.snapshots_after(checkpoint.step)
+        need_without = budget.trajectory_budget(unextended, compute, left)
+        remedies.append(budget.Remedy.between("choose an earlier --end", need, need_without))
+    need.require(checkpoint.path, remedies)
     budget.require_countable(len(checkpoint.snapshot_steps) + snapshots, "--end")
 
 
@@ -238,7 +245,7 @@ def _rest_of_moments(
         return None
     members_left = members - checkpoint.members_kept
     rest = checkpoint.config.replace(members=members_left)
-    moments_budget(rest, compute).require(held.path)
+    moments_budget(rest, compute).require(held.path, [fewer_threads(moments_budget, rest, compute)])
 
     config = _config_with_functions(checkpoint, request.functions)
     tasks = budget.block_count(rest)

@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from heatspde._checks.commands import set_and_varied
@@ -14,6 +14,7 @@ from heatspde._errors import BlowUpError, InputError, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.engine import drive
+from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job
 from heatspde._execution.timing import load_kernel, work_of
 from heatspde._files.disk.paths import PathLike, as_text
@@ -102,7 +103,17 @@ def _require_room(points: list[Combination], compute: Compute, tasks: int, folde
     disk = sum(need.disk for need in needs) + max(map(os.path.getsize, copied), default=0)
     # The disk that counts is that of this path's parent, which has to exist.
     path = os.path.join(folder, "point.nc") if os.path.isdir(folder) else folder
-    budget.Budget(memory, disk, f"{len(points)} runs").require(path)
+    budget.Budget(memory, disk, f"{len(points)} runs").require(path, _remedies(points, compute))
+
+
+def _remedies(points: list[Combination], compute: Compute) -> Iterator[budget.Remedy]:
+    """The ways to make a sweep fit, which its largest point decides."""
+    if not points:
+        return
+    largest = max(points, key=lambda point: _need(point, compute).disk)
+    yield from smaller_runs(budget.new_trajectory_budget, largest.config, compute)
+    total = sum(_need(point, compute).disk for point in points)
+    yield budget.Remedy("vary fewer values", disk=_need(largest, compute).disk / total)
 
 
 def _review(point: Combination) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from heatspde._execution.budget import Budget
+from heatspde._execution.budget import Budget, Remedy
 from heatspde._files.netcdf.xarray_internals import OuterKey, lazy_array
 from heatspde._types import Array
 
@@ -45,7 +45,7 @@ class _StackReader:
         shape = [len(along_axis) for along_axis in positions]
         size = 1.1 * self.dtype.itemsize * math.prod(shape)  # with a margin for what is being read
         if size > _SMALL_READ:
-            Budget(size, 0).require(None)
+            Budget(size, 0).require(None, [Remedy("select a part with .sel or .isel", 0)])
         result = np.full(shape, np.nan, self.dtype)
         of_files = positions[: self._varied_axes]
         within_files = positions[self._varied_axes :]

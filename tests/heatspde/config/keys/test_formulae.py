@@ -19,7 +19,7 @@ HELD = {"boundary": "dirichlet", "walls": {"x": [1, 2]}}
         ({"parameters": {"a": "a"}}, "circle"),
         ({"parameters": {"a": "x"}}, "parameters.a: .*unknown name x"),
         ({"parameters": {"k": 1}}, "parameters.k: that is a variable's name"),
-        ({"parameters": {"Sin": 1}}, "name of a function"),
+        ({"parameters": {"sin": 1}}, "name of a function"),
         ({"parameters": {"a-b": 1}}, "letters, digits"),
         ({"parameters": {"speed": 1}, "reaction": "sped"}, "did you mean speed"),
         ({"reaction": "ux^2"}, r"Derivatives are written dx\(u\)"),

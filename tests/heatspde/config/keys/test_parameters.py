@@ -86,3 +86,15 @@ def test_an_override_that_nothing_uses_is_told_from_one_that_only_a_parameter_us
     with pytest.warns(heatspde.SetupWarning) as caught:
         load_config(given, {"inner": 2, "spare": 2})
     assert [str(w.message).split()[0] for w in caught] == ["parameters.spare"]
+
+
+def test_a_parameter_may_differ_from_an_operator_by_its_case():
+    keys = {"shape": [8, 8], "length": "2*pi", "diffusivity": 0, "amplitude": 0, "end": 0.5}
+    result = run(
+        parameters={"Dx": 0.3, "Dy": 0.1},
+        linear="Dx*dx(dx(u)) + Dy*dy(dy(u))",
+        initial="cos(2*x)*cos(y)",
+        scheme="exponential",
+        **keys,
+    )
+    assert result.u[-1, 0, 0].item() == pytest.approx(np.exp(-0.5 * (4 * 0.3 + 0.1)))

@@ -19,14 +19,14 @@ def test_an_output_that_resume_would_save_is_never_to_be_forced(cli, command):
     Path("a b.png").touch()
     for line in (command, f"{command} --plot", "noise"):
         said = cli(f"{line} -o 'a b.nc'", status=2).stderr
-        assert "heatspde resume 'a b.nc'" in said
+        assert 'heatspde resume "a b.nc"' in said
         assert "force" not in said
     cli("resume 'a b.nc'")
     larger, flag = {
         "run": ({"time.end": 0.4}, "--end 0.4"),
         "moments": ({"members": 3000}, "--members 3000"),
     }[command]
-    with pytest.raises(heatspde.InputError, match=f"^(?!.*force).*resume 'a b.nc' {flag}"):
+    with pytest.raises(heatspde.InputError, match=f'^(?!.*force).*resume "a b.nc" {flag}'):
         getattr(heatspde, command)(keys, "a b.nc", overrides=larger)
     with pytest.raises(heatspde.InputError, match="--force"):
         getattr(heatspde, command)(keys, "a b.nc", overrides=larger | {"equation.damping": 1})

@@ -249,7 +249,7 @@ def test_a_signal_stops_the_run_between_distant_snapshots(number, more):
         child.send_signal(number)
         said = child.communicate(timeout=30)[1]  # the next snapshot is hours away
     assert child.returncode == 128 + number
-    assert "heatspde resume 'my run.nc'" in said
+    assert 'heatspde resume "my run.nc"' in said
     assert "Traceback" not in said
     assert load("my run.nc").t.size == 1
     assert files() == ["my run.nc"]
