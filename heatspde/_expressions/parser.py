@@ -164,13 +164,14 @@ class Parser:
             return ""
         if name in AXES and self._has_operators:
             return f"grid.shape has no axis {name}"
-        if advice := self._advice_on_notation(name):
-            return advice
+        notation = self._advice_on_notation(name)
+        rename = "and a parameter needs another name"
         if name in VARIABLES or re.fullmatch("u[xyz]+", name):
-            return f"This key cannot depend on {name}, and a parameter needs another name"
+            return notation or f"This key cannot depend on {name}, {rename}"
         if is_function_name(name):
-            return f"{name} is a function, and a parameter needs another name"
-        return "Define others in [parameters]"
+            return notation or f"{name} is a function, {rename}"
+        define = "Define others in [parameters]"
+        return f"{define}. {notation}" if notation else define
 
     def _function(self, typed: str, argument_count: int) -> str:
         """The key in `FUNCTIONS` of a function as it was typed."""

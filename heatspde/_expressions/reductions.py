@@ -12,7 +12,7 @@ from heatspde._expressions.splitting import pointwise
 from heatspde._expressions.tree import Node, leaves
 
 REDUCTIONS = ("mean", "var", "integral", "min", "max", "at")
-_HOW = 'Reduce it with mean, var, integral, min, max or at, as in "mean(u^2)" or "at(u, 0.5)"'
+_HOW = 'Reduce it with mean, var, integral, min, max or at, as in "mean(u^2)"'
 
 
 class Reduction(NamedTuple):

@@ -4,7 +4,7 @@ import re
 import warnings
 
 import pytest
-from runs import BOUNDARIES
+from runs import BOUNDARIES, config, stop_at
 
 import heatspde
 from heatspde._config.reading import scalars
@@ -30,6 +30,7 @@ def complaint(keys):
 # The mistake, the words of the advice, and the keys that a user changes to follow it.
 REMEDIES = [
     ({"equation.reaction": "c*u"}, "Define others in [parameters]", {"parameters.c": -1}),
+    ({"equation.reaction": "Dx*u"}, "Define others in [parameters]", {"parameters.Dx": -1}),
     ({"equation.reaction": "y"}, "grid.shape has no axis y", {"grid.shape": [16, 16]}),
     ({"equation.reaction": "ux"}, "written dx(u)", {"equation.reaction": "dx(u)"}),
     ({"equation.reaction": ["-u", "t"]}, "one formula in quotes", {"equation.reaction": "t - u"}),
@@ -124,6 +125,16 @@ def test_an_argument_is_not_sent_to_the_parameters():
     with pytest.raises(heatspde.InputError, match="unknown name many") as raised:
         scalars.named("fps", scalars.number, "many")
     assert "[parameters]" not in str(raised.value)
+
+
+@pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
+def test_info_names_the_way_to_resume_that_works_for_the_file(cli):
+    for name, reaction in [("my run.nc", 0), ("python.nc", lambda u: -u)]:
+        with pytest.raises(KeyboardInterrupt):
+            heatspde.run(config(reaction=reaction), name, progress=stop_at(0.5))
+    assert "heatspde.resume('python.nc', reaction=...)" in cli("info python.nc").stdout
+    cli(re.search("`heatspde (.*)`", cli("info", "my run.nc").stdout)[1])
+    assert heatspde.info("my run.nc")["status"] == "finished"
 
 
 def test_an_unstable_term_is_sent_to_linear_only_if_that_takes_it():
