@@ -23,7 +23,7 @@ _WEIGHTS_BYTES = _WIDEST * _DOUBLE
 _TILE_BITS = 12
 
 
-class Window(NamedTuple):
+class GatheringWindow(NamedTuple):
     """The window along one axis."""
 
     #: How many points of the fine grid it covers.
@@ -117,7 +117,13 @@ def _sorted_by_tile(targets: Targets, first: int, count: int) -> tuple[Array, Ar
 
 @kernel
 def gather(
-    fine: Array, strides: Array, window: Window, targets: Targets, out: Array, first: int, last: int
+    fine: Array,
+    strides: Array,
+    window: GatheringWindow,
+    targets: Targets,
+    out: Array,
+    first: int,
+    last: int,
 ) -> None:
     """Fill in the points from `first` up to `last` of `out`, which is (fields, points).
 

@@ -169,12 +169,12 @@ class NonUniformFFT:
     def _windowed_sums(self, flat: Array, strides: tuple[int, ...], threads: int) -> Array:
         """The values (batch, points), from flattened fields whose axes have these strides."""
         with fork_safe_lock:
-            from grf._kernels.windows import Targets, Window, gather
+            from grf._kernels.windows import GatheringWindow, Targets, gather
 
         count = self._cells.shape[1]
         out = np.empty((len(flat), count))
         pitches = np.array([0] * (self.MOST_AXES - len(strides)) + list(strides))
-        window = Window(self._width, _window_polynomials(self._width))
+        window = GatheringWindow(self._width, _window_polynomials(self._width))
         targets = Targets(self._cells, np.array(self._grid.shape), self._scales, self._shifts)
         chunk = max(_SMALLEST_CHUNK, min(_LARGEST_CHUNK, math.ceil(count / threads)))
 

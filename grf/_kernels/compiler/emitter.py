@@ -74,34 +74,48 @@ class Emitter:
         call_intrinsic(self.builder, name, ir.VoidType(), operands)
 
     @contextlib.contextmanager
-    def _loop(
-        self, count: Value, starts: Sequence[Value]
-    ) -> Iterator[tuple[Value, list[ir.PhiInstr]]]:
-        """A loop's index, and the variables that it carries from one round to the next."""
-        builder = self.builder
-        before = builder.block
-        test, body, after = (builder.append_basic_block() for _ in range(3))
-        builder.branch(test)
+    def _loop(self, count: Value, carried: list[Value]) -> Iterator[Value]:
+        """Repeat what is emitted inside, with values that are carried from round to round.
 
-        builder.position_at_end(test)
-        variables = []
-        for start in [self.constant(0), *starts]:
-            variables.append(builder.phi(start.llvm.type))
-            variables[-1].add_incoming(start.llvm, before)
-        index, *carried = variables
-        builder.cbranch(builder.icmp_signed("<", index, count.llvm), body, after)
+        The list `carried` comes in with their first values. The body finds each round's values in
+        it, and leaves those of the next round there. Afterwards it has the last ones.
+
+        The test comes after the body. LLVM then knows that the body runs, and moves constants out
+        of it even without an optimiser, which makes a long pointwise loop a quarter faster.
+        """
+        builder = self.builder
+        starts = carried.copy()
+        before = builder.block
+        body = builder.append_basic_block()
+        after = builder.append_basic_block()
+        builder.cbranch((count > 0).llvm, body, after)
+
+        def joined(start: Value) -> Value:
+            """A variable that has this value on the way in from before the loop."""
+            variable = builder.phi(start.llvm.type)
+            variable.add_incoming(start.llvm, before)
+            return Value(builder, variable)
 
         builder.position_at_end(body)
-        yield Value(builder, index), carried
-        index.add_incoming(builder.add(index, WORD(1), flags=["nsw"]), builder.block)
-        builder.branch(test)
-        builder.position_at_end(after)
+        index = joined(self.constant(0))
+        in_round = [joined(start) for start in starts]
+        carried[:] = in_round
+        yield index
+        next_index = index.wrap(builder.add(index.llvm, WORD(1), flags=["nsw"]))
+        end_of_body = builder.block
+        index.llvm.add_incoming(next_index.llvm, end_of_body)
+        builder.cbranch((next_index < count).llvm, body, after)
 
-    @contextlib.contextmanager
-    def loop(self, count: Value) -> Iterator[Value]:
+        builder.position_at_end(after)
+        at_end = [joined(start) for start in starts]
+        for result, in_next_round, last in zip(carried, in_round, at_end, strict=True):
+            in_next_round.llvm.add_incoming(result.llvm, end_of_body)
+            last.llvm.add_incoming(result.llvm, end_of_body)
+        carried[:] = at_end
+
+    def loop(self, count: Value) -> contextlib.AbstractContextManager[Value]:
         """Repeat what is emitted inside, for an index from 0 up to `count`."""
-        with self._loop(count, []) as (index, _):
-            yield index
+        return self._loop(count, [])
 
     def accumulate(
         self,
@@ -110,10 +124,9 @@ class Emitter:
         step: Callable[[Value, list[Value]], Sequence[Value]],
     ) -> list[Value]:
         """The values after `count` rounds of values ← step(index, values)."""
-        with self._loop(count, starts) as (index, carried):
-            values = [Value(self.builder, variable) for variable in carried]
-            for variable, result in zip(carried, step(index, values), strict=True):
-                variable.add_incoming(result.llvm, self.builder.block)
+        values = list(starts)
+        with self._loop(count, values) as index:
+            values[:] = step(index, values)
         return values
 
     @contextlib.contextmanager
