@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from grf._kernels.threads import fork_safe_lock
-from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Call, Node
 from heatspde._kernels.functions.vector_forms import FORMS
 from heatspde._kernels.pointwise.loop_shape import LoopShape, Operand, shape_and_constants
@@ -44,5 +43,11 @@ def _compiled(shape: LoopShape) -> MachineCode:
 
 def supports(trees: Sequence[Node]) -> bool:
     """Whether each operation in the trees has a vector form."""
-    calls = [node for node in Program(trees).nodes if isinstance(node, Call)]
+    calls: set[Call] = set()  # derivatives share their subtrees, which are visited only once
+    pending = list(trees)
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Call) and node not in calls:
+            calls.add(node)
+            pending += node.arguments
     return all(call.operation in FORMS for call in calls)
