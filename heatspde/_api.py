@@ -25,6 +25,7 @@ from heatspde._files.checkpoints.checkpoint import CHECKPOINTS
 from heatspde._files.disk.paths import PathLike, as_text, suffix
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.writing.output import NETCDF, check_output, write_dataset
+from heatspde._progress_bar import reporting
 from heatspde._runs.moments.ensemble_moments import write_moments
 from heatspde._runs.noise_samples import fewer_samples, samples_budget, write_samples
 from heatspde._runs.resuming.resumption import ResumeRequest, resume_file
@@ -109,7 +110,7 @@ def run(
     force: bool = False,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     """Simulate du = (κ Δu − α u + L u + f) dt + g dW, and return snapshots of u.
 
@@ -123,7 +124,7 @@ def run(
         force: Replace `output` if it exists.
         threads: The most threads to use; None for `grf.available_threads()`.
         client: A `distributed.Client`, whose workers then advance the members.
-        progress: A function that is called as the work goes on, with the share done, from 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         An `xarray.Dataset` with `u(t, member, x, y, z)`, and any series that the config records. It
@@ -139,10 +140,11 @@ def run(
     {'t': 11, 'x': 64, 'y': 32}
     """
     resolved = load(config, overrides)
-    compute = Compute(threads, client, progress=progress)
-    if output is None:
-        _require_room_to_load(budget.new_trajectory_budget, resolved, compute)
-    return _through_file(lambda path: write_trajectory(resolved, path, force, compute), output)
+    with reporting(progress) as report:
+        compute = Compute(threads, client, progress=report)
+        if output is None:
+            _require_room_to_load(budget.new_trajectory_budget, resolved, compute)
+        return _through_file(lambda path: write_trajectory(resolved, path, force, compute), output)
 
 
 def estimate(
@@ -185,7 +187,7 @@ def resume(
     initial: object = None,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     """Finish or extend a trajectory or moments file, with the bits of an uninterrupted run.
 
@@ -199,16 +201,17 @@ def resume(
         initial: Accepted beside these, but not needed: the file holds the state.
         threads: The most threads to use; None for `grf.available_threads()`.
         client: A `distributed.Client`, whose workers then advance the members.
-        progress: A function that is called as the work goes on, with the share done, from 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         The file as an `xarray.Dataset`, which reads it lazily.
     """
     given = {"reaction": reaction, "amplitude": amplitude, "noise": noise}
     functions = {name: value for name, value in given.items() if value is not None}
-    compute = Compute(threads, client, progress=progress)
-    request = ResumeRequest(end, members, functions)
-    return _through_file(lambda name: resume_file(name, request, compute), path)
+    with reporting(progress) as report:
+        compute = Compute(threads, client, progress=report)
+        request = ResumeRequest(end, members, functions)
+        return _through_file(lambda name: resume_file(name, request, compute), path)
 
 
 def moments(
@@ -219,7 +222,7 @@ def moments(
     force: bool = False,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     """An ensemble's mean and variance at each point and time, without storing its members.
 
@@ -233,7 +236,7 @@ def moments(
         force: Replace `output` if it exists.
         threads: The most threads to use; None for `grf.available_threads()`.
         client: A `distributed.Client`, whose workers then advance the members.
-        progress: A function that is called as the work goes on, with the share done, from 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         An `xarray.Dataset` with `mean` and `variance` along (t, x, y, z), in the unit of u and its
@@ -244,8 +247,9 @@ def moments(
     ('t', 'x')
     """
     resolved = load(config, overrides)
-    compute = Compute(threads, client, progress=progress)
-    return _through_file(lambda path: write_moments(resolved, path, force, compute), output)
+    with reporting(progress) as report:
+        compute = Compute(threads, client, progress=report)
+        return _through_file(lambda path: write_moments(resolved, path, force, compute), output)
 
 
 def noise(
@@ -256,7 +260,7 @@ def noise(
     overrides: Overrides = None,
     force: bool = False,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> Any:
     """Samples of the config's noise model on its grid. No equation is solved.
 
@@ -269,7 +273,7 @@ def noise(
         overrides: Values that replace the config's, by dotted key, such as `{"time.dt": 1e-4}`.
         force: Replace `output` if it exists.
         threads: The most threads to use; None for `grf.available_threads()`.
-        progress: A function that is called as the work goes on, with the share done, from 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         An `xarray.Dataset` with `field(sample, x, y, z)`. If `output` ends in .npy, it is that file
@@ -279,22 +283,23 @@ def noise(
     (3, 128)
     """
     resolved = load_for("noise", config, overrides)
-    compute = Compute(threads, progress=progress)
-    if output is None:
-        count = scalars.named("samples", scalars.integer, samples, least=1)
-        _require_room_to_load(
-            lambda config, _: samples_budget(config, count),
-            resolved,
-            compute,
-            fewer_samples(count, in_memory=True),
+    with reporting(progress) as report:
+        compute = Compute(threads, progress=report)
+        if output is None:
+            count = scalars.named("samples", scalars.integer, samples, least=1)
+            _require_room_to_load(
+                lambda config, _: samples_budget(config, count),
+                resolved,
+                compute,
+                fewer_samples(count, in_memory=True),
+            )
+        elif suffix(as_text(output)) == ".npy":
+            real_path = os.path.realpath(as_text(output))  # the working folder may change
+            write_samples(resolved, as_text(output), samples, force, compute)
+            return np.load(real_path, mmap_mode="r")
+        return _through_file(
+            lambda path: write_samples(resolved, path, samples, force, compute), output
         )
-    elif suffix(as_text(output)) == ".npy":
-        real_path = os.path.realpath(as_text(output))  # the working folder may change
-        write_samples(resolved, as_text(output), samples, force, compute)
-        return np.load(real_path, mmap_mode="r")
-    return _through_file(
-        lambda path: write_samples(resolved, path, samples, force, compute), output
-    )
 
 
 def converge(
@@ -306,7 +311,7 @@ def converge(
     overrides: Overrides = None,
     force: bool = False,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> xr.Dataset:
     """Measure the error of a run's time step or grid, by refining it with the same noise.
 
@@ -321,7 +326,7 @@ def converge(
         overrides: Values that replace the config's, by dotted key, such as `{"time.dt": 1e-4}`.
         force: Replace `output` if it exists.
         threads: The most threads to use; None for `grf.available_threads()`.
-        progress: A function that is called as the work goes on, with the share done, from 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         An `xarray.Dataset` along `level`, with the coordinates `dt` and `dx`. Level 0 is the
@@ -338,7 +343,8 @@ def converge(
 
     resolved = load_for("converge", config, overrides)
     path = None if output is None else check_output(output, force, NETCDF)
-    result = study(resolved, refine, levels, Compute(threads, progress=progress))
+    with reporting(progress) as report:
+        result = study(resolved, refine, levels, Compute(threads, progress=report))
     if path:
         write_dataset(path, result, force)
     return result
@@ -353,7 +359,7 @@ def sweep(
     dry_run: bool = False,
     threads: int | None = None,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> list[dict[str, Any]]:
     """Run a config with every combination of some values, each into a file of its own.
 
@@ -369,12 +375,13 @@ def sweep(
         dry_run: Make the checks, and write nothing.
         threads: The most threads to use; None for `grf.available_threads()`.
         client: A `distributed.Client`, whose workers then advance the runs.
-        progress: A function that is called as the work goes on, with the share done, from 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         A dict for each point, with its "values", "path", "seed", "message" and "status", which is
         "finished", "resumed", "skipped" or "blown up". After a dry run it is "to run", "to resume"
         or "to skip", beside the "steps" that are left and their bytes of "memory" and "disk".
     """
-    compute = Compute(threads, client, progress=progress)
-    return run_sweep(Document.read(config).override(overrides), vary, output, compute, dry_run)
+    with reporting(progress) as report:
+        compute = Compute(threads, client, progress=report)
+        return run_sweep(Document.read(config).override(overrides), vary, output, compute, dry_run)

@@ -97,6 +97,9 @@ def plot(
         list[str] | None,
         typer.Option(metavar="NAME", help="Show this series alone, or `all`. Repeatable."),
     ] = None,
+    cmap: options.Cmap = None,
+    vmin: options.Vmin = None,
+    vmax: options.Vmax = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -109,7 +112,15 @@ def plot(
     with session(quiet) as terminal:
         path = output or name_of_plot(file)
         heatspde.plot(
-            file, path, time=time or None, member=member, series=series or None, force=force
+            file,
+            path,
+            time=time or None,
+            member=member,
+            series=series or None,
+            cmap=cmap,
+            vmin=vmin,
+            vmax=vmax,
+            force=force,
         )
         terminal.result(f"drew {path}")
 
@@ -122,6 +133,9 @@ def animate(
     ] = None,
     member: options.Member = None,
     fps: Annotated[float, typer.Option(metavar="N", help="Frames per second.")] = 10,
+    cmap: options.Cmap = None,
+    vmin: options.Vmin = None,
+    vmax: options.Vmax = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -133,5 +147,7 @@ def animate(
     """
     with session(quiet) as terminal:
         path = output or os.path.splitext(file)[0] + ".gif"
-        heatspde.animate(file, path, member=member, fps=fps, force=force)
+        heatspde.animate(
+            file, path, member=member, fps=fps, cmap=cmap, vmin=vmin, vmax=vmax, force=force
+        )
         terminal.result(f"drew {path}")

@@ -39,8 +39,15 @@ Seed = Annotated[str | None, _option("--seed", metavar="N", help="Set the seed."
 Members = Annotated[str | None, _option("--members", metavar="N", help="Set the ensemble's size.")]
 Member = Annotated[
     int | None,
-    _option("--member", metavar="N", help="One member or sample, not the mean and spread."),
+    _option("--member", metavar="N", help="Show this member or sample alone."),
 ]
+Cmap = Annotated[
+    str | None, _option("--cmap", metavar="NAME", help="A matplotlib colour map for the field.")
+]
+Vmin = Annotated[
+    float | None, _option("--vmin", metavar="V", help="The low end of the field's scale.")
+]
+Vmax = Annotated[float | None, _option("--vmax", metavar="V", help="Its high end.")]
 Threads = Annotated[
     int | None, _option("--threads", metavar="N", help="By default, all usable cores.")
 ]

@@ -5,13 +5,8 @@ Everything is printed as plain text, so that a path with brackets never becomes 
 
 import signal
 import sys
-import time
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-_SECONDS_BETWEEN_REDRAWS = 0.1
+from heatspde._progress_bar import ProgressBar
 
 
 class Terminal:
@@ -22,13 +17,13 @@ class Terminal:
         #: The number of the first signal that asked the command to stop.
         self.stopped_by: int | None = None
         self._said: set[str] = set()
-        self._bar: Progress | None = None
-        self._last_redraw = 0.0
+        self._bar = ProgressBar()
 
     def say(self, text: str) -> None:
         """Print a note or a warning, unless the same text has been printed before."""
         if text not in self._said:
             self._said.add(text)
+            self.close_bar()
             print(text, file=sys.stderr, flush=True)
 
     def result(self, text: str) -> None:
@@ -48,33 +43,9 @@ class Terminal:
         """Show the share of the work that is done."""
         if self.stopped_by:  # a library has swallowed the first KeyboardInterrupt
             raise KeyboardInterrupt
-        is_too_soon = time.monotonic() < self._last_redraw + _SECONDS_BETWEEN_REDRAWS
-        if is_too_soon or self.quiet or not sys.stderr.isatty():
-            return
-        if self._bar is None:
-            self._bar = _new_bar(share)
-            self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=share, refresh=True)
-        self._last_redraw = time.monotonic()
+        if not self.quiet and sys.stderr.isatty():
+            self._bar.update(share)
 
     def close_bar(self) -> None:
         """Remove the progress bar."""
-        if self._bar is not None:
-            self._bar.stop()
-            self._bar = None
-
-
-def _new_bar(share: float) -> "Progress":
-    from rich import console, progress  # slow to import, and most commands show no bar
-
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
-        console=console.Console(stderr=True),
-        auto_refresh=False,
-        transient=True,
-    )
-    bar.add_task("", total=1.0, completed=share)  # type: ignore[arg-type]  # a float works
-    return bar
+        self._bar.erase()

@@ -24,8 +24,11 @@ from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.stepper import Stepper, explained
-from heatspde._numerics.timeline import rounded_time
+from heatspde._numerics.timeline import MAX_STEPS, rounded_time
 from heatspde._types import Array, State
+
+# A time counts as that of a step if it is within this share of dt, as a sum of floats would be.
+_STEP_TOLERANCE = 1e-3
 
 
 class _StateAtStep(NamedTuple):
@@ -70,6 +73,9 @@ class Simulation:
     >>> simulation.advance(100)
     >>> simulation.t, simulation.step, simulation.u.shape
     (0.1, 100, (64,))
+    >>> simulation.advance_to(0.25)
+    >>> simulation
+    <Simulation of u at t = 0.25: step 250, dt = 0.001, grid 64, seed 1>
     """
 
     __module__ = "heatspde"
@@ -92,6 +98,15 @@ class Simulation:
         if resolved.members is not None:
             shape = (resolved.members, *shape)
         self.__setstate__(_PickledSimulation(problem, _StateAtStep(state, 0), shape))
+
+    def __repr__(self) -> str:
+        facts = [f"step {self.step}", f"dt = {self._problem.dt:.6g}"]
+        facts.append("grid " + "x".join(map(str, self.grid.shape)))
+        if len(self._members) > 1:
+            facts.append(f"{len(self._members)} members")
+        facts.append(f"seed {self.seed}")
+        fields = ", ".join(self._known.state)
+        return f"<Simulation of {fields} at t = {self.t:.10g}: {', '.join(facts)}>"
 
     def __getstate__(self) -> _PickledSimulation:
         without_executor = replace(self._problem)
@@ -139,6 +154,23 @@ class Simulation:
         noise /= math.sqrt(self._problem.dt)
         by_step = noise.reshape(steps, len(self._members), *self.grid.shape)
         self._given_noise.update(enumerate(by_step, self.step))
+
+    def _step_at(self, t: float) -> int:
+        """The step after which the time is `t`. It is the present one, or a later one."""
+        dt = self._problem.dt
+        steps = t / dt
+        if steps < self.step - _STEP_TOLERANCE:
+            raise InputError(
+                f"t: the simulation is at {self.t}, and cannot go back to {t}; give a later time, "
+                "or start a new one"
+            )
+        if steps > MAX_STEPS:
+            raise InputError(f"t: {t} is over {MAX_STEPS:.0e} steps away; give an earlier time")
+        if abs(steps - round(steps)) > _STEP_TOLERANCE:
+            before = rounded_time(math.floor(steps) * dt)
+            after = rounded_time(math.ceil(steps) * dt)
+            raise InputError(f"t: {t} lies between two steps of {dt:g}; give {before} or {after}")
+        return round(steps)
 
     def _checked(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
         """A user's array as a copy in the run's dtype, once it is known to be of use."""
@@ -217,3 +249,17 @@ class Simulation:
                 self._stepper.advance(steps)
         finally:
             self._given_noise.clear()
+
+    def advance_to(self, t: float, *, dW: ArrayLike | None = None) -> None:
+        """Take the steps up to a time, as `advance` would.
+
+        Args:
+            t: The time, which must be a multiple of the step and not in the past.
+            dW: Your own noise, as for `advance`, with a field for each of those steps.
+
+        Raises:
+            InputError: The time is past, or lies between two steps. The message names those.
+            BlowUpError: The solution stopped being finite.
+        """
+        last_step = self._step_at(scalars.named("t", scalars.number, t))
+        self.advance(last_step - self.step, dW=dW)

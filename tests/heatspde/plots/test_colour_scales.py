@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib import colormaps
@@ -135,3 +137,11 @@ def test_the_limits_of_profiles_are_those_of_their_vertical_axis():
 def test_options_that_cannot_be_followed_are_refused(options, message):
     with pytest.raises(heatspde.InputError, match=message):
         heatspde.plot(run(), **options)
+
+
+@pytest.mark.parametrize(("command", "output"), [("plot", "a.png"), ("animate", "a.gif")])
+def test_the_commands_take_the_options_of_the_functions(cli, command, output):
+    ramp(-1, 2).to_netcdf("a.nc")
+    cli(f"{command} a.nc --cmap gray --vmin -0.5 --vmax 1")
+    getattr(heatspde, command)("a.nc", f"same-{output}", cmap="gray", vmin=-0.5, vmax=1)
+    assert Path(output).read_bytes() == Path(f"same-{output}").read_bytes()

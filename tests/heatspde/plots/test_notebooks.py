@@ -26,6 +26,8 @@ data = heatspde.run(config)
     "plot": "heatspde.plot(data)",
     "animate": "heatspde.animate(data)",
     "assigned": "figure = heatspde.plot(data)\nassert 'matplotlib.pyplot' not in sys.modules",
+    "progress": "heatspde.run(config, progress=True);",
+    "simulation": "heatspde.Simulation(config)",
     "pyplot": "import matplotlib.pyplot as plt\nplt.plot([0, 1]);",
     "plot after pyplot": "heatspde.plot(data, 'a.png')",
     "animate after pyplot": "heatspde.animate(data, 'a.gif')",
@@ -65,6 +67,16 @@ def test_a_movie_is_shown_once_with_all_its_frames(outputs, cell):
 
 def test_a_figure_that_is_only_assigned_is_not_shown(outputs):
     assert outputs["assigned"] == []
+
+
+def test_a_bar_ends_full_on_a_line_of_its_own(outputs):
+    text = "".join(output.text for output in outputs["progress"])
+    assert re.fullmatch(r".*\r█+ 100% in [\d:]+ *\n", text)
+
+
+def test_a_simulation_says_where_it_is(outputs):
+    (output,) = outputs["simulation"]
+    assert output.data["text/plain"].startswith("<Simulation of u at t = 0: step 0")
 
 
 def test_a_movie_that_is_too_large_to_embed_says_so():

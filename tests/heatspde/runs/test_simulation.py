@@ -115,3 +115,29 @@ def test_a_copy_goes_its_own_way_along_the_same_path(reaction, duplicate):
     for simulation in (second, first, alone):
         simulation.advance(1, dW=np.ones((1, 2, 16)))
     np.testing.assert_allclose([first.u, second.u], [alone.u] * 2, rtol=0, atol=1e-13)
+
+
+def test_advancing_to_a_time_takes_the_steps_up_to_it():
+    by_time, by_steps = (heatspde.Simulation(config({}, members=2)) for _ in range(2))
+    for t in (0, np.float32(0.1), 0.1 + 0.2, 0.3):
+        by_time.advance_to(t)
+    by_time.advance_to(0.32, dW=np.ones((2, 2, 12, 10)))
+    by_steps.advance(30)
+    by_steps.advance(2, dW=np.ones((2, 2, 12, 10)))
+    np.testing.assert_allclose(by_time.u, by_steps.u, atol=1e-12)
+    assert repr(by_time) == (
+        "<Simulation of u at t = 0.32: step 32, dt = 0.01, grid 12x10, 2 members, seed 3>"
+    )
+
+
+def test_a_time_that_no_step_reaches_is_refused_with_those_that_are_reached():
+    simulation = heatspde.Simulation(config({}), overrides={"time.end": 1, "time.dt": 1 / 30})
+    with pytest.raises(heatspde.InputError, match="between two steps") as refusal:
+        simulation.advance_to(0.05)
+    for step, advised in enumerate(str(refusal.value).split("give ")[1].split(" or "), 1):
+        simulation.advance_to(float(advised))
+        assert simulation.step == step
+    for t, message in [(0, "cannot go back"), (1e308, "steps away"), (np.nan, "finite number")]:
+        with pytest.raises(heatspde.InputError, match=message):
+            simulation.advance_to(t)
+    assert simulation.step == 2
