@@ -142,7 +142,7 @@ def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
 def test_a_blow_up_is_seen_at_once_although_a_flux_adds_nothing_to_the_mean(shape, boundary):
     keys = config(shape=shape, boundary=boundary, reaction="dx(exp(u))", amplitude=0, dt=0.001)
     plan = build.problem(load(keys), 1).plan
-    state = driver.compiled(plan)(plan, np.full((1, *shape), 1000.0), range(1), 1)
+    state = driver.compiled(plan)(plan, {"u": np.full((1, *shape), 1000.0)}, range(1), 1)
     with pytest.raises(heatspde.BlowUpError) as caught:
         state.take(range(5), lambda _: None)
     assert caught.value.time == plan.dt
