@@ -44,7 +44,8 @@ def power_spectrum(
 
     Open axes are tapered with a Hann window, which blurs the estimate over the neighbouring modes.
     Below 100 fields, the standard error assumes that they are Gaussian and errs on the high side
-    for open axes; from then on it comes from their scatter.
+    for open axes; from then on it comes from their scatter. Either way it assumes that the fields
+    are independent, and is too small for ones that follow each other closely in time.
 
     Args:
         fields: Real values of shape `(..., *grid.shape)`, or a labelled array.

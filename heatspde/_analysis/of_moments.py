@@ -4,6 +4,7 @@ import numpy as np
 
 from heatspde._analysis.estimators.mode_power import SpatialEstimator
 from heatspde._analysis.estimators.window import TimeWindow
+from heatspde._analysis.judging.agreement import withdraw_rejected_errors
 from heatspde._analysis.judging.drift import say_whether_moments_drift
 from heatspde._analysis.judging.expected_statistics import expected_statistics
 from heatspde._analysis.judging.field_theory import FieldTheory, NoTheory, theory_for
@@ -36,7 +37,9 @@ def analyse_moments(moments: StoredMoments, window: TimeWindow) -> FieldAnalysis
         return analysis
 
     expected = expected_statistics(theory, window, SpatialEstimator(theory.grid, is_noise=False))
+    without_theory = dict(analysis.results)
     MomentsJudge(theory, window, expected, moments.member_count).judge(analysis)
+    withdraw_rejected_errors(analysis, without_theory)
     report_bias(analysis, expected, theory, window)
     if analysis.verdict.agrees == "no":  # then the theory does not speak for these data
         say_whether_moments_drift(analysis, window)

@@ -16,6 +16,7 @@ from heatspde._analysis.estimators.point_pairs import Energies
 from heatspde._analysis.estimators.replicates import Replicates
 from heatspde._analysis.estimators.second_pass import HistogramBins, SecondPass, SpectraObserver
 from heatspde._analysis.estimators.window import TimeWindow
+from heatspde._analysis.judging.agreement import withdraw_rejected_errors
 from heatspde._analysis.judging.drift import say_whether_drifting
 from heatspde._analysis.judging.expected_statistics import expected_statistics
 from heatspde._analysis.judging.field_theory import (
@@ -72,7 +73,9 @@ def _analyse_with_theory(window: TimeWindow, theory: FieldTheory) -> _Measured:
             abandoned.set()  # an error or an interrupt need not wait for the theory
 
     analysis = measured.analysis
+    without_theory = dict(analysis.results)
     judge.judge(analysis, expected)
+    withdraw_rejected_errors(analysis, without_theory)
     if snapshots.is_noise:
         return measured
     report_bias(analysis, expected, theory, window)
@@ -96,7 +99,9 @@ def _analyse_without_theory(window: TimeWindow, no_theory: NoTheory) -> _Measure
     is_open_noise = snapshots.is_noise and is_open(snapshots.grid)
     if is_open_noise and spatial and config and not needs_python_functions(config, is_noise=True):
         judge = OpenNoiseJudge(config, snapshots.precision, spatial)
+        without_theory = dict(analysis.results)
         judge.judge(analysis, measured.mean_energies)
+        withdraw_rejected_errors(analysis, without_theory)
         return measured
     analysis.verdict.say(no_theory.sentence)
     if not snapshots.is_noise:

@@ -19,8 +19,8 @@ from heatspde._numerics.step.schemes import SCHEMES, geometric_sum
 from heatspde._numerics.theory.linear_law import forcing
 from heatspde._types import Array
 
-# Two frequencies beyond any grid, a factor of ten apart.
-_FAR_FREQUENCIES = (1e14, 1e15)
+# Two frequencies far beyond the grid, in cycles per cell, a factor of ten apart.
+_FAR_FREQUENCIES = (1e11, 1e12)
 # Exponents are measured, so a case just on the border must be pushed to its side without a limit.
 _MARGIN_OF_TAIL = 1e-3
 _MARGIN_OF_SMOOTHNESS = 1e-2
@@ -101,14 +101,14 @@ def _nonlinear_order(field: FieldEquation) -> float | None:
 
 def _noise_has_infinite_variance(problem: Problem) -> bool:
     ndim = problem.grid.ndim
-    return _tail_exponent(problem.sampler.model, ndim) - _MARGIN_OF_TAIL <= ndim
+    return _tail_exponent(problem.sampler.model, problem.grid) - _MARGIN_OF_TAIL <= ndim
 
 
-def _tail_exponent(model: grf.Model, ndim: int) -> float:
+def _tail_exponent(model: grf.Model, grid: grf.Grid) -> float:
     """The s for which the spectrum falls like |p|^-s: infinite if faster, or unknown."""
     if isinstance(model, grf.Sum):
-        return min(_tail_exponent(term, ndim) for term in model.terms)
-    along_the_diagonal = [np.array(_FAR_FREQUENCIES)] * ndim
+        return min(_tail_exponent(term, grid) for term in model.terms)
+    along_the_diagonal = [np.divide(_FAR_FREQUENCIES, spacing) for spacing in grid.spacing]
     try:
         near, far = model.spectrum(*along_the_diagonal)
     except Exception:  # a covariance alone, or a function that is defined only on the grid
@@ -147,7 +147,7 @@ def _smoothness(problem: Problem, field: FieldEquation) -> float:
     if not field.noisy:
         return math.inf
     # A mode's variance is its forcing over its rate, so the exponents of the two add up.
-    exponent = _tail_exponent(problem.sampler.model, ndim)
+    exponent = _tail_exponent(problem.sampler.model, problem.grid)
     short, shorter = _far_rates(field)
     if (short > 0).all() and (shorter > 0).all():
         exponent += float(np.log10(shorter / short).min())

@@ -63,7 +63,8 @@ def misread_as_pointwise(problem: Problem, state: State) -> Iterator[str]:
 
 def _not_pointwise(problem: Problem, amplitude: PythonFunction, state: State) -> Iterator[str]:
     equation = problem.equation
-    levels = [float(field.mean()) for name, field in state.items() if name in amplitude.variables]
+    fields = [field for name, field in state.items() if name in amplitude.variables]
+    levels = [float(level) for field in fields for level in (field.mean(), np.abs(field).max())]
     if not levels:
         return
     ramp = Trial.on(equation.padded(problem.grid))

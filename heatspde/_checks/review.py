@@ -1,6 +1,7 @@
 """The one list of checks, run on the final settings of a command."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 import grf
 from grf._space.bases import BASES, is_open
 from heatspde._checks import float32, limits, misread_functions, replay, time_step, walls
+from heatspde._checks.unstable_state import seeded_by_rounding
 from heatspde._checks.usable_terms import require_usable_terms
 from heatspde._config import build
 from heatspde._config.schema import Config
@@ -52,7 +54,11 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
         if not resumed:
             for note in _doubts_of_the_initial_state(config, problem, start, state):
                 warn(note)
-    return problem
+        ruin = seeded_by_rounding(problem, state, config.timeline.steps)
+    if ruin is None:
+        return problem
+    warn(ruin.cause)
+    return replace(problem, foreseen=ruin)
 
 
 def _doubts_of_the_run(
@@ -61,6 +67,7 @@ def _doubts_of_the_run(
     yield from misread_functions.misread_arguments(problem)
     yield from misread_functions.misread_as_pointwise(problem, state)
     yield from time_step.unstable_step(problem, state)
+    yield from time_step.inexact_local_noise(problem)
     yield from walls.terms_cut_off(problem)
     yield from limits.missing_limits(problem)
     if config.dtype == "float32":

@@ -1,13 +1,16 @@
-"""Time steps that the scheme cannot take, or that the reaction makes unstable."""
+"""Time steps that the scheme cannot take, or that are too long for the reaction or the noise."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from heatspde._errors import InputError
+from heatspde._expressions.program import evaluate
+from heatspde._expressions.scope import positions
 from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.step.schemes import SCHEMES
+from heatspde._numerics.step.schemes import SCHEMES, exprel
+from heatspde._numerics.theory.linear_law import forcing
 from heatspde._numerics.theory.stability import explicit_advice
 from heatspde._types import State
 
@@ -16,6 +19,10 @@ _NEAR_OVERFLOW = 1e300
 # values of -θz: at 1 the scheme would divide by zero.
 _REFUSED_SHARE = 0.75
 _ADVISED_SHARE = 0.5
+# An amplitude is local if it falls below this share of its largest size.
+_LOCAL = 0.5
+# A step is too long for it if modes that relax within the step hold this share of the variance.
+_FAST_SHARE = 0.5
 
 
 def require_solvable(problem: Problem) -> None:
@@ -47,3 +54,32 @@ def unstable_step(problem: Problem, state: State) -> Iterator[str]:
     advice = explicit_advice(problem, state, 0.0)
     if advice:
         yield f"the step is unstable, so the result will grow where it should not. {advice}"
+
+
+def inexact_local_noise(problem: Problem) -> Iterator[str]:
+    """A step so long that it suits only an exact scheme, under noise for which none is exact.
+
+    An amplitude in x correlates the noise of different modes. A step takes that correlation as
+    full, although a fast mode remembers only the end of the step, and a slow one all of it.
+    """
+    if SCHEMES[problem.scheme].implicit:  # it does not claim to be exact
+        return
+    padded = problem.equation.padded(problem.grid)
+    for field in problem.equation.fields:
+        if field.uniform_amplitude or field.multiplicative:
+            continue
+        sizes = np.abs(evaluate(field.gain, {**positions(padded), "t": problem.span / 2}))
+        if not sizes.min() < _LOCAL * sizes.max():
+            continue
+        rates = field.rates().real
+        at_the_end = forcing(problem, field) * exprel(-2 * rates * problem.span)
+        variances = field.grid.multiplicity * at_the_end
+        if variances[rates * problem.dt > 1].sum() > _FAST_SHARE * variances.sum():
+            order = np.argsort(rates, axis=None)
+            shares = np.cumsum(variances.ravel()[order]) / variances.sum()
+            typical = rates.ravel()[order][np.searchsorted(shares, 1 - _FAST_SHARE)]
+            yield (
+                f"equation.amplitude varies in space, so the {problem.scheme} scheme is not exact, "
+                "and this step puts the variance in the wrong places. Use a time.dt well below "
+                f"{1 / typical:.1g}, and check it with `heatspde converge`"
+            )

@@ -20,6 +20,8 @@ _LOW, _HIGH = 0, 1
 _CELLS = 4
 # A smaller share of a value may be rounding error.
 _ROUNDING = 1e-6
+# A field may miss its wall by this many roundings of the wall's value.
+_ROUNDINGS = 10
 # A time within the run, as a share of it, at which no simple formula happens to vanish.
 _ANY_TIME = 0.37
 
@@ -50,7 +52,8 @@ def _jumps(field: FieldEquation, points: Array, axis: int, basis: WallBasis) -> 
         gap = _root_mean_square(cells[0] - wall)
         step = _root_mean_square(np.diff(cells, axis=0))
         # A steep slope explains a few of its steps, and a tenth of the field's range is harmless.
-        explained = 4 * step + 0.1 * np.ptp(points) + _ROUNDING * np.abs(wall).max()
+        rounding = _ROUNDINGS * np.finfo(points.dtype).eps * np.abs(wall).max()
+        explained = 4 * step + 0.1 * np.ptp(points) + rounding
         if gap > explained:
             yield (
                 f"{cells[0].mean():.4g} next to {AXES[axis]} = {place:g}, "

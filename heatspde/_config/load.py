@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from heatspde._config.conflicts import conflicts
 from heatspde._config.documents.document import Document, Source
+from heatspde._config.doubtful_constants import doubtful_constants
 from heatspde._config.keys.grid_keys import read_shape
 from heatspde._config.keys.parameters import Parameters
 from heatspde._config.misplaced_keys import with_advice
@@ -25,6 +26,7 @@ def load(source: Source, overrides: Mapping[str, object] | None = None) -> Confi
 def resolve(document: Document) -> Config:
     """Check a document, draw a seed if it has none, and fit its times to whole steps."""
     config = _check(document)
+    warn(*doubtful_constants(document.tables, config.parameters))
     if document.tables.get("seed") is None:
         config = config.replace(seed=secrets.randbits(48))
     return fit_to_whole_steps(config)

@@ -74,7 +74,7 @@ class Parser:
         for name in filter(keyword.iskeyword, self.scope.parameters):
             marked = re.sub(rf"\b{name}\b", name + _KEYWORD_MARK, marked)
         try:
-            return self.translate(_python_syntax(marked), depth=0)
+            return self.translate(python_syntax(marked), depth=0)
         except InputError as error:
             if type(error) is not InputError:  # a parameter's own fault, which has its own text
                 raise
@@ -207,7 +207,7 @@ class Parser:
         return Call(operator, (operand,))
 
 
-def _python_syntax(text: str) -> ast.expr:
+def python_syntax(text: str) -> ast.expr:
     """The structure of a formula, as Python's parser sees it."""
     if "#" in text:  # Python would drop the rest in silence
         raise InputError("holds a #: put comments outside the quotes")

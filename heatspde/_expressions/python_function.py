@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -59,6 +60,8 @@ class PythonFunction:
     defaulted: tuple[str, ...] = ()
     #: Whether it returns an array of its own, and so varies in space without taking x.
     spatial: bool = False
+    #: Whether it is called at every step, even if it takes no field and not t.
+    live: bool = False
 
     @classmethod
     def bind(cls, function: UserFunction, scope: Scope) -> "PythonFunction":
@@ -99,6 +102,8 @@ class PythonFunction:
         arguments = [self._argument(name) for name in self.takes]
         if self.spatial:
             arguments.append("x")  # it is not passed, but shows that the call varies in space
+        if self.live:
+            arguments.append("t")  # likewise, in time
         return Call(self, tuple(arguments))
 
     def _argument(self, name: str) -> Node:
@@ -187,13 +192,29 @@ def _in_order(needed: list[Parameter], scope: Scope) -> tuple[str, ...]:
         letter = parameter.name[0].lower()
         if letter in _TELLING_LETTERS and letter != name:
             fits = False
+        if _suggests_a_derivative(parameter.name, scope):
+            fits = False
     if fits:
         return scope.names[: len(needed)]
     known = list(scope.names)
-    known += [f"{name}x, {name}xx and the like" for name in scope.fields]
+    for name in scope.fields:
+        firsts = ", ".join(name + axis for axis in scope.axes)
+        known.append(f"{firsts}, {name}xx and so on up to {name}{'x' * _MAX_DERIVATIVE}")
     known += scope.parameters
     taken = ", ".join(parameter.name for parameter in needed)
     raise InputError(f"the function takes ({taken}): name its parameters from {', '.join(known)}")
+
+
+def _suggests_a_derivative(name: str, scope: Scope) -> bool:
+    """Whether a name is one by which people call a derivative, such as u_xx, ut, dudx or lap_u."""
+    plain = name.lower().replace("_", "")
+    for field_name in scope.fields:
+        u = re.escape(field_name.lower())
+        by_letters = rf"{u}([xyzt]+\d?|\d[xyz]|prime|dot)|d\d?{u}(d?[xyzt]\d?)*|(d[xyz]+\d?)+{u}?"
+        by_words = rf"{u}?(grad|lap|nabla|deriv|slope|curv|hess).*|(div|del\d?){u}"
+        if re.fullmatch(f"{by_letters}|{by_words}", plain):
+            return True
+    return False
 
 
 def _in_axis_order(result: Any, axes: tuple[str, ...]) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import grf
 from heatspde._numerics.equation import Equation
@@ -12,6 +13,13 @@ from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.step.plan import Plan
 from heatspde._numerics.step.planner import StepSettings, make_plan
 from heatspde._numerics.step.schemes import SCHEMES
+
+
+class Ruin(NamedTuple):
+    """From `time` on, a run's result is wrong. `cause` says why, and what to do."""
+
+    time: float
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,8 @@ class Problem:
     span: float
     milstein: bool = False
     substeps: int = 1
+    #: What the checks expect to ruin the run, for advice alone.
+    foreseen: Ruin | None = None
 
     @property
     def grid(self) -> grf.Grid:

@@ -7,15 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from heatspde._errors import BlowUpError
+from heatspde._numerics.blow_up import Moment, blow_up_advice
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.plan import Plan
-from heatspde._numerics.theory.stability import explicit_advice, undefined_advice
 from heatspde._types import State, StepObserver, Tick
 
-# Values times steps that may be taken again, to explain a blow-up.
-_MOST_REPEATED = 2**26
-# A step on fewer values than this costs as much as one on this many.
-_LEAST_COST = 2**11
 # Values that are observed at once, which should stay in the cache.
 _WATCHED = 2**17
 # By this factor, rounding may grow before it is cleared away.
@@ -143,33 +139,21 @@ def explained(problem: Problem, state: State, members: range, step: int) -> Iter
         try:
             yield
         except BlowUpError as error:
-            with contextlib.suppress(Exception):  # a function may fit the padded grid alone
+            with contextlib.suppress(Exception):  # the blow-up matters more than its explanation
                 row = members.index(error.member)
                 start = {name: values[row : row + 1] for name, values in state.items()}
-                error.advice = _blow_up_advice(error, problem, start, step) or error.advice
+                error.advice = _advice(error, problem, Moment(start, step)) or error.advice
+            if problem.foreseen and error.time >= problem.foreseen.time:
+                error.advice = f"As the warning said, {problem.foreseen.cause}"
             raise
 
 
-def _blow_up_advice(error: BlowUpError, problem: Problem, start: State, step: int) -> str:
-    """What caused a blow-up, judged from the member's state at `step` and halfway to its end."""
-    t = step * problem.dt
-    advice = undefined_advice(problem, start, t)
-    if advice:
-        return advice
-    if problem.plan.growth > 2:
-        return (
-            f"The linear terms multiply a mode by {problem.plan.growth:.3g} in every step: check "
-            "the signs and sizes in equation.linear, and time.dt"
-        )
-    if not problem.equation.has_operators:
-        return ""
-    advice = explicit_advice(problem, start, t)
-    half = (round(error.time / problem.dt) - step) // 2
-    if not advice and 0 < half * max(problem.grid.size, _LEAST_COST) <= _MOST_REPEATED:
-        again = Stepper(problem, start, range(error.member, error.member + 1), step)
-        again.advance(half)
-        advice = explicit_advice(problem, again.fields(), t + half * problem.dt)
-    return advice or (
-        "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
-        "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"
-    )
+def _advice(error: BlowUpError, problem: Problem, start: Moment) -> str:
+    member = range(error.member, error.member + 1)
+
+    def step_to(moment: Moment, step: int) -> Moment:
+        again = Stepper(problem, moment.state, member, moment.step)
+        again.advance(step - moment.step)
+        return Moment(again.fields(last=True), step)
+
+    return blow_up_advice(problem, start, round(error.time / problem.dt), step_to)

@@ -20,6 +20,7 @@ from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.smaller_runs import smaller_runs
+from heatspde._expressions.python_function import PythonFunction, Term
 from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.increments import NoiseComponent
@@ -59,10 +60,24 @@ def _require_memory(config: Config) -> None:
     _budget(config, compute).require(None, smaller_runs(_budget, config, compute))
 
 
+def _with_live_functions(problem: Problem) -> Problem:
+    """The problem with no Python function frozen, since its user can change it between steps."""
+
+    def live(term: Term) -> Term:
+        return replace(term, live=True) if isinstance(term, PythonFunction) else term
+
+    fields = tuple(
+        replace(field, reaction=live(field.reaction), amplitude=live(field.amplitude))
+        for field in problem.equation.fields
+    )
+    return replace(problem, equation=replace(problem.equation, fields=fields))
+
+
 class Simulation:
     """The path of `run(config)`, advanced by hand, so that you can read or change its state.
 
-    It writes no file, and holds all the members in memory.
+    It writes no file, and holds all the members in memory. A Python function as the reaction or
+    the amplitude is called at every step, so it may read values that you change between steps.
 
     Args:
         config: The path of a TOML file, a dict of the same shape, or None for the defaults.
@@ -91,7 +106,7 @@ class Simulation:
         cores = Compute(threads).cores
         _require_memory(resolved)
         with initial_state(resolved) as initial:
-            problem = review(resolved, initial, cores)
+            problem = _with_live_functions(review(resolved, initial, cores))
             views = initial.fields(range(resolved.members or 1))
             state = {name: np.array(view) for name, view in views.items()}
         shape = problem.grid.shape
@@ -228,7 +243,8 @@ class Simulation:
             steps: How many.
             dW: Your own noise for these steps: the increments of W at the grid's points, of shape
                 `(steps, *u.shape)`. Those of a Wiener process have a variance proportional to dt.
-                Conserved noise refuses it.
+                The exponential schemes take it to be white in time, and magnify the short waves
+                of a forcing that is not: put that in the reaction. Conserved noise refuses it.
 
         Raises:
             BlowUpError: The solution stopped being finite.

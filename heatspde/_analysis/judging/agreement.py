@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from heatspde._analysis.results.quantities import P_VALUE
-from heatspde._analysis.results.statistic import FieldAnalysis, Statistic
+from heatspde._analysis.results.statistic import FieldAnalysis, Results, Statistic
 
 # The share of correct files that are flagged.
 _FALSE_ALARMS = 0.002
@@ -64,3 +65,12 @@ def conclude(analysis: FieldAnalysis, evidence: Evidence, *, is_noise: bool) -> 
                 "times the expected, which is within sampling error."
             )
     analysis.results[P_VALUE] = Statistic(np.array(p_value))
+
+
+def withdraw_rejected_errors(analysis: FieldAnalysis, measured: Results) -> None:
+    """If the data reject their theory, go back to the errors that were `measured` without it."""
+    if analysis.verdict.agrees != "no":
+        return
+    for quantity, statistic in measured.items():
+        analysis.results[quantity] = replace(analysis.results[quantity], stderr=statistic.stderr)
+    analysis.verdict.say("The standard errors therefore come from the data, not from the theory.")
