@@ -95,9 +95,9 @@ def _advice_from_path(problem: Problem, path: Iterator[Moment], failed: int) -> 
         advice = _undefined_term(problem, moment)
         if advice:
             return advice
+        runs_away = _runs_away(problem, moment)
         if _overflows(problem, moment):
             break
-        runs_away = _runs_away(problem, moment)
         # Around a peak that runs away, the grid rings. Its instability is no cause.
         if problem.equation.linear or not runs_away:
             advice = explicit_advice(problem, moment.state, t)

@@ -186,7 +186,7 @@ def test_a_blow_up_names_its_time_and_member_and_keeps_the_finite_snapshots(cli,
     with np.errstate(over="ignore"):
         while np.isfinite(u):
             u, steps = u + (0.01 * np.float64(u) ** 2).astype(dtype), steps + 1
-    assert f"member 417 is not finite at t = {steps / 100:g}. Try a smaller time.dt" in said
+    assert f"member 417 is not finite at t = {steps / 100:g}. The equation itself" in said
     kept = load("run.nc")
     assert np.isfinite(kept.u).all()
     assert float(kept.t[-1]) == (steps - 1) // 10 / 10
