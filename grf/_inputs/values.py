@@ -1,6 +1,7 @@
 """The array type, and the checks that numbers pass on their way in."""
 
 import contextlib
+import decimal
 import difflib
 import math
 import numbers
@@ -14,13 +15,34 @@ Array = NDArray[Any]
 T = TypeVar("T")
 
 
+def plain(value: object) -> object:
+    """A single value out of the array without axes in which NumPy or xarray may hold it.
+
+    A masked one becomes NaN. Anything else is returned as it is.
+    """
+    if getattr(value, "ndim", None) != 0 or isinstance(value, np.generic):
+        return value
+    held = np.asanyarray(value)
+    return math.nan if np.ma.is_masked(held) else held[()]
+
+
+def is_real(value: object) -> TypeGuard[float]:
+    """Whether a plain value is a real number. NumPy counts its durations among the integers."""
+    is_number = isinstance(value, numbers.Real | decimal.Decimal)
+    return is_number and not isinstance(value, bool | np.timedelta64)
+
+
+def is_whole(value: object) -> TypeGuard[int]:
+    """Whether a plain value is of a type for whole numbers."""
+    return isinstance(value, numbers.Integral) and is_real(value)
+
+
 def number(
     name: str, value: object, *, above: float = -math.inf, least: float = -math.inf
 ) -> float:
     """`value` as a finite float, greater than `above` and at least `least`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
-        value = value.item()
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    value = plain(value)
+    if is_real(value):
         with contextlib.suppress(OverflowError):
             result = float(value)
             if math.isfinite(result) and result > above and result >= least:
@@ -35,7 +57,8 @@ def number(
 
 def integer(name: str, value: object, *, least: int = 0, below: int | None = None) -> int:
     """`value` as an int with least ≤ value < below."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    value = plain(value)
+    if is_whole(value):
         result = int(value)
         if result >= least and (below is None or result < below):
             return result
@@ -45,6 +68,7 @@ def integer(name: str, value: object, *, least: int = 0, below: int | None = Non
 
 def flag(name: str, value: object) -> bool:
     """`value` as a bool. The string "false" would otherwise count as true."""
+    value = plain(value)
     if isinstance(value, bool | np.bool_):
         return bool(value)
     raise ValueError(f"{name} must be True or False, not {value!r}")
@@ -52,8 +76,9 @@ def flag(name: str, value: object) -> bool:
 
 def choice(name: str, value: object, allowed: Sequence[str]) -> str:
     """`value` if it is one of `allowed`."""
+    value = plain(value)
     if isinstance(value, str) and value in allowed:
-        return value
+        return str(value)
     message = f"{name} must be one of {', '.join(allowed)}, not {value!r}"
     meant = _probably_meant(str(value).lower(), allowed)
     if meant:
@@ -71,8 +96,14 @@ def _probably_meant(typed: str, allowed: Sequence[str]) -> str | None:
 
 
 def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
-    """Whether `value` holds one entry per axis, rather than one for all."""
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    """Whether `value` has entries in order: a list, tuple, range, array, Series or DataArray.
+
+    Iterate over it, since a Series is indexed by its labels. A DataFrame would yield those.
+    """
+    if isinstance(value, list | tuple | range):
+        return True
+    is_array = hasattr(value, "__array__") and getattr(value, "ndim", 0) > 0
+    return is_array and not hasattr(value, "columns")
 
 
 def per_axis(

@@ -6,7 +6,6 @@ Commands read their own arguments with these too, through `named`.
 import contextlib
 import datetime
 import math
-import numbers
 import os
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -14,6 +13,7 @@ from typing import Concatenate, ParamSpec, TypeGuard, TypeVar
 
 import numpy as np
 
+from grf._inputs.values import is_real, is_sequence, is_whole, plain
 from heatspde._config.reading.context import NO_CONTEXT, Context, ValueReader
 from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted, suggestion
@@ -74,11 +74,12 @@ def number(
 
 def _as_float(value: object, context: Context) -> float:
     """The value of a number or a constant formula, and NaN for anything else."""
+    value = plain(value)
     if isinstance(value, str):
         if _DIGITS.fullmatch(value):  # a formula has no leading zeros, but "007" is a number
             return float(value)
         return float(context.expression(value, variables=())({}))
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not is_real(value):
         return math.nan
     if isinstance(value, int) and abs(value) > 1e308:  # `float` would raise
         return math.inf
@@ -98,7 +99,8 @@ def integer(
 
 def _as_integer(value: object, context: Context) -> int | None:
     """The whole number that a value is exactly, if there is one."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    value = plain(value)
+    if is_whole(value):
         return int(value)
     if isinstance(value, str) and _SIGNED_DIGITS.fullmatch(value):
         return int(value)
@@ -112,6 +114,7 @@ def _as_integer(value: object, context: Context) -> int | None:
 
 def moment(value: object, context: Context) -> float | str:
     """A number, or a date as text that matches `DATE`."""
+    value = plain(value)
     is_cftime = hasattr(value, "calendar")
     if is_cftime or isinstance(value, datetime.date | np.datetime64):
         value = str(value)
@@ -129,6 +132,7 @@ def moment(value: object, context: Context) -> float | str:
 
 def flag(value: object, context: Context) -> bool:
     """True or false, also as a word such as "yes" or "off"."""
+    value = plain(value)
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, str) and spell_key(value) in _FLAGS:
@@ -138,6 +142,7 @@ def flag(value: object, context: Context) -> bool:
 
 def choice(value: object, context: Context = NO_CONTEXT, *, allowed: Collection[str]) -> str:
     """One of the `allowed` words, whatever the case and the dashes with which it was typed."""
+    value = plain(value)
     hint = ""
     if isinstance(value, str):
         typed = _bare_word(value)
@@ -183,7 +188,7 @@ def file_name(value: object, context: Context) -> str:
 
 def is_list(value: object) -> TypeGuard[Sequence[object]]:
     """Whether a value is a list in any of the forms that Python users hold one."""
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return is_sequence(value)
 
 
 def one_or_many(value: object, context: Context, *, reader: ValueReader[T]) -> T | tuple[T, ...]:
