@@ -304,7 +304,8 @@ class Sampler(BaseSampler):
         """
         self._require_modes()
         first = self._draws(start, streams)
-        count = integer("count", count, below=min(self._source.count - start, LONGEST_RANGE) + 1)
+        remaining = self._source.count - integer("start", start)
+        count = integer("count", count, below=min(remaining, LONGEST_RANGE) + 1)
         state = self._checked_spectra("state", state, streams)
         batch = state[np.newaxis] if streams is None else state
         decay_dtype = self._source.spectral_dtype if np.iscomplexobj(decay) else self.dtype

@@ -31,7 +31,7 @@ def checked_measurements(
     grid: Grid, points: ArrayLike, values: ArrayLike, error_variance: ArrayLike
 ) -> Measurements:
     """The data that a user gave to `condition`."""
-    cells, points_shape = locate(grid, points)
+    cells, points_shape = locate(grid, points, are_data=True)
     count = cells.shape[1]
     if not 1 <= count <= _MOST_DATA:
         message = f"condition takes 1 to {_MOST_DATA:,} points, not {count:,}"

@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from grf._derived.marginals import Levels, Lognormal, Marginal, ScipyDistribution
+from grf._derived.quantile_table import QuantileTable, has_slow_quantiles
 from grf._inputs.values import Array
 from grf._kernels.threads import fork_safe_lock
 
@@ -183,6 +185,9 @@ class _QuantileMap(MarginalMap):
                 f"{distribution!r}"
             )
         self.is_discrete = hasattr(distribution, "pmf") and bool(distribution.pmf(median) > 0)
+        self._values_at: Callable[[Array], Array] = self._quantiles_at
+        if has_slow_quantiles(distribution):
+            self._values_at = QuantileTable(self._quantiles_at, self.scores)
 
     def apply(self, fields: Array, scale: Array) -> None:
         fields[...] = self._values_at(np.multiply(fields, scale, dtype=float))
@@ -244,7 +249,7 @@ class _QuantileMap(MarginalMap):
         mass = self._distribution.pmf(values)
         return np.where(mass > 0, self._score_of(values, mass), np.nan), self._score_of(values)
 
-    def _values_at(self, z: Array) -> Array:
+    def _quantiles_at(self, z: Array) -> Array:
         """Each tail from its own side, since Φ(z) rounds to 1 long before 1 − Φ(z) does to 0."""
         tails = ndtr(-np.abs(z))
         is_upper = z > 0

@@ -64,6 +64,11 @@ class _MatchedModel(Model):
         return self.score_correlation(wanted)
 
 
+def is_matched(source: StationarySource) -> bool:
+    """Whether `matched` made this source from a model, which need not be positive definite."""
+    return isinstance(source.settings.model, _MatchedModel)
+
+
 def matched(
     source: StationarySource, marginal_map: MarginalMap, tolerance: float
 ) -> StationarySource:

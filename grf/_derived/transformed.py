@@ -108,9 +108,19 @@ class TransformedSampler(BaseSampler):
         """
         prior = self._prior("give all the data in one call")
         data = checked_measurements(self.grid, points, values, error_variance)
-        posterior = _gaussian_posterior(prior, self._source.marginal_map, data)
-        posterior.warn(stacklevel=3)
-        return TransformedSampler(posterior, self.marginal, self._source.marginal_map)
+        marginal_map = self._source.marginal_map
+        try:
+            posterior = _gaussian_posterior(prior, marginal_map, data)
+        except ValueError:
+            with fork_safe_lock:
+                from grf._derived.matching import is_matched
+
+            if not is_matched(prior):
+                raise
+            # Clipping has left these fields with another covariance than their model's.
+            posterior = _gaussian_posterior(prior, marginal_map, data, by_series=True)
+        posterior.warn(stacklevel=3, is_transformed=True)
+        return TransformedSampler(posterior, self.marginal, marginal_map)
 
     def evolve(
         self, correlation_time: float | Callable[[Array], ArrayLike], dt: float
@@ -174,11 +184,14 @@ def transformed(
 
 
 def _gaussian_posterior(
-    prior: StationarySource, marginal_map: MarginalMap, data: Measurements
+    prior: StationarySource, marginal_map: MarginalMap, data: Measurements, by_series: bool = False
 ) -> Posterior:
-    """The Gaussian fields, given these data of the transformed ones."""
+    """The Gaussian fields, given these data of the transformed ones.
+
+    `by_series` takes the covariance of the fields' own series, even on an open grid.
+    """
     with fork_safe_lock:
-        from grf._derived.conditioning import posterior
+        from grf._derived.conditioning import cross_covariance, posterior
 
     with np.errstate(all="ignore"):
         if marginal_map.is_discrete:
@@ -197,7 +210,11 @@ def _gaussian_posterior(
     if marginal_map.is_discrete and data.error_variances.any():
         raise ValueError("error_variance must be 0 with a discrete marginal, such as Levels")
 
-    cross = posterior.cross_covariance_of(prior, data.cells)
+    cross: cross_covariance.CrossCovariance
+    if by_series:
+        cross = cross_covariance.SeriesCrossCovariance(prior.in_float64(), data.cells)
+    else:
+        cross = posterior.cross_covariance_of(prior, data.cells)
     deviations = cross.deviation_at(cross.cells)
     if not deviations.all():
         raise ValueError(

@@ -35,6 +35,14 @@ def axis_names(ndim: int) -> tuple[str, ...]:
     return (*_AXES[:ndim], *(f"axis{axis}" for axis in range(len(_AXES), ndim)))
 
 
+def axis_named(name: object) -> int | None:
+    """The axis that a name such as "X" or "lat" stands for, if any."""
+    for axis, (own, others) in enumerate(zip(_AXES, _OTHER_NAMES, strict=True)):
+        if re.fullmatch(f"{own}|{others}", str(name).lower()):
+            return axis
+    return None
+
+
 def align(data: DataArray, ndim: int, dims: Sequence[Hashable] | None = None) -> DataArray:
     """A DataArray whose last dimensions are the axes, each with rising coordinates."""
     if dims is None:

@@ -15,6 +15,7 @@ from grf._inputs.named_axes import DataArray, align, axis_names
 from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis
 from grf._kernels.threads import fork_safe_lock
 from grf._space.bases import BASES, bases_of, line_basis, spectral_dtype
+from grf._space.data_coordinates import at_grid_points
 from grf._space.derivatives import differentiate
 from grf._space.transforms import transform_of
 
@@ -211,6 +212,8 @@ class Grid:
                 f"differentiate: use np.gradient(fields, grid.spacing[{axis}], "
                 f"axis={axis - self.ndim}), or draw on a longer periodic axis and crop the result"
             )
+        # A result in another order than the fields' could be matched to the wrong coordinates.
+        fields = at_grid_points(fields, bases_of(self), may_roll=False)
         values = real_fields("fields", fields, self.shape)
         return differentiate(values, axis - self.ndim, basis, order)
 
@@ -232,6 +235,7 @@ class Grid:
         with fork_safe_lock:
             import xarray
 
+        fields = at_grid_points(fields, bases_of(self), may_roll=True)
         if np.ma.isMaskedArray(fields):
             fields = labelled.unlabel(fields)
         values = labelled.complete("fields", fields, self.ndim)

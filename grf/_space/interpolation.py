@@ -13,6 +13,7 @@ from grf._inputs.values import Array, integer, number
 from grf._kernels.machine import available_threads, require_memory
 from grf._kernels.sums import sum_series
 from grf._space.bases import bases_of, has_constant_mode, is_open
+from grf._space.data_coordinates import at_grid_points
 from grf._space.grid import Grid, real_fields
 from grf._space.nonuniform import NonUniformFFT
 from grf._space.scattered import locate
@@ -144,6 +145,7 @@ def interpolate(
             "a field with an open boundary is cut from a larger one, and has no series of its "
             "own: use sampler.at_points(points, index), or scipy.interpolate for other data"
         )
+    fields = at_grid_points(fields, bases_of(grid), may_roll=True)
     values = real_fields("fields", fields, grid.shape)
     cells, points_shape = locate(grid, points)
     threads = integer("threads", available_threads() if threads is None else threads, least=1)

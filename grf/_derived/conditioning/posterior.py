@@ -30,6 +30,12 @@ _BLOCKS_AT_ONCE = 16
 _ALLOWED_ERROR = 1e-6
 # Sets of random data from which that magnification is estimated.
 _TRIALS = 8
+# A datum is suspect beyond so many of its standard deviations from the others.
+_FAR = 10
+# Their average is suspect beyond so many of its own standard errors from the mean, if that is also
+# so many of the field's standard deviations.
+_FAR_AVERAGE = 5
+_LEAST_OFFSET = 2
 
 
 def cross_covariance_of(prior: StationarySource, cells: Array) -> CrossCovariance:
@@ -66,6 +72,8 @@ class Posterior(FieldSource):
         self._errors = np.sqrt(error_variances)
         covariance = cross.among_data()
         covariance[np.diag_indices(len(values))] += error_variances
+        self._knows_mean = mean is not None
+        self._variance_of_average = max(0.0, float(covariance.mean()))
         self._kriging = Kriging(covariance, cross.prior.variance, known_mean=mean is not None)
         # A large offset is taken off at once, and added last.
         self._offset = float(values[error_variances.argmin()]) if mean is None else mean
@@ -118,9 +126,9 @@ class Posterior(FieldSource):
                 total -= squares.pop(start)
         return np.asarray(np.maximum(total, 0))
 
-    def warn(self, stacklevel: int) -> None:
+    def warn(self, stacklevel: int, *, is_transformed: bool = False) -> None:
         """Warn of data that the model could hardly give, and of fields whose variance is off."""
-        unlikely = self._unlikely_data()
+        unlikely = self._distant_data(is_transformed) or self._rough_data()
         if unlikely:
             warnings.warn(unlikely, stacklevel=stacklevel)
         magnified = self._magnified_error()
@@ -164,6 +172,7 @@ class Posterior(FieldSource):
 
     def _contradiction(self, datum: int) -> ValueError:
         """The error for a datum that the others, or a wall, do not let the field take."""
+        remedy = "Drop such points"
         if not self._cross.deviation_at(self._cross.cells[:, [datum]])[0]:
             cause = "the field has no variance there, as on a Dirichlet wall, and equals the mean"
         else:
@@ -176,10 +185,19 @@ class Posterior(FieldSource):
             )
             if distances[nearest] == 0:
                 cause += " (data at one place share a nugget too)"
-        return ValueError(
-            f"the value at point {datum} cannot be honoured: {cause}. Give an error_variance, "
-            "merge or drop such points, or use a rougher model on a finer grid"
-        )
+            else:
+                remedy += ", use a rougher model on a finer grid"
+        remedy = self._or_with_errors(remedy)
+        return ValueError(f"the value at point {datum} cannot be honoured: {cause}. {remedy}")
+
+    def _error_advice(self) -> str | None:
+        """How to let the fields miss the data by more, if these data can have errors."""
+        return "give a larger error_variance" if self._errors.any() else "give an error_variance"
+
+    def _or_with_errors(self, remedy: str) -> str:
+        """A remedy, and the other one of allowing for errors."""
+        advice = self._error_advice()
+        return f"{remedy}, or {advice}" if advice else remedy
 
     def _distances_from(self, datum: int) -> Array:
         """The distance of each datum from one of them, in the grid's unit of length."""
@@ -190,21 +208,42 @@ class Posterior(FieldSource):
                 lags[axis] = np.minimum(lags[axis], basis.size - lags[axis])
         return np.asarray(np.linalg.norm(lags.T * self.grid.spacing, axis=1))
 
-    def _unlikely_data(self) -> str | None:
+    def _distant_data(self, is_transformed: bool) -> str | None:
         """Kriging is exact for any data, but is of no use for those that the model cannot give."""
         variance = self._cross.prior.variance
-        is_far = np.abs(self._values) > 10 * np.sqrt(variance + self._errors**2)
-        if is_far.mean() > 0.5:
+        deviations = np.sqrt(variance + self._errors**2)
+        check = "check the units and the " + ("marginal" if is_transformed else "model's variance")
+        is_far = np.abs(self._values - np.median(self._values)) > _FAR * deviations
+        if is_far.any() and is_far.mean() < 0.5:
             return (
-                "most values are over 10 of the model's standard deviations from the mean: check "
-                "the model's variance and the units, and give the mean, or mean=None"
+                f"the value at point {is_far.argmax()}, and at {is_far.sum() - 1} more, is over "
+                f"{_FAR} standard deviations from most others: drop any that mark missing data, "
+                f"as -999 may, and {check}"
             )
+        limit = max(_FAR_AVERAGE * self._variance_of_average**0.5, _LEAST_OFFSET * variance**0.5)
+        if len(self._values) == 1:  # an extreme value may be given on purpose
+            limit = _FAR * deviations[0]
+        if self._knows_mean and abs(self._values.mean()) > limit:
+            if is_transformed:
+                return f"the values lie too far out in one tail of the marginal: {check}"
+            return (
+                f"the values average {self._values.mean() + self._offset:.6g}, too far from the "
+                f"mean {self._offset:.6g} for this model: {check}, and give their mean, or "
+                "mean=None"
+            )
+        if is_far.any():
+            return f"most values are over {_FAR} standard deviations from their median: {check}"
+        return None
+
+    def _rough_data(self) -> str | None:
+        """A note if a smooth model can only meet the data by overshooting them."""
+        variance = self._cross.prior.variance
         reach = max(np.abs(self._values).max(), variance**0.5)
         swing = np.abs(self.mean - self._offset).max()
         if swing > 10 * reach:
             return (
                 f"the kriging mean swings {swing / reach:.0f} times as far as the data, which are "
-                "too rough for the model: give an error_variance, or use a rougher model"
+                f"too rough for the model: {self._or_with_errors('use a rougher one')}"
             )
         return None
 
@@ -221,8 +260,8 @@ class Posterior(FieldSource):
             f"at {is_large.sum()} points the fields' variance may be over 5% from the kriging "
             f"variance, by up to {doubt[is_large].max() / variance:.1g} of the model's: the data "
             f"are so dense for this model that kriging magnifies an error of "
-            f"{self._cross.error:.1g} in the covariance. Give a small error_variance, or use a "
-            "rougher model"
+            f"{self._cross.error:.1g} in the covariance. "
+            + self._or_with_errors("Use a rougher model")
         )
 
 
@@ -253,6 +292,9 @@ class IntervalPosterior(Posterior):
             (low * deviations)[distinct],
             (high * deviations)[distinct],
         )
+
+    def _error_advice(self) -> None:
+        return None
 
     def _targets(self, indices: Array) -> Array:
         targets = np.zeros((len(indices), len(self._values)))

@@ -78,6 +78,12 @@ class Snapshots:
             raise InputError(
                 f"{self.source} has lost its coordinate t; keep it when you select a time"
             )
+        if not self.is_noise and data["t"].dtype.kind not in "fiu":
+            raise InputError(
+                f"{self.source} has dates or durations for t, which must be numbers in the run's "
+                "unit of time. Give the file's name, or open it with "
+                "xarray.open_dataset(name, decode_times=False, decode_timedelta=False)"
+            )
 
     @property
     def point_count(self) -> int:

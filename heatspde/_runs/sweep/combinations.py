@@ -7,6 +7,9 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from grf._inputs.values import is_real, is_sequence, is_whole, plain
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
 from heatspde._config.reading.spelling import with_spelled_keys
@@ -34,6 +37,18 @@ class Combination:
         return max(self.config.timeline.steps - (self.step or 0), 0)
 
 
+def _as_python(value: object) -> object:
+    """A number or sequence of NumPy, pandas or xarray as Python's own."""
+    value = plain(value)
+    if is_sequence(value):
+        return list(value)
+    if is_real(value):
+        return int(value) if is_whole(value) else float(value)
+    if isinstance(value, np.bool_ | np.str_):
+        return value.item()
+    raise TypeError
+
+
 def _plain_list(key: str, given: Sequence[object]) -> list[object]:
     """The values of one key as JSON has them, also if they came as an array."""
     error = InputError(
@@ -42,7 +57,7 @@ def _plain_list(key: str, given: Sequence[object]) -> list[object]:
     try:
         if isinstance(given, str | Mapping) or not len(given):
             raise error
-        return list(json.loads(json.dumps(list(given), default=lambda value: value.tolist())))
+        return list(json.loads(json.dumps(list(given), default=_as_python)))
     except (TypeError, AttributeError):
         raise error from None
 

@@ -1,0 +1,83 @@
+"""Measurements as people hold them, with the usual slips, and the advice that those get."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import grf
+
+GRID = grf.Grid((12, 12), 1.2, (7, 51), "open")
+SAMPLER = grf.Sampler(GRID, grf.Exponential(0.1), seed=0)
+NODES = (np.arange(12), np.arange(12) * 5 % 12)
+POINTS = np.stack([along[i] for along, i in zip(GRID.coordinates, NODES, strict=True)], axis=-1)
+VALUES = SAMPLER.at(3)[NODES]
+
+
+def test_single_precision_finds_the_nugget_of_its_node():
+    sampler = grf.Sampler(GRID, grf.Exponential(0.1) + grf.White(GRID.cell_volume), seed=0)
+    known = sampler.condition(POINTS.astype("f4"), VALUES)
+    np.testing.assert_allclose(known.sample()[NODES], VALUES, atol=1e-6)
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_named_columns_are_coordinates(count):
+    table = pd.DataFrame(POINTS[:count], columns=["x", "y"])
+    np.testing.assert_allclose(SAMPLER.at_points((table.x, table.y), 3), VALUES[:count], atol=1e-6)
+
+
+def test_columns_in_another_order_are_pointed_out():
+    square = grf.Grid((4, 4))
+    with pytest.warns(UserWarning, match="columns lat, lon"):
+        grf.interpolate(np.ones((4, 4)), square, pd.DataFrame({"lat": [0.1], "lon": [0.2]}))
+
+
+def test_data_far_from_a_periodic_box_are_pointed_out():
+    ring = grf.Sampler(grf.Grid(32, 360), grf.Gaussian(30))
+    ring.condition([-170, 20], [0, 1])
+    with pytest.warns(UserWarning, match="origin and length"):
+        ring.condition([5000, 5100], [0, 1])
+
+
+@pytest.mark.parametrize("mean", [0, None])
+def test_a_mark_for_missing_data_is_named(mean):
+    with pytest.warns(UserWarning, match="point 0, and at 0 more.*missing data"):
+        SAMPLER.condition(POINTS, np.r_[-999, VALUES[1:]], mean=mean)
+    SAMPLER.condition(POINTS[1:], VALUES[1:], mean=mean)
+
+
+def test_a_forgotten_mean_gets_advice_that_works():
+    with pytest.warns(UserWarning, match="give their mean, or mean=None"):
+        SAMPLER.condition(POINTS, VALUES + 4)
+    for mean in 4, None:
+        SAMPLER.condition(POINTS, VALUES + 4, mean=mean)
+
+
+def test_advice_is_neither_refused_nor_taken_already():
+    with pytest.warns(UserWarning, match="check the units") as caught:
+        SAMPLER.condition(POINTS, VALUES * 1000, mean=None)
+    with pytest.warns(UserWarning, match="marginal") as also_caught:
+        SAMPLER.transform(grf.Lognormal()).condition(POINTS, np.exp(VALUES + 20))
+    assert not any("mean=" in str(warning.message) for warning in [*caught, *also_caught])
+    with pytest.raises(ValueError, match=r"Drop such points$"):
+        SAMPLER.transform(grf.Levels((1, 2))).condition(POINTS[[0, 0]], [1, 2])
+    with pytest.raises(ValueError, match=re.escape("a larger error_variance")):
+        SAMPLER.condition(POINTS[[0, 0]], [1, 2], 1e-14)
+
+
+def test_tabulated_quantiles_are_those_of_scipy():
+    marginal = stats.exponnorm(2.0)
+    scores = SAMPLER.at(0)[0] / SAMPLER.variance**0.5
+    field = SAMPLER.transform(marginal).at(0)
+    np.testing.assert_allclose(field[0], marginal.ppf(special.ndtr(scores)), atol=1e-8)
+
+
+def test_matched_fields_take_their_own_values():
+    grid = grf.Grid((24, 24), 24, boundary="open")
+    sampler = grf.Sampler(grid, grf.Gaussian(4.0), seed=0, max_embedding=2**14)
+    fields = sampler.transform(grf.Lognormal(), match_correlation=True, tolerance=0.1)
+    nodes = np.mgrid[:24:4, :24:4].reshape(2, -1)
+    values = fields.at(5)[*nodes]
+    np.testing.assert_allclose(fields.condition(nodes.T, values).at(0)[*nodes], values, rtol=1e-5)
