@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from grf._inputs.values import Array, integer, number
+from grf._inputs.values import Array, integer, number, plain
 from grf._models.model import Model, squared_norm
 
 # A little beyond this, math.exp overflows.
@@ -63,10 +63,12 @@ class LangPotthoff(Model):
     _proportional_to = "amplitude"
 
     def __post_init__(self) -> None:
-        is_whole_float = isinstance(self.k, float) and float(self.k).is_integer()
+        k = plain(self.k)
+        if isinstance(k, float | np.floating) and float(k).is_integer():
+            k = int(k)
         self._set(
             m=number("m", self.m, above=0),
-            k=integer("k", int(self.k) if is_whole_float else self.k, least=1, below=101),
+            k=integer("k", k, least=1, below=101),
             l=number("l", self.l, above=0),
             n=number("n", self.n, above=0),
             amplitude=number("amplitude", self.amplitude, least=0),

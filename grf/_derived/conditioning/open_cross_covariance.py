@@ -228,11 +228,14 @@ def open_cross_covariance(
         least_error = min(least_error, attempt.joint_error)
         largest_shape = attempt.prior.torus.shape
         del attempt  # free the memory for the next
+    remedy = "Make the sampler anew: shorten its length scale, raise max_embedding"
+    if not all(basis.is_open for basis in bases_of(prior.grid)):
+        remedy += ", make all axes open"
     raise embedding_error(
         f"{model!r} has no valid embedding with these data up to {largest_shape} points: drawing "
         "them jointly with the grid would change the covariance",
         least_error,
-        "Shorten its length scale, raise the sampler's max_embedding, make all axes open",
+        remedy,
     )
 
 

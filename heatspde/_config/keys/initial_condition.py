@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 import numpy as np
 
 import grf
+from grf._inputs.values import plain
 from heatspde._config.keys.formulae import FormulaOrFunction, read_profile
 from heatspde._config.keys.model_tables import as_model_table
 from heatspde._config.keys.python_objects import read_placeholder
@@ -100,6 +101,7 @@ def names_state_file(value: object) -> bool:
 
 def read_initial(value: object, context: Context) -> InitialCondition:
     """An initial state in any of its forms. No file is opened, and no array is looked into."""
+    value = plain(value)
     if is_array(value):
         return value
     if names_state_file(value) or isinstance(value, os.PathLike):
