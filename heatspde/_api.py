@@ -333,7 +333,8 @@ def converge(
         config's own run. `strong_error` is the root mean square distance to the finest run, in the
         unit of u. `weak_error` is the error of the expected mean square, in that unit squared.
         `order` is the power of the step or spacing at which the distance between neighbouring
-        levels, `level_difference`, falls.
+        levels, `level_difference`, falls. Each series has the same results for its last value,
+        as `NAME_strong_error` and so on. Its weak error is that of its expected value.
 
     >>> config = {"seed": 1, "grid": {"shape": 64}, "time": {"dt": 0.02}}
     >>> round(float(converge(config, refine="time").order))

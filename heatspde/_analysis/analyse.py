@@ -16,7 +16,7 @@ from heatspde._analysis.of_snapshots import analyse_snapshots
 from heatspde._analysis.results.export import SUFFIXES, export
 from heatspde._analysis.results.quantities import MEAN_SQUARE, RESOLUTION
 from heatspde._analysis.results.statistic import FieldAnalysis, Statistic
-from heatspde._analysis.results.to_dataset import as_dataset, side_by_side
+from heatspde._analysis.results.to_dataset import SourceAnalysis, as_datasets, side_by_side
 from heatspde._config.reading import scalars
 from heatspde._files.disk.paths import PathLike
 from heatspde._files.own.reader import Data, opened
@@ -66,7 +66,7 @@ def analyse(
     for source in all_sources[1:]:  # a bad name should not wait for the files before it
         with opened(source, _KINDS):
             pass
-    results = [_analyse_source(source, limits) for source in all_sources]
+    results = as_datasets([_analyse_source(source, limits) for source in all_sources])
     result = side_by_side(results) if is_list else results[0]
     if path:
         export(result, path, force)
@@ -86,14 +86,14 @@ def _time_limits(start: float | None, stop: float | None) -> TimeLimits:
     return TimeLimits(first, last)
 
 
-def _analyse_source(source: Data, limits: TimeLimits) -> xr.Dataset:
+def _analyse_source(source: Data, limits: TimeLimits) -> SourceAnalysis:
     """The analysis of one file or dataset: of its field, and of the series recorded with it."""
     with opened(source, _KINDS) as (dataset, name, _):
         stored = StoredFields(dataset, name, is_whole_file=isinstance(source, str | os.PathLike))
         (field_name,) = stored.field_names
         analysis, snapshots = _analyse_field(stored, field_name, limits)
         averages = average_series(recorded_series(dataset, name), limits, analysis.verdict)
-    return as_dataset(analysis, averages, snapshots)
+    return SourceAnalysis(analysis, averages, snapshots)
 
 
 def _analyse_field(

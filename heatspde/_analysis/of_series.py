@@ -24,15 +24,23 @@ _CONSTANT_ULP = 4
 def average_series(
     all_series: Mapping[str, RecordedSeries], limits: TimeLimits, verdict: Verdict
 ) -> dict[str, SeriesAverage]:
-    """Each series' average within the limits. The verdict names those whose error is unknown."""
+    """Each series' average within the limits. The verdict names those that are not known."""
     averages = {}
     without_stderr = []
+    without_mean = []
     for name, series in all_series.items():
         mean, stderr = _mean_and_stderr(series, limits.positions_in(series.times))
         statistic = Statistic(np.array(mean), np.array(stderr))
         averages[name] = SeriesAverage(statistic, series.formula, series.units)
-        if math.isfinite(mean) and math.isnan(stderr):
+        if math.isnan(mean):
+            without_mean.append(name)
+        elif math.isfinite(mean) and math.isnan(stderr):
             without_stderr.append(name)
+    if without_mean:
+        verdict.say(
+            f"The mean of {', '.join(without_mean)} is unknown: the window holds no sample, or one "
+            "that is not a number."
+        )
     if without_stderr:
         verdict.say(
             f"The standard error of {', '.join(without_stderr)} is unknown: the window holds too "

@@ -25,6 +25,8 @@ def load_for(command: str, source: Source, overrides: Mapping[str, object] | Non
         )
     for keys in sorted(document.overridden):
         section = keys[0]
+        if command == "converge" and keys[:2] == ("output", "series"):
+            continue  # their last values are compared
         if section in _UNUSED_SECTIONS[command]:
             warn(f"{'.'.join(keys)} has no effect, since `{command}` does not use [{section}]")
     return config

@@ -4,6 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from heatspde._analysis.results.from_dataset import (
     AnalysisReader,
     FileAnalysisReader,
     read_statistic,
+    studied_series,
 )
 from heatspde._analysis.results.quantities import Quantity
 from heatspde._analysis.results.statistic import Part, Statistic
 from heatspde._cli.text_layout import MISSING, NumberFormat, table
+from heatspde._files.own.units import UNKNOWN_UNITS
 
 _MOST_ROWS = 12
 _LINE_WIDTH = 100
@@ -52,14 +55,24 @@ _SIDE_BY_SIDE = (_Column(quantities.TIME), *_MEAN_SQUARES, _CORRELATION_LENGTH)
 
 
 def convergence(result: xr.Dataset) -> str:
-    """The errors of each level, and the order."""
+    """The errors of each level and the order: of the field, and then of each series."""
+    paragraphs = [_errors_by_level(result, prefix="")]
+    for name in studied_series(result):
+        formula = result[f"{name}_strong_error"].attrs["formula"]
+        errors = _errors_by_level(result, prefix=f"{name}_")
+        paragraphs.append(f"{name} = {formula}, at the end\n{errors}")
+    return "\n\n".join(paragraphs)
+
+
+def _errors_by_level(result: xr.Dataset, prefix: str) -> str:
+    """The table of the errors whose variables start with `prefix`, and their order."""
     step = "dt" if result.attrs["refine"] == "time" else "dx"
-    names = [step, "strong_error", "weak_error"]
-    rows = [[name.replace("_", " ") for name in names]]
-    for position in range(result.sizes["level"]):
-        level = result.isel(level=position)
-        rows.append([_text(read_statistic(level, name), NumberFormat(4)) for name in names])
-    order = _text(read_statistic(result, "order"), NumberFormat(3))
+    names = [step, f"{prefix}strong_error", f"{prefix}weak_error"]
+    columns = [read_statistic(result, name) for name in names]
+    rows = [[step, "strong error", "weak error"]]
+    for level in range(result.sizes["level"]):
+        rows.append([_text(column.map(itemgetter(level)), NumberFormat(4)) for column in columns])
+    order = _text(read_statistic(result, f"{prefix}order"), NumberFormat(3))
     return f"{table(rows)}\nstrong order {order}"
 
 
@@ -79,7 +92,7 @@ def _one_file(file: FileAnalysisReader) -> list[str]:
     if averages := file.series_averages():
         rows = [["series", "mean over the window", "", ""]]
         for name, (statistic, formula, units) in averages.items():
-            rows.append([name, _average(statistic, file), "" if units == "1" else units, formula])
+            rows.append([name, _average(statistic, file), _units_cell(units), formula])
         paragraphs.append(table(rows))
     has_distances = quantities.OVER_ALL_AXES.distance.name in file.dataset.dims
     if has_distances and file.has(_CORRELATION_LENGTH.quantity):
@@ -173,8 +186,14 @@ def _heading(reader: AnalysisReader, column: _Column) -> str:
     return _with_units(column.quantity.name.replace("_", " "), reader.units(column.quantity))
 
 
+def _units_cell(units: str) -> str:
+    if units == UNKNOWN_UNITS:
+        return "unit unknown"
+    return "" if units == "1" else units
+
+
 def _with_units(name: str, units: str) -> str:
-    return name if units in ("1", "") else f"{name} ({units})"
+    return name if units in ("1", UNKNOWN_UNITS) else f"{name} ({units})"
 
 
 def _cell(moment: AnalysisReader, column: _Column, number_format: NumberFormat) -> str:

@@ -13,7 +13,7 @@ from heatspde._config.misplaced_keys import with_advice
 from heatspde._config.reading.context import Context
 from heatspde._config.reading.mistakes import mistakes_of
 from heatspde._config.reading.spelling import spell_key, spelled_table
-from heatspde._config.schema import Config, GridSection
+from heatspde._config.schema import TABLES_OF_NAMES, Config, GridSection
 from heatspde._config.whole_steps import fit_to_whole_steps
 from heatspde._errors import InputError, suggestion, warn
 
@@ -43,17 +43,15 @@ def stored(text: str, name: str, overrides: Mapping[str, object] | None = None) 
         raise InputError(f"{name}: its config attribute cannot be used: {error}") from None
 
 
-def _names_a_spectrum_file(value: object) -> bool:
-    """Whether a table anywhere within a value has both a model and a file."""
+def _names_a_spectrum_file(value: object, keys: tuple[str, ...] = ()) -> bool:
+    """Whether a table anywhere within the value that `keys` lead to has a model and a file."""
     if isinstance(value, list):
-        return any(map(_names_a_spectrum_file, value))
-    if not isinstance(value, dict):
+        return any(_names_a_spectrum_file(entry, (*keys, "")) for entry in value)
+    if not isinstance(value, dict) or keys in TABLES_OF_NAMES:  # users may choose these two names
         return False
     if {"model", "file"} <= set(map(spell_key, value)):
         return True
-    # Parameters may have these two names.
-    inner = [entry for name, entry in value.items() if name != "parameters"]
-    return _names_a_spectrum_file(inner)
+    return any(_names_a_spectrum_file(entry, (*keys, name)) for name, entry in value.items())
 
 
 def _check(document: Document) -> Config:

@@ -150,7 +150,8 @@ def _plot_run(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
     stored = StoredFields(dataset, source)
     (field_name,) = stored.field_names
     field = FieldFrames(stored, field_name, request.member)
-    is_overview = request.series is None and request.time is None and not canvas.is_laid_out
+    is_one_time = request.time is not None or dataset.sizes.get("t", 1) == 1
+    is_overview = request.series is None and not is_one_time and not canvas.is_laid_out
     all_series = recorded_series(dataset, source) if is_overview else {}
     if not all_series:
         return plot_field(canvas, field, request.time, request.scale)

@@ -24,7 +24,9 @@ from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
 from heatspde._files.initial_state import InitialState, initial_state
 from heatspde._files.own import layout
-from heatspde._numerics.measuring.refinement import compare, errors
+from heatspde._files.own.units import UNKNOWN_UNITS, product, unit_attribute
+from heatspde._numerics.measuring.meter import Meter
+from heatspde._numerics.measuring.refinement import compare, compare_numbers, errors
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import interpolate
 from heatspde._numerics.stepper import advance
@@ -42,7 +44,7 @@ _BYTES_PER_COMPARISON = 72
 
 
 class _ErrorMeasure(NamedTuple):
-    """A variable of the result: its description, and the power of the field's unit that it has."""
+    """A variable of the result: its description, and its unit as a power of the measured one."""
 
     long_name: str
     unit_power: int
@@ -56,6 +58,11 @@ _MEASURES = {
     "level_difference": _ErrorMeasure("root mean square distance to the next level at the end", 1),
     "order": _ErrorMeasure("strong order, fitted to level_difference", 0),
 }
+_MEASURES_OF_SERIES = _MEASURES | {
+    "weak_error": _ErrorMeasure(
+        "distance of the expected value to the finest level's at the end", 1
+    )
+}
 
 
 class _Resolution(NamedTuple):
@@ -64,6 +71,11 @@ class _Resolution(NamedTuple):
     problem: Problem
     #: The number of its steps to the end.
     steps: int
+    meter: Meter
+
+    def series_at_end(self, state: State) -> Array:
+        """The series of a final state, with the shape (series, members)."""
+        return self.meter.of_fields(self.steps, state)[:, 0]
 
 
 def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
@@ -102,9 +114,15 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
     # A decay factor is rounded by up to a quarter of eps, alike at every step.
     rounding = float(np.finfo(config.dtype).eps) * (10 + np.array(steps[1:]) / 4)
     results = {}
-    for name in config.field_names:
+    for name in (*config.field_names, *config.output.series):
         results[name] = errors(np.concatenate([block[name] for block in comparisons]), rounding)
+    for name in config.field_names:
         _warn_of_poor_order(results[name], config, refine)
+    if stuck := [name for name in config.output.series if _hardly_converges(results[name])]:
+        warn(
+            f"the levels hardly approach each other in the series {', '.join(stuck)}, so those "
+            "errors say little. There may be no limit, or the levels may still be too coarse"
+        )
     return _dataset(results, configs[:-1], refine)
 
 
@@ -133,8 +151,11 @@ def _budget(config: Config, compute: Compute, refine: str, levels: int) -> budge
     # All levels are held at once. In time they are all of one size; in space the finest dominates.
     finest_runs_held = 3 if refine == "space" else 1 + levels / 2
     stepping = budget.stepping_memory(finest, compute, budget.block_count(finest))
-    comparisons = _BYTES_PER_COMPARISON * levels * (finest.members or 1) * len(finest.field_names)
-    return budget.Budget(finest_runs_held * stepping + comparisons, 0)
+    at_the_end = finest.replace("output", series_every=finest.time.end, series_times=None)
+    measuring = budget.measuring_memory(at_the_end, compute, budget.block_count(finest))
+    compared = len(finest.field_names) + len(finest.output.series)
+    comparisons = _BYTES_PER_COMPARISON * levels * (finest.members or 1) * compared
+    return budget.Budget(finest_runs_held * stepping + measuring + comparisons, 0)
 
 
 def _remedies(
@@ -163,7 +184,9 @@ def _reviewed(
             replace(problem, substeps=steps[-1] // own)
             for problem, own in zip(problems, steps, strict=True)
         ]
-    return list(map(_Resolution, problems, steps))
+    measures = list(build.measures(coarsest).values())
+    meters = [Meter(measures, problem) for problem in problems]
+    return list(map(_Resolution, problems, steps, meters))
 
 
 def _own_initial(finer: Config, coarsest: Config) -> InitialState | None:
@@ -189,6 +212,7 @@ def _comparing_job(
 ) -> Job:
     """The job that adds each block's comparison of the levels to `comparisons`."""
     total = configs[0].members or 1
+    series_names = list(configs[0].output.series)
     size = block_size(resolutions[-1].problem.grid.size)
     coarsest, *finer = (resolution.problem for resolution in resolutions)
     with initial_state(configs[0]) as coarse_initial:
@@ -205,16 +229,20 @@ def _comparing_job(
                         for name, values in coarse.items()
                     }
                 starts.append(start)
-            function = partial(_compare_levels, resolutions, starts, members)
+            function = partial(_compare_levels, resolutions, series_names, starts, members)
             yield Task(function, 0, comparisons.append)
         while len(comparisons) < math.ceil(total / size):
             yield None
 
 
 def _compare_levels(
-    resolutions: Sequence[_Resolution], starts: Sequence[State], members: range, tick: Tick
+    resolutions: Sequence[_Resolution],
+    series_names: Sequence[str],
+    starts: Sequence[State],
+    members: range,
+    tick: Tick,
 ) -> dict[str, Array]:
-    """Take some members to the end at every level, and give each field's rows of `compare`."""
+    """Take some members to the end at every level, and compare each field and each series."""
     solutions = [
         advance(resolution.problem, start, members, 0, resolution.steps, tick)
         for resolution, start in zip(resolutions, starts, strict=True)
@@ -229,12 +257,48 @@ def _compare_levels(
 
     with np.errstate(all="ignore"):
         responses = _response_to_rounding(coarsest, starts[0], solutions[0], members, tick)
-        return {
+        of_fields = {
             name: compare(
                 [state[name] for state in solutions], partial(on_other_grid, name), response
             )
             for name, response in responses.items()
         }
+        if not series_names:
+            return of_fields
+        of_series = _compare_series(resolutions, solutions, responses)
+        return of_fields | dict(zip(series_names, of_series, strict=True))
+
+
+def _compare_series(
+    resolutions: Sequence[_Resolution], solutions: Sequence[State], responses: State
+) -> list[Array]:
+    """Each series' rows of `compare_numbers`, given the fields' `responses` to early rounding."""
+    by_level = list(map(_Resolution.series_at_end, resolutions, solutions))
+    # A series may be small by cancellation, so its rounding is what that of the fields does to it.
+    coarsest = resolutions[0]
+    share = _small_share(coarsest.problem)
+    nudged = _nudged(solutions[0], share)
+    moved = {name: nudged[name] + share * response for name, response in responses.items()}
+    echoes = np.nan_to_num((coarsest.series_at_end(moved) - by_level[0]) / share)
+    return [
+        compare_numbers([values[row] for values in by_level], echo)
+        for row, echo in enumerate(echoes)
+    ]
+
+
+def _small_share(problem: Problem) -> float:
+    """A relative change that is small, but well above rounding."""
+    return 1000 * float(np.finfo(problem.sampler.dtype).eps)
+
+
+def _nudged(state: State, share: float) -> State:
+    """The state, changed at random by about this share of each member's largest value."""
+    nudged = {}
+    for name, values in state.items():
+        pattern = np.random.default_rng(0).exponential(size=values.shape[1:])
+        largest = np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
+        nudged[name] = (values + share * largest * pattern).astype(values.dtype)
+    return nudged
 
 
 def _response_to_rounding(
@@ -247,21 +311,21 @@ def _response_to_rounding(
     if not any(values.any() for values in start.values()):
         return {name: np.zeros_like(values) for name, values in solution.items()}
     problem = resolution.problem
-    share = 1000 * float(np.finfo(problem.sampler.dtype).eps)
-    pattern = np.random.default_rng(0).exponential(size=problem.grid.shape)
-    nudged = {}
-    for name, values in start.items():
-        largest = np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
-        nudged[name] = (values + share * largest * pattern).astype(values.dtype)
+    share = _small_share(problem)
+    nudged = _nudged(start, share)
     # These steps are not part of the work that the progress counts.
     moved = advance(problem, nudged, members, 0, resolution.steps, lambda _: tick(0))
     return {name: (moved[name] - solution[name]) / share for name in solution}
 
 
+def _hardly_converges(results: Mapping[str, Array]) -> bool:
+    return bool(results["order"] + 2 * np.nan_to_num(results["order_stderr"]) < _LEAST_ORDER)
+
+
 def _warn_of_poor_order(results: Mapping[str, Array], config: Config, refine: str) -> None:
     if not np.isfinite(results["order"]):
         warn("the levels agree to rounding, so there is no order to fit: start from a coarser one")
-    elif results["order"] + 2 * np.nan_to_num(results["order_stderr"]) < _LEAST_ORDER:
+    elif _hardly_converges(results):
         text = (
             "the levels hardly approach each other, so their errors say little. The initial state "
             "or the noise may be too rough to have a limit, or the levels still too coarse"
@@ -271,21 +335,41 @@ def _warn_of_poor_order(results: Mapping[str, Array], config: Config, refine: st
         warn(text)
 
 
+def _error_variables(
+    subject: str,
+    results: Mapping[str, Array],
+    measures: Mapping[str, _ErrorMeasure],
+    unit: str | None,
+) -> dict[str, xr.Variable]:
+    """The variables for the errors of the field or series `subject`, which has this unit."""
+    variables = {}
+    for name, values in results.items():
+        measure = name.removesuffix("_stderr")
+        long_name, unit_power = measures[measure]
+        if name != measure:
+            long_name = f"standard error of {layout.result_name(subject, measure)}"
+        is_unknown = unit == UNKNOWN_UNITS and unit_power != 0
+        units = UNKNOWN_UNITS if is_unknown else product((unit, unit_power))
+        attributes = {"long_name": long_name} | unit_attribute(units)
+        dimensions = ("level",) if values.ndim else ()
+        variables[layout.result_name(subject, name)] = xr.Variable(dimensions, values, attributes)
+    return variables
+
+
 def _dataset(
     results: Mapping[str, Mapping[str, Array]], configs: Sequence[Config], refine: str
 ) -> xr.Dataset:
-    """The result of `converge`, from each field's errors at the levels of these `configs`."""
+    """The result of `converge`, from the errors of each field and series at these levels."""
     units = configs[0].units
-    variables = {}
-    for field, measured in results.items():
-        for name, values in measured.items():
-            measure = name.removesuffix("_stderr")
-            long_name, unit_power = _MEASURES[measure]
-            if name != measure:
-                long_name = f"standard error of {measure}"
-            dimensions = ("level",) if values.ndim else ()
-            described = layout.described(long_name, layout.unit_of(configs[0], field), unit_power)
-            variables[layout.result_name(field, name)] = (dimensions, values, described)
+    variables: dict[str, xr.Variable] = {}
+    for name in configs[0].field_names:
+        unit = layout.unit_of(configs[0], name) or None
+        variables |= _error_variables(name, results[name], _MEASURES, unit)
+    for name, recorded in layout.series_attributes(configs[0]).items():
+        unit = recorded.get("units", UNKNOWN_UNITS)
+        variables |= _error_variables(name, results[name], _MEASURES_OF_SERIES, unit)
+        # A series is recognised by its formula.
+        variables[f"{name}_strong_error"].attrs["formula"] = recorded["long_name"]
     time_steps = [config.time.dt for config in configs]
     spacings = [max(config.grid.build().spacing) for config in configs]
     coordinates = {

@@ -10,6 +10,7 @@ import xarray as xr
 from heatspde._analysis.results.quantities import Quantity
 from heatspde._analysis.results.statistic import Part, SeriesAverage, Statistic
 from heatspde._analysis.results.to_dataset import NAMING
+from heatspde._files.own.units import UNKNOWN_UNITS
 from heatspde._types import Array
 
 
@@ -22,6 +23,15 @@ def read_statistic(dataset: xr.Dataset, name: str, needs_stderr: bool = False) -
         if part in needed or name + naming.suffix in dataset
     }
     return Statistic(**parts)
+
+
+def studied_series(study: xr.Dataset) -> list[str]:
+    """The series whose errors a convergence study holds, as NAME_strong_error and so on."""
+    return [
+        str(name).removesuffix("_strong_error")
+        for name, variable in study.items()
+        if "formula" in variable.attrs and str(name).endswith("_strong_error")
+    ]
 
 
 @dataclass(frozen=True)
@@ -51,8 +61,10 @@ class AnalysisReader:
         averages = {}
         for name, variable in self.dataset.items():
             if "formula" in variable.attrs:
-                statistic = read_statistic(self.dataset, str(name))
-                units = str(variable.attrs.get("units", "1"))
+                read = read_statistic(self.dataset, str(name))
+                # A series has no theory: a variable that is named like it is another series.
+                statistic = Statistic(read.value, read.stderr)
+                units = str(variable.attrs.get("units", UNKNOWN_UNITS))
                 averages[str(name)] = SeriesAverage(statistic, variable.attrs["formula"], units)
         return averages
 

@@ -1,6 +1,6 @@
 """An analysis as the dataset that users get. Only here do errors and theory get their own names."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import xarray as xr
@@ -9,7 +9,7 @@ from heatspde._analysis.results.quantities import QUANTITIES, Quantity
 from heatspde._analysis.results.statistic import FieldAnalysis, Part, SeriesAverage, Statistic
 from heatspde._errors import InputError
 from heatspde._files.own import layout
-from heatspde._files.own.units import product
+from heatspde._files.own.units import product, unit_attribute
 from heatspde._files.snapshots.snapshot_reader import Snapshots
 
 
@@ -35,10 +35,22 @@ _RESERVED_NAMES = {
 }
 
 
-def as_dataset(
-    analysis: FieldAnalysis, averages: Mapping[str, SeriesAverage], snapshots: Snapshots
-) -> xr.Dataset:
-    """The analysis of some snapshots, and the averages of the series recorded with them."""
+class SourceAnalysis(NamedTuple):
+    """The analysis of one file's snapshots, and the averages of the series recorded with them."""
+
+    analysis: FieldAnalysis
+    averages: Mapping[str, SeriesAverage]
+    snapshots: Snapshots
+
+
+def as_datasets(sources: Sequence[SourceAnalysis]) -> list[xr.Dataset]:
+    """A dataset for each file. A variable's name means the same series in all of them."""
+    names = _free_names({name for source in sources for name in source.averages})
+    return [_as_dataset(source, names) for source in sources]
+
+
+def _as_dataset(source: SourceAnalysis, variable_names: Mapping[str, str]) -> xr.Dataset:
+    analysis, averages, snapshots = source
     variables: dict[str, xr.Variable] = {}
     for quantity in sorted(analysis.results, key=QUANTITIES.index):
         statistic = analysis.results[quantity]
@@ -48,7 +60,7 @@ def as_dataset(
         )
 
     for series_name, average in averages.items():
-        name = _free_name(series_name, averages)
+        name = variable_names[series_name]
         meaning = f"mean of {average.formula} over the window"
         variables |= _variables(name, average.statistic, meaning, average.units)
         variables[name].attrs["formula"] = average.formula  # by which a series is recognised
@@ -74,7 +86,7 @@ def _variables(
     variables = {}
     for part, values in statistic.parts().items():
         suffix, long_name = NAMING[part]
-        attributes = {"long_name": long_name.format(meaning), "units": units}
+        attributes = {"long_name": long_name.format(meaning)} | unit_attribute(units)
         variables[name + suffix] = xr.Variable(dimensions, values, attributes)
     return variables
 
@@ -88,14 +100,30 @@ def _units_of(quantity: Quantity, snapshots: Snapshots) -> str:
     )
 
 
-def _free_name(series_name: str, all_series: Mapping[str, SeriesAverage]) -> str:
-    """A series' own name, unless a result has that. Then it gets a prefix, until it is free."""
-    if series_name not in _RESERVED_NAMES:
-        return series_name
-    name = f"series_{series_name}"
-    while name in all_series:
-        name = f"series_{name}"
-    return name
+def _free_names(series_names: Collection[str]) -> dict[str, str]:
+    """The variable for each series' average, such that its standard error has a free name too.
+
+    That is the series' own name, unless a result or another series' error has it. Then it gets a
+    prefix, until it is free.
+    """
+    taken = set(_RESERVED_NAMES)
+
+    def claim(name: str) -> bool:
+        variables = {name, name + NAMING["stderr"].suffix}
+        is_free = taken.isdisjoint(variables)
+        if is_free:
+            taken.update(variables)
+        return is_free
+
+    in_order = sorted(series_names)  # so "flux" comes before "flux_stderr"
+    names = {name: name for name in in_order if claim(name)}
+    for series_name in in_order:
+        if series_name not in names:
+            name = f"series_{series_name}"
+            while not claim(name):
+                name = f"series_{name}"
+            names[series_name] = name
+    return names
 
 
 def side_by_side(analyses: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -101,7 +101,8 @@ def as_open_table(key: str, value: object) -> dict[str, object]:
     A file's name, a model's name and a model are written out as tables. Any other value that is no
     table gives an empty one.
     """
-    if (key,) in TABLES_OF_NAMES and isinstance(value, Mapping):
+    holds_names = any(key == keys[-1] for keys in TABLES_OF_NAMES)
+    if holds_names and isinstance(value, Mapping):
         return dict(value)
     if _is_initial_file(key, value):
         return {"file": value}

@@ -70,13 +70,12 @@ def _empty_file(
     dimensions: Dimensions, variables: Mapping[str, Variable], attributes: Mapping[str, str]
 ) -> memoryview:
     """The bytes of a file without records: its header and its fixed variables."""
-    import netCDF4
-
+    from heatspde._files.netcdf.draft_file import DraftFile
     from heatspde._files.netcdf.library_lock import LOCK
 
     file_format = _format_for(dimensions, variables)
     with LOCK:
-        dataset = netCDF4.Dataset("header.nc", "w", format=file_format, memory=1)
+        dataset = DraftFile("header.nc", "w", format=file_format, memory=1)
         try:
             dataset.setncatts(dict(attributes))
             for name, length in dimensions.items():
@@ -84,6 +83,7 @@ def _empty_file(
             for name, variable in variables.items():
                 defined = dataset.createVariable(name, variable.dtype, variable.dimensions)
                 defined.setncatts(dict(variable.attributes))
+            dataset.lay_out()
             for name, variable in variables.items():
                 if variable.values is not None:
                     dataset[name][...] = variable.values

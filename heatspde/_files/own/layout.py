@@ -157,7 +157,7 @@ def trajectory(config: Config, series_times: Array | None = None) -> Layout:
     if config.output.series:
         dimensions["t_series"] = 1 if series_times is None else len(series_times)
         variables["t_series"] = _series_time(config, series_times)
-        for name, own in _series_attributes(config).items():
+        for name, own in series_attributes(config).items():
             variables[name] = Variable(("t_series", *members), "f8", own, np.nan)
     return Layout(dimensions, variables)
 
@@ -199,7 +199,7 @@ def series_moments(config: Config) -> Layout:
     }
     for ending, statistic in OF_SERIES.items():
         prefix = "" if statistic == "mean" else f"{STATISTICS[statistic]} of "
-        for name, own in _series_attributes(config, prefix, _power_of_unit(statistic)).items():
+        for name, own in series_attributes(config, prefix, _power_of_unit(statistic)).items():
             variables[name + ending] = Variable(("t_series",), "f8", own)
     return Layout(dimensions, variables)
 
@@ -262,7 +262,7 @@ def _unit_unknown(dimensionless: Attributes, config: Config) -> Attributes:
     return {name: text for name, text in dimensionless.items() if name != "units"}
 
 
-def _series_attributes(config: Config, prefix: str = "", power: int = 1) -> dict[str, Attributes]:
+def series_attributes(config: Config, prefix: str = "", power: int = 1) -> dict[str, Attributes]:
     """The attributes of each series to a `power`. Its long name is its formula, after `prefix`."""
     result = {}
     for name, measure in build.measures(config).items():

@@ -3,20 +3,22 @@
 The dataset has a dimension for each varied parameter, and NaN wherever a point lacks a time or a
 member that another has. Its attribute `points` lists the points that were run, as JSON:
 
-    [{"at": {"nu": 1.5}, "config": "{…}"}, …]
+    [{"at": {"nu": 1.5}, "config": "{…}", "samples": […]}, …]
 
+A series may itself be NaN, so `samples` tells where a point has measured (see `SamplesTaken`).
 Unlike a variable of text, an attribute is no hindrance to arithmetic on the dataset.
 """
 
 import itertools
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from heatspde._errors import InputError
 from heatspde._files.own import layout
+from heatspde._numerics.timeline import rounded_time
 from heatspde._types import AXES, Array
 
 if TYPE_CHECKING:
@@ -29,18 +31,52 @@ Position = dict[str, float | str]
 _PADDED_DIMENSIONS = ("t", "t_series", "member")
 
 
+class SamplesTaken(NamedTuple):
+    """For which members and after which steps a run has measured its series."""
+
+    members: int
+    dt: float
+    #: Stretches of evenly spaced steps, each as its first, its last and their number.
+    stretches: list[tuple[int, int, int]]
+
+    @classmethod
+    def of(cls, run: "xr.Dataset", dt: float) -> Self:
+        """The samples of a run that has reached all of its `t_series`."""
+        steps = np.rint(run["t_series"].values / dt).astype(np.int64)
+        after_a_change_of_gap = np.flatnonzero(np.diff(steps, 2)) + 2
+        parts = np.split(steps, after_a_change_of_gap)
+        stretches = [(int(part[0]), int(part[-1]), len(part)) for part in parts if len(part)]
+        return cls(run.sizes.get("member", 1), dt, stretches)
+
+    def includes(self, dimension: str, labels: Array) -> Array:
+        """For each of some labels along a dimension, whether samples were taken there."""
+        if dimension == "member":
+            return labels < self.members
+        if dimension != "t_series":
+            return np.zeros(len(labels), bool)
+        steps = [step for stretch in self.stretches for step in np.linspace(*stretch).round()]
+        return np.isin(labels, [rounded_time(float(step) * self.dt) for step in steps])
+
+
 class _ListedPoint(NamedTuple):
     """An entry of the attribute `points`."""
 
     at: Position
     config: str
+    #: None if it has no series, or if the dataset was saved by a release that did not list them.
+    samples: SamplesTaken | None
+
+    @classmethod
+    def read(cls, entry: dict[str, Any]) -> Self:
+        samples = SamplesTaken(*entry["samples"]) if entry.get("samples") else None
+        return cls(dict(entry["at"]), str(entry["config"]), samples)
 
 
 def _listed(sweep: "xr.Dataset", name: str) -> list[_ListedPoint]:
     """The points that were run, of which there is at least one. `name` is for messages."""
     try:
         entries = json.loads(sweep.attrs["points"])
-        points = [_ListedPoint(dict(entry["at"]), str(entry["config"])) for entry in entries]
+        points = [_ListedPoint.read(dict(entry)) for entry in entries]
         lost = [parameter for parameter in points[0].at if parameter not in sweep.coords]
     except (KeyError, IndexError, TypeError, ValueError):
         raise InputError(f"{name} has lost its attribute points; use open_sweep again") from None
@@ -84,14 +120,17 @@ def position(selection: "xr.Dataset") -> Position:
 
 def trimmed(selection: "xr.Dataset") -> "xr.Dataset":
     """A selection from `each_point`, without the times and members that only other points have."""
-    selection = selection.drop_vars(list(position(selection)))
+    (point,) = _listed(selection, "the dataset")
+    selection = selection.drop_vars(list(point.at))
     for dimension in _PADDED_DIMENSIONS:
         arrays = selection.data_vars.values()
         variables = [array.variable for array in arrays if dimension in array.dims]
         if variables:
-            has_values = _has_values(variables, dimension)
-            if not has_values.all():
-                selection = selection.isel({dimension: has_values})
+            is_own = _has_values(variables, dimension)
+            if point.samples and not is_own.all():
+                is_own |= point.samples.includes(dimension, selection[dimension].values)
+            if not is_own.all():
+                selection = selection.isel({dimension: is_own})
     return selection
 
 

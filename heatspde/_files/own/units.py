@@ -2,6 +2,9 @@
 
 import re
 
+#: The unit of a variable whose unit cannot be worked out. Unlike "1", it is never stored.
+UNKNOWN_UNITS = ""
+
 # xarray may read these plurals, and only the plurals, as time spans instead of numbers.
 _PLURAL_OF_TIME = re.compile(r"^(day|hour|minute|(?:milli|micro|nano)?second)s$")
 
@@ -24,6 +27,11 @@ def product(*factors: tuple[str | None, int]) -> str:
         case [(unit, 1)]:  # alone, it needs no brackets
             return unit
     return " ".join(_factor_text(unit, power) for unit, power in remaining)
+
+
+def unit_attribute(units: str) -> dict[str, str]:
+    """The attribute that states a variable's units, or none if they are unknown."""
+    return {} if units == UNKNOWN_UNITS else {"units": units}
 
 
 def _factor_text(unit: str, power: int) -> str:

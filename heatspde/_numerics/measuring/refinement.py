@@ -1,5 +1,6 @@
 """The same Brownian path at several resolutions, and the errors that this reveals."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,14 +11,14 @@ from heatspde._types import Array
 
 
 class _Comparison(NamedTuple):
-    """How one level compares with the finer ones, for each member. All are spatial means."""
+    """How one level compares with the finer ones, for each member. Squares are spatial means."""
 
     #: The squared distance to the finest level, which is the reference.
     to_reference: Array
     #: The squared distance to the next finer level.
     to_next: Array
-    #: The level's mean square, less the reference's.
-    excess_square: Array
+    #: The level's mean square less the reference's, or for a series the difference of the values.
+    excess: Array
     #: The squared size that rounding is relative to.
     size: Array
 
@@ -41,10 +42,25 @@ def compare(solutions: Sequence[Array], refined: Callable[[int, int], Array], ec
         _Comparison(
             to_reference=distance(level, -1),
             to_next=distance(level, level + 1),
-            excess_square=_mean_square(solutions[level]) - reference,
+            excess=_mean_square(solutions[level]) - reference,
             size=reference + _mean_square(echo),
         )
         for level in range(len(solutions) - 1)
+    ]
+    return np.array(comparisons).T
+
+
+def compare_numbers(values: Sequence[Array], echo: Array) -> Array:
+    """Like `compare`, for a series: at each level, one number for each member."""
+    reference = values[-1]
+    comparisons = [
+        _Comparison(
+            to_reference=(own - reference) ** 2,
+            to_next=(own - finer) ** 2,
+            excess=own - reference,
+            size=reference**2 + echo**2,
+        )
+        for own, finer in itertools.pairwise(values)
     ]
     return np.array(comparisons).T
 
@@ -86,8 +102,8 @@ def errors(comparisons: Array, rounding: Array) -> dict[str, Array]:
     return {
         "strong_error": strong,
         "strong_error_stderr": _stderr(compared.to_reference) / np.where(strong > 0, 2 * strong, 1),
-        "weak_error": np.abs(compared.excess_square.mean(axis=0)),
-        "weak_error_stderr": _stderr(compared.excess_square),
+        "weak_error": np.abs(compared.excess.mean(axis=0)),
+        "weak_error_stderr": _stderr(compared.excess),
         "level_difference": np.sqrt(differences),
         "order": order,
         "order_stderr": order_stderr,

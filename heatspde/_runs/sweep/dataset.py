@@ -12,6 +12,8 @@ from heatspde._errors import InputError, warn
 from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.own import layout, other_outputs
 from heatspde._files.own.reader import config_of, opened
+from heatspde._files.own.sweep_points import SamplesTaken
+from heatspde._files.snapshots.recorded_series import within_snapshots
 from heatspde._runs.sweep.folder import sweep_files, varied_values
 from heatspde._runs.sweep.naming import label
 from heatspde._runs.sweep.stacking import StackedPart, stacked_array
@@ -28,13 +30,30 @@ class StoredPoint(NamedTuple):
 
 
 def _dimension_names(keys: list[str], variables: set[str]) -> dict[str, str]:
-    """By dotted key: its last part, or the whole key where that would be taken already."""
+    """By dotted key: its last part, or the whole key where that would be taken already.
+
+    If the whole key is taken too, as by a series called "seed", it gets underscores at its end.
+    """
     last_parts = {key: key.rpartition(".")[2] for key in keys}
-    taken = [*variables, "member", *AXES, *last_parts.values()]
-    return {
-        key: part if taken.count(part) == 1 else key.replace(".", "_")
-        for key, part in last_parts.items()
-    }
+    wanted = [*variables, "member", *AXES, *last_parts.values()]
+    names = {key: part for key, part in last_parts.items() if wanted.count(part) == 1}
+    for key in keys:
+        if key not in names:
+            name = key.replace(".", "_")
+            while name in variables or name in names.values():
+                name += "_"
+            names[key] = name
+    return {key: names[key] for key in keys}
+
+
+def _as_far_as_reached(run: xr.Dataset) -> xr.Dataset:
+    """A run without the samples that are still to come.
+
+    If the run is given another end, their places in its file go to other times.
+    """
+    if "t_series" not in run.dims:
+        return run
+    return run.isel(t_series=slice(np.count_nonzero(within_snapshots(run))))
 
 
 def stored_points(folder: str) -> list[StoredPoint]:
@@ -130,9 +149,16 @@ def _union(dimension: str, points: list[StoredPoint]) -> xr.Variable:
 
 
 def _attributes(points: list[StoredPoint]) -> dict[str, str]:
-    listed = [{"at": at, "config": str(dataset.attrs.get("config"))} for _, at, dataset in points]
+    listed = []
+    seeds = set()
+    for path, at, dataset in points:
+        config = config_of(dataset, path)
+        seeds.add(config.seed)
+        entry: dict[str, object] = {"at": at, "config": str(dataset.attrs.get("config"))}
+        if "t_series" in dataset.dims:
+            entry["samples"] = SamplesTaken.of(dataset, config.time.dt)
+        listed.append(entry)
     attributes = layout.attributes("sweep", None) | {"points": json.dumps(listed)}
-    seeds = {config_of(point.dataset, point.path).seed for point in points}
     if len(seeds) == 1 and "seed" not in points[0].at:
         attributes["seed"] = str(seeds.pop())
     return attributes
@@ -174,5 +200,6 @@ def open_sweep(folder: PathLike) -> xr.Dataset:
     labels = {varied: sorted({point.at[varied] for point in points}) for varied in first.at}
     dimensions = [str(dimension) for name in names for dimension in first.dataset[name].dims]
     unions = {dimension: _union(dimension, points) for dimension in dict.fromkeys(dimensions)}
-    variables = {name: _stacked(name, points, labels, unions) for name in names}
-    return xr.Dataset(variables, {**labels, **unions}, _attributes(points))
+    reached = [point._replace(dataset=_as_far_as_reached(point.dataset)) for point in points]
+    variables = {name: _stacked(name, reached, labels, unions) for name in names}
+    return xr.Dataset(variables, {**labels, **unions}, _attributes(reached))
