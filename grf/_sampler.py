@@ -363,7 +363,7 @@ def sample(
         length: The box's sides, in any unit of length: one number, or one per axis.
         seed: A whole number; None gives another field each time.
         origin: The box's low corner, in the same unit: one number, or one per axis.
-        boundary: "periodic", "open", "neumann" or "dirichlet", or one per axis: see `Grid`.
+        boundary: A name such as "periodic", "open" or "neumann", or one per axis: see `Grid`.
         options: The other arguments of `Sampler`, by name.
 
     Returns:

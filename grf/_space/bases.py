@@ -393,8 +393,37 @@ class Dirichlet(WallBasis):
         return Polynomial([1, -1]), Polynomial([0, 1])
 
 
+class DirichletNeumann(WallBasis):
+    """The low wall holds and the high one insulates: sin(πkx/length) for k = ½ … size - ½."""
+
+    name = "dirichlet-neumann"
+    transform = kinds.DST_IV
+    holds = (True, False)
+    lowest_wavenumber = 0.5
+
+    @property
+    def lifts(self) -> tuple[Polynomial, Polynomial]:
+        return Polynomial([1]), Polynomial([0, self.length])
+
+
+class NeumannDirichlet(WallBasis):
+    """The low wall insulates and the high one holds: cos(πkx/length) for k = ½ … size - ½."""
+
+    name = "neumann-dirichlet"
+    transform = kinds.DCT_IV
+    holds = (False, True)
+    lowest_wavenumber = 0.5
+
+    @property
+    def lifts(self) -> tuple[Polynomial, Polynomial]:
+        return Polynomial([-self.length, self.length]), Polynomial([1])
+
+
 #: Every boundary, by the name that users give it.
-BASES: dict[str, type[Basis]] = {kind.name: kind for kind in (Periodic, Neumann, Dirichlet, Open)}
+BASES: dict[str, type[Basis]] = {
+    kind.name: kind
+    for kind in (Periodic, Neumann, Dirichlet, DirichletNeumann, NeumannDirichlet, Open)
+}
 WALL_BASES = {name: kind for name, kind in BASES.items() if issubclass(kind, WallBasis)}
 
 

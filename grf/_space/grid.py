@@ -33,8 +33,8 @@ def longest_axis(ndim: int) -> int:
 class Grid:
     """A box of evenly spaced points, with a boundary condition on each axis.
 
-    Periodic and open axes have the points origin + j·length/N, without the right end. Neumann and
-    Dirichlet axes have the cell centres origin + (j + ½)·length/N. Axis 0 of a field is x. Each
+    Periodic and open axes have the points origin + j·length/N, without the right end. Axes with
+    walls have the cell centres origin + (j + ½)·length/N. Axis 0 of a field is x. Each
     argument is kept as an attribute, which is a tuple with an entry per axis.
 
     Args:
@@ -42,8 +42,9 @@ class Grid:
         length: The box's sides, in any unit of length: one number, or one per axis.
         origin: The box's low corner, in the same unit: one number, or one per axis.
         boundary: One name, or one per axis. "periodic" wraps around. "open" is a window on a larger
-            field, so its two ends are not tied together. The other two are walls: fields have zero
-            slope at a "neumann" wall, and are zero at a "dirichlet" wall.
+            field, so its two ends are not tied together. The others are walls: fields have zero
+            slope at a "neumann" wall, and are zero at a "dirichlet" wall. "dirichlet-neumann" and
+            "neumann-dirichlet" have one of each, and name the low wall first.
 
     >>> grid = Grid((4, 2), length=(2.0, 1.0), boundary=("periodic", "dirichlet"))
     >>> grid.coordinates
@@ -110,10 +111,11 @@ class Grid:
 
     @property
     def wavenumbers(self) -> tuple[Array, ...]:
-        """The integers k that number the modes, as a 1D array per axis of `spectral_shape`.
+        """The numbers k that number the modes, as a 1D array per axis of `spectral_shape`.
 
         They are in FFT order without walls, with the Nyquist mode counted as +N/2; 0 … N-1 between
-        Neumann walls; and 1 … N between Dirichlet walls.
+        Neumann walls; 1 … N between Dirichlet walls; and ½ … N-½ between one of each. Only those
+        last are not integers.
         """
         return tuple(basis.wavenumbers for basis in bases_of(self))
 
@@ -138,7 +140,8 @@ class Grid:
         """The coefficients of the fields' modes, by an orthonormal transform.
 
         It is the real FFT along periodic and open axes, the DCT-II between Neumann walls, and the
-        DST-II between Dirichlet walls.
+        DST-II between Dirichlet walls. "neumann-dirichlet" has the DCT-IV, and "dirichlet-neumann"
+        the DST-IV.
 
         Args:
             fields: Real values of shape `(..., *grid.shape)`, or a labelled array.
@@ -185,7 +188,7 @@ class Grid:
 
         Between walls an odd order turns cosines into sines and back, so the result no longer meets
         that boundary condition: for a second derivative pass `order=2`, and do not call this twice.
-        Between Dirichlet walls the fields must vanish at the walls. An odd derivative of a Nyquist
+        The fields must vanish at every Dirichlet wall. An odd derivative of a Nyquist
         mode is zero.
 
         Args:

@@ -51,7 +51,10 @@ def _with_walls(config: Config, field: FieldEquation) -> Iterator[Mistake]:
         elif axis >= grid.ndim:
             yield Mistake(("walls", name), f"grid.shape has no axis {name}")
         else:
-            remedy = "set its grid.boundary to dirichlet for values, or neumann for slopes"
+            remedy = (
+                "set its grid.boundary to dirichlet for values, neumann for slopes, or "
+                "dirichlet-neumann or neumann-dirichlet for one of each"
+            )
             yield Mistake(("walls", name), f"the axis {name} is {grid.boundary[axis]}: {remedy}")
 
 
@@ -66,7 +69,9 @@ def _with_wall_pair(field: FieldEquation, axis: int, basis: WallBasis) -> Iterat
     if axis not in field.walls:
         return
     # Walls that hold u give the value of a whole term too, which is enough for one derivative.
-    highest_outer_order = 1 if all(basis.holds) else 0
+    pairs = zip(basis.holds, field.walls[axis], strict=True)
+    has_slope = any(not holds and value != 0.0 for holds, value in pairs)
+    highest_outer_order = 0 if has_slope else 1
     if _order_along(axis, [field.operator, *field.inner_operators]) > _HIGHEST_ORDER_AT_A_WALL:
         yield Mistake(
             ("walls", name),

@@ -4,8 +4,15 @@ import functools
 import math
 
 import numpy as np
+from reference import held_walls
 
-OPPOSITE = {"neumann": "dirichlet", "dirichlet": "neumann", "periodic": "periodic"}
+OPPOSITE = {
+    "periodic": "periodic",
+    "neumann": "dirichlet",
+    "dirichlet": "neumann",
+    "dirichlet-neumann": "neumann-dirichlet",
+    "neumann-dirichlet": "dirichlet-neumann",
+}
 
 
 def points(n, length, kind):
@@ -18,8 +25,8 @@ def waves(n, length, kind):
         j = np.arange(n)
         index, phase = (j + 1) // 2, np.where((j % 2 == 0) & (j > 0), -math.pi / 2, 0)
         return 2 * math.pi * index / length, phase, 2 * index == n
-    index = np.arange(n) + (kind == "dirichlet")
-    return math.pi * index / length, np.full(n, -math.pi / 2 * (kind == "dirichlet")), index == n
+    index = np.arange(n) + sum(held_walls(kind)) / 2
+    return math.pi * index / length, np.full(n, -math.pi / 2 * held_walls(kind)[0]), index == n
 
 
 def along(n, m, length, kind, order=0):

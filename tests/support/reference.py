@@ -52,14 +52,19 @@ def white_spectrum(seed, stream, index, shape, boundary):
     return xi
 
 
+def held_walls(kind):
+    """Whether the low wall holds the field, and whether the high one does."""
+    return kind.startswith("dirichlet"), kind.endswith("dirichlet")
+
+
 def axis_basis(n, length, kind):
     """Frequencies, and the orthonormal modes as columns."""
     j = np.arange(n)[:, None]
     if kind == "periodic":
         k = np.fft.fftfreq(n, 1 / n)
         return k / length, np.exp(2j * np.pi * j * k / n) / math.sqrt(n)
-    k = np.arange(n) + (kind == "dirichlet")
-    modes = (np.cos if kind == "neumann" else np.sin)(np.pi * k * (j + 0.5) / n)
+    k = np.arange(n) + sum(held_walls(kind)) / 2
+    modes = (np.sin if held_walls(kind)[0] else np.cos)(np.pi * k * (j + 0.5) / n)
     return k / (2 * length), modes / np.linalg.norm(modes, axis=0)
 
 
@@ -91,8 +96,12 @@ def image_covariance(grid, covariance):
         elif kind == "periodic":
             options.append([(1, (x - y + n // 2) % n - n // 2)])
         else:
-            sign = 1 if kind == "neumann" else -1
-            options.append([(1, x - y), (sign, (x + y + 1 + n) % (2 * n) - n)])
+            low, high = (-1 if holds else 1 for holds in held_walls(kind))
+            images = [(1, x - y), (low, x + y + 1)]
+            if low != high:  # the series changes its sign after two lengths
+                images += [(-sign, lag - 2 * n) for sign, lag in images]
+            half = len(images) * n // 2
+            options.append([(sign, (lag + half) % (2 * half) - half) for sign, lag in images])
     total = 0
     for choice in itertools.product(*options):
         signs, lags = zip(*choice, strict=True)

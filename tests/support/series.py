@@ -3,16 +3,16 @@
 from functools import reduce
 
 import numpy as np
+from reference import held_walls
 
 
 def _cardinal(x, n, side, origin, kind):
     """From an axis's values to those of its series at x: solve for the coefficients, and sum."""
 
     def basis(s):
-        if kind == "neumann":
-            return np.cos(np.pi * np.outer(s, np.arange(n)))
-        if kind == "dirichlet":
-            return np.sin(np.pi * np.outer(s, np.arange(1, n + 1)))
+        if kind != "periodic":
+            wave = np.sin if held_walls(kind)[0] else np.cos
+            return wave(np.pi * np.outer(s, np.arange(n) + sum(held_walls(kind)) / 2))
         cosines, sines = np.arange(n // 2 + 1), np.arange(1, (n + 1) // 2)
         angles = 2 * np.pi * s[:, None]
         return np.hstack([np.cos(angles * cosines), np.sin(angles * sines)])

@@ -8,6 +8,10 @@ parts. And in Makhoul's order, the even points and then the odd ones backwards, 
 cosine coefficients in its FFT, but for a turn of each. In both cases a coefficient depends only on
 the FFT's results at k and at -k. Those are four reals, and they give four reals: one block.
 
+Between walls of two kinds, the wavenumbers are ½, 1½, 2½ … Each input of the FFT is then *turned*
+first, by a complex factor that shifts every wavenumber by ½. A real line of even length is packed
+in another way there, with its second half as the imaginary parts, and its blocks are only 2×2.
+
 The transforms are orthonormal, so the inverse is the transpose of all this, and needs no tables of
 its own. Throughout, a complex number counts as two reals, the real part first.
 """
@@ -25,6 +29,10 @@ from grf._kernels.tape.writer import ABSENT
 # The FFT's results at k and at -k, as linear forms in the four reals that go into a block.
 _AT_K = np.array([[1, 1j, 0, 0]])
 _AT_MINUS_K = np.array([[0, 0, 1, 1j]])
+
+_SINES = (kinds.DST_II, kinds.DST_IV)
+_HELD_AT_THE_HIGH_WALL = (kinds.DST_II, kinds.DCT_IV)
+_SHIFTED = (kinds.DCT_IV, kinds.DST_IV, kinds.SHIFTED_FOURIER)
 
 
 class Blocks(NamedTuple):
@@ -46,6 +54,8 @@ class LineTables(NamedTuple):
     blocks: Blocks
     #: How many modes each real of the coefficients stands for: 2 if its conjugate is left out.
     multiplicity: Array
+    #: A complex factor for each input of the FFT, if it needs any.
+    turns: Array | None = None
 
     @property
     def coefficient_reals(self) -> int:
@@ -58,6 +68,12 @@ def both_parts(indices: Array) -> Array:
     return np.asarray(2 * indices[..., np.newaxis] + np.arange(2))
 
 
+def as_matrices(factors: Array) -> Array:
+    """The 2×2 matrices that do to two reals what these factors do to a complex number."""
+    entries = [factors.real, -factors.imag, factors.imag, factors.real]
+    return np.stack(entries, axis=-1).reshape(*factors.shape, 2, 2)
+
+
 def makhoul_order(size: int) -> Array:
     """The even points, and then the odd ones backwards."""
     points = np.arange(size)
@@ -65,12 +81,17 @@ def makhoul_order(size: int) -> Array:
 
 
 def point_signs(size: int, transform: kinds.Transform) -> Array:
-    """With every other point's sign changed, sines are cosines in the opposite order."""
-    return (-1.0) ** np.arange(size) if transform == kinds.DST_II else np.ones(size)
+    """The points' signs in Makhoul's order. Its odd points are mirror images in the high wall."""
+    return (-1.0) ** np.arange(size) if transform in _HELD_AT_THE_HIGH_WALL else np.ones(size)
+
+
+def wavenumber_shift(transform: kinds.Transform) -> float:
+    """What the wavenumbers of a transform have beyond a whole number."""
+    return 0.5 if transform in _SHIFTED else 0
 
 
 def cosine_turn(wavenumbers: Array, size: int) -> Array:
-    """The factor that turns the FFT in Makhoul's order, so that its real part is the DCT-II."""
+    """The factor that turns the FFT in Makhoul's order, so that its real part is a DCT."""
     return np.asarray(np.exp(-0.5j * np.pi * wavenumbers / size))
 
 
@@ -182,9 +203,78 @@ def _cosine_blocks(size: int, fft_size: int, transform: kinds.Transform, is_real
     return _blocks(fft_size, coefficients, matrices * norms[..., np.newaxis])
 
 
+def _shifted_fourier_blocks(size: int, wavenumbers: Array) -> Blocks:
+    """Each result of the FFT is a stored mode, or the conjugate of one."""
+    is_conjugate = 2 * wavenumbers > size
+    modes = np.where(is_conjugate, size - wavenumbers, wavenumbers).astype(int)
+    coefficients = both_parts(modes)
+    matrices = as_matrices(np.full(len(modes), size**-0.5))
+    matrices[is_conjugate, 1] *= -1
+    if size % 2:  # the FFT gives the stored modes too
+        coefficients[is_conjugate] = ABSENT
+    return Blocks(both_parts(np.arange(len(modes))), coefficients, matrices)
+
+
+def _real_type_iv_blocks(size: int, wavenumbers: Array, transform: kinds.Transform) -> Blocks:
+    """Once it is turned, the mode k holds the wave k, and in its imaginary part size - k."""
+    turn = cosine_turn(wavenumbers, size) * math.sqrt(2 / size)
+    if transform in _SINES:
+        matrices = as_matrices(1j * turn)
+    else:
+        matrices = as_matrices(turn)
+        matrices[:, 1] *= -1
+    coefficients = np.column_stack([wavenumbers, size - wavenumbers]).astype(int)
+    if size % 2:  # the real parts have all the waves
+        coefficients[:, 1] = ABSENT
+    return Blocks(both_parts(np.arange(len(turn))), coefficients, matrices)
+
+
+def _complex_type_iv_blocks(size: int, transform: kinds.Transform) -> Blocks:
+    """The FFT's results at k and at -k give the waves k and size - k."""
+    k = np.arange((size + 1) // 2)[:, np.newaxis] + 0.5
+    modes = []
+    for wavenumbers, own, opposite in [(k, _AT_K, _AT_MINUS_K), (size - k, _AT_MINUS_K, _AT_K)]:
+        turn = cosine_turn(wavenumbers, size) * (1j if transform in _SINES else 1)
+        modes.append(_Modes(wavenumbers, (turn * own + turn.conj() * opposite) / 2))
+    wavenumbers, matrices = _as_complex_coefficients(modes)
+    reals = 2 * wavenumbers.astype(int) + [0, 1, 0, 1]
+    return _without_repeats(Blocks(reals, reals.copy(), matrices * math.sqrt(2 / size)))
+
+
+def _shifted_tables(size: int, transform: kinds.Transform, is_real: bool) -> LineTables:
+    """The tables of a transform whose wavenumbers are ½, 1½, 2½ …"""
+    order = np.arange(size) if transform == kinds.SHIFTED_FOURIER else makhoul_order(size)
+    order_signs = point_signs(size, transform)[order]
+    wavenumbers = np.arange(size) + 0.5
+    if not is_real:
+        points = both_parts(order)
+        signs = order_signs.repeat(2)
+    elif size % 2:
+        points = np.column_stack([order, np.full(size, ABSENT)])
+        signs = order_signs.repeat(2)
+    else:  # half a line further on, every other wave has gained the factor -i
+        wavenumbers = wavenumbers[::2]
+        points = order.reshape(2, -1).T
+        signs = order_signs.reshape(2, -1).T * [1, -1]
+
+    multiplicity = np.ones(size if is_real else 2 * size)
+    if transform == kinds.SHIFTED_FOURIER:
+        blocks = _shifted_fourier_blocks(size, wavenumbers)
+        is_own_conjugate = 2 * np.arange((size + 1) // 2) + 1 == size
+        multiplicity = np.where(is_own_conjugate, 1.0, 2.0).repeat(2)
+    elif is_real:
+        blocks = _real_type_iv_blocks(size, wavenumbers, transform)
+    else:
+        blocks = _complex_type_iv_blocks(size, transform)
+    turns = np.exp(-1j * np.pi * np.arange(len(points)) / size)
+    return LineTables(len(points), points.ravel(), signs.ravel(), blocks, multiplicity, turns)
+
+
 @functools.lru_cache(maxsize=64)
 def line_tables(size: int, transform: kinds.Transform, is_real: bool) -> LineTables:
     """The tables for a line of `size` real or complex points."""
+    if transform in _SHIFTED:
+        return _shifted_tables(size, transform, is_real)
     points, signs = _fft_input(size, transform, is_real)
     fft_size = len(points) // 2
     if transform != kinds.FOURIER:

@@ -9,7 +9,7 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft.complex_fft import input_rows, write_fft
-from grf._kernels.fft.line_tables import LineTables, both_parts
+from grf._kernels.fft.line_tables import LineTables, as_matrices, both_parts
 from grf._kernels.tape.writer import Place, Tape, Vectors
 from grf._kernels.vectors import LANES, ROW
 
@@ -24,6 +24,18 @@ def rows_at(strip: Place, rows: Array) -> Vectors:
     return Vectors(strip, both_parts(rows).ravel() * LANES)
 
 
+def _in_pairs(vectors: Vectors) -> Vectors:
+    """The vectors of some complex numbers, as blocks of two."""
+    return Vectors(vectors.place, vectors.offsets.reshape(-1, 2))
+
+
+def _turn_matrices(line: LineTables, ragged: bool) -> Array:
+    """For each input of the FFT: the 2×2 matrix that makes it from its two points."""
+    assert line.turns is not None
+    assert not ragged, "only `Move` can stop short of a whole vector"
+    return np.asarray(as_matrices(line.turns) * line.signs.reshape(-1, 1, 2))
+
+
 class LineWriter:
     """Writes transforms on a tape. They share one strip of scratch, for FFTs of up to `rows`."""
 
@@ -36,7 +48,11 @@ class LineWriter:
     ) -> None:
         """From points to coefficients, which may replace them. The points may be `ragged`."""
         fft_input = rows_at(self._work, input_rows(line.fft_size))
-        self._tape.move(fft_input, points.take(line.points), line.signs, ragged)
+        given = points.take(line.points)
+        if line.turns is None:
+            self._tape.move(fft_input, given, line.signs, ragged)
+        else:
+            self._tape.mix(_in_pairs(fft_input), _in_pairs(given), _turn_matrices(line, ragged))
         write_fft(self._tape, self._work, line.fft_size)
         fft_result = consecutive(self._work, 2 * line.fft_size)
         blocks = line.blocks
@@ -58,7 +74,8 @@ class LineWriter:
         fft_result = consecutive(self._work, 2 * line.fft_size)
         # If the points are laid out like the FFT's result, it runs there, and no copy is needed.
         in_order = np.array_equal(wanted.offsets, fft_result.offsets)
-        runs_in_place = in_order and bool((line.signs == 1).all()) and not ragged
+        has_factors = line.turns is not None or bool((line.signs != 1).any())
+        runs_in_place = in_order and not has_factors and not ragged
         strip = points.place if runs_in_place else self._work
 
         blocks = line.blocks
@@ -70,11 +87,14 @@ class LineWriter:
             scale * weighted.swapaxes(1, 2),
         )
         write_fft(self._tape, strip, line.fft_size)
-        if not runs_in_place:
+        if line.turns is not None:
+            matrices = _turn_matrices(line, ragged).swapaxes(1, 2)
+            self._tape.mix(_in_pairs(wanted), _in_pairs(fft_result), matrices)
+        elif not runs_in_place:
             self._tape.move(wanted, fft_result, line.signs, ragged)
 
     def _apply(self, target: Vectors, source: Vectors, matrices: Array) -> None:
-        """Multiply by blocks, which are 4×4 or single factors."""
+        """Multiply by blocks, which may be single factors."""
         if matrices.shape[1] == 1:
             self._tape.move(target, source, matrices[:, 0])
         else:

@@ -34,12 +34,15 @@ class Folding(NamedTuple):
         """The modes that each row has."""
         return self.length // 2 + 1
 
-    def write_twiddle(self, tape: Tape, strip: Place, inverse: bool) -> None:
-        """Turn the unit's eight columns. Two small tables stand for one of the line's size."""
+    def write_twiddle(self, tape: Tape, strip: Place, inverse: bool, shift: float = 0) -> None:
+        """Turn the unit's eight columns, whose wavenumbers are their numbers plus `shift`.
+
+        Two small tables stand for one of the line's size.
+        """
         sign = 1 if inverse else -1
         turns = np.arange(self.rows) * (sign * 2j * np.pi / (self.rows * self.length))
         by_lane = np.exp(np.outer(turns, np.arange(LANES)))
-        first_columns = LANES * np.arange(vectors_for(self.columns))
+        first_columns = LANES * np.arange(vectors_for(self.columns)) + shift
         by_row = np.exp(np.outer(first_columns, turns))
         tape.add(
             Twiddle(

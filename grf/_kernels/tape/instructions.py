@@ -33,6 +33,9 @@ MAX_OPERANDS = 512
 #: thread's scratch memory. The arrays that it works on are numbered from FIRST_ARRAY_BASE.
 TABLES_BASE, SCRATCH_BASE, FIRST_ARRAY_BASE = range(3)
 
+#: A block of `Mix` is one complex number or two.
+MIX_WIDTHS = (2, 4)
+
 
 class Move(NamedTuple, Generic[Number, Address]):
     """Copy vectors, each times its own weight."""
@@ -48,12 +51,14 @@ class Move(NamedTuple, Generic[Number, Address]):
 
 
 class Mix(NamedTuple, Generic[Number, Address]):
-    """Make four vectors from four others by a 4×4 matrix, for each of many such blocks."""
+    """Make a few vectors from as many others by a matrix, for each of many such blocks."""
 
+    #: The vectors of a block: one of `MIX_WIDTHS`.
+    width: Number
     blocks: Number
     target: Address
     source: Address
-    #: Eight words for each block: four offsets in the target, and four in the source, in bytes.
+    #: For each block: its offsets in the target, and then those in the source, in bytes.
     offsets: Address
     matrices: Address
 

@@ -11,6 +11,7 @@ from grf._kernels.compiler.jit import nothing, primitive
 from grf._kernels.tape.butterflies import ComplexRow, butterflies
 from grf._kernels.tape.instructions import (
     INSTRUCTIONS,
+    MIX_WIDTHS,
     Butterflies,
     Interleave,
     Mix,
@@ -51,17 +52,24 @@ def _move(code: Emitter, given: Move[Value, Value], remaining: Value) -> None:
             code.store(given.target + to, code.load(given.source + origin, mask) * weight, mask)
 
 
-def _mix(code: Emitter, given: Mix[Value, Value], _remaining: Value) -> None:
+def _mix_blocks(code: Emitter, given: Mix[Value, Value], width: int) -> None:
     with code.loop(given.blocks) as block:
-        offsets = _table_entry(code, given.offsets, block, words=8)
-        inputs = [code.load(given.source + origin) for origin in offsets[4:]]
-        matrix = given.matrices + block * (16 * code.real_bytes)
-        for row, to in enumerate(offsets[:4]):
-            weights = [code.broadcast(matrix + (4 * row + j) * code.real_bytes) for j in range(4)]
+        offsets = _table_entry(code, given.offsets, block, words=2 * width)
+        inputs = [code.load(given.source + origin) for origin in offsets[width:]]
+        matrix = given.matrices + block * (width * width * code.real_bytes)
+        for row, to in enumerate(offsets[:width]):
+            entries = range(width * row, width * (row + 1))
+            weights = [code.broadcast(matrix + entry * code.real_bytes) for entry in entries]
             total = inputs[0] * weights[0]
             for vector, weight in zip(inputs[1:], weights[1:], strict=True):
                 total = vector.times_plus(weight, total)
             code.store(given.target + to, total)
+
+
+def _mix(code: Emitter, given: Mix[Value, Value], _remaining: Value) -> None:
+    for width in MIX_WIDTHS:
+        with code.when(given.width.equals(width)):
+            _mix_blocks(code, given, width)
 
 
 def _interleave_rows(

@@ -135,23 +135,24 @@ class Tape:
         self.move(target, Vectors(self.table(np.zeros(ROW)), np.zeros((), int)))
 
     def mix(self, target: Vectors, source: Vectors, matrices: Array) -> None:
-        """For each block: four vectors of the target are its matrix times four of the source.
+        """For each block: some vectors of the target are its matrix times as many of the source.
 
-        The offsets have the shape (blocks, 4), and the matrices (blocks, 4, 4).
+        The offsets have the shape (blocks, width), and the matrices (blocks, width, width).
         """
+        width = matrices.shape[-1]
         matrices = matrices * (source.offsets != ABSENT)[:, np.newaxis]
         origins = _present(source.offsets, source.offsets)
-        # The kernel always stores four vectors, so an unwanted one repeats a wanted one.
+        # The kernel always stores a whole block, so an unwanted one repeats a wanted one.
         wanted = target.offsets != ABSENT
         first_wanted = np.argmax(wanted, axis=1, keepdims=True)
-        rows = np.where(wanted, np.arange(4), first_wanted)
+        rows = np.where(wanted, np.arange(width), first_wanted)
         matrices = np.take_along_axis(matrices, rows[..., np.newaxis], axis=1)
         targets = np.take_along_axis(target.offsets, rows, axis=1)
         blocks = np.flatnonzero(wanted.any(axis=1))
         if len(blocks):
             offsets = self._offset_table(targets[blocks], origins[blocks])
             matrix_table = self.table(matrices[blocks])
-            self.add(Mix(len(blocks), target.place, source.place, offsets, matrix_table))
+            self.add(Mix(width, len(blocks), target.place, source.place, offsets, matrix_table))
 
     def interleave(
         self,

@@ -55,7 +55,10 @@ def read_boundary(value: object, context: Context) -> str | tuple[str, ...]:
     except InputError as error:
         walls_named = [name for name in WALL_BASES if name in str(value).lower()]
         if len(walls_named) > 1:
-            raise InputError(f"{error}. The two walls of an axis cannot differ in kind") from None
+            raise InputError(
+                f"{error}. For two kinds of wall on one axis, join the low wall's and the high "
+                "wall's with a hyphen"
+            ) from None
         raise
 
 

@@ -1,58 +1,19 @@
-"""Each basis against the closed form of its modes, with two kinds of wall added from outside."""
+"""Each basis against the closed form of its modes."""
 
 import itertools
 
 import numpy as np
 import pytest
-from numpy.polynomial import Polynomial
 
 import grf
-from grf._kernels.fft.kinds import Transform
 from grf._space import series_moments
-from grf._space.bases import BASES, WALL_BASES, WallBasis, bases_of
+from grf._space.bases import BASES, WALL_BASES, bases_of
 from grf._space.scattered import locate
-from grf._space.transforms import transform_of
 
-
-class HeldThenInsulated(WallBasis):
-    name = "held-insulated"
-    transform = Transform("dst", 4)
-    holds = (True, False)
-    lowest_wavenumber = 0.5
-
-    @property
-    def lifts(self):
-        return Polynomial([1]), Polynomial([0, self.length])
-
-
-class InsulatedThenHeld(WallBasis):
-    name = "insulated-held"
-    transform = Transform("dct", 4)
-    holds = (False, True)
-    lowest_wavenumber = 0.5
-
-    @property
-    def lifts(self):
-        return Polynomial([-self.length, self.length]), Polynomial([1])
-
-
-ADDED = {kind.name: kind for kind in (HeldThenInsulated, InsulatedThenHeld)}
 LENGTH = 1.5
 
-
-@pytest.fixture(autouse=True)
-def _added_walls(monkeypatch):
-    """List the two classes above, and leave every transform to SciPy, which has theirs."""
-    for name, kind in ADDED.items():
-        monkeypatch.setitem(BASES, name, kind)
-        monkeypatch.setitem(WALL_BASES, name, kind)
-    monkeypatch.setattr("grf._space.transforms.has_fast_length", lambda size: False)
-    yield
-    transform_of.cache_clear()
-
-
-every_kind = pytest.mark.parametrize("name", [*BASES, *ADDED])
-every_wall = pytest.mark.parametrize("name", [*WALL_BASES, *ADDED])
+every_kind = pytest.mark.parametrize("name", BASES)
+every_wall = pytest.mark.parametrize("name", WALL_BASES)
 every_size = pytest.mark.parametrize("size", [1, 2, 5, 8])
 
 
@@ -65,8 +26,8 @@ def angles_and_phases(name, size):
         "open": waves,
         "neumann": (np.pi * k, 0),
         "dirichlet": (np.pi * (k + 1), -np.pi / 2),
-        "held-insulated": (np.pi * (k + 0.5), -np.pi / 2),
-        "insulated-held": (np.pi * (k + 0.5), 0),
+        "dirichlet-neumann": (np.pi * (k + 0.5), -np.pi / 2),
+        "neumann-dirichlet": (np.pi * (k + 0.5), 0),
     }[name]
 
 

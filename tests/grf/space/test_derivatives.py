@@ -15,6 +15,8 @@ def modes(grid, order):
         "periodic": (2 * np.arange(n // 2 + 1), 2 * np.arange(1, (n + 1) // 2)),
         "neumann": (np.arange(n), []),
         "dirichlet": ([], np.arange(1, n + 1)),
+        "neumann-dirichlet": (np.arange(n) + 0.5, []),
+        "dirichlet-neumann": ([], np.arange(n) + 0.5),
     }[kind]
     rate = np.pi / length * np.concatenate([cosines, sines])[:, None]
     turns = order - (np.arange(n) >= len(cosines))[:, None]

@@ -73,8 +73,9 @@ def by_scipy(fields, grid):
     periodic = [axis + 1 for axis, kind in enumerate(grid.boundary) if kind == "periodic"]
     for axis, kind in enumerate(grid.boundary, 1):
         if kind != "periodic":
-            transform = scipy.fft.dct if kind == "neumann" else scipy.fft.dst
-            fields = transform(fields, axis=axis, norm="ortho")
+            low, high = reference.held_walls(kind)
+            transform = scipy.fft.dst if low else scipy.fft.dct
+            fields = transform(fields, type=2 if low == high else 4, axis=axis, norm="ortho")
     return scipy.fft.rfftn(fields, axes=periodic, norm="ortho") if periodic else fields
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from reference import held_walls
 from runs import BOUNDARIES, SCHEMES, config, run
 
 import grf
@@ -136,9 +137,48 @@ def test_a_rod_with_held_ends_is_second_order_in_space(points, error):
     assert float(abs(u - exact(u.x.values)).max()) == pytest.approx(error, rel=0.03)
 
 
+#: Each boundary with a wall of each kind, and the place of the wall that holds.
+HELD_AT = [("dirichlet-neumann", 0), ("neumann-dirichlet", 1)]
+
+
+@pytest.mark.parametrize(("boundary", "held"), HELD_AT)
+@pytest.mark.parametrize("offset", [0, 300])
+@pytest.mark.filterwarnings("ignore:.*contradicts a Dirichlet wall")
+def test_a_rod_with_one_end_held_and_one_insulated_cools_as_its_series_says(boundary, held, offset):
+    walls = [0, 0]
+    walls[held] = offset
+    keys = {"boundary": boundary, "walls": {"x": walls}, "initial": offset + 1, "amplitude": 0}
+    keys["series"] = {"middle": "at(u, 0.5)", "tip": f"at(u, {1 - held})"}
+    for points in (64, 512):
+        found = run(shape=points, diffusivity=1, scheme="exponential", **keys)
+        # The midpoint rule makes the slowest mode too large by (π/2)²·h²/24 of itself.
+        error = 0.12 / points**2
+        assert found.middle.values.ravel()[-1] - offset == pytest.approx(0.55317589, abs=error)
+        assert found.tip.values.ravel()[-1] - offset == pytest.approx(0.77231161, abs=error)
+
+
+@pytest.mark.parametrize(("boundary", "held"), HELD_AT)
+def test_white_noise_gives_such_a_rod_half_the_distance_from_its_held_end_as_variance(
+    boundary, held
+):
+    keys = {"boundary": boundary, "noise": "white", "diffusivity": 1, "scheme": "exponential"}
+    u = run(shape=32, members=4000, dt=10, end=10, **keys).u[-1]
+    for point in (3, 16, 28):
+        # The modes beyond the grid's would add at most 1/(π²·32).
+        expected = abs(float(u.x[point]) - held) / 2
+        assert_mean(u[:, point] ** 2, expected, bias=1 / (np.pi**2 * 32))
+
+
 @pytest.mark.parametrize("dealias", [1, 1.5])
 @pytest.mark.parametrize(
-    "boundary", [["dirichlet"] * 2, ["neumann", "dirichlet"], ["neumann"] * 2], ids=str
+    "boundary",
+    [
+        ["dirichlet"] * 2,
+        ["neumann", "dirichlet"],
+        ["neumann"] * 2,
+        ["dirichlet-neumann", "neumann-dirichlet"],
+    ],
+    ids=str,
 )
 def test_a_manufactured_solution_with_values_on_every_wall_converges(boundary, dealias):
     def exact(x="x", y="y"):
@@ -146,7 +186,7 @@ def test_a_manufactured_solution_with_values_on_every_wall_converges(boundary, d
 
     def wall(kind, axis, place):
         slope = [f"t*exp({place}/2)*sin(y + 1)/2", f"t*exp(x/2)*cos({place} + 1)"][axis]
-        return slope if kind == "neumann" else exact(**{"xy"[axis]: place})
+        return exact(**{"xy"[axis]: place}) if held_walls(kind)[place] else slope
 
     walls = {"xy"[a]: [wall(kind, a, p) for p in (0, 1)] for a, kind in enumerate(boundary)}
     v, slope = "(exp(x/2)*sin(y + 1))", "(exp(x/2)*cos(y + 1))"
@@ -157,6 +197,15 @@ def test_a_manufactured_solution_with_values_on_every_wall_converges(boundary, d
         u = run(shape=[n, n], dt=0.001, **keys).u[-1]
         # Interpolating to a wall misses h²/8 of the curvature across it, which is at most 0.33.
         assert abs(u - 300 - 0.2 * np.exp(u.x / 2) * np.sin(u.y + 1)).max() < 2 * 0.33 / 8 / n**2
+
+
+def test_a_flux_may_have_a_value_at_its_held_wall_but_no_slope_at_the_other():
+    keys = {"boundary": "dirichlet-neumann", "amplitude": 0, "dealias": 1.5}
+    at_zero = run(reaction="-dx(u^2/2)", initial="sin(pi*x)^2", **keys).u
+    keys |= {"reaction": "-dx((u - 300)^2/2)", "initial": "300 + sin(pi*x)^2"}
+    np.testing.assert_allclose(run(walls={"x": [300, 0]}, **keys).u - 300, at_zero, atol=1e-9)
+    with pytest.raises(heatspde.InputError, match="operator around a whole term"):
+        run(walls={"x": [300, 1]}, **keys)
 
 
 def test_a_study_in_space_does_not_ring_at_a_wall_with_a_value():

@@ -54,6 +54,7 @@ def test_the_reductions_are_those_of_the_snapshots(boundary, terms):
         ("dirichlet", {}, "sin(3*pi*x)*sin(pi*y)", "3*pi*cos(3*pi*x)*sin(pi*y)", "-10*pi^2*u"),
         ("dirichlet", {"x": [300, "300 + y"], "y": [300, "300 + x"]}, "300 + x*y", "y", "0"),
         ("neumann", {"x": [1, 3], "y": [0, 2]}, "x + x^2 + y^2", "1 + 2*x", "4"),
+        ("dirichlet-neumann", {"x": [300, "y"], "y": [300, "x"]}, "300 + x*y", "y", "0"),
     ],
 )
 @pytest.mark.parametrize("point", ["0.37, 0.81", "0, 1"])

@@ -16,7 +16,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 BOUNDARIES = ["periodic", *WALL_BASES]
 PAIRS = list(itertools.combinations_with_replacement(BOUNDARIES, 2))
 OPEN = [("open", "open"), *(("open", wall) for wall in WALL_BASES), ("periodic", "open")]
-SIGN_OF_MIRROR_IMAGE = {"neumann": 1, "dirichlet": -1}
 BOX = {"shape": [12, 9], "length": [1.2, 0.9]}
 BASE = {
     "seed": 3,
@@ -123,8 +122,9 @@ def test_the_results_of_a_run_are_their_definitions(boundary):
     mirrored = v if has_constant_mode(grid) else u
     for axis, kind in enumerate(boundary):
         if kind in WALL_BASES:
-            image = np.flip(mirrored, axis - 2) * SIGN_OF_MIRROR_IMAGE[kind]
-            mirrored = np.concatenate([mirrored, image], axis - 2)
+            low, high = (-1 if holds else 1 for holds in reference.held_walls(kind))
+            mirrored = np.concatenate([mirrored, high * np.flip(mirrored, axis - 2)], axis - 2)
+            mirrored = np.concatenate([mirrored, low * high * mirrored], axis - 2)
     along_axes(
         result,
         "covariance",

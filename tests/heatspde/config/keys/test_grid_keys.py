@@ -8,10 +8,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
 
 @pytest.mark.parametrize(
-    "boundary", [["dirichlet", "neumann"], [["Neumann", "Dirichlet"]], "dirichlet-neumann"]
+    "boundary", [["dirichlet", "neumann"], [["Neumann", "Dirichlet"]], "dirichlet/neumann"]
 )
-def test_two_kinds_of_wall_on_one_axis_are_refused_as_such(boundary):
-    with pytest.raises(heatspde.InputError, match=r"grid\.boundary.*cannot differ in kind"):
+def test_two_kinds_of_wall_on_one_axis_are_told_their_spelling(boundary):
+    with pytest.raises(heatspde.InputError, match=r"grid\.boundary.*with a hyphen"):
         heatspde.estimate({"grid": {"shape": 8, "boundary": boundary}})
 
 

@@ -12,7 +12,8 @@ no mode of the coarser grid hold zeros.
 
 Between walls the points are in Makhoul's order, as `grf._kernels.fft.line_tables` explains. Once it
 is turned, the FFT's mode k then has the wave k in its real part and the wave n - k in its imaginary
-part. Sines also need the sign of every other point changed, which the pointwise loop does.
+part. If the high wall holds the field, the sign of every other point must change too, which the
+pointwise loop does. Between walls of two kinds, each k is larger by ½.
 """
 
 from collections.abc import Sequence
@@ -21,11 +22,17 @@ import numpy as np
 
 import grf
 from grf._kernels.fft import kinds
-from grf._kernels.fft.line_tables import cosine_turn, line_tables, makhoul_order, point_signs
+from grf._kernels.fft.line_tables import (
+    cosine_turn,
+    line_tables,
+    makhoul_order,
+    point_signs,
+    wavenumber_shift,
+)
 from grf._kernels.fft.long_lines import best_folding, strip_pitch, transposed_offsets
 from grf._kernels.tape.writer import Factors, Place, Tape
 from grf._kernels.vectors import LANES, ROW, vectors_for
-from grf._space.bases import bases_of
+from grf._space.bases import bases_of, walls_of
 from heatspde._numerics.executors.compiled.layouts.axis_writer import (
     AxisWriter,
     CrossLines,
@@ -48,7 +55,7 @@ from heatspde._types import Array
 
 
 def _has_sines(grid: grf.Grid) -> bool:
-    return bases_of(grid)[0].transform == kinds.DST_II
+    return any(basis.is_sines for basis in walls_of(grid).values())
 
 
 class LongLine(StripLayout):
@@ -67,10 +74,13 @@ class LongLine(StripLayout):
         )
         super().__init__(tape, grid, fine, sizes)
 
+        self._shift = wavenumber_shift(bases_of(fine)[0].transform)
+        row_transform = kinds.SHIFTED_FOURIER if self._shift else kinds.FOURIER
+        row_tables = line_tables(fold.length, row_transform, is_real=True)
         columns = np.arange(strips * LANES).reshape(strips, 1, LANES)
         #: For each lane, as (strips, rows, 8): its k, and whether the table has such a column.
-        self._k = columns + fold.length * np.arange(fold.rows)[:, np.newaxis]
-        self._in_table = columns < fold.columns
+        self._k = columns + self._shift + fold.length * np.arange(fold.rows)[:, np.newaxis]
+        self._in_table = 2 * columns < row_tables.coefficient_reals
         is_conjugate = self.has_complex_modes & (2 * self._k > fine.size)
         self._conjugation = np.where(is_conjugate, -1, 1).astype(np.int8)
         self._own_indices = [self._find_indices(part, grid) for part in PARTS]
@@ -82,8 +92,8 @@ class LongLine(StripLayout):
             line_tables(fold.rows, kinds.FOURIER, is_real=False), slots=in_strip, offsets=in_strip
         )
         self._along_row = PaddedLine(
-            line_tables(fold.length, kinds.FOURIER, is_real=True),
-            slots=transposed_offsets(2 * fold.columns),
+            row_tables,
+            slots=transposed_offsets(row_tables.coefficient_reals),
             offsets=transposed_offsets(strips * ROW),
         )
 
@@ -99,7 +109,7 @@ class LongLine(StripLayout):
     def _find_indices(self, part: int, grid: grf.Grid) -> Array:
         """Which of a grid's coefficients each lane holds. One past the last stands for none."""
         (basis,) = bases_of(grid)
-        indices = self._wavenumbers(part) - basis.wavenumbers[0]
+        indices = (self._wavenumbers(part) - basis.wavenumbers[0]).astype(int)
         exists = self._in_table & (indices >= 0) & (indices < basis.mode_count)
         return np.where(exists, indices, basis.mode_count)
 
@@ -140,7 +150,8 @@ class LongLine(StripLayout):
         return PointTable(by_point.swapaxes(0, 1), per_unit=self._fold.length, per_group=0)
 
     def point_signs(self, fine: grf.Grid) -> Array | None:
-        return point_signs(fine.size, kinds.DST_II) if _has_sines(fine) else None
+        signs = point_signs(fine.size, bases_of(fine)[0].transform)
+        return signs if (signs != 1).any() else None
 
     # Products with symbols.
 
@@ -203,7 +214,7 @@ class LongLine(StripLayout):
     ) -> None:
         columns = halfway.moving(per_inner=self._pitch)
         self._writer.to_points(self._along_column, strip, columns, scale)
-        self._fold.write_twiddle(self.tape, columns, inverse=True)
+        self._fold.write_twiddle(self.tape, columns, inverse=True, shift=self._shift)
 
     def write_at_points(
         self,
@@ -222,6 +233,6 @@ class LongLine(StripLayout):
 
     def write_from_halfway(self, halfway: Place, move: Transfer) -> None:
         columns = halfway.moving(per_inner=self._pitch)
-        self._fold.write_twiddle(self.tape, columns, inverse=False)
+        self._fold.write_twiddle(self.tape, columns, inverse=False, shift=self._shift)
         self._writer.to_modes(self._along_column, columns, self.work_strip)
         self._write_turn(self.work_strip, move.source, undo=False)
