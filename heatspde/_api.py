@@ -15,7 +15,7 @@ from heatspde._checks.commands import load_for
 from heatspde._config.documents.document import Document, Source
 from heatspde._config.load import load
 from heatspde._config.reading import scalars
-from heatspde._config.schema import Config
+from heatspde._config.schema import Config, function_name
 from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute, Progress
@@ -185,6 +185,7 @@ def resume(
     amplitude: Callable[..., Any] | None = None,
     noise: object = None,
     initial: object = None,
+    functions: Mapping[str, object] | None = None,
     threads: int | None = None,
     client: Any = None,
     progress: bool | Progress | None = None,
@@ -199,6 +200,8 @@ def resume(
         amplitude: Likewise.
         noise: Likewise, the model, if it held a Python function.
         initial: Accepted beside these, but not needed: the file holds the state.
+        functions: Any other such functions and models, by their dotted keys, such as
+            `{"fields.a.reaction": f}`.
         threads: The most threads to use; None for `grf.available_threads()`.
         client: A `distributed.Client`, whose workers then advance the members.
         progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
@@ -207,10 +210,11 @@ def resume(
         The file as an `xarray.Dataset`, which reads it lazily.
     """
     given = {"reaction": reaction, "amplitude": amplitude, "noise": noise}
-    functions = {name: value for name, value in given.items() if value is not None}
+    given |= {function_name(key): value for key, value in (functions or {}).items()}
+    at_hand = {name: value for name, value in given.items() if value is not None}
     with reporting(progress) as report:
         compute = Compute(threads, client, progress=report)
-        request = ResumeRequest(end, members, functions)
+        request = ResumeRequest(end, members, at_hand)
         return _through_file(lambda name: resume_file(name, request, compute), path)
 
 

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 AXES = ("x", "y", "z")
+#: The field of a config with one [equation].
+SOLE_FIELD = "u"
 
 #: The state of some members: by each field's name, its values of shape (members, *grid.shape).
 State = dict[str, Array]

@@ -7,7 +7,10 @@ from heatspde._config.load import resolve
 from heatspde._config.schema import Config
 from heatspde._errors import warn
 
-_UNUSED_SECTIONS = {"noise": ("equation", "time", "output"), "converge": ("output",)}
+_UNUSED_SECTIONS = {
+    "noise": ("equation", "fields", "noises", "time", "output"),
+    "converge": ("output",),
+}
 
 
 def load_for(command: str, source: Source, overrides: Mapping[str, object] | None) -> Config:

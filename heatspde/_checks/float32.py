@@ -82,12 +82,17 @@ def _estimate_sizes(problem: Problem, field: FieldEquation, state: State, end: f
     # A mode moves at its first speed until the run ends, or until it has relaxed.
     durations = end / np.maximum(1, end * rates)
     drift = 0.0
-    amplitude = 0.0
+    amplitudes = dict.fromkeys(field.gains, 0.0)
     for share in _TRIAL_TIMES:
         t = share * end
         drift = max(drift, root_mean_square(grid, durations * _speeds(problem, field, state, t)))
-        amplitudes = evaluate(field.gain, values_at(problem, state, t))
-        amplitude = max(amplitude, math.sqrt(np.mean(np.square(amplitudes))))
+        for noise, gain in field.gains.items():
+            values = evaluate(gain, values_at(problem, state, t))
+            amplitudes[noise] = max(amplitudes[noise], math.sqrt(np.mean(np.square(values))))
+    noises = [
+        amplitude * root_mean_square(grid, np.sqrt(forcing(problem, field, noise)))
+        for noise, amplitude in amplitudes.items()
+    ]
     start = float(np.abs(state[field.name]).max())
     # Only if the reaction is linear or relaxes does the first speed tell where the field goes.
     drift_is_known = field.linear or growth_by_reaction < 0
@@ -95,7 +100,7 @@ def _estimate_sizes(problem: Problem, field: FieldEquation, state: State, end: f
         start=start,
         variation=float(state[field.name].std()),
         drift=drift,
-        noise=amplitude * root_mean_square(grid, np.sqrt(forcing(problem, field))),
+        noise=math.hypot(*noises),
         level=max(start, drift) if drift_is_known else start,
     )
 
@@ -135,7 +140,8 @@ def _lost_of_field(
         return
     yield (
         f"float32 keeps 7 digits, too few to follow {lost} in a value of {sizes.level:.3g} over "
-        f"{timeline.steps:,} steps: use dtype = 'float64', or solve for u less that value"
+        f"{timeline.steps:,} steps: use dtype = 'float64', or solve for {field.name} less "
+        "that value"
     )
 
 

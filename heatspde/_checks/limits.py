@@ -12,9 +12,10 @@ from scipy.special import exprel
 
 import grf
 from heatspde._expressions.calculus import differentiate, is_affine
-from heatspde._expressions.tree import state_leaves
+from heatspde._expressions.tree import StateLeaf, state_leaves
 from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
+from heatspde._numerics.step.noise_coupling import response
 from heatspde._numerics.step.schemes import SCHEMES, geometric_sum
 from heatspde._numerics.theory.linear_law import forcing
 from heatspde._types import Array
@@ -30,21 +31,21 @@ _ENOUGH_VARIANCE = 0.5
 
 def missing_limits(problem: Problem) -> Iterator[str]:
     """A warning for each reason why this problem has no limit."""
-    for field in problem.equation.fields:
-        yield from _missing_limits_of(problem, field)
+    fields = problem.equation.fields
+    yield from dict.fromkeys(note for one in fields for note in _missing_limits_of(problem, one))
 
 
 def _missing_limits_of(problem: Problem, field: FieldEquation) -> Iterator[str]:
     if _shorter_modes_grow_faster(field):
         # Walls with values take no derivative beyond the second.
         takes_fourth_order = field.operator.order < 4 and not field.walls
-        damping = ", or add a term of higher order, such as -laplace(laplace(u))"
+        damping = f", or add a term of higher order, such as -laplace(laplace({field.name}))"
         yield (
-            "equation.linear makes a mode grow the faster the shorter it is, so the equation has "
-            "no limit as the grid is refined. Check the sign"
+            f"{field.table}.linear makes a mode grow the faster the shorter it is, so the equation "
+            "has no limit as the grid is refined. Check the sign"
             + (damping if takes_fourth_order else "")
         )
-    if field.multiplicative and _noise_has_infinite_variance(problem):
+    if any(_has_infinite_correction(problem, field, noise) for noise in field.gains):
         if problem.equation.stratonovich:
             yield (
                 "Stratonovich noise of infinite variance has no limit as the grid is refined: its "
@@ -55,23 +56,26 @@ def _missing_limits_of(problem: Problem, field: FieldEquation) -> Iterator[str]:
                 "Milstein's term with noise of infinite variance adds a variance of its own, which "
                 "grows with the number of points. Set milstein = false, or use smoother noise"
             )
-    yield from _too_rough_for_nonlinear_terms(problem, field)
+    for name, order in _nonlinear_orders(field).items():
+        yield from _too_rough_for_nonlinear_terms(problem, problem.equation.field(name), order)
 
 
-def _too_rough_for_nonlinear_terms(problem: Problem, field: FieldEquation) -> Iterator[str]:
+def _too_rough_for_nonlinear_terms(
+    problem: Problem, field: FieldEquation, order: float
+) -> Iterator[str]:
+    """A field that lacks the derivatives which some nonlinear term takes of it."""
     ndim = problem.grid.ndim
-    order = _nonlinear_order(field)
     # Without any coupling, each point of a line is an SDE of its own, and is meant so.
     is_line_of_sdes = ndim == 1 and not _couples_points(field)
-    if order is None or is_line_of_sdes:
+    if is_line_of_sdes:
         return
     is_too_rough = _smoothness(problem, field) <= order  # false for the NaN of rates that overflow
     if not is_too_rough:
         return
     if order:
-        term = "a derivative of u in a nonlinear term"
+        term = f"a derivative of {field.name} in a nonlinear term"
     else:
-        term = "a nonlinear reaction or an amplitude in u"
+        term = f"a nonlinear reaction or an amplitude in {field.name}"
     noise = "conserved noise" if field.conserved else "noise"
     yield (
         f"{term}, with {noise} that is white or too rough in {ndim}D, has no limit as the grid is "
@@ -85,23 +89,28 @@ def _couples_points(field: FieldEquation) -> bool:
     return bool(field.operator.order or field.has_operators or field.conserved)
 
 
-def _nonlinear_order(field: FieldEquation) -> float | None:
-    """The highest derivative of a field in a nonlinear term or the amplitude, if either has one."""
-    orders = [leaf.operator.order for leaf in state_leaves(field.gain)]
+def _nonlinear_orders(field: FieldEquation) -> dict[str, float]:
+    """For each field in a nonlinear term or an amplitude of this one, its highest derivative."""
+    nonlinear = state_leaves(*field.gains.values())
     for tree in field.drift.values():
         if is_affine(tree):
             continue
-        orders.append(0)
-        for leaf in state_leaves(tree):
-            enters_nonlinearly = bool(state_leaves(differentiate(tree, leaf)))
-            if enters_nonlinearly:
-                orders.append(leaf.operator.order)
-    return max(orders, default=None)
+        used = state_leaves(tree)
+        with_varying_slope = [leaf for leaf in used if state_leaves(differentiate(tree, leaf))]
+        # A step such as floor(u) has no slope.
+        nonlinear += with_varying_slope or [StateLeaf(leaf.field) for leaf in used]
+    orders: dict[str, float] = {}
+    for leaf in nonlinear:
+        orders[leaf.field] = max(orders.get(leaf.field, 0), leaf.operator.order)
+    return orders
 
 
-def _noise_has_infinite_variance(problem: Problem) -> bool:
+def _has_infinite_correction(problem: Problem, field: FieldEquation, noise: str) -> bool:
+    """Whether a noise of infinite variance changes its own amplitude in a field."""
     ndim = problem.grid.ndim
-    return _tail_exponent(problem.sampler.model, problem.grid) - _MARGIN_OF_TAIL <= ndim
+    if _tail_exponent(problem.sampler_of(noise).model, problem.grid) - _MARGIN_OF_TAIL > ndim:
+        return False
+    return response(problem.equation, field, noise, to=noise) != 0.0
 
 
 def _tail_exponent(model: grf.Model, grid: grf.Grid) -> float:
@@ -147,7 +156,8 @@ def _smoothness(problem: Problem, field: FieldEquation) -> float:
     if not field.noisy:
         return math.inf
     # A mode's variance is its forcing over its rate, so the exponents of the two add up.
-    exponent = _tail_exponent(problem.sampler.model, problem.grid)
+    models = [problem.sampler_of(noise).model for noise in field.gains]
+    exponent = min(_tail_exponent(model, problem.grid) for model in models)
     short, shorter = _far_rates(field)
     if (short > 0).all() and (shorter > 0).all():
         exponent += float(np.log10(shorter / short).min())
@@ -167,8 +177,9 @@ def _misleading_for(
 ) -> Iterator[str]:
     if _smoothness(finest, field) <= 0:
         yield (
-            "with noise this rough, the variance of u grows without limit as the grid is refined, "
-            "so there is no error to measure, whatever order comes out. Use smoother noise"
+            f"with noise this rough, the variance of {field.name} grows without limit as the grid "
+            "is refined, so there is no error to measure, whatever order comes out. Use smoother "
+            "noise"
         )
         return
     new_modes = _new_modes_with_noise(finest, field, coarser)
@@ -192,7 +203,7 @@ def _new_modes_with_noise(problem: Problem, field: FieldEquation, coarser: grf.G
     is_new = np.zeros(problem.grid.spectral_shape, bool)
     for fine, coarse in zip(np.ix_(*field.grid.frequencies), coarser.frequencies, strict=True):
         is_new |= np.abs(fine) > np.abs(coarse).max()
-    variances = forcing(problem, field)
+    variances = np.asarray(sum(forcing(problem, field, noise) for noise in field.gains))
     rounding = np.finfo(problem.sampler.dtype).eps ** 2 * variances.max()
     return np.asarray(is_new & (variances > rounding))
 

@@ -24,8 +24,7 @@ def misread_arguments(problem: Problem) -> Iterator[str]:
 
 
 def _misread_arguments_of(field: FieldEquation) -> Iterator[str]:
-    terms = {"equation.reaction": field.reaction, "equation.amplitude": field.amplitude}
-    for key, term in terms.items():
+    for key, term in field.terms.items():
         if not isinstance(term, PythonFunction):
             continue
         if not _is_from_a_library(term.function):
@@ -57,32 +56,35 @@ def misread_as_pointwise(problem: Problem, state: State) -> Iterator[str]:
     if not (problem.equation.stratonovich or problem.milstein):
         return
     for field in problem.equation.fields:
-        if isinstance(field.amplitude, PythonFunction):
-            yield from _not_pointwise(problem, field.amplitude, state)
+        for noise, amplitude in field.amplitudes.items():
+            if isinstance(amplitude, PythonFunction):
+                yield from _not_pointwise(problem, field.amplitude_key(noise), amplitude, state)
 
 
-def _not_pointwise(problem: Problem, amplitude: PythonFunction, state: State) -> Iterator[str]:
+def _not_pointwise(
+    problem: Problem, key: str, amplitude: PythonFunction, state: State
+) -> Iterator[str]:
     equation = problem.equation
     fields = [field for name, field in state.items() if name in amplitude.variables]
     levels = [float(level) for field in fields for level in (field.mean(), np.abs(field).max())]
     if not levels:
         return
-    ramp = Trial.on(equation.padded(problem.grid))
+    ramp = Trial.on(equation.padded(problem.grid), amplitude.scope.fields)
     # A function may be flat near zero, so it is also tried where the run starts. The ramp's values
     # are about a half.
     scales = {1.0, *(2 * level for level in levels if level)}
-    if not all(_is_pointwise(amplitude, ramp, scale) for scale in scales):
+    if not all(_is_pointwise(key, amplitude, ramp, scale) for scale in scales):
         correction = "Stratonovich" if equation.stratonovich else "Milstein"
+        names = " or ".join(name for name in state if name in amplitude.variables)
         yield (
-            "equation.amplitude: the function depends on u at other points, but the "
+            f"{key}: the function depends on {names} at other points, but the "
             f"{correction} term is right only for a pointwise one, so the result will be wrong. "
             "Use calculus = 'ito' without milstein, and put any correction into the reaction"
         )
 
 
-def _is_pointwise(amplitude: PythonFunction, ramp: Trial, scale: float) -> bool:
+def _is_pointwise(key: str, amplitude: PythonFunction, ramp: Trial, scale: float) -> bool:
     """Whether moving the state at half of the points leaves the amplitude at the others alone."""
-    key = "equation.amplitude"
     shuffled = np.random.default_rng(0).permutation(ramp.grid.size).reshape(ramp.shape)
     half = shuffled % 2 == 0
     for moved in (half, ~half):

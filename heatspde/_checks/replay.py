@@ -24,14 +24,17 @@ def replayed_noise(problem: Problem, state: State, marked_seeds: Collection[str]
     """
     if not problem.equation.noisy:
         return
-    sampler = problem.sampler
-    is_marked = str(sampler.seed) in marked_seeds
-    if is_marked or any(_resembles(sampler, field[0]) for field in state.values()):
-        yield (
-            "equation.initial was made with the same seed, so it is not independent of this "
-            "run's noise, and variances will be wrong. Choose another seed. To continue a run, "
-            "use `heatspde resume --end`; for a random start, initial = { model = ... }"
-        )
+    is_marked = str(problem.sampler.seed) in marked_seeds
+    samplers = [problem.sampler_of(noise) for noise in problem.noises]
+    for name, values in state.items():
+        if is_marked or any(_resembles(sampler, values[0]) for sampler in samplers):
+            yield (
+                f"{problem.equation.field(name).table}.initial was made with the same seed, so it "
+                "is not independent of this run's noise, and variances will be wrong. Choose "
+                "another seed. To continue a run, use `heatspde resume --end`; for a random "
+                "start, initial = { model = ... }"
+            )
+            return
 
 
 def _resembles(sampler: grf.Sampler, field: Array) -> bool:

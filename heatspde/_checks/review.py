@@ -1,6 +1,6 @@
 """The one list of checks, run on the final settings of a command."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -25,8 +25,8 @@ class Start(Protocol):
     """The state that a run goes on from: its initial state, or the last one in its file."""
 
     @property
-    def samplers(self) -> Sequence[grf.Sampler]:
-        """The samplers of the state's random parts."""
+    def samplers(self) -> Mapping[str, grf.Sampler]:
+        """The samplers of the state's random parts, by field."""
 
     @property
     def seeds(self) -> Sequence[str]:
@@ -45,10 +45,9 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
         require_usable_terms(problem)
         time_step.require_solvable(problem)
         state = start.fields(_FIRST_MEMBER)
-        for sampler in start.samplers:
-            warn_of_variance("equation.initial", sampler)
-        if problem.equation.noisy:
-            warn_of_variance("noise", problem.sampler)
+        for name, sampler in start.samplers.items():
+            warn_of_variance(f"{config.table_of(name)}.initial", sampler)
+        _warn_of_noises(config, problem)
         for note in _doubts_of_the_run(config, problem, start, state):
             warn(note)
         if not resumed:
@@ -79,8 +78,21 @@ def _doubts_of_the_initial_state(
     config: Config, problem: Problem, start: Start, state: State
 ) -> Iterator[str]:
     yield from walls.contradicted_walls(problem, state)
-    if config.equation.starts_from_data:
-        yield from replay.replayed_noise(problem, state, start.seeds)
+    from_data = {name: state[name] for name, one in config.unknowns.items() if one.starts_from_data}
+    yield from replay.replayed_noise(problem, from_data, start.seeds)
+
+
+def _warn_of_noises(config: Config, problem: Problem) -> None:
+    """Warn once of each table of a noise whose variance is off, or that nothing uses."""
+    driving = [noise for field in problem.equation.fields for noise in field.gains]
+    for key, noise in {config.noise_key(noise): noise for noise in driving}.items():
+        warn_of_variance(key, problem.sampler_of(noise))
+    for noise in config.noises:
+        if noise not in config.noise_names:
+            warn(
+                f"noises.{noise} has no effect, since no amplitude names it: write "
+                f"amplitude = {{ {noise} = 1 }}"
+            )
 
 
 def warn_of_variance(key: str, sampler: grf.Sampler | None) -> None:

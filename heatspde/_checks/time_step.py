@@ -7,6 +7,7 @@ import numpy as np
 from heatspde._errors import InputError
 from heatspde._expressions.program import evaluate
 from heatspde._expressions.scope import positions
+from heatspde._expressions.tree import state_leaves
 from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.schemes import SCHEMES, exprel
@@ -35,13 +36,13 @@ def _require_solvable(problem: Problem, field: FieldEquation) -> None:
     z = problem.dt * field.rates()
     if not np.abs(z).max() < _NEAR_OVERFLOW:
         key = "diffusivity" if field.operator.order <= 2 else "linear"
-        raise InputError(f"equation.{key}: with this grid and time.dt, it overflows")
+        raise InputError(f"{field.table}.{key}: with this grid and time.dt, it overflows")
     growth_per_step = -float(z.real.min())
     share = SCHEMES[problem.scheme].implicit * growth_per_step
     if share > _REFUSED_SHARE:
         rate = growth_per_step / problem.dt
         raise InputError(
-            f"time.dt: equation.linear makes a mode grow at the rate {rate:.3g}, which the "
+            f"time.dt: {field.table}.linear makes a mode grow at the rate {rate:.3g}, which the "
             f"{problem.scheme} scheme cannot follow with this step. Use a dt well below "
             f"{_ADVISED_SHARE * problem.dt / share:.2g}, or the exponential scheme"
         )
@@ -64,22 +65,26 @@ def inexact_local_noise(problem: Problem) -> Iterator[str]:
     """
     if SCHEMES[problem.scheme].implicit:  # it does not claim to be exact
         return
-    padded = problem.equation.padded(problem.grid)
     for field in problem.equation.fields:
-        if field.uniform_amplitude or field.multiplicative:
-            continue
-        sizes = np.abs(evaluate(field.gain, {**positions(padded), "t": problem.span / 2}))
-        if not sizes.min() < _LOCAL * sizes.max():
-            continue
-        rates = field.rates().real
-        at_the_end = forcing(problem, field) * exprel(-2 * rates * problem.span)
-        variances = field.grid.multiplicity * at_the_end
-        if variances[rates * problem.dt > 1].sum() > _FAST_SHARE * variances.sum():
-            order = np.argsort(rates, axis=None)
-            shares = np.cumsum(variances.ravel()[order]) / variances.sum()
-            typical = rates.ravel()[order][np.searchsorted(shares, 1 - _FAST_SHARE)]
-            yield (
-                f"equation.amplitude varies in space, so the {problem.scheme} scheme is not exact, "
-                "and this step puts the variance in the wrong places. Use a time.dt well below "
-                f"{1 / typical:.1g}, and check it with `heatspde converge`"
-            )
+        for noise, gain in field.gains.items():
+            if not (problem.equation.stays_spectral(field, noise) or state_leaves(gain)):
+                yield from _inexact_if_local(problem, field, noise)
+
+
+def _inexact_if_local(problem: Problem, field: FieldEquation, noise: str) -> Iterator[str]:
+    padded = problem.equation.padded(problem.grid)
+    sizes = np.abs(evaluate(field.gains[noise], {**positions(padded), "t": problem.span / 2}))
+    if not sizes.min() < _LOCAL * sizes.max():
+        return
+    rates = field.rates().real
+    at_the_end = forcing(problem, field, noise) * exprel(-2 * rates * problem.span)
+    variances = field.grid.multiplicity * at_the_end
+    if variances[rates * problem.dt > 1].sum() > _FAST_SHARE * variances.sum():
+        order = np.argsort(rates, axis=None)
+        shares = np.cumsum(variances.ravel()[order]) / variances.sum()
+        typical = rates.ravel()[order][np.searchsorted(shares, 1 - _FAST_SHARE)]
+        yield (
+            f"{field.amplitude_key(noise)} varies in space, so the {problem.scheme} scheme is not "
+            "exact, and this step puts the variance in the wrong places. Use a time.dt well below "
+            f"{1 / typical:.1g}, and check it with `heatspde converge`"
+        )

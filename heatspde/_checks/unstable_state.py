@@ -107,7 +107,8 @@ def _unstable_rest(problem: Problem, field: FieldEquation, state: State) -> _Res
     slopes = where_flat(differentiate(pointwise, StateLeaf(field.name)))
     fastest = max(1 / problem.span, float(np.abs(slopes).max()))
     is_still = np.abs(speeds) <= fastest * tolerance
-    is_quiet = np.abs(where_flat(field.gain)) <= math.sqrt(fastest) * tolerance
+    amplitudes = sum(np.abs(where_flat(gain)) for gain in field.gains.values())
+    is_quiet = amplitudes <= math.sqrt(fastest) * tolerance
     (resting,) = np.nonzero(is_still & is_quiet)
     if not resting.size:
         return None

@@ -20,8 +20,9 @@ def require_usable_terms(problem: Problem) -> None:
     """Refuse a wall or a steady term that is not finite, and a function that a step cannot call."""
     for field in problem.equation.fields:
         _require_finite_walls(field)
-        _require_usable("equation.reaction", field.reaction, field.drift.values(), problem)
-        _require_usable("equation.amplitude", field.amplitude, [field.gain], problem)
+        _require_usable(f"{field.table}.reaction", field.reaction, field.drift.values(), problem)
+        for noise, gain in field.gains.items():
+            _require_usable(field.amplitude_key(noise), field.amplitudes[noise], [gain], problem)
 
 
 def _require_finite_walls(field: FieldEquation) -> None:
@@ -29,7 +30,7 @@ def _require_finite_walls(field: FieldEquation) -> None:
     at_the_start: dict[str, Array | float] = {**positions(grid), "t": 0.0}
     for axis, sides in field.walls.items():
         for side in map(Expression, sides):
-            key = f"walls.{AXES[axis]}"
+            key = field.wall_key(axis)
             if "t" in side.variables:
                 key += " at t = 0"
             require_finite(key, evaluate(key, side, at_the_start, grid.shape), grid)
@@ -57,9 +58,10 @@ def _require_any_shape(
 ) -> None:
     """Refuse a function that holds an array of the grid's shape, which padding cannot use."""
     try:
-        Trial.on(padded).evaluate(key, function)
+        Trial.on(padded, function.scope.fields).evaluate(key, function)
     except (ValueError, IndexError):
-        Trial.on(grid).evaluate(key, function)  # if it fails here too, padding is not the cause
+        # If it fails here too, padding is not the cause.
+        Trial.on(grid, function.scope.fields).evaluate(key, function)
         raise InputError(
             f"{key}: the function fits the grid's shape {grid.shape} alone, but is evaluated on "
             f"{padded.shape} points for dealiasing. Compute its arrays from x, y and z, or set "
@@ -69,8 +71,8 @@ def _require_any_shape(
 
 def _require_separate_members(key: str, function: PythonFunction, grid: grf.Grid) -> None:
     """Refuse a function whose value for a member changes when a second one joins it."""
-    alone = Trial.on(grid, members=1).evaluate(key, function)
-    in_a_pair = Trial.on(grid, members=2).evaluate(key, function)
+    alone = Trial.on(grid, function.scope.fields, members=1).evaluate(key, function)
+    in_a_pair = Trial.on(grid, function.scope.fields, members=2).evaluate(key, function)
     if not np.allclose(alone[0], in_a_pair[0], rtol=1e-9, atol=0, equal_nan=True):
         raise InputError(
             f"{key}: the function's value for one member depends on the others, or on "

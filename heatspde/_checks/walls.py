@@ -33,9 +33,10 @@ def contradicted_walls(problem: Problem, state: State) -> Iterator[str]:
             jumps = list(_jumps(field, state[field.name][0], axis, basis))
             if jumps:
                 yield (
-                    f"equation.initial contradicts a Dirichlet wall: it is {', and '.join(jumps)}. "
-                    f"Unless that jump is meant, make [walls] {AXES[axis]} = [low, high] and the "
-                    "initial profile meet, or let the wall's value rise over time"
+                    f"{field.table}.initial contradicts a Dirichlet wall: it is "
+                    f"{', and '.join(jumps)}. Unless that jump is meant, make "
+                    f"[{field.walls_table}] {AXES[axis]} = [low, high] and the initial profile "
+                    "meet, or let the wall's value rise over time"
                 )
 
 
@@ -88,10 +89,10 @@ def _terms_cut_off_in(problem: Problem, field: FieldEquation) -> Iterator[str]:
         for axis, basis in walls_of(field.grid).items():
             if _is_even_derivative(outer, axis) and _is_nonzero_at_wall(tree, problem, axis, basis):
                 yield (
-                    "equation.reaction: a second derivative around a whole term takes that term as "
-                    f"zero at the Dirichlet walls of {AXES[axis]}, but it is not, so the result "
-                    "will be wrong. Subtract its value there, as in laplace(exp(u) - 1), or expand "
-                    "it so that operators wrap only u"
+                    f"{field.table}.reaction: a second derivative around a whole term takes that "
+                    f"term as zero at the Dirichlet walls of {AXES[axis]}, but it is not, so the "
+                    "result will be wrong. Subtract its value there, as in laplace(exp(u) - 1), or "
+                    "expand it so that operators wrap only u"
                 )
                 return
 

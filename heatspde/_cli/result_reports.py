@@ -20,6 +20,7 @@ from heatspde._analysis.results.from_dataset import (
 from heatspde._analysis.results.quantities import Quantity
 from heatspde._analysis.results.statistic import Part, Statistic
 from heatspde._cli.text_layout import MISSING, NumberFormat, table
+from heatspde._files.own import layout
 from heatspde._files.own.units import UNKNOWN_UNITS
 
 _MOST_ROWS = 12
@@ -55,8 +56,12 @@ _SIDE_BY_SIDE = (_Column(quantities.TIME), *_MEAN_SQUARES, _CORRELATION_LENGTH)
 
 
 def convergence(result: xr.Dataset) -> str:
-    """The errors of each level and the order: of the field, and then of each series."""
-    paragraphs = [_errors_by_level(result, prefix="")]
+    """The errors of each level and the order: of each field, and then of each series."""
+    paragraphs = []
+    for name in layout.field_names_of(result):
+        prefix = layout.result_name(result, name, "")
+        heading = f"{name}\n" if prefix else ""
+        paragraphs.append(heading + _errors_by_level(result, prefix))
     for name in studied_series(result):
         formula = result[f"{name}_strong_error"].attrs["formula"]
         errors = _errors_by_level(result, prefix=f"{name}_")

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from functools import partial
 
 import numpy as np
 
 import grf
 from grf._space.bases import has_constant_mode
 from heatspde._config.keys.formulae import FormulaOrFunction
+from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.keys.random_fields import RandomField
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
@@ -20,7 +20,8 @@ from heatspde._expressions.splitting import as_operators
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import Walls
-from heatspde._numerics.step.increments import NoiseComponent, flux_components
+from heatspde._numerics.step.increments import NoiseComponent, flux_components, seed_of_noise
+from heatspde._types import SOLE_FIELD
 
 
 def term(value: FormulaOrFunction, config: Config) -> Term:
@@ -47,54 +48,71 @@ def measures(config: Config) -> dict[str, Measure]:
 
 
 def sampler(
-    config: Config, field: RandomField, key: str, threads: int, grid: grf.Grid | None = None
+    config: Config,
+    field: RandomField,
+    key: str,
+    threads: int,
+    grid: grf.Grid | None = None,
+    name: str = SOLE_FIELD,
 ) -> grf.Sampler:
-    """The sampler of a random field. Its errors name `key`, and its warning is left to the checks.
+    """The sampler of a random field, with the seed of the noise that has this `name`.
 
-    A `grid` other than the config's is given for a component of conserved noise.
+    Its errors name `key`, and its warning is left to the checks.
+    Without a `grid`, it has the config's.
     """
-    options = field.options
-    if grid is None:
-        grid = config.grid.build()
-    elif not has_constant_mode(grid):  # this component has no mean to remove
-        options = replace(options, zero_mean=False)
     try:
         return grf.Sampler(
-            grid,
+            grid or config.grid.build(),
             field.model,
-            config.seed,
+            seed_of_noise(config.seed, name),
             dtype=config.dtype,
             threads=threads,
             warn=False,
-            **asdict(options),
+            **asdict(field.options),
         )
     except ValueError as error:
         raise InputError(f"{key}: {error}") from None
 
 
+def initial_sampler(config: Config, name: str) -> grf.Sampler | None:
+    """The sampler of the random part of a field's initial state, if it has one."""
+    initial = config.unknowns[name].initial
+    if not isinstance(initial, InitialRandom):
+        return None
+    key = f"{config.table_of(name)}.initial"
+    return sampler(config, initial.field, key, 1, config.grid_of(name), name)
+
+
 def equation(config: Config) -> Equation:
     """The equation that a config describes. None of its Python functions is called."""
-    section = config.equation
-    (name,) = config.field_names
-    field = FieldEquation(
+    sections = config.unknowns.values()
+    return Equation(
+        fields=tuple(_field_equation(config, name) for name in config.field_names),
+        stratonovich=any(section.calculus == "stratonovich" for section in sections),
+        dealias=None if config.grid.dealias == "auto" else config.grid.dealias,
+        noise_grids=dict.fromkeys(config.noises, config.grid.build()),
+    )
+
+
+def _field_equation(config: Config, name: str) -> FieldEquation:
+    section = config.unknowns[name]
+    amplitudes = config.amplitudes_of(name)
+    return FieldEquation(
         name=name,
-        grid=config.grid.build(),
+        grid=config.grid_of(name),
         operator=_linear_part(config, name),
         reaction=term(section.reaction, config),
-        amplitude=term(section.amplitude, config),
+        amplitudes={noise: term(amplitude, config) for noise, amplitude in amplitudes.items()},
         conserved=section.conserved,
-        walls=_wall_values(config),
-    )
-    return Equation(
-        fields=(field,),
-        stratonovich=section.calculus == "stratonovich",
-        dealias=None if config.grid.dealias == "auto" else config.grid.dealias,
+        walls=_wall_values(config, name),
+        table=config.table_of(name),
+        walls_table=config.walls_table_of(name),
     )
 
 
 def _linear_part(config: Config, name: str) -> Operator:
     """The operator diffusivity·Δ - damping + linear."""
-    section = config.equation
+    section = config.unknowns[name]
     laplace = Operator.laplace(len(config.grid.shape), 1.0)
     diffusion = Operator.constant(section.diffusivity) * laplace
     damping = Operator.constant(-section.damping)
@@ -102,11 +120,11 @@ def _linear_part(config: Config, name: str) -> Operator:
     return diffusion + (damping + linear.get(name, Operator()))
 
 
-def _wall_values(config: Config) -> Walls:
+def _wall_values(config: Config, name: str) -> Walls:
     """The low wall and the high one of each axis on which they are not both zero."""
     return {
         axis: (term(low, config).tree, term(high, config).tree)
-        for axis, (low, high) in config.walls.by_axis.items()
+        for axis, (low, high) in config.unknowns[name].walls.by_axis.items()
         if low or high
     }
 
@@ -114,17 +132,18 @@ def _wall_values(config: Config) -> Walls:
 def problem(config: Config, threads: int) -> Problem:
     """The problem that a config describes. `_checks.review` builds it too, and tries it out."""
     built = equation(config)
-    fields = [replace(one, amplitude=_marked_if_spatial(one.amplitude)) for one in built.fields]
-    sampler_on = partial(sampler, config, config.noise, "noise", threads)
-    noise = sampler_on()
+    fields = []
     noises = {}
-    for field in fields:
-        if field.conserved:
-            noises[field.name] = flux_components(noise, sampler_on)
-        else:
-            noises[field.name] = (NoiseComponent(noise),)
+    plain = sampler(config, config.noise, "noise", threads)
+    for field in built.fields:
+        amplitudes = {noise: _marked_if_spatial(one) for noise, one in field.amplitudes.items()}
+        fields.append(replace(field, amplitudes=amplitudes))
+        for noise in field.amplitudes:
+            if noise not in noises:
+                grid = built.noise_grids.get(noise, field.grid)
+                noises[noise] = _components(config, noise, grid, field.conserved, plain)
     return Problem(
-        sampler=noise,
+        sampler=plain,
         noises=noises,
         equation=replace(built, fields=tuple(fields)),
         scheme=config.time.scheme,
@@ -132,6 +151,25 @@ def problem(config: Config, threads: int) -> Problem:
         span=config.time.end,
         milstein=config.time.milstein,
     )
+
+
+def _components(
+    config: Config, noise: str, grid: grf.Grid, conserved: bool, plain: grf.Sampler
+) -> tuple[NoiseComponent, ...]:
+    """The components of a noise on this grid. `plain` is the sampler of [noise] as it stands."""
+    field = config.noises.get(noise, config.noise)
+    key = config.noise_key(noise)
+
+    def of_flux(swapped: grf.Grid) -> grf.Sampler:
+        zero_mean = field.options.zero_mean and has_constant_mode(swapped)
+        component = replace(field, options=replace(field.options, zero_mean=zero_mean))
+        return sampler(config, component, key, plain.threads, swapped, noise)
+
+    if noise == SOLE_FIELD and field is config.noise and grid == plain.grid:
+        own = plain
+    else:
+        own = sampler(config, field, key, plain.threads, grid, noise)
+    return flux_components(own, of_flux) if conserved else (NoiseComponent(own),)
 
 
 def _marked_if_spatial(amplitude: Term) -> Term:

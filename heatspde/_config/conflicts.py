@@ -11,9 +11,11 @@ from grf._space.bases import WallBasis, walls_of
 from heatspde._config import build
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
+from heatspde._config.systems import unfit_boundaries, unfit_noises
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.tree import StateLeaf, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
+from heatspde._numerics.step.noise_coupling import clashing_noises, response
 from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import AXES
 
@@ -30,41 +32,54 @@ def conflicts(config: Config) -> Iterator[Mistake]:
     except ValueError as error:
         yield Mistake(("grid",), str(error))
     else:
-        equation = build.equation(config)
-        for field in equation.fields:
-            yield from _with_walls(config, field)
-            yield from _with_corrections(config, field)
-        yield from _with_series(config, equation, grid)
+        unfit = [*unfit_boundaries(config), *unfit_noises(config)]
+        yield from unfit or _with_the_equation(config, grid)
     yield from _with_records(config)
     yield from _with_the_end(config)
 
 
-def _with_walls(config: Config, field: FieldEquation) -> Iterator[Mistake]:
+def _with_the_equation(config: Config, grid: grf.Grid) -> Iterator[Mistake]:
+    equation = build.equation(config)
+    for field in equation.fields:
+        yield from _with_walls(config, equation, field)
+        yield from _with_stratonovich(config, equation, field)
+    if config.time.milstein:
+        yield from _with_milstein(equation)
+    yield from _with_series(config, equation, grid)
+
+
+def _at(dotted: str, text: str) -> Mistake:
+    return Mistake(tuple(dotted.split(".")), text)
+
+
+def _with_walls(config: Config, equation: Equation, field: FieldEquation) -> Iterator[Mistake]:
     """Values for walls that are not there, and derivatives that the walls cannot serve."""
     grid = field.grid
     walls = walls_of(grid)
     for axis, name in enumerate(AXES):
         if axis in walls:
-            yield from _with_wall_pair(field, axis, walls[axis])
-        elif axis not in config.walls.by_axis:
+            yield from _with_wall_pair(equation, field, axis, walls[axis])
+        elif axis not in config.unknowns[field.name].walls.by_axis:
             continue
         elif axis >= grid.ndim:
-            yield Mistake(("walls", name), f"grid.shape has no axis {name}")
+            yield _at(field.wall_key(axis), f"grid.shape has no axis {name}")
         else:
             remedy = (
                 "set its grid.boundary to dirichlet for values, neumann for slopes, or "
                 "dirichlet-neumann or neumann-dirichlet for one of each"
             )
-            yield Mistake(("walls", name), f"the axis {name} is {grid.boundary[axis]}: {remedy}")
+            yield _at(field.wall_key(axis), f"the axis {name} is {grid.boundary[axis]}: {remedy}")
 
 
-def _with_wall_pair(field: FieldEquation, axis: int, basis: WallBasis) -> Iterator[Mistake]:
+def _with_wall_pair(
+    equation: Equation, field: FieldEquation, axis: int, basis: WallBasis
+) -> Iterator[Mistake]:
     name = AXES[axis]
     if any(monomial.odd[axis] for monomial in field.operator.monomials):
-        yield Mistake(
-            ("equation", "linear"),
+        yield _at(
+            f"{field.table}.linear",
             f"an odd derivative along {name}, which has walls, mixes the modes: move that "
-            "term to equation.reaction",
+            f"term to {field.table}.reaction",
         )
     if axis not in field.walls:
         return
@@ -72,20 +87,26 @@ def _with_wall_pair(field: FieldEquation, axis: int, basis: WallBasis) -> Iterat
     pairs = zip(basis.holds, field.walls[axis], strict=True)
     has_slope = any(not holds and value != 0.0 for holds, value in pairs)
     highest_outer_order = 0 if has_slope else 1
-    if _order_along(axis, [field.operator, *field.inner_operators]) > _HIGHEST_ORDER_AT_A_WALL:
-        yield Mistake(
-            ("walls", name),
+    if _order_along(axis, _operators_on(field, equation)) > _HIGHEST_ORDER_AT_A_WALL:
+        yield _at(
+            field.wall_key(axis),
             f"a third, fourth or fractional derivative along {name} needs more than a value or "
-            "a slope at each wall. Leave the walls at zero, and solve for u less a profile "
-            "that meets them",
+            f"a slope at each wall. Leave the walls at zero, and solve for {field.name} less a "
+            "profile that meets them",
         )
     elif _order_along(axis, field.drift) > highest_outer_order:
-        yield Mistake(
-            ("walls", name),
+        yield _at(
+            field.wall_key(axis),
             "an operator around a whole term of the reaction takes that term as zero at the "
             "wall, which these values contradict. Expand it, so that operators wrap only u: "
             "dx(u*dx(u)) is dx(u)^2 + u*dx(dx(u))",
         )
+
+
+def _operators_on(field: FieldEquation, equation: Equation) -> list[Operator]:
+    """All that acts on a field, in its own equation or in another's."""
+    used = state_leaves(*(tree for one in equation.fields for tree in one.trees))
+    return [field.operator, *(leaf.operator for leaf in used if leaf.field == field.name)]
 
 
 def _order_along(axis: int, operators: Iterable[Operator]) -> float:
@@ -101,21 +122,51 @@ def _order_along(axis: int, operators: Iterable[Operator]) -> float:
     return max(orders, default=0)
 
 
-def _with_corrections(config: Config, field: FieldEquation) -> Iterator[Mistake]:
-    """Stratonovich's and Milstein's terms, for noise that does not act point by point."""
-    if any(leaf.operator != IDENTITY for leaf in state_leaves(field.gain)):
-        noise = "an amplitude with a derivative"
-    elif field.conserved and field.multiplicative:
-        noise = "conserved noise in u"
-    else:
+def _not_pointwise(field: FieldEquation, noise: str, moved: Sequence[FieldEquation]) -> str | None:
+    """What keeps the `moved` fields from changing an amplitude point by point, if anything."""
+    by_name = {one.name: one for one in moved}
+    used = [leaf for leaf in state_leaves(field.gains[noise]) if leaf.field in by_name]
+    if any(leaf.operator != IDENTITY for leaf in used):
+        return "an amplitude with a derivative"
+    for leaf in used:
+        if field.conserved or by_name[leaf.field].conserved:
+            return f"conserved noise in {leaf.field}"
+    return None
+
+
+def _with_stratonovich(
+    config: Config, equation: Equation, field: FieldEquation
+) -> Iterator[Mistake]:
+    """Noise that does not act point by point, and a field that is Itô's among others."""
+    if not equation.stratonovich:
         return
-    if config.equation.calculus == "stratonovich":
-        remedy = "use ito, and write the correction that you mean into the reaction"
-        yield Mistake(
-            ("equation", "calculus"), f"stratonovich is not available for {noise}: {remedy}"
-        )
-    if config.time.milstein:
-        yield Mistake(("time", "milstein"), f"is not available for {noise}: set it to false")
+    key = f"{field.table}.calculus"
+    is_ito = config.unknowns[field.name].calculus == "ito"
+    for noise in field.gains:
+        moved = [one for one in equation.fields if noise in one.gains]
+        if obstacle := _not_pointwise(field, noise, moved):
+            remedy = "use ito, and write the correction that you mean into the reaction"
+            yield _at(key, f"stratonovich is not available for {obstacle}: {remedy}")
+            return
+        if is_ito and response(equation, field, noise, to=noise) != 0.0:
+            yield _at(key, "is ito, but another field's is stratonovich: give them the same")
+            return
+
+
+def _with_milstein(equation: Equation) -> Iterator[Mistake]:
+    """The first noise that does not act point by point, or that does not commute with another."""
+    moved = [one for one in equation.fields if one.noisy]
+    for field in equation.fields:
+        obstacles = [_not_pointwise(field, noise, moved) for noise in field.gains]
+        obstacle = next(filter(None, obstacles), None)
+        if obstacle is None and (clash := clashing_noises(equation, field)):
+            obstacle = (
+                f"the noises {' and '.join(clash)}, which are not known to commute in "
+                f"{field.table}.amplitude"
+            )
+        if obstacle:
+            yield _at("time.milstein", f"is not available for {obstacle}: set it to false")
+            return
 
 
 def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator[Mistake]:
@@ -135,7 +186,7 @@ def _left_open_by_walls(measured: Sequence[StateLeaf], field: FieldEquation) -> 
     for axis in field.walls:
         if _order_along(axis, operators) > _HIGHEST_ORDER_AT_A_WALL:
             yield (
-                f"walls.{AXES[axis]} has values, so the first and second derivative along "
+                f"{field.wall_key(axis)} has values, so the first and second derivative along "
                 "it can be measured, but no higher or fractional one"
             )
 
@@ -161,7 +212,7 @@ def _with_records(config: Config) -> Iterator[Mistake]:
             yield Mistake(keys, f"takes the place of output.{every_key}: keep one of them")
         if isinstance(times, tuple) and times[-1] > end * (1 + 1e-12):
             yield Mistake(keys, f"{times[-1]:g} is after time.end = {end:g}: change one of them")
-    if output.noise and config.equation.conserved:
+    if output.noise and any(section.conserved for section in config.unknowns.values()):
         yield Mistake(("output", "noise"), "is not available for conserved noise: set it to false")
 
 

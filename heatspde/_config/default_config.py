@@ -38,13 +38,26 @@ def _section_lines(section: type[Section], path: tuple[str, ...]) -> Iterator[st
             yield from _random_field_lines(key.default)
         elif key.holds_names:
             assert isinstance(key.example, Mapping)
-            yield heading
-            for example_name, value in key.example.items():
-                yield _with_note(f"# {assignment(example_name, value)}", key.note)
+            yield from _example_lines(".".join([*path, name]), key.example, key.note)
         elif key.example is not None:
             yield _with_note(f"# {assignment(name, key.example)}", key.note)
         else:
             yield _with_note(assignment(name, key.default), key.note)
+
+
+def _example_lines(heading: str, example: Mapping[str, object], note: str) -> Iterator[str]:
+    """A table of the user's own names, with its example commented out."""
+    tables = {name: value for name, value in example.items() if isinstance(value, Mapping)}
+    if not tables:
+        yield f"\n[{heading}]"
+        for name, value in example.items():
+            yield _with_note(f"# {assignment(name, value)}", note)
+        return
+    yield ""
+    for number, (name, table) in enumerate(tables.items()):
+        yield _with_note(f"# [{heading}.{name}]", "" if number else note)
+        for inner, value in table.items():
+            yield f"# {assignment(inner, value)}"
 
 
 def _random_field_lines(field: RandomField) -> Iterator[str]:

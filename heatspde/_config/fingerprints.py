@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatspde._config.schema import Config
+from heatspde._config import build
+from heatspde._config.keys.random_fields import RandomField
+from heatspde._config.schema import Config, dotted_key
 from heatspde._config.term_values import Trial
 from heatspde._expressions.python_function import PythonFunction
 from heatspde._numerics.problem import Problem
@@ -20,18 +22,22 @@ _PICKED_VALUES = 3
 
 def fingerprint(config: Config, problem: Problem) -> dict[str, list[float]]:
     """The numbers that stand for each of `config.python_keys`."""
+    terms = {key: term for field in problem.equation.fields for key, term in field.terms.items()}
     prints = {}
     for name in config.python_keys:
-        if name == "noise":
-            prints[name] = _summary(problem.sampler.mode_variances())
+        key = dotted_key(name)
+        given = config.step_terms[key]
+        if isinstance(given, RandomField):
+            prints[name] = _summary(build.sampler(config, given, key, 1).mode_variances())
         else:
-            (field,) = problem.equation.fields
-            prints[name] = _summaries_of_trials(getattr(field, name), problem)
+            function = terms[key]
+            assert isinstance(function, PythonFunction)
+            prints[name] = _summaries_of_trials(function, problem)
     return prints
 
 
 def _summaries_of_trials(function: PythonFunction, problem: Problem) -> list[float]:
-    ramp = Trial.on(problem.equation.padded(problem.grid))
+    ramp = Trial.on(problem.equation.padded(problem.grid), function.scope.fields)
     numbers = []
     for scale, t in _SCALES_AND_TIMES:
         trial = replace(ramp.mapped(scale=scale), t=t)

@@ -13,7 +13,8 @@ from heatspde._config.misplaced_keys import with_advice
 from heatspde._config.reading.context import Context
 from heatspde._config.reading.mistakes import mistakes_of
 from heatspde._config.reading.spelling import spell_key, spelled_table
-from heatspde._config.schema import TABLES_OF_NAMES, Config, GridSection
+from heatspde._config.schema import Config, GridSection, holds_names
+from heatspde._config.systems import displaced_by_fields, field_names, with_axes_of_fields
 from heatspde._config.whole_steps import fit_to_whole_steps
 from heatspde._errors import InputError, suggestion, warn
 
@@ -47,9 +48,10 @@ def _names_a_spectrum_file(value: object, keys: tuple[str, ...] = ()) -> bool:
     """Whether a table anywhere within the value that `keys` lead to has a model and a file."""
     if isinstance(value, list):
         return any(_names_a_spectrum_file(entry, (*keys, "")) for entry in value)
-    if not isinstance(value, dict) or keys in TABLES_OF_NAMES:  # users may choose these two names
+    if not isinstance(value, dict):
         return False
-    if {"model", "file"} <= set(map(spell_key, value)):
+    # Users may choose these two names.
+    if not holds_names(keys) and {"model", "file"} <= set(map(spell_key, value)):
         return True
     return any(_names_a_spectrum_file(entry, (*keys, name)) for name, entry in value.items())
 
@@ -57,7 +59,7 @@ def _names_a_spectrum_file(value: object, keys: tuple[str, ...] = ()) -> bool:
 def _check(document: Document) -> Config:
     """The config of a document, or one InputError with all its mistakes.
 
-    The parameters and the number of axes are read ahead, since the other keys depend on them.
+    The parameters, the axes and the fields' names are read ahead, since other keys depend on them.
     Conflicts between keys are looked for only once each key is sound by itself.
     """
     mistakes = list(document.mistakes)
@@ -65,12 +67,15 @@ def _check(document: Document) -> Config:
         parameters = Parameters(document.tables.get("parameters", {}))
     except InputError as error:
         raise document.error(mistakes + mistakes_of(error, "parameters")) from None
-    context = Context(parameters, _number_of_axes(document, parameters))
+    context = Context(parameters, _number_of_axes(document, parameters), field_names(document))
+    if displaced := list(displaced_by_fields(document)):
+        raise document.error(mistakes + displaced)
     try:
         config = Config.read(document.tables, context)
     except InputError as error:
         mistakes += [with_advice(mistake, parameters) for mistake in mistakes_of(error)]
     else:
+        config = with_axes_of_fields(config)
         mistakes += conflicts(config)
     if mistakes:
         raise document.error(mistakes)

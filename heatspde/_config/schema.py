@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, Self
@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import grf
 from grf._space.bases import WALL_BASES, Periodic
 from heatspde._config.keys.formulae import (
+    Amplitude,
     Formula,
     FormulaOrFunction,
     read_amplitude,
@@ -26,6 +27,11 @@ from heatspde._config.keys.initial_condition import (
     InitialRandom,
     read_initial,
 )
+from heatspde._config.keys.named_tables import (
+    named_tables,
+    require_free_for_field,
+    require_free_for_noise,
+)
 from heatspde._config.keys.output_keys import read_series, read_times
 from heatspde._config.keys.parameters import read_parameters
 from heatspde._config.keys.python_objects import Absent, placeholder_for
@@ -35,6 +41,7 @@ from heatspde._config.reading.context import NO_CONTEXT, Context
 from heatspde._config.reading.sections import Section, key, optional
 from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._numerics.timeline import MAX_STEPS, Chosen, Timeline
+from heatspde._types import SOLE_FIELD
 
 MAX_MEMBERS = 10**9
 _DEFAULT_SCHEME = "semi-implicit"
@@ -71,9 +78,9 @@ class GridSection(Section):
         note="pad by this factor for reaction and amplitude; auto is 1.5 if they hold an operator",
     )
 
-    def build(self) -> grf.Grid:
-        """The grid that the section describes."""
-        return grf.Grid(self.shape, self.length, self.origin, self.boundary)
+    def build(self, boundary: str | tuple[str, ...] | None = None) -> grf.Grid:
+        """The grid that the section describes, or the same box with another `boundary`."""
+        return grf.Grid(self.shape, self.length, self.origin, boundary or self.boundary)
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,7 @@ class EquationSection(Section):
     reaction: FormulaOrFunction = key(
         0.0, read_reaction, note='a number, or a formula in u, x, y, z, t: "u - u^3", "-dx(u^2/2)"'
     )
-    amplitude: FormulaOrFunction = key(1.0, read_amplitude, note='likewise: "0.5 * u"')
+    amplitude: Amplitude = key(1.0, read_amplitude, note='likewise: "0.5 * u"')
     conserved: bool = key(False, scalars.flag, note="true makes the noise div(amplitude * dW)")
     calculus: str = key(
         "ito", partial(scalars.choice, allowed=("ito", "stratonovich")), note='or "stratonovich"'
@@ -129,6 +136,18 @@ class WallsSection(Section):
         """The walls that are given, by the number of their axis."""
         pairs = enumerate((self.x, self.y, self.z))
         return {axis: pair for axis, pair in pairs if pair is not None}
+
+
+@dataclass(frozen=True)
+class FieldSection(EquationSection):
+    """[fields.NAME]: one of several unknowns. It does only what is written."""
+
+    diffusivity: float = key(0.0, read_diffusivity)
+    amplitude: Amplitude = key(0.0, read_amplitude)
+    #: None stands for the grid's.
+    boundary: str | tuple[str, ...] | None = key(None, optional(read_boundary))
+    walls: WallsSection = key(WallsSection(), WallsSection.read)
+    unit: str | None = key(None, optional(scalars.unit))
 
 
 @dataclass(frozen=True)
@@ -227,14 +246,70 @@ class Config(Section):
     equation: EquationSection = key(EquationSection(), EquationSection.read)
     walls: WallsSection = key(WallsSection(), WallsSection.read)
     noise: RandomField = key(read_random_field({}, NO_CONTEXT), read_random_field)
+    fields: Mapping[str, FieldSection] = key(
+        {},
+        named_tables(FieldSection.read, require_free_for_field),
+        note="several unknowns, in place of [equation] and [walls]. Each has the keys of "
+        "[equation], and boundary, walls and unit",
+        example={
+            "a": {"diffusivity": 0.01, "reaction": "-b", "amplitude": 1},
+            "b": {"reaction": "a - b", "amplitude": {"gusts": 0.5}},
+        },
+        holds_names=True,
+    )
+    noises: Mapping[str, RandomField] = key(
+        {},
+        named_tables(read_random_field, require_free_for_noise),
+        note="more noises, with the keys of [noise], for tables of amplitudes",
+        example={"gusts": {"model": "white"}},
+        holds_names=True,
+    )
     time: TimeSection = key(TimeSection(), TimeSection.read)
     output: OutputSection = key(OutputSection(), OutputSection.read)
     units: UnitsSection = key(UnitsSection(), UnitsSection.read)
 
     @property
+    def unknowns(self) -> Mapping[str, FieldSection]:
+        """The fields that are stepped: those of [fields], or else the one of [equation]."""
+        if self.fields:
+            return self.fields
+        sole = FieldSection(**vars(self.equation), walls=self.walls, unit=self.units.u)
+        return {SOLE_FIELD: sole}
+
+    def table_of(self, field: str) -> str:
+        """The heading of the table that has a field's equation."""
+        return f"fields.{field}" if self.fields else "equation"
+
+    def walls_table_of(self, field: str) -> str:
+        """The heading of the table that has a field's walls."""
+        return f"fields.{field}.walls" if self.fields else "walls"
+
+    def grid_of(self, field: str) -> grf.Grid:
+        """The grid with a field's own kinds of wall."""
+        return self.grid.build(self.unknowns[field].boundary)
+
+    def amplitudes_of(self, field: str) -> Mapping[str, FormulaOrFunction]:
+        """A field's amplitudes by the names of their noises. Its own noise has its own name."""
+        amplitude = self.unknowns[field].amplitude
+        if isinstance(amplitude, Mapping):
+            return amplitude
+        has_no_noise = bool(self.fields) and amplitude == 0
+        return {} if has_no_noise else {field: amplitude}
+
+    @property
+    def noise_names(self) -> tuple[str, ...]:
+        """The noises that have an amplitude in any field."""
+        names = [noise for field in self.unknowns for noise in self.amplitudes_of(field)]
+        return tuple(dict.fromkeys(names))
+
+    def noise_key(self, noise: str) -> str:
+        """The heading of the table that has a noise's model."""
+        return f"noises.{noise}" if noise in self.noises else "noise"
+
+    @property
     def field_names(self) -> tuple[str, ...]:
         """The names of the unknowns, in the order in which files and pictures show them."""
-        return ("u",)
+        return tuple(self.unknowns)
 
     @property
     def context(self) -> Context:
@@ -255,18 +330,32 @@ class Config(Section):
         return Timeline(self.time.dt, stride, self.time.end).at(self.output.series_times)
 
     @property
+    def step_terms(self) -> dict[str, RandomField | FormulaOrFunction]:
+        """All that a step uses and that may hold a Python function, by its dotted key."""
+        terms: dict[str, RandomField | FormulaOrFunction] = {"noise": self.noise}
+        terms |= {self.noise_key(name): noise for name, noise in self.noises.items()}
+        for name, section in self.unknowns.items():
+            table = self.table_of(name)
+            terms[f"{table}.reaction"] = section.reaction
+            if isinstance(section.amplitude, Mapping):
+                for noise, amplitude in section.amplitude.items():
+                    terms[f"{table}.amplitude.{noise}"] = amplitude
+            else:
+                terms[f"{table}.amplitude"] = section.amplitude
+        return terms
+
+    @property
     def python_keys(self) -> dict[str, bool]:
         """The terms of a step that hold Python functions, and whether those are all at hand.
 
         They are not at hand in a config that was read back from a file.
         """
         at_hand = {}
-        if functions := self.noise.functions:
-            at_hand["noise"] = not any(isinstance(function, Absent) for function in functions)
-        terms = {"reaction": self.equation.reaction, "amplitude": self.equation.amplitude}
-        for name, term in terms.items():
-            if callable(term):
-                at_hand[name] = not isinstance(term, Absent)
+        for dotted, term in self.step_terms.items():
+            parts = term.functions if isinstance(term, RandomField) else [term]
+            if any(map(callable, parts)):
+                is_absent = any(isinstance(part, Absent) for part in parts)
+                at_hand[function_name(dotted)] = not is_absent
         return at_hand
 
     def replace(self, section: str | None = None, /, **changes: Any) -> Self:
@@ -279,13 +368,38 @@ class Config(Section):
             changes = {section: dataclasses.replace(getattr(self, section), **changes)}
         return dataclasses.replace(self, **changes)
 
+    def with_initials(self, change: Callable[[InitialCondition], InitialCondition]) -> Self:
+        """A copy in which `change` has been applied to the initial state of each field."""
+        fields = {
+            name: dataclasses.replace(section, initial=change(section.initial))
+            for name, section in self.fields.items()
+        }
+        if fields:
+            return self.replace(fields=fields)
+        return self.replace("equation", initial=change(self.equation.initial))
+
     def to_json(self) -> str:
         """The text that files store. It reads back as the same config."""
-        return json.dumps(self, default=_as_table)
+        # A config without the newer tables keeps the text that earlier releases wrote and read.
+        unused = ["equation", "walls"] if self.fields else ["fields"]
+        if not self.noises:
+            unused.append("noises")
+        tables = {name: value for name, value in vars(self).items() if name not in unused}
+        return json.dumps(tables, default=_as_table)
 
     def to_dict(self) -> dict[str, Any]:
         """The config as plain tables, lists and numbers, as `to_json` stores it."""
         return dict(json.loads(self.to_json()))
+
+
+def function_name(dotted: str) -> str:
+    """What a file and `resume` call the function at one of the keys of `Config.step_terms`."""
+    return dotted.removeprefix("equation.") if dotted.count(".") == 1 else dotted
+
+
+def dotted_key(name: str) -> str:
+    """Where the function with this name stands in a config."""
+    return f"equation.{name}" if name in ("reaction", "amplitude") else name
 
 
 def _as_table(value: object) -> Mapping[str, object]:
@@ -314,5 +428,25 @@ def _tables_of_names(section: type[Section]) -> Iterable[tuple[str, ...]]:
                 yield (name, *inner)
 
 
-#: The keys that lead to each table whose own keys are names that the user chose.
-TABLES_OF_NAMES = frozenset(_tables_of_names(Config))
+_ANY_NAME = "*"
+# The keys that lead to each table whose own keys are names that the user chose.
+_TABLES_OF_NAMES = (
+    *_tables_of_names(Config),
+    ("equation", "amplitude"),
+    ("fields", _ANY_NAME, "amplitude"),
+)
+
+
+def _starts_with(table: tuple[str, ...], keys: tuple[str, ...]) -> bool:
+    pairs = zip(table, keys, strict=False)
+    return len(keys) <= len(table) and all(own in (given, _ANY_NAME) for own, given in pairs)
+
+
+def holds_names(keys: tuple[str, ...]) -> bool:
+    """Whether these keys lead to a table whose own keys are names that the user chose."""
+    return any(len(table) == len(keys) and _starts_with(table, keys) for table in _TABLES_OF_NAMES)
+
+
+def leads_to_names(keys: tuple[str, ...]) -> bool:
+    """Whether these keys lead to such a table, or to one that may hold one."""
+    return any(_starts_with(table, keys) for table in _TABLES_OF_NAMES)

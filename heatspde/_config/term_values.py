@@ -1,7 +1,7 @@
 """Evaluating a config's terms outside the time loop, with errors that name their key."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 
 import grf
 from heatspde._errors import InputError
-from heatspde._expressions.python_function import PythonFunction, Term
+from heatspde._expressions.python_function import PythonFunction, Term, derivative_named
 from heatspde._expressions.scope import positions
 from heatspde._types import Array, State
 
@@ -58,10 +58,10 @@ class Trial:
     t: float = 0.25
 
     @classmethod
-    def on(cls, grid: grf.Grid, members: int = 1) -> Self:
-        """A state of one or two members, in which no two points have the same value."""
+    def on(cls, grid: grf.Grid, fields: Sequence[str], members: int = 1) -> Self:
+        """A state of one or two members, in which no two points or fields have the same value."""
         ramp = np.linspace(0.1, 0.9, 2 * grid.size).reshape(2, *grid.shape)
-        return cls(grid, {"u": ramp[:members]})
+        return cls(grid, {name: ramp[:members] ** (1 + n / 3) for n, name in enumerate(fields)})
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -79,6 +79,9 @@ class Trial:
         for name in function.takes:
             # A derivative such as uxx need not be the true one, but each must be different.
             if name not in variables:
+                derivative = derivative_named(name, function.scope)
+                assert derivative is not None
                 with np.errstate(all="ignore"):
-                    variables[name] = self.state[name[0]] ** len(name)
+                    power = 1 + len(name) - len(derivative.field)
+                    variables[name] = self.state[derivative.field] ** power
         return evaluate(key, function, variables, self.shape)

@@ -142,8 +142,11 @@ class _ArrayCounts(NamedTuple):
 def _executor_arrays(equation: Equation, field: FieldEquation, padding: float) -> _ArrayCounts:
     """The executor's arrays for one field. The padded grid has `padding` times as many points."""
     grid = field.grid
-    noises = grid.ndim if field.conserved else 1
-    noises_at_points = 0 if field.uniform_amplitude else noises
+    components = grid.ndim if field.conserved else 1
+    noises = components * len(field.amplitudes)
+    noises_at_points = components * sum(
+        not equation.stays_spectral(field, noise) for noise in field.gains
+    )
     # The fields that go to the points, and those that come back. Each has its symbol.
     inputs = 1 + len(field.inner_operators) + noises_at_points
     outputs = len(field.drift) + noises_at_points

@@ -48,7 +48,7 @@ class PortableProblem:
 
     def __init__(self, config: Config, problem: Problem) -> None:
         # Tasks bring their own state, and an initial one could be large.
-        self._config = config.replace("equation", initial=0.0)
+        self._config = config.with_initials(lambda initial: 0.0)
         self._problem: Problem | None = problem
         self._token = uuid.uuid4().hex
         self._version = _version.__version__

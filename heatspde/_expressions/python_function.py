@@ -34,7 +34,9 @@ _SMALLEST_SHARE = 1e-3
 
 def derivative_named(name: str, scope: Scope) -> StateLeaf | None:
     """The derivative of a field that a name such as uxy stands for, if it is on offer."""
-    for field_name in scope.fields:
+    if name in scope.parameters:
+        return None
+    for field_name in sorted(scope.fields, key=len, reverse=True):
         letters = name.removeprefix(field_name)
         is_derivative = letters != name and set(letters) <= set(scope.axes)
         if is_derivative and 1 <= len(letters) <= _MAX_DERIVATIVE:
@@ -71,6 +73,12 @@ class PythonFunction:
         """
         parameters = _parameters_of(function)
         if parameters is None:
+            if len(scope.fields) > 1:
+                first = scope.fields[0]
+                raise InputError(
+                    f"the function does not say which field it takes: wrap it, as in "
+                    f"lambda {first}: f({first})"
+                )
             return cls(function, scope, positional=scope.names[: getattr(function, "nin", 1)])
         named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         needed = [p for p in named if p.default is p.empty or p.name in scope.names]
@@ -187,7 +195,8 @@ def _parameters_of(function: UserFunction) -> list[Parameter] | None:
 
 def _in_order(needed: list[Parameter], scope: Scope) -> tuple[str, ...]:
     """The names to pass to parameters whose own names are unknown: the fields alone, or all."""
-    fits = len(needed) in (len(scope.fields), len(scope.names))
+    # Of several fields, one could be passed for another in silence.
+    fits = len(scope.fields) <= 1 and len(needed) in (len(scope.fields), len(scope.names))
     for parameter, name in zip(needed, scope.names, strict=False):
         letter = parameter.name[0].lower()
         if letter in _TELLING_LETTERS and letter != name:

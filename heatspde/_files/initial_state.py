@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeGuard, cast
 
 import numpy as np
@@ -12,7 +12,6 @@ from heatspde._config import build
 from heatspde._config.keys.formulae import FormulaOrFunction
 from heatspde._config.keys.initial_condition import (
     InitialArray,
-    InitialCondition,
     InitialFile,
     InitialRandom,
 )
@@ -27,7 +26,6 @@ from heatspde._files.foreign.stored_arrays import StoredArray, fit_to_run, open_
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._types import Array, State
 
-_KEY = "equation.initial"
 _ABOUT_MISSING_VALUES = (
     ". A value counts as NaN if it is masked, a fill value, missing_value, or outside the valid "
     "range in its attributes: fill such cells in, or correct the attribute"
@@ -59,7 +57,9 @@ class InitialField:
         with np.errstate(over="ignore"):  # what overflows is refused as not finite
             values = values.astype(dtype, copy=False)
         if self.sampler:
-            values = values + grid.inverse(self.sampler.coefficients(_RANDOM_INDEX, members))
+            values = values + self.sampler.grid.inverse(
+                self.sampler.coefficients(_RANDOM_INDEX, members)
+            )
         return np.broadcast_to(values, (len(members), *grid.shape))
 
 
@@ -72,14 +72,9 @@ class InitialState:
     by_field: Mapping[str, InitialField]
 
     @property
-    def per_member(self) -> bool:
-        """Whether the given values of any field differ by member."""
-        return any(field.is_per_member(self.grid) for field in self.by_field.values())
-
-    @property
-    def samplers(self) -> list[grf.Sampler]:
-        """The samplers of the fields that have a random part."""
-        return [field.sampler for field in self.by_field.values() if field.sampler]
+    def samplers(self) -> dict[str, grf.Sampler]:
+        """The sampler of each field that has a random part."""
+        return {name: field.sampler for name, field in self.by_field.items() if field.sampler}
 
     @property
     def seeds(self) -> list[str]:
@@ -98,32 +93,31 @@ class InitialState:
 def initial_state(config: Config) -> Iterator[InitialState]:
     """The checked initial state. Its files, if it has any, stay open meanwhile."""
     with contextlib.ExitStack() as open_files:
-        by_field = {
-            name: _checked_field(config.equation.initial, config, open_files)
-            for name in config.field_names
-        }
+        by_field = {name: _checked_field(name, config, open_files) for name in config.field_names}
         yield InitialState(config.grid.build(), config.dtype, by_field)
 
 
-def _checked_field(
-    given: InitialCondition, config: Config, open_files: contextlib.ExitStack
-) -> InitialField:
-    key = f"{_KEY}: {given.file}" if isinstance(given, InitialFile) else _KEY
+def _checked_field(name: str, config: Config, open_files: contextlib.ExitStack) -> InitialField:
+    given = config.unknowns[name].initial
+    key = f"{config.table_of(name)}.initial"
+    if isinstance(given, InitialFile):
+        key += f": {given.file}"
     if _is_stored(given):
-        field = _from_stored_values(given, config, key, open_files)
+        field = _from_stored_values(given, name, config, key, open_files)
         _require_finite(field, config, key, _ABOUT_MISSING_VALUES)
     else:
-        field = _from_formula(cast("FormulaOrFunction | InitialRandom", given), config)
+        mean = given.mean if isinstance(given, InitialRandom) else cast("FormulaOrFunction", given)
+        field = InitialField(formula(mean, config, key), build.initial_sampler(config, name))
         _require_finite(field, config, key)
     return field
 
 
-def formula(value: FormulaOrFunction, config: Config) -> Array:
+def formula(value: FormulaOrFunction, config: Config, key: str = "equation.initial") -> Array:
     """A number, expression or function of position, with length 1 along the axes it ignores."""
     if isinstance(value, Absent):
-        raise InputError(f"{_KEY}: a file holds only the name of a Python object ({value.name})")
+        raise InputError(f"{key}: a file holds only the name of a Python object ({value.name})")
     grid = config.grid.build()
-    values = evaluate(_KEY, build.profile(value, config), positions(grid), grid.shape)
+    values = evaluate(key, build.profile(value, config), positions(grid), grid.shape)
     # An axis along which the values were only broadcast has the stride 0.
     return values[tuple(slice(None) if stride else slice(1) for stride in values.strides)]
 
@@ -132,16 +126,9 @@ def _is_stored(given: object) -> TypeGuard["InitialFile | InitialArray"]:
     return isinstance(given, InitialFile | np.ndarray) or hasattr(given, "dims")
 
 
-def _from_formula(given: FormulaOrFunction | InitialRandom, config: Config) -> InitialField:
-    """The start from a formula, or from a random field whose mean is one."""
-    if isinstance(given, InitialRandom):
-        sampler = build.sampler(config, given.field, _KEY, 1)
-        return InitialField(formula(given.mean, config), sampler)
-    return InitialField(formula(given, config))
-
-
 def _from_stored_values(
     given: "InitialFile | InitialArray",
+    name: str,
     config: Config,
     key: str,
     open_files: contextlib.ExitStack,
@@ -154,14 +141,23 @@ def _from_stored_values(
     if isinstance(given, np.ndarray):
         values = given
     elif not isinstance(given, InitialFile):
-        values, seed = pick_field(given, choices, grid, key)
+        values, seed = pick_field(given, _preferring(name, choices, given), grid, key)
     elif suffix(given.file) == ".npy":
         values = open_npy(given, key)
     else:
         dataset = open_files.enter_context(open_netcdf(given.file))
-        values, seed = pick_field(dataset, choices, grid, key)
+        values, seed = pick_field(dataset, _preferring(name, choices, dataset), grid, key)
     values = fit_to_run(values, grid, config.members or 1, choices.member, key)
     return InitialField(values, seed=seed)
+
+
+def _preferring(name: str, choices: InitialFile, data: object) -> InitialFile:
+    """The choices, with the variable that is named like the field, unless another was chosen."""
+    variables = getattr(data, "data_vars", ())
+    for candidate in (name, f"{name}_mean"):
+        if choices.variable is None and candidate in variables:
+            return replace(choices, variable=candidate)
+    return choices
 
 
 def _require_finite(field: InitialField, config: Config, key: str, advice: str = "") -> None:

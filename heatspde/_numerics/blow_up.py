@@ -15,11 +15,12 @@ from heatspde._expressions.functions import Numbers
 from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.program import Program, evaluate
 from heatspde._expressions.scope import positions
-from heatspde._expressions.tree import StateLeaf
+from heatspde._expressions.tree import StateLeaf, state_leaves
+from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.theory.stability import affordable_steps, explicit_advice, values_at
 from heatspde._numerics.timeline import rounded_time
-from heatspde._types import AXES, State
+from heatspde._types import State
 
 # Values times steps that may be taken again.
 _MOST_REPEATED = 2**27
@@ -50,10 +51,12 @@ def blow_up_advice(problem: Problem, start: Moment, failed: int, step_to: StepTo
     advice = _undefined_wall(problem, start.step, failed) or _undefined_term(problem, start)
     if advice:
         return advice
+    fields = problem.equation.fields
+    fastest = min(fields, key=lambda field: float(field.rates().real.min()))
     if problem.plan.growth > 2:
         return (
             f"The linear terms multiply a mode by {problem.plan.growth:.3g} in every step: check "
-            "the signs and sizes in equation.linear, and time.dt"
+            f"the signs and sizes in {fastest.table}.linear, and time.dt"
         )
     advice = _advice_from_path(problem, _path(problem, start, failed, step_to), failed)
     if advice:
@@ -62,13 +65,15 @@ def blow_up_advice(problem: Problem, start: Moment, failed: int, step_to: StepTo
         return (
             f"The linear terms make a mode grow at the rate "
             f"{np.log(problem.plan.growth) / problem.dt:.3g}, and nothing stops it: check the "
-            "signs in equation.linear, or end the run sooner"
+            f"signs in {fastest.table}.linear, or end the run sooner"
         )
-    if problem.equation.has_operators:
-        return (
-            "Its derivative terms are explicit: try half the time.dt, and move what is linear with "
-            "constant coefficients to equation.linear. If u steepens, it needs a finer grid too"
-        )
+    for field in fields:
+        if field.has_operators:
+            return (
+                "Its derivative terms are explicit: try half the time.dt, and move what is linear "
+                f"with constant coefficients to {field.table}.linear. If {field.name} steepens, it "
+                "needs a finer grid too"
+            )
     return ""
 
 
@@ -89,33 +94,34 @@ def _path(problem: Problem, start: Moment, failed: int, step_to: StepTo) -> Iter
 
 def _advice_from_path(problem: Problem, path: Iterator[Moment], failed: int) -> str:
     """The first fault on the way to the failure."""
-    runs_away = False
+    runaway = None
     for moment in path:
         t = rounded_time(moment.step * problem.dt)
         advice = _undefined_term(problem, moment)
         if advice:
             return advice
-        runs_away = _runs_away(problem, moment)
+        runaway = _runaway(problem, moment)
         if _overflows(problem, moment):
             break
         # Around a peak that runs away, the grid rings. Its instability is no cause.
-        if problem.equation.linear or not runs_away:
+        if problem.equation.linear or not runaway:
             advice = explicit_advice(problem, moment.state, t)
         if advice:
             return advice
     has_seen_the_end = failed - moment.step < _LAST_STEPS
-    if not (runs_away and has_seen_the_end):
+    if not (runaway and has_seen_the_end):
         return ""
     return (
-        "The equation itself blows up: equation.reaction drives u away ever faster, so a shorter "
-        "step will not help. Check its signs and the initial state, or end the run sooner"
+        f"The equation itself blows up: {runaway.table}.reaction drives {runaway.name} away ever "
+        "faster, so a shorter step will not help. Check its signs and the initial state, or end "
+        "the run sooner"
     )
 
 
-def _runs_away(problem: Problem, moment: Moment) -> bool:
-    """Whether a reaction without derivatives drives a field's largest value further from zero."""
+def _runaway(problem: Problem, moment: Moment) -> FieldEquation | None:
+    """A field whose largest value a reaction without derivatives drives further from zero."""
     if problem.equation.has_operators:
-        return False
+        return None
     values = values_at(problem, moment.state, moment.step * problem.dt, padded=True)
     for field in problem.equation.fields:
         points = np.asarray(values[StateLeaf(field.name)])
@@ -126,8 +132,8 @@ def _runs_away(problem: Problem, moment: Moment) -> bool:
             for tree in (reaction, differentiate(reaction, StateLeaf(field.name)))
         )
         if speed * points.flat[peak] > 0 and slope > 0:
-            return True
-    return False
+            return field
+    return None
 
 
 def _undefined_wall(problem: Problem, first: int, failed: int) -> str:
@@ -142,8 +148,8 @@ def _undefined_wall(problem: Problem, first: int, failed: int) -> str:
                 t = rounded_time(step * problem.dt)
                 if not _all_finite(program({**coordinates, "t": t})):
                     return (
-                        f"walls.{AXES[axis]} is not finite at t = {t:.10g}: change it, or end the "
-                        "run sooner"
+                        f"{field.wall_key(axis)} is not finite at t = {t:.10g}: change it, or end "
+                        "the run sooner"
                     )
     return ""
 
@@ -156,15 +162,17 @@ def _undefined_term(problem: Problem, moment: Moment) -> str:
         t = rounded_time((moment.step + stage.time) * problem.dt)
         values = values_at(problem, moment.state, t, padded=True)
         for field in problem.equation.fields:
-            terms = {"reaction": list(field.drift.values())}
+            terms = {f"{field.table}.reaction": list(field.drift.values())}
             if stage.time == 0:
-                terms["amplitude"] = [field.gain]
+                terms |= {field.amplitude_key(noise): [gain] for noise, gain in field.gains.items()}
             for key, trees in terms.items():
                 if not _all_finite(Program(trees)(values)):
-                    start = "" if moment.step else ", or change equation.initial"
+                    start = "" if moment.step else f", or change {field.table}.initial"
+                    used = [leaf.field for leaf in state_leaves(*trees)]
+                    name = used[0] if used else field.name
                     return (
-                        f"equation.{key} is not finite for the state at t = {t:.10g}: change it, "
-                        f"as in sqrt(max(u, 0)) for sqrt(u){start}"
+                        f"{key} is not finite for the state at t = {t:.10g}: change it, "
+                        f"as in sqrt(max({name}, 0)) for sqrt({name}){start}"
                     )
     return ""
 

@@ -1,5 +1,6 @@
 """An equation, taken apart into what a step needs. It knows of no scheme and no noise model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -22,7 +23,7 @@ from heatspde._expressions.tree import (
 )
 from heatspde._numerics.space import lifting, modes
 from heatspde._numerics.space.lifting import Walls
-from heatspde._types import Array
+from heatspde._types import AXES, Array
 
 # The padding that makes a product of two fields exact.
 _AUTOMATIC_PADDING = 1.5
@@ -30,9 +31,10 @@ _AUTOMATIC_PADDING = 1.5
 
 @dataclass(frozen=True)
 class FieldEquation:
-    """The equation of one field u: du = (operator u + reaction) dt + amplitude dW.
+    """The equation of one field u: du = (operator u + reaction) dt + Σ amplitude dW.
 
-    If the noise is conserved, the last term is ∇·(amplitude dW).
+    The sum is over noises, which have names, and which fields may share. A field's own noise has
+    the field's name. If the noise is conserved, each term is ∇·(amplitude dW).
     """
 
     name: str
@@ -41,9 +43,29 @@ class FieldEquation:
     #: κΔ - α + L, which the scheme treats mode by mode.
     operator: Operator
     reaction: Term
-    amplitude: Term
+    #: By the name of the noise.
+    amplitudes: Mapping[str, Term]
     conserved: bool = False
     walls: Walls = field(default_factory=dict)
+    #: What messages call the table in which the user wrote the terms, and that of the walls.
+    table: str = "equation"
+    walls_table: str = "walls"
+
+    def wall_key(self, axis: int) -> str:
+        """What messages call the walls of an axis."""
+        return f"{self.walls_table}.{AXES[axis]}"
+
+    def amplitude_key(self, noise: str) -> str:
+        """What messages call the amplitude of a noise."""
+        if list(self.amplitudes) == [self.name]:
+            return f"{self.table}.amplitude"
+        return f"{self.table}.amplitude.{noise}"
+
+    @property
+    def terms(self) -> dict[str, Term]:
+        """The reaction and the amplitudes, by what messages call them."""
+        amplitudes = {self.amplitude_key(noise): term for noise, term in self.amplitudes.items()}
+        return {f"{self.table}.reaction": self.reaction, **amplitudes}
 
     def rates(self, grid: grf.Grid | None = None) -> Array:
         """λ, at which the operator makes each mode decay. It may be complex or negative.
@@ -59,14 +81,15 @@ class FieldEquation:
         return split(self.reaction.tree)
 
     @cached_property
-    def gain(self) -> Node:
-        """The amplitude, as a pointwise tree."""
-        return pointwise(self.amplitude.tree)
+    def gains(self) -> dict[str, Node]:
+        """The amplitudes that are not a plain zero, as pointwise trees."""
+        trees = {noise: pointwise(term.tree) for noise, term in self.amplitudes.items()}
+        return {noise: tree for noise, tree in trees.items() if tree != 0.0}
 
     @property
     def trees(self) -> list[Node]:
-        """All the pointwise trees: those of the drift, and the gain."""
-        return [*self.drift.values(), self.gain]
+        """All the pointwise trees: those of the drift, and the gains."""
+        return [*self.drift.values(), *self.gains.values()]
 
     @property
     def inner_operators(self) -> list[Operator]:
@@ -80,18 +103,18 @@ class FieldEquation:
 
     @property
     def noisy(self) -> bool:
-        """Whether the amplitude is anything but a plain zero."""
-        return self.gain != 0.0
+        """Whether any amplitude is more than a plain zero."""
+        return bool(self.gains)
 
     @property
     def multiplicative(self) -> bool:
-        """Whether the amplitude depends on a field."""
-        return bool(state_leaves(self.gain))
+        """Whether an amplitude depends on a field."""
+        return bool(state_leaves(*self.gains.values()))
 
     @property
-    def uniform_amplitude(self) -> bool:
-        """Whether the amplitude is the same everywhere, so that the noise can stay spectral."""
-        return leaves(self.gain) <= {"t"}
+    def constant_amplitudes(self) -> bool:
+        """Whether every amplitude is a number, or a function of nothing."""
+        return not any(map(leaves, self.gains.values()))
 
     @property
     def linear(self) -> bool:
@@ -107,7 +130,7 @@ class FieldEquation:
     def diagonal(self) -> bool:
         """Whether every step is the same update of each mode alone, which needs no FFT."""
         steady_drift = all(map(is_steady, self.drift.values()))
-        return steady_drift and not self.moving_walls and not leaves(self.gain)
+        return steady_drift and not self.moving_walls and self.constant_amplitudes
 
 
 @dataclass(frozen=True)
@@ -118,6 +141,13 @@ class Equation:
     stratonovich: bool = False
     #: The factor by which the grid is padded for the explicit terms, or None to choose one.
     dealias: float | None = None
+    #: The grid of each noise that is no field's own. A field may have other walls than it.
+    noise_grids: Mapping[str, grf.Grid] = field(default_factory=dict)
+
+    def stays_spectral(self, driven: FieldEquation, noise: str) -> bool:
+        """Whether a noise can be added to a field's modes, without going to the points."""
+        has_same_walls = self.noise_grids.get(noise, driven.grid) == driven.grid
+        return has_same_walls and leaves(driven.gains[noise]) <= {"t"}
 
     def field(self, name: str) -> FieldEquation:
         """The equation of the field with this name."""
@@ -158,7 +188,8 @@ class Equation:
     @property
     def diagonal(self) -> bool:
         """Whether every step is the same update of each mode alone, which needs no FFT."""
-        return all(one.diagonal for one in self.fields)
+        spectral = [self.stays_spectral(one, noise) for one in self.fields for noise in one.gains]
+        return all(spectral) and all(one.diagonal for one in self.fields)
 
     @property
     def calls_python(self) -> bool:

@@ -26,13 +26,13 @@ class Ruin(NamedTuple):
 class Problem:
     """All that a step depends on.
 
-    The increment of step n and member i is √dt times field n of the sampler's stream i. With
+    The increment of step n and member i is √dt times field n of a noise's stream i. With
     `substeps` it is the sum of that many increments of a finer path.
     """
 
     #: The sampler of the config's noise. It also has the run's seed, precision and threads.
     sampler: grf.Sampler
-    #: For each field, its noise: one component, or one for each axis if the noise is conserved.
+    #: Each noise by its name: one component, or one for each axis if the noise is conserved.
     noises: Mapping[str, tuple[NoiseComponent, ...]]
     equation: Equation
     scheme: str
@@ -48,6 +48,10 @@ class Problem:
     def grid(self) -> grf.Grid:
         """The grid of the solution."""
         return self.sampler.grid
+
+    def sampler_of(self, noise: str) -> grf.Sampler:
+        """The sampler of a noise, or that of its first component."""
+        return self.noises[noise][0].sampler
 
     @cached_property
     def plan(self) -> Plan:

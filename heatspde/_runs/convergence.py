@@ -12,7 +12,12 @@ import xarray as xr
 from heatspde._checks.limits import misleading_space_study
 from heatspde._checks.review import review
 from heatspde._config import build
-from heatspde._config.keys.initial_condition import InitialFile, InitialRandom
+from heatspde._config.keys.initial_condition import (
+    InitialCondition,
+    InitialFile,
+    InitialRandom,
+    is_array,
+)
 from heatspde._config.keys.random_fields import RandomField
 from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
@@ -22,7 +27,7 @@ from heatspde._execution.compute import Compute
 from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
-from heatspde._files.initial_state import InitialState, initial_state
+from heatspde._files.initial_state import InitialField, initial_state
 from heatspde._files.own import layout
 from heatspde._files.own.units import UNKNOWN_UNITS, product, unit_attribute
 from heatspde._numerics.measuring.meter import Meter
@@ -139,11 +144,15 @@ def _drawn_by_mode(field: RandomField) -> RandomField:
 
 def _with_shared_modes(config: Config) -> Config:
     """The config with its random fields drawn so that a mode gets the same numbers on any grid."""
-    config = config.replace(noise=_drawn_by_mode(config.noise))
-    initial = config.equation.initial
+    noises = {name: _drawn_by_mode(noise) for name, noise in config.noises.items()}
+    config = config.replace(noise=_drawn_by_mode(config.noise), noises=noises)
+    return config.with_initials(_initial_drawn_by_mode)
+
+
+def _initial_drawn_by_mode(initial: InitialCondition) -> InitialCondition:
     if isinstance(initial, InitialRandom):
-        initial = replace(initial, field=_drawn_by_mode(initial.field))
-    return config.replace("equation", initial=initial)
+        return replace(initial, field=_drawn_by_mode(initial.field))
+    return initial
 
 
 def _budget(config: Config, compute: Compute, refine: str, levels: int) -> budget.Budget:
@@ -189,14 +198,18 @@ def _reviewed(
     return list(map(_Resolution, problems, steps, meters))
 
 
-def _own_initial(finer: Config, coarsest: Config) -> InitialState | None:
-    """The initial state on a finer grid, or None if it has to be taken from the coarsest."""
-    given = coarsest.equation.initial
-    is_data = isinstance(given, InitialFile) or hasattr(given, "__array__")
-    if is_data or finer.grid == coarsest.grid:
-        return None
-    with initial_state(finer) as initial:
-        return initial
+def _is_data(initial: InitialCondition) -> bool:
+    return isinstance(initial, InitialFile) or is_array(initial)
+
+
+def _own_initials(finer: Config, coarsest: Config) -> dict[str, InitialField]:
+    """The fields that have a start on a finer grid. The others take theirs from the coarsest."""
+    if finer.grid == coarsest.grid:
+        return {}
+    without_data = finer.with_initials(lambda initial: 0.0 if _is_data(initial) else initial)
+    with initial_state(without_data) as initial:
+        fields = initial.by_field.items()
+    return {name: own for name, own in fields if not _is_data(finer.unknowns[name].initial)}
 
 
 def _interpolated(name: str, values: Array, source: Problem, target: Problem, time: float) -> Array:
@@ -216,18 +229,17 @@ def _comparing_job(
     size = block_size(resolutions[-1].problem.grid.size)
     coarsest, *finer = (resolution.problem for resolution in resolutions)
     with initial_state(configs[0]) as coarse_initial:
-        finer_initials = [_own_initial(config, configs[0]) for config in configs[1:]]
+        finer_initials = [_own_initials(config, configs[0]) for config in configs[1:]]
         for members in blocks(0, total, size):
             coarse = coarse_initial.fields(members)
             starts = [coarse]
-            for initial, problem in zip(finer_initials, finer, strict=True):
-                if initial:
-                    start = initial.fields(members)
-                else:
-                    start = {
-                        name: _interpolated(name, values, coarsest, problem, 0.0)
-                        for name, values in coarse.items()
-                    }
+            for own, problem in zip(finer_initials, finer, strict=True):
+                start = {}
+                for name, values in coarse.items():
+                    if name in own:
+                        start[name] = own[name].of_members(members, problem.grid, configs[0].dtype)
+                    else:
+                        start[name] = _interpolated(name, values, coarsest, problem, 0.0)
                 starts.append(start)
             function = partial(_compare_levels, resolutions, series_names, starts, members)
             yield Task(function, 0, comparisons.append)
@@ -336,6 +348,7 @@ def _warn_of_poor_order(results: Mapping[str, Array], config: Config, refine: st
 
 
 def _error_variables(
+    config: Config,
     subject: str,
     results: Mapping[str, Array],
     measures: Mapping[str, _ErrorMeasure],
@@ -347,12 +360,12 @@ def _error_variables(
         measure = name.removesuffix("_stderr")
         long_name, unit_power = measures[measure]
         if name != measure:
-            long_name = f"standard error of {layout.result_name(subject, measure)}"
+            long_name = f"standard error of {layout.result_name(config, subject, measure)}"
         is_unknown = unit == UNKNOWN_UNITS and unit_power != 0
         units = UNKNOWN_UNITS if is_unknown else product((unit, unit_power))
         attributes = {"long_name": long_name} | unit_attribute(units)
         dimensions = ("level",) if values.ndim else ()
-        variables[layout.result_name(subject, name)] = xr.Variable(dimensions, values, attributes)
+        variables[layout.result_name(config, subject, name)] = xr.Variable(dimensions, values, attributes)
     return variables
 
 
@@ -364,10 +377,10 @@ def _dataset(
     variables: dict[str, xr.Variable] = {}
     for name in configs[0].field_names:
         unit = layout.unit_of(configs[0], name) or None
-        variables |= _error_variables(name, results[name], _MEASURES, unit)
+        variables |= _error_variables(configs[0], name, results[name], _MEASURES, unit)
     for name, recorded in layout.series_attributes(configs[0]).items():
         unit = recorded.get("units", UNKNOWN_UNITS)
-        variables |= _error_variables(name, results[name], _MEASURES_OF_SERIES, unit)
+        variables |= _error_variables(configs[0], name, results[name], _MEASURES_OF_SERIES, unit)
         # A series is recognised by its formula.
         variables[f"{name}_strong_error"].attrs["formula"] = recorded["long_name"]
     time_steps = [config.time.dt for config in configs]

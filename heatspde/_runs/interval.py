@@ -41,9 +41,9 @@ def advance_and_measure(
     return state, series
 
 
-def summed_noise(problem: Problem, members: range, steps: range, tick: Tick) -> Array:
-    """The sum of the increments of these steps. They are addressed, so they are drawn again."""
-    sampler = problem.sampler
+def summed_noise(problem: Problem, noise: str, members: range, steps: range, tick: Tick) -> Array:
+    """The sum of a noise's increments in these steps. They are addressed, and so drawn again."""
+    sampler = problem.sampler_of(noise)
     step_work = max(len(members) * problem.grid.size, _LEAST_STEP_WORK)
     steps_per_tick = max(1, _WORK_PER_TICK // step_work)
     sums = sampler.coefficients(steps.start, members)
@@ -52,4 +52,4 @@ def summed_noise(problem: Problem, members: range, steps: range, tick: Tick) -> 
         sampler.autoregress(sums, 1.0, 1.0, first, count, members)  # with factors of 1, a sum
         tick(0)
     sums *= math.sqrt(problem.dt)
-    return problem.grid.inverse(sums, overwrite=True, threads=sampler.threads)
+    return sampler.grid.inverse(sums, overwrite=True, threads=sampler.threads)

@@ -16,20 +16,28 @@ from heatspde._config.documents.document import Source
 from heatspde._config.load import load
 from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
-from heatspde._errors import InputError
+from heatspde._errors import InputError, quoted
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
 from heatspde._execution.smaller_runs import smaller_runs
+from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.python_function import PythonFunction, Term
 from heatspde._files.initial_state import initial_state
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.stepper import Stepper, explained
 from heatspde._numerics.timeline import MAX_STEPS, rounded_time
-from heatspde._types import Array, State
+from heatspde._types import SOLE_FIELD, Array, State
 
 # A time counts as that of a step if it is within this share of dt, as a sum of floats would be.
 _STEP_TOLERANCE = 1e-3
+
+#: The increments of the one noise, or those of any noises by their names.
+GivenNoise = ArrayLike | Mapping[str, ArrayLike]
+
+
+class _NoSuchField(InputError, AttributeError):
+    """A field is not there. It is an AttributeError too, so that `hasattr` works for `u`."""
 
 
 class _StateAtStep(NamedTuple):
@@ -67,7 +75,7 @@ def _with_live_functions(problem: Problem) -> Problem:
         return replace(term, live=True) if isinstance(term, PythonFunction) else term
 
     fields = tuple(
-        replace(field, reaction=live(field.reaction), amplitude=live(field.amplitude))
+        replace(field, reaction=live(field.reaction), amplitudes={noise: live(term) for noise, term in field.amplitudes.items()})
         for field in problem.equation.fields
     )
     return replace(problem, equation=replace(problem.equation, fields=fields))
@@ -78,6 +86,7 @@ class Simulation:
 
     It writes no file, and holds all the members in memory. A Python function as the reaction or
     the amplitude is called at every step, so it may read values that you change between steps.
+    The state is `simulation.u`, or with several fields `simulation["a"]`.
 
     Args:
         config: The path of a TOML file, a dict of the same shape, or None for the defaults.
@@ -132,11 +141,10 @@ class Simulation:
         self._problem = saved.problem
         self._shape = saved.shape
         self._members = range(math.prod(saved.shape) // saved.problem.grid.size)
-        #: By step, the user's noise for the present call of `advance`, divided by √dt.
-        self._given_noise: dict[int, Array] = {}
-        given = (NoiseComponent(saved.problem.sampler, given=self._given_noise.__getitem__),)
-        noises = dict.fromkeys(saved.problem.noises, given)
-        self._problem_with_given_noise = replace(saved.problem, noises=noises)
+        #: By noise and step, the user's increments for the present `advance`, divided by √dt.
+        self._given_noise: dict[str, dict[int, Array]] = {name: {} for name in saved.problem.noises}
+        #: By the names of the noises that the user gives, the problem that takes them.
+        self._problems = {frozenset[str](): saved.problem}
         self._restart(saved.problem, saved.start)
 
     def _restart(self, problem: Problem, start: _StateAtStep) -> None:
@@ -152,23 +160,60 @@ class Simulation:
                 self._known = _StateAtStep(self._stepper.fields(), self.step)
         return self._known.state
 
-    def _field(self, name: str) -> Array:
+    def _give_noise(self, dW: GivenNoise, steps: int) -> Problem:
+        """Check and keep the user's increments. The result is the problem that takes them."""
+        by_noise = self._by_noise(dW)
+        checked = {}
+        for name, increments in by_noise.items():
+            if self._problem.noises[name][0].operator != IDENTITY:
+                raise InputError("dW cannot drive conserved noise, which has a part for each axis")
+            label = f"dW[{name!r}]" if isinstance(dW, Mapping) else "dW"
+            checked[name] = self._checked(label, increments, (steps, *self._shape))
+        for name, noise in checked.items():
+            noise /= math.sqrt(self._problem.dt)
+            by_step = noise.reshape(steps, len(self._members), *self.grid.shape)
+            self._given_noise[name].update(enumerate(by_step, self.step))
+        return self._problem_taking(frozenset(by_noise))
+
+    def _by_noise(self, dW: GivenNoise) -> Mapping[str, ArrayLike]:
+        names = list(self._problem.noises)
+        if not names:
+            raise InputError("dW: no field has an amplitude, so there is no noise to replace")
+        if not isinstance(dW, Mapping):
+            if len(names) == 1:
+                return {names[0]: dW}
+            raise InputError(f"dW must be a dict by the noises' names: {', '.join(names)}")
+        for name in dW:
+            if name not in names:
+                raise InputError(f"dW: there is no noise {quoted(name)}, only {', '.join(names)}")
+        return dW
+
+    def _problem_taking(self, given: frozenset[str]) -> Problem:
+        if given not in self._problems:
+            noises = dict(self._problem.noises)
+            for name in given:
+                sampler = self._problem.sampler_of(name)
+                noises[name] = (NoiseComponent(sampler, given=self._given_noise[name].__getitem__),)
+            self._problems[given] = replace(self._problem, noises=noises)
+        return self._problems[given]
+
+    def _require_field(self, name: str) -> None:
+        if name not in self._known.state:
+            known = ", ".join(f"simulation[{own!r}]" for own in self._known.state)
+            raise _NoSuchField(f"there is no field {quoted(name)}: use {known}")
+
+    def __getitem__(self, name: str) -> Array:
+        """A field by its name, in the form of `u`. To change it, assign a new array."""
+        self._require_field(name)
         values = self._state()[name].reshape(self._shape)
         values.flags.writeable = False
         return values
 
-    def _set_field(self, name: str, given: ArrayLike) -> None:
+    def __setitem__(self, name: str, given: ArrayLike) -> None:
+        self._require_field(name)
         values = self._checked(name, given, self._shape).reshape(-1, *self.grid.shape)
         state = {own: values if own == name else self._state()[own] for own in self._known.state}
         self._restart(self._stepper.problem, _StateAtStep(state, self.step))
-
-    def _give_noise(self, dW: ArrayLike, steps: int) -> None:
-        if any(field.conserved for field in self._problem.equation.fields):
-            raise InputError("dW cannot drive conserved noise, which has a part for each axis")
-        noise = self._checked("dW", dW, (steps, *self._shape))
-        noise /= math.sqrt(self._problem.dt)
-        by_step = noise.reshape(steps, len(self._members), *self.grid.shape)
-        self._given_noise.update(enumerate(by_step, self.step))
 
     def _step_at(self, t: float) -> int:
         """The step after which the time is `t`. It is the present one, or a later one."""
@@ -230,13 +275,13 @@ class Simulation:
 
         The array is read-only. To change the state, assign a new array of the same shape.
         """
-        return self._field("u")
+        return self[SOLE_FIELD]
 
     @u.setter
     def u(self, state: ArrayLike) -> None:
-        self._set_field("u", state)
+        self[SOLE_FIELD] = state
 
-    def advance(self, steps: int = 1, *, dW: ArrayLike | None = None) -> None:
+    def advance(self, steps: int = 1, *, dW: GivenNoise | None = None) -> None:
         """Take some steps, also beyond `time.end`. If it fails, nothing has changed.
 
         Args:
@@ -245,15 +290,13 @@ class Simulation:
                 `(steps, *u.shape)`. Those of a Wiener process have a variance proportional to dt.
                 The exponential schemes take it to be white in time, and magnify the short waves
                 of a forcing that is not: put that in the reaction. Conserved noise refuses it.
+                With several noises it is a dict by their names. Any others are drawn as usual.
 
         Raises:
             BlowUpError: The solution stopped being finite.
         """
         steps = scalars.named("steps", scalars.integer, steps, least=0)
-        problem = self._problem
-        if dW is not None:
-            self._give_noise(dW, steps)
-            problem = self._problem_with_given_noise
+        problem = self._problem if dW is None else self._give_noise(dW, steps)
         if problem is not self._stepper.problem:
             self._restart(problem, _StateAtStep(self._state(), self.step))
         known = self._known
@@ -264,9 +307,10 @@ class Simulation:
             ):
                 self._stepper.advance(steps)
         finally:
-            self._given_noise.clear()
+            for by_step in self._given_noise.values():
+                by_step.clear()
 
-    def advance_to(self, t: float, *, dW: ArrayLike | None = None) -> None:
+    def advance_to(self, t: float, *, dW: GivenNoise | None = None) -> None:
         """Take the steps up to a time, as `advance` would.
 
         Args:

@@ -41,8 +41,6 @@ from heatspde._types import Array, Tick
 
 # Up to this many snapshots, syncing each on its own costs too little to matter.
 _FEW_SNAPSHOTS = 200
-# The variable that holds the sum of the noise's increments, if the config asks for it.
-_SUMMED_NOISE = "W"
 
 
 class TrajectoryRun(NamedTuple):
@@ -177,8 +175,8 @@ def _create(
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
             state = initial.fields(members)
             stored = dict(state)
-            if config.output.noise:
-                stored[_SUMMED_NOISE] = np.zeros((len(members), *initial.grid.shape), config.dtype)
+            for name in layout.summed_noises(config):
+                stored[name] = np.zeros((len(members), *initial.grid.shape), config.dtype)
             snapshot.write(_BlockSnapshot(stored, meter.of_fields(0, state)))
         snapshot.commit(0.0)
     held.publish()
@@ -194,17 +192,18 @@ def _even_block_size(config: Config, compute: Compute) -> int:
 
 def _advance_block(
     portable: PortableProblem,
+    summed_noises: Mapping[str, str],
     stored: Mapping[str, Array],
     members: range,
     interval: SnapshotInterval,
     tick: Tick,
 ) -> _BlockSnapshot:
     """The task of a trajectory: from what one snapshot has `stored` of some members to the next."""
-    state = {name: values for name, values in stored.items() if name != _SUMMED_NOISE}
+    state = {name: values for name, values in stored.items() if name not in summed_noises}
     variables, series = advance_and_measure(portable, state, members, interval, tick)
-    if _SUMMED_NOISE in stored:
-        increment = summed_noise(portable.problem, members, interval.steps, tick)
-        variables[_SUMMED_NOISE] = stored[_SUMMED_NOISE] + increment
+    for name, noise in summed_noises.items():
+        increment = summed_noise(portable.problem, noise, members, interval.steps, tick)
+        variables[name] = stored[name] + increment
     return _BlockSnapshot(variables, series)
 
 
@@ -215,6 +214,7 @@ def continue_trajectory(run: TrajectoryRun, timeline: Timeline) -> Job:
     total = config.members or 1
     size = _even_block_size(config, run.compute)
     names = layout.fields(config)
+    summed_noises = layout.summed_noises(config)
     absolute_path = os.path.abspath(run.path)  # the working folder may change
     # After a chosen time the next may be far off, and a snapshot should not wait for that.
     may_sync_in_groups = not timeline.chosen and timeline.snapshots > _FEW_SNAPSHOTS
@@ -225,7 +225,7 @@ def continue_trajectory(run: TrajectoryRun, timeline: Timeline) -> Job:
         def task(members: range, interval: SnapshotInterval, snapshot: _SnapshotWriter) -> Task:
             shape = (len(members), *config.grid.shape)
             stored = {name: file.read_last(name, shape, members.start) for name in names}
-            function = partial(_advance_block, portable, stored, members, interval)
+            function = partial(_advance_block, portable, summed_noises, stored, members, interval)
             return Task(function, math.prod(shape) * len(interval.steps), snapshot.write)
 
         (last_time,) = file.read_last("t", (1,))

@@ -11,7 +11,7 @@ from heatspde._config.documents.toml_text import line_of_key, parse_toml
 from heatspde._config.keys.model_tables import DEFAULT_MODEL, allowed_keys, model_name
 from heatspde._config.reading.mistakes import Mistake, MistakeLog
 from heatspde._config.reading.spelling import spell_name
-from heatspde._config.schema import TABLES_OF_NAMES, Config
+from heatspde._config.schema import Config, holds_names
 from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted, warn
 
@@ -75,7 +75,7 @@ class Document:
         log = MistakeLog(self.mistakes)
         for keys, value in keyed:
             table = _open_table_of(keys, tables)
-            if keys[-1] == "model" and keys[:-1] not in TABLES_OF_NAMES:
+            if keys[-1] == "model" and not holds_names(keys[:-1]):
                 _drop_keys_of_old_model(table, new_model=value)
             table[keys[-1]] = normalise(value, keys, folder="", log=log)
         overridden = self.overridden | {keys for keys, _ in keyed}
@@ -108,10 +108,10 @@ def _open_table_of(keys: tuple[str, ...], tables: dict[str, object]) -> dict[str
     Each table on the way there is replaced by a copy, so that other documents keep theirs.
     """
     table = tables
-    for name in keys[:-1]:
+    for depth, name in enumerate(keys[:-1], 1):
         if isinstance(table.get(name), list):
             raise InputError(f"{'.'.join(keys)}: {name} is a list, which is set as a whole")
-        inner = as_open_table(name, table.get(name))
+        inner = as_open_table(keys[:depth], table.get(name))
         table[name] = inner
         table = inner
     return table

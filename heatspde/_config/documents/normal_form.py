@@ -13,8 +13,9 @@ from heatspde._config.keys.initial_condition import is_array, names_state_file
 from heatspde._config.keys.model_tables import as_model_table, model_name
 from heatspde._config.reading.mistakes import MistakeLog, mistakes_of
 from heatspde._config.reading.spelling import spell_key, spell_name, with_spelled_keys
-from heatspde._config.schema import TABLES_OF_NAMES
+from heatspde._config.schema import holds_names, leads_to_names
 from heatspde._errors import InputError
+from heatspde._types import SOLE_FIELD
 
 _MAX_NESTING = 8
 
@@ -67,15 +68,14 @@ def _with_normal_keys(
 
 def spell_within(keys: tuple[str, ...], typed: object) -> str:
     """The one spelling of a key, which may be dotted, in the table that `keys` lead to."""
-    if keys in TABLES_OF_NAMES:
+    if holds_names(keys):
         return spell_name(typed)
     first, dot, rest = str(typed).partition(".")
     first = spell_key(first)
     if not dot:
         return first
     inner = (*keys, first)
-    may_lead_to_names = any(table[: len(inner)] == inner for table in TABLES_OF_NAMES)
-    rest = spell_within(inner, rest) if may_lead_to_names else spell_key(rest)
+    rest = spell_within(inner, rest) if leads_to_names(inner) else spell_key(rest)
     return f"{first}.{rest}"
 
 
@@ -86,7 +86,7 @@ def _nest_dotted_keys(entries: dict[str, object], keys: tuple[str, ...], log: Mi
         value = entries.pop(dotted)
         name, rest = dotted.split(".", 1)
         given = entries.get(name, {})
-        inner = as_open_table(name, given)
+        inner = as_open_table((*keys, name), given)
         given_is_empty_table = isinstance(given, Mapping) and not given
         would_lose_given = not inner and not given_is_empty_table
         if rest in inner or would_lose_given:
@@ -95,16 +95,18 @@ def _nest_dotted_keys(entries: dict[str, object], keys: tuple[str, ...], log: Mi
             entries[name] = inner | {rest: value}
 
 
-def as_open_table(key: str, value: object) -> dict[str, object]:
-    """A new table that means what the value of a key does, so that more keys can be set in it.
+def as_open_table(keys: tuple[str, ...], value: object) -> dict[str, object]:
+    """A new table that means what the value at `keys` does, so that more keys can be set in it.
 
-    A file's name, a model's name and a model are written out as tables. Any other value that is no
-    table gives an empty one.
+    A file's name, a model's name, a model and an amplitude are written out as tables. Any other
+    value that is no table gives an empty one.
     """
-    holds_names = any(key == keys[-1] for keys in TABLES_OF_NAMES)
-    if holds_names and isinstance(value, Mapping):
+    if leads_to_names(keys) and isinstance(value, Mapping):
         return dict(value)
-    if _is_initial_file(key, value):
+    if holds_names(keys) and keys[-1] == "amplitude" and value is not None:
+        own_noise = keys[1] if keys[0] == "fields" else SOLE_FIELD
+        return {own_noise: value}
+    if _is_initial_file(keys[-1], value):
         return {"file": value}
     with contextlib.suppress(InputError):
         if isinstance(value, str):

@@ -4,11 +4,14 @@ A formula is parsed here only to be checked. The config keeps its text, which a 
 """
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
+from heatspde._config.reading.mistakes import MistakeLog
+from heatspde._config.reading.sections import read_entries
+from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.splitting import as_operators, pointwise, split
 from heatspde._expressions.tree import Node, leaves, state_leaves
@@ -16,20 +19,23 @@ from heatspde._expressions.tree import Node, leaves, state_leaves
 #: The text of a formula, or its value if that is a constant.
 Formula = float | str
 FormulaOrFunction = Formula | Callable[..., object]
+#: That of a field's own noise, or one for each of some noises by their names.
+Amplitude = FormulaOrFunction | Mapping[str, FormulaOrFunction]
 
 
 def read_diffusivity(value: object, context: Context) -> float:
     """A constant that is not negative."""
     if _varies(value, context):
-        term = " + ".join(f"d{axis}(({value})*d{axis}(u))" for axis in context.axes)
-        raise _belongs_in_reaction(value, term)
+        own = context.own_field
+        term = " + ".join(f"d{axis}(({value})*d{axis}({own}))" for axis in context.axes)
+        raise _belongs_in_reaction(value, term, context)
     return scalars.number(value, context, least=0)
 
 
 def read_damping(value: object, context: Context) -> float:
     """A constant that is not negative."""
     if _varies(value, context):
-        raise _belongs_in_reaction(value, f"-({value})*u")
+        raise _belongs_in_reaction(value, f"-({value})*{context.own_field}", context)
     return scalars.number(value, context, least=0)
 
 
@@ -40,10 +46,10 @@ def _varies(value: object, context: Context) -> bool:
     return False
 
 
-def _belongs_in_reaction(value: object, term: str) -> InputError:
+def _belongs_in_reaction(value: object, term: str, context: Context) -> InputError:
     return InputError(
         f"must be a constant, but {quoted(value)} varies. Set it to 0, and add this to "
-        f'equation.reaction: "{term}"'
+        f'{context.own_table}.reaction: "{term}"'
     )
 
 
@@ -52,7 +58,20 @@ def read_reaction(value: object, context: Context) -> FormulaOrFunction:
     return _read_term(value, context, context.variables, check=split)
 
 
-def read_amplitude(value: object, context: Context) -> FormulaOrFunction:
+def read_amplitude(value: object, context: Context) -> Amplitude:
+    """One amplitude, or a table of them. A table of the own noise alone is that one amplitude."""
+    if not isinstance(value, Mapping) or read_placeholder(value):
+        return _read_one_amplitude(value, context)
+    log = MistakeLog()
+    entries = spelled_table(value, spell_name)
+    by_noise = read_entries(entries, lambda noise: _read_one_amplitude, context, log)
+    log.raise_if_any()
+    if by_noise.keys() <= {context.own_field}:
+        return by_noise.get(context.own_field, 0.0)
+    return by_noise
+
+
+def _read_one_amplitude(value: object, context: Context) -> FormulaOrFunction:
     """A term in any of the variables. An operator may wrap only a field."""
     return _read_term(value, context, context.variables, check=pointwise)
 
@@ -63,19 +82,24 @@ def read_profile(value: object, context: Context) -> FormulaOrFunction:
 
 
 def read_linear(value: object, context: Context) -> Formula:
-    """A sum of constants times u and its derivatives."""
+    """A sum of constants times the table's own field and its derivatives."""
+    own = context.own_field
+    example = f'"-0.3*dx({own})"'
     if callable(value):
-        raise InputError('must be a formula such as "-0.3*dx(u)"; a function belongs in reaction')
+        raise InputError(f"must be a formula such as {example}; a function belongs in reaction")
     tree = _parse(value, context, context.variables)
-    if as_operators(tree) is not None:
+    others = [leaf.field for leaf in state_leaves(tree) if leaf.field != own]
+    if others:
+        cause = f"has a term in another field, {others[0]}"
+    elif as_operators(tree) is not None:
         return _formula_to_keep(value, tree)
-    if leaves(tree) and leaves(tree) == set(state_leaves(tree)):
-        cause = "is not linear in u"
+    elif leaves(tree) and leaves(tree) == set(state_leaves(tree)):
+        cause = f"is not linear in {own}"
     else:
-        cause = "has a coefficient that varies, or a part without u"
+        cause = f"has a coefficient that varies, or a part without {own}"
     raise InputError(
-        f"{quoted(value)} {cause}. It takes a sum of constants times u and its derivatives, as "
-        'in "-0.3*dx(u)": move the rest to equation.reaction'
+        f"{quoted(value)} {cause}. It takes a sum of constants times {own} and its derivatives, "
+        f"as in {example}: move the rest to {context.own_table}.reaction"
     )
 
 

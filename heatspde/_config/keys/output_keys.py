@@ -1,7 +1,6 @@
 """Readers for what [output] asks a run to record: series, and chosen times."""
 
-import re
-
+from heatspde._config.keys.named_tables import TRAJECTORY_VARIABLES, require_plain_name
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context, ValueReader
 from heatspde._config.reading.mistakes import MistakeLog
@@ -9,14 +8,11 @@ from heatspde._config.reading.sections import read_entries
 from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
 from heatspde._numerics.timeline import Chosen
-from heatspde._types import AXES
 
 _MAX_TIMES = 100_000
 _MAX_SERIES = 1000
 
-# A series may be named neither like another variable of a trajectory,
-_TRAJECTORY_VARIABLES = ("W", "t", "t_series", *AXES, "member", "end", "blew_up", "checksum")
-# nor like a key whose text is taken for a path wherever it stands.
+# A series may not be named like a key whose text is taken for a path wherever it stands.
 _PATH_KEYS = ("file", "initial")
 
 
@@ -55,9 +51,8 @@ def read_series(value: object, context: Context) -> dict[str, str]:
 
 
 def _require_free_name(name: str, context: Context) -> None:
-    if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
-        raise InputError("a name is up to 64 of a-z, A-Z, 0-9 and _, and starts with a letter")
-    if name in (*context.field_names, *_TRAJECTORY_VARIABLES, *_PATH_KEYS):
+    require_plain_name(name)
+    if name in (*context.field_names, *TRAJECTORY_VARIABLES, *_PATH_KEYS):
         raise InputError(f"the name {name} is taken: choose another")
 
 

@@ -8,7 +8,7 @@ from heatspde._expressions.expression import Expression
 from heatspde._expressions.python_function import PythonFunction
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.scope import Scope
-from heatspde._types import AXES
+from heatspde._types import AXES, SOLE_FIELD
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Context:
     parameters: Mapping[str, float] = field(default_factory=dict)
     #: The number of axes. None if `grid.shape` is itself wrong, and then any number is allowed.
     ndim: int | None = None
-    field_names: tuple[str, ...] = ("u",)
+    field_names: tuple[str, ...] = (SOLE_FIELD,)
     #: The keys that lead to the value that is being read.
     path: tuple[str, ...] = ()
     #: False for a value that is no part of a config, and so can use no parameters.
@@ -27,6 +27,16 @@ class Context:
     def inside(self, key: str) -> Self:
         """The context of one entry of the table that is being read."""
         return replace(self, path=(*self.path, key))
+
+    @property
+    def own_field(self) -> str:
+        """The field whose table is being read."""
+        return self.path[1] if self.path[:1] == ("fields",) else SOLE_FIELD
+
+    @property
+    def own_table(self) -> str:
+        """The heading of that table."""
+        return f"fields.{self.own_field}" if self.path[:1] == ("fields",) else "equation"
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from heatspde._config.keys.python_objects import read_placeholder
-from heatspde._config.schema import Config
+from heatspde._config.schema import Config, dotted_key
 from heatspde._errors import quoted
-from heatspde._files.checkpoints.python_functions import dotted_key
 
 
 def _without_function_names(value: object) -> object:

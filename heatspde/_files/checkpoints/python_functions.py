@@ -14,11 +14,6 @@ _ATTRIBUTE = "function_values"
 _TOLERANCE = 1e-6
 
 
-def dotted_key(name: str) -> str:
-    """Where one of `Config.python_keys` stands in a config."""
-    return name if name == "noise" else f"equation.{name}"
-
-
 def function_attributes(config: Config, problem: Problem) -> dict[str, str]:
     """The attribute that holds the values of a run's Python functions, if it has any."""
     values = fingerprint(config, problem)

@@ -14,7 +14,10 @@ from heatspde._files.disk.paths import as_argument
 def resume_command(path: str, config: Config, **arguments: object) -> str:
     """What to type to resume a run. One made with Python functions takes a call."""
     if config.python_keys:
-        arguments |= dict.fromkeys(config.python_keys, "...")
+        dotted = [name for name in config.python_keys if "." in name]
+        arguments |= {name: "..." for name in config.python_keys if name not in dotted}
+        if dotted:
+            arguments["functions"] = "{" + ", ".join(f"{name!r}: ..." for name in dotted) + "}"
         keywords = ", ".join(f"{name}={value}" for name, value in arguments.items())
         return f"heatspde.resume({path!r}, {keywords})"
     flags = "".join(f" --{name} {value}" for name, value in arguments.items())

@@ -23,13 +23,15 @@ from heatspde._expressions.reductions import Measure
 from heatspde._expressions.tree import StateLeaf
 from heatspde._files.disk.record_file import Variable
 from heatspde._files.own.units import product
-from heatspde._types import AXES, Array
+from heatspde._types import AXES, SOLE_FIELD, Array
 from heatspde._version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2
+#: The newest format. A file has it only if it needs it, so that earlier releases read the others.
+FORMAT_VERSION = 3
+_FORMAT_OF_ONE_EQUATION = 2
 
 _TITLES = {
     "trajectory": "Trajectory of the stochastic heat equation",
@@ -40,9 +42,6 @@ _TITLES = {
     "sweep": "Sweep of the stochastic heat equation",
 }
 KINDS = tuple(_TITLES)
-
-#: The field of a config with one equation. Results about it go by their bare names.
-SOLE_FIELD = "u"
 
 #: What a moments file tells of a field, with the long name of each.
 STATISTICS = {
@@ -67,6 +66,13 @@ class Layout(NamedTuple):
     variables: dict[str, Variable]
 
 
+def format_version(config: Config | None) -> int:
+    """The oldest format that can hold the results of a config."""
+    if config is not None and (config.fields or config.noises):
+        return FORMAT_VERSION
+    return _FORMAT_OF_ONE_EQUATION
+
+
 def attributes(kind: str, config: Config | None) -> Attributes:
     """The global attributes. There is no time stamp, so that equal runs give equal files."""
     result = {
@@ -74,12 +80,23 @@ def attributes(kind: str, config: Config | None) -> Attributes:
         "title": _TITLES[kind],
         "history": f"created by heatspde {__version__}",
         "kind": kind,
-        "format_version": str(FORMAT_VERSION),
+        "format_version": str(format_version(config)),
         "heatspde_version": __version__,
     }
     if config is not None:
         result["seed"] = str(config.seed)  # as text: integer attributes wrap past 2³¹
         result["config"] = config.to_json()
+        if config.fields:
+            result["fields"] = " ".join(config.field_names)
+    return result
+
+
+def attributes_like(kind: str, dataset: "xr.Dataset") -> Attributes:
+    """The global attributes of a dataset without a config, which holds the fields of another."""
+    result = attributes(kind, None)
+    if "fields" in dataset.attrs:
+        result["fields"] = str(dataset.attrs["fields"])
+        result["format_version"] = str(FORMAT_VERSION)
     return result
 
 
@@ -98,27 +115,34 @@ def field(long_name: str, seed: int | None, unit: str | None = None, power: int 
 
 def fields(config: Config) -> list[str]:
     """The variables of a trajectory that hold a field at each snapshot."""
-    names = list(config.field_names)
-    if config.output.noise:
-        names.append("W")
-    return names
+    return [*config.field_names, *summed_noises(config)]
+
+
+def summed_noises(config: Config) -> dict[str, str]:
+    """The variables of a trajectory that hold the sums of increments, each with its noise."""
+    if not config.output.noise:
+        return {}
+    bare = () if config.fields else (SOLE_FIELD,)
+    return {"W" if noise in bare else f"W_{noise}": noise for noise in config.noise_names}
 
 
 def field_names_of(dataset: "xr.Dataset") -> tuple[str, ...]:
     """The unknowns that a dataset was written with, without reading its config.
 
-    Formats 1 and 2 have the one field, so they do not list them.
+    One that was made from [equation] does not list them.
     """
-    return (SOLE_FIELD,)
+    return tuple(str(dataset.attrs.get("fields", SOLE_FIELD)).split())
 
 
-def result_name(field_name: str, quantity: str) -> str:
-    """The variable that holds a quantity of a field, in a moments file or an analysis.
+def result_name(source: "Config | xr.Dataset", field_name: str, quantity: str) -> str:
+    """The variable that holds a quantity of a field, in the results of a config or in a dataset.
 
-    >>> result_name("u", "mean"), result_name("a", "mean")
-    ('mean', 'a_mean')
+    It starts with the field's name, as a_mean does. But those of [equation] go by their bare names.
     """
-    return quantity if field_name == SOLE_FIELD else f"{field_name}_{quantity}"
+    has_fields = bool(source.fields) if isinstance(source, Config) else "fields" in source.attrs
+    if field_name == SOLE_FIELD and not has_fields:
+        return quantity
+    return f"{field_name}_{quantity}"
 
 
 def space(grid: grf.Grid, unit: str | None = None) -> Layout:
@@ -150,9 +174,9 @@ def trajectory(config: Config, series_times: Array | None = None) -> Layout:
         solution = field("solution", config.seed, unit_of(config, name))
         variables[name] = Variable(of_snapshots, config.dtype, solution)
     variables["checksum"] = _counter(("t",), "checksum of the snapshot, its time and the config")
-    if config.output.noise:
+    for name in summed_noises(config):
         summed_noise = field("sum of the increments of the noise", config.seed)
-        variables["W"] = Variable(of_snapshots, config.dtype, _unit_unknown(summed_noise, config))
+        variables[name] = Variable(of_snapshots, config.dtype, _unit_unknown(summed_noise, config))
 
     if config.output.series:
         dimensions["t_series"] = 1 if series_times is None else len(series_times)
@@ -174,11 +198,11 @@ def moments(config: Config) -> Layout:
     }
     for name in config.field_names:
         initial = described("initial mean", unit_of(config, name))
-        variables[result_name(name, "initial")] = Variable(tuple(axes), "f8", initial)
+        variables[result_name(config, name, "initial")] = Variable(tuple(axes), "f8", initial)
     variables["t"] = _time(config)
     for name in config.field_names:
         for quantity, own in _moment_attributes(config, name).items():
-            variables[result_name(name, quantity)] = Variable(("t", *axes), "f8", own)
+            variables[result_name(config, name, quantity)] = Variable(("t", *axes), "f8", own)
     series = series_moments(config)
     return Layout({"t": None, **axes, **series.dimensions}, variables | series.variables)
 
@@ -230,8 +254,9 @@ def _series_time(config: Config, times: Array | None = None) -> Variable:
 
 
 def unit_of(config: Config, field_name: str) -> str | None:
-    """A field's unit, which the config gives under the field's name."""
-    return getattr(config.units, field_name, None)
+    """A field's unit. None if it has none, or is no field of the config."""
+    section = config.unknowns.get(field_name)
+    return section.unit if section else None
 
 
 def _power_of_unit(statistic: str) -> int:

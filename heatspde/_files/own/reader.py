@@ -101,7 +101,7 @@ def _require_variables(dataset: "xr.Dataset", name: str, kind: str) -> None:
     """Refuse a dataset without the variables that every use of its kind needs."""
     field_names = layout.field_names_of(dataset)
     statistics = [
-        layout.result_name(field_name, statistic)
+        layout.result_name(dataset, field_name, statistic)
         for field_name in field_names
         for statistic in ("mean", "variance")
     ]
@@ -109,7 +109,7 @@ def _require_variables(dataset: "xr.Dataset", name: str, kind: str) -> None:
         "trajectory": [*field_names, "t"],
         "moments": [*statistics, "t"],
         "noise": ["field"],
-        "convergence": ["strong_error"],
+        "convergence": [layout.result_name(dataset, name, "strong_error") for name in field_names],
     }
     for variable in needed.get(kind, []):
         if variable not in dataset.variables:

@@ -153,7 +153,7 @@ def as_run(selection: "xr.Dataset") -> "xr.Dataset":
     """A selection from `each_point`, trimmed, and with the attributes of its run's own file."""
     (point,) = _listed(selection, "the dataset")
     run = trimmed(selection)
-    run.attrs = layout.attributes("trajectory", None) | {"config": point.config}
+    run.attrs = layout.attributes_like("trajectory", selection) | {"config": point.config}
     return run
 
 

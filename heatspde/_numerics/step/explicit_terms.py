@@ -1,52 +1,25 @@
 """The terms that a scheme treats explicitly, as pointwise trees: the reaction and the noise."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 import grf
-from heatspde._expressions.calculus import chain, differentiate
 from heatspde._expressions.operators import Operator
 from heatspde._expressions.program import evaluate
 from heatspde._expressions.scope import positions
-from heatspde._expressions.tree import Node, StateLeaf, Table, apply, leaves, product, rewrite
-from heatspde._numerics.equation import FieldEquation
+from heatspde._expressions.tree import Node, Table, leaves, rewrite
 from heatspde._numerics.space import modes
-from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._types import Array
 
 
-class NoiseCorrections(NamedTuple):
-    """The terms by which noise whose amplitude g depends on the field differs from plain Itô."""
-
-    #: ½·g·g′·E[ΔW²], which is dt times a drift.
-    stratonovich: Node
-    #: ½·g·g′·(ΔW² - E[ΔW²]), which is noise.
-    milstein: Node
+def noise_leaf(noise: str, component: int) -> str:
+    """The leaf that stands for one component of a noise. No user can type it."""
+    return f"dW {noise} {component}"
 
 
-def noise_leaf(field: str, number: int) -> str:
-    """The leaf that stands for one component of a field's noise. No user can type it."""
-    return f"dW {field} {number}"
-
-
-def noise_corrections(
-    field: FieldEquation,
-    components: Sequence[NoiseComponent],
-    increment: Node,
-    dt: float,
-    fine: grf.Grid,
-) -> NoiseCorrections:
-    """Both corrections, on the padded grid, for noise of one component whose ΔW is `increment`."""
-    (component,) = components
-    variance = _pointwise_variance(component.sampler, fine)
-    expected_square = Table(dt * variance) if variance.size > 1 else dt * float(variance.item())
-    half_slope = product(0.5, differentiate(field.gain, StateLeaf(field.name)))
-    # √u has an infinite slope where it vanishes, and there this product is zero.
-    strength = chain(half_slope, field.gain)
-    excess = apply("-", product(increment, increment), expected_square)
-    return NoiseCorrections(product(strength, expected_square), product(strength, excess))
+def expected_square(sampler: grf.Sampler, dt: float, fine: grf.Grid) -> Node:
+    """E[ΔW²] at the points of `fine`, which is the sampler's grid with its padding."""
+    variance = _pointwise_variance(sampler, fine)
+    return Table(dt * variance) if variance.size > 1 else dt * float(variance.item())
 
 
 def _pointwise_variance(sampler: grf.Sampler, fine: grf.Grid) -> Array:

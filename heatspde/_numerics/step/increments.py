@@ -1,15 +1,25 @@
 """The noise of each step. docs/stream.md states its addresses."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import grf
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._numerics.space import modes
-from heatspde._types import Array
+from heatspde._types import SOLE_FIELD, Array
 
 # The components of conserved noise lie this far apart in a stream, beyond the reach of any run.
 _COMPONENT_STRIDE = 2**56
+_SEED_BYTES = 16
+
+
+def seed_of_noise(seed: int, name: str) -> int:
+    """The seed of the noise with this name, in a run with this seed."""
+    if name == SOLE_FIELD:
+        return seed
+    digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
+    return int.from_bytes(digest[:_SEED_BYTES], "big")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """From an equation, its noise and a scheme's table to the plan of a step."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,16 +12,17 @@ import numpy as np
 
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.program import Program
-from heatspde._expressions.tree import Node, is_steady, leaves, product, state_leaves, total
+from heatspde._expressions.tree import Node, apply, is_steady, leaves, product, state_leaves, total
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.space import lifting, modes
 from heatspde._numerics.step.explicit_terms import (
-    noise_corrections,
+    expected_square,
     noise_leaf,
     source_spectrum,
     tabulated,
 )
 from heatspde._numerics.step.increments import NoiseComponent
+from heatspde._numerics.step.noise_coupling import response
 from heatspde._numerics.step.plan import (
     AdditiveNoise,
     Carried,
@@ -37,6 +39,8 @@ from heatspde._types import Array
 
 #: Pointwise trees, by the outer operator that acts on their sum. Each sum takes one transform.
 _Terms = dict[Operator, list[Node]]
+#: The components of each noise, by its name.
+_Noises = Mapping[str, Sequence[NoiseComponent]]
 
 
 @dataclass(frozen=True)
@@ -51,17 +55,13 @@ class StepSettings:
 
 
 @np.errstate(all="ignore")  # what overflows shows as a blow-up
-def make_plan(
-    equation: Equation, noises: Mapping[str, Sequence[NoiseComponent]], settings: StepSettings
-) -> Plan:
-    """The plan of a step, given the components of each field's noise."""
-    planners = [
-        _FieldPlanner(equation, field, noises[field.name], settings) for field in equation.fields
-    ]
+def make_plan(equation: Equation, noises: _Noises, settings: StepSettings) -> Plan:
+    """The plan of a step."""
+    planners = [_FieldPlanner(equation, field, noises, settings) for field in equation.fields]
     stages = []
     for number, stage in enumerate(settings.scheme.stages):
         updates = {planner.field.name: planner.update(number) for planner in planners}
-        planned = _joined(stage.time, updates, equation)
+        planned = _joined(stage.time, updates, equation, noises)
         # Without a reaction, a stage that only corrects the reaction has nothing to do.
         if planned.carried or planned.outputs or planned.sources or planned.forcings:
             stages.append(planned)
@@ -79,7 +79,6 @@ def make_plan(
 class _FieldUpdate(NamedTuple):
     """One field's share of a `PlannedStage`."""
 
-    noise_inputs: list[Input]
     carried: list[Carried]
     outputs: list[Output]
     additive: list[AdditiveNoise]
@@ -87,7 +86,9 @@ class _FieldUpdate(NamedTuple):
     forcing: WallForcing | None
 
 
-def _joined(time: float, updates: Mapping[str, _FieldUpdate], equation: Equation) -> PlannedStage:
+def _joined(
+    time: float, updates: Mapping[str, _FieldUpdate], equation: Equation, noises: _Noises
+) -> PlannedStage:
     """The stage that updates all the fields. An input that several need is transformed once."""
     outputs = tuple(output for update in updates.values() for output in update.outputs)
     inputs = []
@@ -95,8 +96,7 @@ def _joined(time: float, updates: Mapping[str, _FieldUpdate], equation: Equation
         grid = equation.field(leaf.field).grid
         move = modes.Transfer(grid, modes.after_operator(equation.padded(grid), leaf.operator))
         inputs.append(Input(leaf, leaf.field, modes.symbol(leaf.operator, grid) * move.scale, move))
-    for update in updates.values():
-        inputs += update.noise_inputs
+    inputs += _noise_inputs(outputs, equation, noises)
     return PlannedStage(
         time=time,
         inputs=tuple(inputs),
@@ -106,6 +106,20 @@ def _joined(time: float, updates: Mapping[str, _FieldUpdate], equation: Equation
         sources={name: one.source for name, one in updates.items() if one.source is not None},
         forcings={name: one.forcing for name, one in updates.items() if one.forcing},
     )
+
+
+def _noise_inputs(outputs: Sequence[Output], equation: Equation, noises: _Noises) -> list[Input]:
+    """The components of noise that some outputs need at the points."""
+    needed = {leaf for output in outputs for leaf in leaves(output.tree)}
+    inputs = []
+    for noise, components in noises.items():
+        for number, component in enumerate(components):
+            leaf = noise_leaf(noise, number)
+            if leaf in needed:
+                grid = component.sampler.grid
+                move = modes.Transfer(grid, equation.padded(grid))
+                inputs.append(Input(leaf, component, np.full((1,) * grid.ndim, move.scale), move))
+    return inputs
 
 
 class _FieldPlanner:
@@ -119,12 +133,12 @@ class _FieldPlanner:
         self,
         equation: Equation,
         field: FieldEquation,
-        noise: Sequence[NoiseComponent],
+        noises: _Noises,
         settings: StepSettings,
     ) -> None:
         self.field = field
         self._equation = equation
-        self._noise = noise if field.noisy else ()
+        self._noises = noises
         self._settings = settings
         self._stages = settings.scheme.stages
         self._fine = equation.padded(field.grid)
@@ -146,10 +160,7 @@ class _FieldPlanner:
         carried = self._carried(number)
         outputs = self._outputs(number)
         additive = self._additive_noise() if number == 0 else []
-        noise_inputs = self._noise_inputs() if number == 0 else []
-        return _FieldUpdate(
-            noise_inputs, carried, outputs, additive, self._source(number), self._forcing(number)
-        )
+        return _FieldUpdate(carried, outputs, additive, self._source(number), self._forcing(number))
 
     def _contributions(
         self, number: int, weights: Mapping[int, Weight], symbol: Array | None = None
@@ -200,26 +211,51 @@ class _FieldPlanner:
         for outer, tree in field.drift.items():
             if not is_steady(tree):
                 drift[outer].append(product(settings.dt, tree))
-        if field.uniform_amplitude:
-            return drift, noise
 
         # Noise that joins the drift is summed with it, before their one transform.
         joined = drift if settings.scheme.noise_joins_drift else noise
-        for number, component in enumerate(self._noise):
-            joined[component.operator].append(product(field.gain, self._increment(number)))
-        if field.multiplicative and (self._equation.stratonovich or settings.milstein):
-            corrections = noise_corrections(
-                field, self._noise, self._increment(0), settings.dt, self._fine
-            )
-            if self._equation.stratonovich:
-                drift[IDENTITY].append(corrections.stratonovich)
-            if settings.milstein:
-                joined[IDENTITY].append(corrections.milstein)
+        for name, gain in field.gains.items():
+            if self._equation.stays_spectral(field, name):
+                continue
+            for number, component in enumerate(self._noises[name]):
+                joined[component.operator].append(product(gain, self._increment(name, number)))
+        if self._equation.stratonovich and (correction := self._stratonovich_term()) != 0.0:
+            drift[IDENTITY].append(correction)
+        if settings.milstein and (correction := self._milstein_term()) != 0.0:
+            joined[IDENTITY].append(correction)
         return drift, noise
 
-    def _increment(self, component: int) -> Node:
-        """ΔW of one component of the noise, at the points."""
-        return product(self._root_dt, noise_leaf(self.field.name, component))
+    def _increment(self, noise: str, component: int = 0) -> Node:
+        """ΔW of one component of a noise, at the points."""
+        return product(self._root_dt, noise_leaf(noise, component))
+
+    def _expected_square(self, noise: str) -> Node:
+        """E[ΔW²] of a noise that has one component, at the points."""
+        (component,) = self._noises[noise]
+        fine = self._equation.padded(component.sampler.grid)
+        return expected_square(component.sampler, self._settings.dt, fine)
+
+    def _stratonovich_term(self) -> Node:
+        """dt times the drift by which Stratonovich's noise differs from Itô's."""
+        terms = []
+        for noise in self.field.gains:
+            rate = response(self._equation, self.field, noise, to=noise)
+            if rate != 0.0:
+                terms.append(product(0.5, rate, self._expected_square(noise)))
+        return total(terms)
+
+    def _milstein_term(self) -> Node:
+        """The noise of second order in ΔW, for noises that commute."""
+        terms = []
+        for noise, other in itertools.product(self.field.gains, repeat=2):
+            rate = response(self._equation, self.field, noise, to=other)
+            if rate == 0.0:
+                continue
+            excess = product(self._increment(noise), self._increment(other))
+            if noise == other:
+                excess = apply("-", excess, self._expected_square(noise))
+            terms.append(product(0.5, rate, excess))
+        return total(terms)
 
     def _pointwise_sums(self, terms: _Terms) -> dict[Operator, Node]:
         """The sum under each outer operator, ready for the pointwise program."""
@@ -253,34 +289,25 @@ class _FieldPlanner:
         symbol = modes.outer_symbol(outer, self.field.grid) * move.scale
         return Output(tree, move, self._contributions(number, weights, symbol))
 
-    def _noise_inputs(self) -> list[Input]:
-        """The noise at the points, if its amplitude varies in space."""
-        if self.field.uniform_amplitude:
-            return []
-        inputs = []
-        for number, component in enumerate(self._noise):
-            target = modes.after_operator(self._fine, component.operator)
-            move = modes.Transfer(component.sampler.grid, target)
-            symbol = np.full((1,) * target.ndim, move.scale)
-            inputs.append(Input(noise_leaf(self.field.name, number), component, symbol, move))
-        return inputs
-
     def _additive_noise(self) -> list[AdditiveNoise]:
-        """The noise in the modes, if its amplitude is the same everywhere."""
-        if not self.field.uniform_amplitude:
-            return []
-        gain = tabulated(self.field.gain, self._fine)
+        """The noises that need no points."""
+        return [
+            self._additive_component(component, gain)
+            for noise, gain in self.field.gains.items()
+            if self._equation.stays_spectral(self.field, noise)
+            for component in self._noises[noise]
+        ]
+
+    def _additive_component(self, component: NoiseComponent, gain: Node) -> AdditiveNoise:
+        gain = tabulated(gain, self._fine)
         scale = self._root_dt
         if isinstance(gain, float):
             scale *= gain
             gain = 1.0
-        additive = []
-        for component in self._noise:
-            move = modes.Transfer(component.sampler.grid, self.field.grid)
-            symbol = modes.outer_symbol(component.operator, self.field.grid) * scale
-            contributions = self._contributions(0, self._noise_weights(), symbol)
-            additive.append(AdditiveNoise(component, move, gain, contributions))
-        return additive
+        move = modes.Transfer(component.sampler.grid, self.field.grid)
+        symbol = modes.outer_symbol(component.operator, self.field.grid) * scale
+        contributions = self._contributions(0, self._noise_weights(), symbol)
+        return AdditiveNoise(component, move, gain, contributions)
 
     @cached_property
     def _wall_source(self) -> Node:

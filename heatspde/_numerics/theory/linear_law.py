@@ -72,7 +72,9 @@ def _explicit_symbol(problem: Problem, field: FieldEquation) -> Array | None:
 def has_closed_form(problem: Problem) -> bool:
     """Whether there is one field, whose modes are independent and have no terms in t."""
     field, *others = problem.equation.fields
-    if others or field.moving_walls or leaves(field.gain):
+    if others or field.moving_walls or not field.constant_amplitudes:
+        return False
+    if not all(problem.equation.stays_spectral(field, noise) for noise in field.gains):
         return False
     if any("t" in leaves(tree) for tree in field.drift.values()):
         return False
@@ -96,10 +98,10 @@ def _source(problem: Problem, field: FieldEquation) -> Array | None:
     return source if source.any() else None
 
 
-def forcing(problem: Problem, field: FieldEquation) -> Array:
-    """The variance that each mode of a field gains per unit time, from noise of unit amplitude."""
+def forcing(problem: Problem, field: FieldEquation, noise: str) -> Array:
+    """The variance that each mode of a field gains per unit time, from a noise at amplitude 1."""
     gains = []
-    for component in problem.noises[field.name]:
+    for component in problem.noises[noise]:
         move = modes.Transfer(component.sampler.grid, field.grid)
         symbol = modes.outer_symbol(component.operator, field.grid)
         gains.append(np.abs(symbol) ** 2 * move(component.sampler.mode_variances()))
@@ -142,7 +144,9 @@ class Dynamics:
         #: The rate at which each mode decays, by the operator and the reaction together.
         self.rates = implicit_rates - explicit
         self._source = _source(problem, field)
-        self._forcing = float(evaluate(field.gain, {})) ** 2 * forcing(problem, field)
+        self._forcing = np.zeros(field.grid.spectral_shape)
+        for noise, gain in field.gains.items():
+            self._forcing += float(evaluate(gain, {})) ** 2 * forcing(problem, field, noise)
 
         step = SCHEMES[problem.scheme].linear_step(self.dt * implicit_rates, self.dt * explicit)
         self._span = step.source * self.dt

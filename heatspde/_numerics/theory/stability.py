@@ -205,10 +205,10 @@ class _Linearisation:
             inner = _operator_on(term.inner, StateLeaf(field.name))
             parts.append(_operator_on(term.outer, product(Table(term.slopes), inner)))
         reaction = Expression(total(parts))
-        linear = replace(field, reaction=reaction, amplitude=Expression(0.0), walls={})
+        linear = replace(field, reaction=reaction, amplitudes={}, walls={})
         equation = Equation((linear,), dealias=self._problem.equation.padding)
         settings = StepSettings(self._scheme, dt, 1, milstein=False, dtype=np.dtype(np.float64))
-        return make_plan(equation, {field.name: ()}, settings)
+        return make_plan(equation, {}, settings)
 
 
 def _operator_on(operator: Operator, tree: Node) -> Node:
@@ -243,13 +243,15 @@ def explicit_advice(problem: Problem, state: State, t: float) -> str:
             remedy = "An odd derivative along an axis with walls has to stay there"
         elif any(term.operator != IDENTITY or field.linear for term in constant):
             remedy = (
-                "A term that is linear with constant coefficients belongs in equation.linear "
+                f"A term that is linear with constant coefficients belongs in {field.table}.linear "
                 "instead, where any dt is stable"
             )
         else:
-            remedy = "Or add a term's typical linear part to equation.linear, and subtract it here"
+            remedy = (
+                f"Or add a term's typical linear part to {field.table}.linear, and subtract it here"
+            )
         return (
-            "equation.reaction is explicit, and here needs a time.dt of "
+            f"{field.table}.reaction is explicit, and here needs a time.dt of "
             f"about {_first_digit(dt):.1g} or less. {remedy}"
         )
     return ""

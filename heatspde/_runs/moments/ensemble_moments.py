@@ -85,11 +85,13 @@ def check_moments(config: Config, path: str, compute: Compute) -> CheckedEnsembl
     need = moments_budget(config, compute)
     need.require(path, smaller_runs(moments_budget, config, compute))
     with initial_state(config) as initial:
-        if initial.per_member:
-            raise InputError(
-                "equation.initial: moments cannot store a state for each member; give one field "
-                "for all (of a file, choose one with the key member), or use a random field"
-            )
+        for name, start in initial.by_field.items():
+            if start.is_per_member(initial.grid):
+                raise InputError(
+                    f"{config.table_of(name)}.initial: moments cannot store a state for each "
+                    "member; give one field for all (of a file, choose one with the key member), "
+                    "or use a random field"
+                )
         problem = review(config, initial, compute.threads_inside(budget.block_count(config)))
     return CheckedEnsemble(config, need, problem, initial)
 

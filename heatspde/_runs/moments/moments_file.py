@@ -43,7 +43,7 @@ class MomentsFile:
         }
         for field, start in self.initial.by_field.items():
             on_grid = np.broadcast_to(start.values, self.initial.grid.shape)
-            checksummed[layout.result_name(field, "initial")] = on_grid
+            checksummed[layout.result_name(self.config, field, "initial")] = on_grid
         if self.config.output.series:
             checksummed |= self._series_variables(merged)
         held = self.held
@@ -80,7 +80,7 @@ class MomentsFile:
                     whole_sums = np.zeros_like(total.sums)
                 results = total.statistics() | dict(zip(layout.CHECKPOINT, whole_sums, strict=True))
                 for name, values in results.items():
-                    records[layout.result_name(field, name)] = values
+                    records[layout.result_name(self.config, field, name)] = values
             yield records
 
     @np.errstate(all="ignore")
@@ -115,7 +115,9 @@ def stored_blocks(checkpoint: MomentsCheckpoint) -> MergedBlocks:
     dataset = checkpoint.dataset
     fields = {}
     for field in checkpoint.config.field_names:
-        sums = [dataset[layout.result_name(field, name)].values for name in layout.CHECKPOINT]
+        sums = [
+            dataset[layout.result_name(dataset, field, name)].values for name in layout.CHECKPOINT
+        ]
         fields[field] = Moments(count, np.stack(sums))
     if checkpoint.config.output.series:
         series_sums = dataset["checkpoint_series"].values

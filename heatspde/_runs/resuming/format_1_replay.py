@@ -20,11 +20,10 @@ from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import MomentsCheckpoint, TrajectoryCheckpoint
 from heatspde._files.checkpoints.integrity import refusal
 from heatspde._files.initial_state import InitialState, initial_state
-from heatspde._files.own.layout import SOLE_FIELD
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.stepper import advance
-from heatspde._types import Array, State
+from heatspde._types import SOLE_FIELD, Array, State
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,13 +8,14 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
+import grf
 from heatspde._checks.review import review
 from heatspde._config import build
-from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.reading import scalars
-from heatspde._config.schema import MAX_MEMBERS, Config
+from heatspde._config.schema import MAX_MEMBERS, Config, dotted_key
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
@@ -27,7 +28,6 @@ from heatspde._files.checkpoints.checkpoint import (
     TrajectoryCheckpoint,
     open_checkpoint,
 )
-from heatspde._files.checkpoints.python_functions import dotted_key
 from heatspde._files.checkpoints.resume_advice import resume_command
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._files.initial_state import InitialField, InitialState
@@ -119,17 +119,22 @@ def _config_with_functions(checkpoint: Checkpoint, functions: Mapping[str, objec
             f"Python and pass them again: {resume_command(path, stored)}"
         )
     overrides = {dotted_key(name): function for name, function in functions.items()}
+    for key in overrides.keys() - stored.step_terms.keys():
+        raise InputError(f"{key}: {path} has no such term; it has {', '.join(stored.step_terms)}")
     config = config_of(checkpoint.dataset, path, **overrides)
-    # A model replaces the whole table [noise], whose other keys must stay.
-    config = config.replace(noise=replace(config.noise, options=stored.noise.options))
+    # A model replaces the whole table of a noise, whose other keys must stay.
+    noises = {
+        name: replace(noise, options=stored.noises[name].options)
+        for name, noise in config.noises.items()
+    }
+    config = config.replace(
+        noise=replace(config.noise, options=stored.noise.options), noises=noises
+    )
     for name in functions:
-        if name not in stored.python_keys and _term(config, name) != _term(stored, name):
+        key = dotted_key(name)
+        if name not in stored.python_keys and config.step_terms.get(key) != stored.step_terms[key]:
             raise InputError(f"{name}: {path} holds its own, which cannot be changed")
     return config
-
-
-def _term(config: Config, name: str) -> object:
-    return config.noise if name == "noise" else getattr(config.equation, name)
 
 
 def _require_same_functions(checkpoint: Checkpoint, config: Config, problem: Problem) -> None:
@@ -201,7 +206,7 @@ class _LastSnapshot(NamedTuple):
     """The state that a trajectory goes on from, in the form that `review` takes."""
 
     checkpoint: TrajectoryCheckpoint
-    samplers: tuple[()] = ()
+    samplers: Mapping[str, grf.Sampler] = MappingProxyType({})
     seeds: tuple[()] = ()
 
     def fields(self, members: range, dtype: str | None = None) -> State:
@@ -212,21 +217,17 @@ class _LastSnapshot(NamedTuple):
 
 def _stored_initial(checkpoint: MomentsCheckpoint, config: Config) -> InitialState:
     """An ensemble's start: the values in its file, and the random part that its config adds."""
-    given = config.equation.initial
-    sampler = None
-    if isinstance(given, InitialRandom):
-        sampler = build.sampler(config, given.field, "equation.initial", 1)
-    by_field = {
-        name: InitialField(checkpoint.dataset[layout.result_name(name, "initial")].values, sampler)
-        for name in config.field_names
-    }
+    by_field = {}
+    for name in config.field_names:
+        values = checkpoint.dataset[layout.result_name(config, name, "initial")].values
+        by_field[name] = InitialField(values, build.initial_sampler(config, name))
     return InitialState(config.grid.build(), config.dtype, by_field)
 
 
 def _updated_attributes(checkpoint: MomentsCheckpoint, members: int) -> dict[str, str]:
     """A moments file is written anew, in today's format and with the members that it now has."""
     attributes = {str(name): value for name, value in checkpoint.dataset.attrs.items()}
-    attributes["format_version"] = str(layout.FORMAT_VERSION)
+    attributes["format_version"] = str(layout.format_version(checkpoint.config))
     attributes["config"] = json.dumps(json.loads(attributes["config"]) | {"members": members})
     return attributes
 

@@ -158,7 +158,7 @@ def _attributes(points: list[StoredPoint]) -> dict[str, str]:
         if "t_series" in dataset.dims:
             entry["samples"] = SamplesTaken.of(dataset, config.time.dt)
         listed.append(entry)
-    attributes = layout.attributes("sweep", None) | {"points": json.dumps(listed)}
+    attributes = layout.attributes_like("sweep", points[0].dataset) | {"points": json.dumps(listed)}
     if len(seeds) == 1 and "seed" not in points[0].at:
         attributes["seed"] = str(seeds.pop())
     return attributes

@@ -70,7 +70,8 @@ def _require_start_of(checkpoint: TrajectoryCheckpoint, config: Config) -> None:
     """Refuse a file that `resume` would refuse, or whose config or initial state is another."""
     path = checkpoint.path
     differences = checkpoint.differences(config)
-    differences.pop("equation.initial.file", None)  # its values count, not its place
+    for name in config.field_names:  # an initial file's values count, not its place
+        differences.pop(f"{config.table_of(name)}.initial.file", None)
     if differences:
         raise _other_config(path, "; ".join(differences.values()))
     checkpoint.require_intact()

@@ -82,14 +82,10 @@ class CompiledExecutor(Executor):
         """The arrays that are the same in every call of the kernel."""
         program = self._program
         count = len(self.members)
-        member_keys = np.zeros((len(self._failed_steps), 2), np.uint32)
-        components = self.plan.stages[0].components
-        if components:  # they all have the run's seed
-            member_keys[:count] = keys(components[0].sampler.seed, self.members)
         bundle_of_member = np.arange(count) // program.layout.members_per_bundle
         by_bundle = {
             StepArray.STATE: self._strips,
-            StepArray.KEYS: member_keys,
+            StepArray.KEYS: self._keys(),
             StepArray.MEMBER_COUNT: np.bincount(bundle_of_member).astype(np.int64),
             StepArray.FAILED_STEPS: self._failed_steps,
         }
@@ -99,6 +95,16 @@ class CompiledExecutor(Executor):
         }
         bindings[StepArray.COPY_OFFSET] = Binding(np.array([NOT_KEPT], np.int64))
         return bindings
+
+    def _keys(self) -> Array:
+        """Philox's keys, with the shape (bundles, seeds, members of a bundle, 2)."""
+        seeds = self._program.seeds
+        by_seed = np.zeros((len(seeds), len(self._failed_steps), 2), np.uint32)
+        for row, seed in zip(by_seed, seeds, strict=True):
+            row[: len(self.members)] = keys(seed, self.members)
+        lanes = self._program.layout.members_per_bundle
+        by_bundle = by_seed.reshape(len(seeds), self._bundles, lanes, 2).swapaxes(0, 1)
+        return np.ascontiguousarray(by_bundle)
 
     def _as_spectra(self, states: Array) -> Spectra:
         """From strips as (states, bundles, fields, …) to each field's (states, members, *modes)."""

@@ -75,6 +75,7 @@ class StepProgram:
         phases = np.array(self._write_step(), np.int64)
         self.tape = PhasedTape(np.array(self._writer.tape.words, np.int64), phases)
         self.work_sizes = self._writer.work_sizes
+        self.seeds = self._writer.seeds
 
     def _name_if_in_time(self, part: Node) -> Node | None:
         if leaves(part) != {"t"}:

@@ -29,6 +29,7 @@ from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
 
 _DOUBLE = np.dtype(np.float64)
+_KEY_BYTES = 8
 
 
 class LoopInput(NamedTuple):
@@ -70,6 +71,8 @@ class StepWriter:
         self.layout = layout_for(self.tape, grid, fine)
         #: The reals of each work array, from `StepArray.FIRST_WORK_ARRAY` on.
         self.work_sizes: list[int] = []
+        #: The seeds of the noises. `StepArray.KEYS` has a bundle's keys for one after another.
+        self.seeds: list[int] = []
         self._sizes = self.layout.sizes
         self._halfway: list[Place] = []
         # The tape has the addresses of their code, so they must live as long as it does.
@@ -146,13 +149,20 @@ class StepWriter:
                 codes=self._table_by_strip(tables.codes),
                 picks=self._table_by_strip(tables.picks),
                 member_count=self.tape.base(StepArray.MEMBER_COUNT),
-                keys=self.tape.base(StepArray.KEYS),
+                keys=self._keys(sampler.seed),
                 normals=self._normals,
                 real_tiles=self._real_tiles,
                 bit_tiles=self._bit_tiles,
             )
         )
         return DrawnNoise(self.layout.work_strip, tables.weights)
+
+    def _keys(self, seed: int) -> Place:
+        """The keys of the bundle's members, for the noise with this seed."""
+        if seed not in self.seeds:
+            self.seeds.append(seed)
+        first = self.seeds.index(seed) * self.layout.members_per_bundle
+        return Place(StepArray.KEYS, _KEY_BYTES).at(first)
 
     def _table_by_strip(self, values: Array) -> Place:
         """The unit's row of a table, which keeps its own type."""

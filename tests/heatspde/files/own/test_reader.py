@@ -19,7 +19,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
     data = run("a.nc")
     whole = Path("a.nc").read_bytes()
-    data.assign_attrs(format_version="3").to_netcdf("newer.nc")
+    data.assign_attrs(format_version="4").to_netcdf("newer.nc")
     data.drop_attrs().to_netcdf("foreign.nc")
     data.assign_attrs(config="{").to_netcdf("mangled.nc")
     spy = json.dumps({"noise": {"model": "table", "file": "text.nc"}})

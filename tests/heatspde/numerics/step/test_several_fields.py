@@ -21,8 +21,8 @@ DT = 0.01
 def field_equation(name, grid, diffusivity, reaction, amplitude):
     scope = Scope((*"xyz"[: grid.ndim], "t"), fields=("a", "b"))
     operator = Operator.constant(diffusivity) * Operator.laplace(grid.ndim, 1.0)
-    terms = (Expression.parse(text, scope) for text in (reaction, amplitude))
-    return FieldEquation(name, grid, operator, *terms)
+    amplitudes = {name: Expression.parse(amplitude, scope)}
+    return FieldEquation(name, grid, operator, Expression.parse(reaction, scope), amplitudes)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
