@@ -75,7 +75,11 @@ def _with_live_functions(problem: Problem) -> Problem:
         return replace(term, live=True) if isinstance(term, PythonFunction) else term
 
     fields = tuple(
-        replace(field, reaction=live(field.reaction), amplitudes={noise: live(term) for noise, term in field.amplitudes.items()})
+        replace(
+            field,
+            reaction=live(field.reaction),
+            amplitudes={noise: live(term) for noise, term in field.amplitudes.items()},
+        )
         for field in problem.equation.fields
     )
     return replace(problem, equation=replace(problem.equation, fields=fields))

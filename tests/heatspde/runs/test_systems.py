@@ -22,11 +22,11 @@ SYSTEM = {
             "boundary": "dirichlet",
             "walls": {"x": [0, "sin(t)"]},
             "unit": "mol m-3",
-            "initial": {"model": "gaussian", "length_scale": 1, "variance": 1e-6},
+            "initial": {"model": "white", "intensity": 1e-6},
         },
     },
     "noise": {"model": "white"},
-    "noises": {"Births": {"model": "gaussian", "length_scale": 2}},
+    "noises": {"Births": {"model": "white", "intensity": 0.5}},
     "time": {"end": 0.4, "dt": 0.01},
     "output": {"every": 0.1, "series": {"both": "mean(a*B)"}},
 }

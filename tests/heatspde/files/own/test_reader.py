@@ -40,7 +40,7 @@ def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
         "cut4.nc": "is truncated or damaged",
         "text.nc": "is not a netCDF file",
         "foreign.nc": "is not a heatspde file",
-        "newer.nc": "has the newer format version 3",
+        "newer.nc": "has the newer format version 4",
         "mangled.nc": "its config attribute cannot be used",
         "spy.nc": "not one that heatspde wrote",
         "gone.nc": "no such file",
