@@ -365,7 +365,9 @@ def _error_variables(
         units = UNKNOWN_UNITS if is_unknown else product((unit, unit_power))
         attributes = {"long_name": long_name} | unit_attribute(units)
         dimensions = ("level",) if values.ndim else ()
-        variables[layout.result_name(config, subject, name)] = xr.Variable(dimensions, values, attributes)
+        variables[layout.result_name(config, subject, name)] = xr.Variable(
+            dimensions, values, attributes
+        )
     return variables
 
 
