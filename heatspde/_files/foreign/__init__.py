@@ -1,1 +1,1 @@
-"""Values for a grid, out of files and arrays that anyone may have made."""
+"""Fields and their grids, out of files and arrays that anyone may have made."""

@@ -16,9 +16,16 @@ if TYPE_CHECKING:
 _MONTHS_SINCE = re.compile(
     r"\s*(?P<unit>month|year)s?\s+since\s+(?P<year>\d+)-(?P<month>\d+)(?:-(?P<day>\d+))?", re.I
 )
+_UNIT_OF_TIME = re.compile(r"s|ms|min|h|d|(second|minute|hour|day|month|year)s?")
 
 #: What cftime raises for a date, units or a calendar that make no sense.
 CALENDAR_ERRORS = (ValueError, TypeError, OverflowError)
+
+
+def is_duration(coordinate: "xr.DataArray") -> bool:
+    """Whether a coordinate measures time from no particular date, as a forecast's steps do."""
+    units = str(coordinate.attrs.get("units"))
+    return coordinate.dtype.kind == "m" or _UNIT_OF_TIME.fullmatch(units) is not None
 
 
 class Period(NamedTuple):

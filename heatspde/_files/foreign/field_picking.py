@@ -5,7 +5,7 @@ have the grid's axes, which `dims` may name, and perhaps one axis of members.
 """
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # The main variables of our own files.
 _USUAL_VARIABLES = ("u", "field", "mean")
 _MEMBER_DIMENSIONS = ("member", "sample")
+
+_Labelled = TypeVar("_Labelled", "xr.DataArray", "xr.Dataset")
 
 
 class PickedField(NamedTuple):
@@ -41,8 +43,8 @@ def pick_field(
     try:
         field = _variable(data, given.variable, grid)
         seed = field.attrs.get("seed", seed)
-        axes = [_own_spelling(name, field.dims, "dims") for name in given.dims or ()]
-        field = _selected(field, given.select or {}, axes)
+        axes = [own_spelling(name, field.dims, "dims") for name in given.dims or ()]
+        field = selected(field, given.select or {}, axes)
         field = _snapshot(field, given.time, axes)
         field = _arranged(field, axes, grid)
     except InputError as error:
@@ -61,18 +63,23 @@ def _variable(
     arrays = {str(own): array for own, array in dataset.data_vars.items() if array.ndim}
     if name in arrays:
         return arrays[name]
-    bounds = _cell_bounds(dataset)
-    fields = [own for own in arrays if own not in bounds and _could_be_field(arrays[own], grid)]
-    fields = fields or list(arrays)
+    fields = list(map(str, possible_fields(dataset, grid.ndim))) or list(arrays)
     likeliest = [own for own in _USUAL_VARIABLES if own in fields] or fields
     if name is None and len(likeliest) == 1:
         return arrays[likeliest[0]]
     raise InputError(f"set variable to one of its fields: {', '.join(fields) or 'it has none'}")
 
 
-def _could_be_field(array: "xr.DataArray", grid: grf.Grid) -> bool:
-    is_numeric = array.dtype.kind in "fiub"
-    return is_numeric and array.ndim >= grid.ndim and "t_series" not in array.dims
+def possible_fields(dataset: "xr.Dataset", least_ndim: int) -> list[Hashable]:
+    """The variables of real numbers with enough dimensions, but for series and cells' edges."""
+    bounds = _cell_bounds(dataset)
+    names = []
+    for name, array in dataset.data_vars.items():
+        is_numeric = array.dtype.kind in "fiub"
+        has_other_use = name in bounds or "t_series" in array.dims
+        if is_numeric and array.ndim >= least_ndim and not has_other_use:
+            names.append(name)
+    return names
 
 
 def _cell_bounds(dataset: "xr.Dataset") -> set[str]:
@@ -87,7 +94,7 @@ def _cell_bounds(dataset: "xr.Dataset") -> set[str]:
     return names
 
 
-def _own_spelling(name: str, known: Collection[Hashable], option: str) -> Hashable:
+def own_spelling(name: str, known: Collection[Hashable], option: str) -> Hashable:
     """The file's own spelling of a name, since the keys of a config lose theirs."""
     if name in known:
         return name
@@ -99,24 +106,24 @@ def _own_spelling(name: str, known: Collection[Hashable], option: str) -> Hashab
     return alike[0]
 
 
-def _scalar_coordinates(field: "xr.DataArray") -> list[Hashable]:
+def _scalar_coordinates(field: "xr.DataArray | xr.Dataset") -> list[Hashable]:
     """The coordinates that are down to one label, which a user may still name."""
     return [name for name in field.coords if not field[name].ndim]
 
 
-def _at_label(field: "xr.DataArray", name: Hashable, label: float | str) -> "xr.DataArray":
+def _at_label(field: _Labelled, name: Hashable, label: float | str) -> _Labelled:
     """The field at a label of a coordinate. A scalar coordinate is only checked against it."""
     index = labels.position(field[name], label)
     return field.isel({name: index}) if name in field.dims else field
 
 
-def _selected(
-    field: "xr.DataArray", select: Mapping[str, float | str], axes: list[Hashable]
-) -> "xr.DataArray":
+def selected(
+    field: _Labelled, select: Mapping[str, float | str], axes: Collection[Hashable] = ()
+) -> _Labelled:
     """The field at the labels of `select`, which may name any coordinate but the grid's `axes`."""
     for name, label in select.items():
         selectable = [dim for dim in field.dims if dim not in axes] + _scalar_coordinates(field)
-        field = _at_label(field, _own_spelling(name, selectable, "select"), label)
+        field = _at_label(field, own_spelling(name, selectable, "select"), label)
     return field
 
 

@@ -71,13 +71,13 @@ def _about_file(path: str) -> str | None:
 
 def about_object(data: object) -> str:
     """Why something that is neither a path nor a dataset will not do."""
-    if hasattr(data, "dims"):
+    if hasattr(data, "coords"):
         return (
             "this is a single variable, and the config is with the whole dataset. Pass that, and "
             "select on it: run.isel(t=-1), not run.u.isel(t=-1)"
         )
     if hasattr(data, "shape"):
-        return f"this is {_ARRAY}"
+        return "this is a bare array; say what its axes are, with xarray.DataArray or grid.label"
     if isinstance(data, list | tuple):
         return "this takes one path or dataset at a time, such as the path of a sweep's point"
     return f"expected a path or a whole xarray.Dataset, not {quoted(type(data))}"

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, NamedTuple, Union
+from typing import TYPE_CHECKING, NamedTuple, Union, cast
 
 from heatspde._config.load import stored
 from heatspde._config.schema import Config
@@ -17,13 +18,19 @@ if TYPE_CHECKING:
 
 #: What the commands that read take: the path of a file, or a dataset.
 Data = Union[PathLike, "xr.Dataset"]
+#: What those take that read anyone's data too.
+AnyData = Union[Data, "xr.DataArray"]
+
+#: The kind of all data that do not say that they are ours.
+FOREIGN = "foreign"
+ANY_KIND = (*layout.KINDS, FOREIGN)
 
 # Python refuses to read a number of thousands of digits.
 _MOST_VERSION_DIGITS = 9
 
 
 class OpenDataset(NamedTuple):
-    """One of our datasets, the name that messages call it by, and which of the `KINDS` it is."""
+    """A dataset, the name that messages call it by, and its kind."""
 
     dataset: "xr.Dataset"
     name: str
@@ -31,8 +38,8 @@ class OpenDataset(NamedTuple):
 
 
 @contextlib.contextmanager
-def opened(data: Data, kinds: Collection[str] = layout.KINDS) -> Iterator[OpenDataset]:
-    """One of our datasets, from a path or as given. A file is closed again afterwards.
+def opened(data: AnyData, kinds: Collection[str] = layout.KINDS) -> Iterator[OpenDataset]:
+    """A dataset, from a path or as given. A file is closed again afterwards.
 
     The kind must be one of `kinds`. One point of a sweep's dataset comes as a trajectory,
     unless it has series alone and `kinds` takes a sweep.
@@ -42,9 +49,11 @@ def opened(data: Data, kinds: Collection[str] = layout.KINDS) -> Iterator[OpenDa
         if other := other_outputs.about_path(path):
             raise InputError(f"{path} is {other}")
         with open_netcdf(path) as dataset:
-            yield _as_one_of(kinds, dataset, path)
-    elif hasattr(data, "data_vars"):
-        yield _as_one_of(kinds, data, "the dataset")
+            yield as_one_of(kinds, dataset, path)
+    elif _is_xarray(data, "Dataset"):
+        yield as_one_of(kinds, cast("xr.Dataset", data), "the dataset")
+    elif _is_xarray(data, "DataArray") and FOREIGN in kinds:
+        yield OpenDataset(_as_dataset(cast("xr.DataArray", data)), "the array", FOREIGN)
     else:
         raise InputError(other_outputs.about_object(data))
 
@@ -54,8 +63,28 @@ def config_of(dataset: "xr.Dataset", name: str, **overrides: object) -> Config:
     return stored(str(dataset.attrs.get("config")), name, overrides)
 
 
-def _as_one_of(kinds: Collection[str], dataset: "xr.Dataset", name: str) -> OpenDataset:
+def _is_xarray(data: object, class_name: str) -> bool:
+    """Whoever has one of xarray's objects has imported it, which is too slow to do just to ask."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(data, getattr(xarray, class_name))
+
+
+def _as_dataset(array: "xr.DataArray") -> "xr.Dataset":
+    has_free_name = array.name is not None and array.name not in {*array.coords, *array.dims}
+    return array.to_dataset(name=str(array.name) if has_free_name else "values")
+
+
+def as_one_of(kinds: Collection[str], dataset: "xr.Dataset", name: str) -> OpenDataset:
+    """An open dataset with its kind, which must be one of `kinds`."""
     kind = _kind_of(dataset, name)
+    if kind == FOREIGN:
+        if FOREIGN not in kinds:
+            raise InputError(
+                f"{name} is not a heatspde file, or has lost its config. Use the original; "
+                "info, analyse, plot and animate take any data, and a field in them can start a "
+                "new run, with initial = { file = ... }"
+            )
+        return OpenDataset(dataset, name, kind)
     _require_variables(dataset, name, kind)
     is_one_point = kind == "sweep" and not sweep_points.varied(dataset, name)
     if is_one_point and (sweep_points.has_fields(dataset) or "sweep" not in kinds):
@@ -70,7 +99,7 @@ def _as_one_of(kinds: Collection[str], dataset: "xr.Dataset", name: str) -> Open
 
 
 def _kind_of(dataset: "xr.Dataset", name: str) -> str:
-    """The kind that a dataset's attributes declare. One in no format that we know is refused."""
+    """The kind that a dataset's attributes declare. One in a newer format is refused."""
     version = str(dataset.attrs.get("format_version", ""))
     kind = str(dataset.attrs.get("kind"))
     is_ours = "heatspde_version" in dataset.attrs and version.isdecimal()
@@ -79,22 +108,7 @@ def _kind_of(dataset: "xr.Dataset", name: str) -> str:
             f"{name} has the newer format version {version}, and this heatspde reads up to "
             f"{layout.FORMAT_VERSION}: upgrade heatspde"
         )
-    if is_ours and kind in layout.KINDS:
-        return kind
-    origin = "is not a heatspde file, or"
-    if _has_traces_of_ours(dataset):
-        origin = "was made from heatspde's output, but"
-    raise InputError(
-        f"{name} {origin} has lost the attributes that say what it holds. Some xarray "
-        "operations drop them; copy .attrs over from the original"
-    )
-
-
-def _has_traces_of_ours(dataset: "xr.Dataset") -> bool:
-    """Whether a dataset names our version, or has a variable with the attributes of our fields."""
-    if "heatspde_version" in dataset.attrs:
-        return True
-    return any({"seed", "long_name"} <= set(array.attrs) for array in dataset.data_vars.values())
+    return kind if is_ours and kind in layout.KINDS else FOREIGN
 
 
 def _require_variables(dataset: "xr.Dataset", name: str, kind: str) -> None:

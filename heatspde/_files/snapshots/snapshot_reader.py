@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,7 +10,8 @@ import numpy as np
 
 import grf
 from heatspde._config.schema import Config
-from heatspde._errors import InputError
+from heatspde._errors import InputError, quoted
+from heatspde._files.foreign.dates import CALENDAR_ERRORS, Period, TimeAxis
 from heatspde._files.snapshots.raw_reader import RawReader
 from heatspde._files.snapshots.stored_precision import StoredPrecision, stored_precision
 from heatspde._types import AXES, Array
@@ -37,6 +39,14 @@ class Provenance(NamedTuple):
     config: Config | None = None
     #: Whether they are independent samples along `sample`, which count as members at one time.
     is_noise: bool = False
+    #: The names that x, y and z had in someone else's data.
+    axis_names: Mapping[str, str] | None = None
+    #: False for a map that names no time, and is given t = 0.
+    has_time: bool = True
+    #: What turns their times into dates, if they are any.
+    dates: TimeAxis | None = None
+    #: What was assumed in reading them, as sentences for the user.
+    assumptions: tuple[str, ...] = ()
 
 
 class Snapshots:
@@ -51,6 +61,10 @@ class Snapshots:
         self.field_name = provenance.field_name
         self.config = provenance.config
         self.is_noise = provenance.is_noise
+        self.axis_names = provenance.axis_names or {axis: axis for axis in AXES}
+        self.has_time = provenance.has_time
+        self.dates = provenance.dates
+        self.assumptions = provenance.assumptions
         self._data = data
         self._member_dimension = "sample" if self.is_noise else "member"
         self._raw_reader: RawReader | None = None
@@ -118,6 +132,25 @@ class Snapshots:
                 return self.coordinate_units[axis]
         return "1"
 
+    @property
+    def has_one_length_unit(self) -> bool:
+        """Whether all axes have the same units, without which a distance has no meaning."""
+        return len({self.coordinate_units[axis] for axis in self.axes}) <= 1
+
+    def period_of(self, key: str, moment: float | str) -> Period:
+        """The times that a number or a date spans, as `scalars.moment` reads them for `key`."""
+        if not isinstance(moment, str):
+            return Period(moment, moment, is_month=False)
+        if self.dates is None:
+            raise InputError(f"{key}: {self.source} has no dates; give a number")
+        try:
+            return self.dates.period(moment)
+        except CALENDAR_ERRORS as error:
+            raise InputError(
+                f"{key}: {moment} has no place among {quoted(self.dates.units)} ({error}); give a "
+                "number"
+            ) from None
+
     @cached_property
     def precision(self) -> StoredPrecision:
         """How finely the values were stored."""
@@ -131,7 +164,12 @@ class Snapshots:
         return max(self.precision.relative, float(np.finfo(self.config.dtype).eps))
 
     def resolution(self, size: float) -> float:
-        """The rounding of values of this size, in the run or in the file."""
+        """The rounding of values of this size, in the run or in the file.
+
+        The steps in which someone's measurements are stored are part of those, and no rounding.
+        """
+        if self.config is None:
+            return self.relative_rounding * size
         return self.relative_rounding * size + self.precision.absolute
 
     def read_directly_from(self, path: str) -> None:
@@ -181,7 +219,8 @@ class Snapshots:
 
         # xarray leaves netCDF's default fill as it is, and what lies outside a valid range.
         is_packed = "scale_factor" in block.attrs or "scale_factor" in self._data.encoding
-        if is_packed or _MISSING_MARKS & set(block.attrs) or not values.max() < _BELOW_FILL:
+        is_coded = is_packed or values.dtype.kind != "f" or _CODING & set(block.attrs)
+        if is_coded or not values.max() < _BELOW_FILL:
             block.encoding = self._data.encoding
             values = grf.Grid.unlabel(block)
         return np.ascontiguousarray(values, np.float64)

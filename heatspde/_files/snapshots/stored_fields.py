@@ -42,6 +42,17 @@ class StoredFields:
         """The fields that it holds, in the order in which they are shown."""
         return ("noise",) if self.is_noise else self.config.field_names
 
+    def chosen_names(self, variable: str | None) -> tuple[str, ...]:
+        """The one field that the user has named, or else all."""
+        if variable is None or (self.is_noise and variable == "field"):
+            return self.field_names
+        if variable not in self.field_names:
+            raise InputError(
+                f"{self.source} has no field {variable}. Set --variable (variable=) to one of "
+                f"{', '.join(self.field_names)}"
+            )
+        return (variable,)
+
     def snapshots(self, field_name: str) -> Snapshots:
         """A field's values. Of a moments file, that is its ensemble mean."""
         if self.holds_moments:

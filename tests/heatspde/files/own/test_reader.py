@@ -115,7 +115,7 @@ def test_our_other_outputs_are_named_with_what_to_use_instead(cli):
     for call, message in [
         (lambda: heatspde.plot(data.u), "whole dataset"),
         (lambda: heatspde.plot(np.load("n.npy")), "bare array"),
-        (lambda: heatspde.plot(data.u.to_dataset()), "made from heatspde's output"),
+        (lambda: heatspde.plot(data.u.to_dataset()), "has lost its config"),
         (lambda: heatspde.resume(data), "give the path"),
         (lambda: heatspde.open_sweep("s/noise.nu=1.nc"), "Its sweep is s"),
     ]:
