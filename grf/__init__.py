@@ -14,7 +14,7 @@ from grf._estimators.covariance_estimate import empirical_covariance
 from grf._estimators.shells import Shells
 from grf._estimators.spectrum_estimate import PowerSpectrum, power_spectrum
 from grf._kernels.machine import available_memory, available_threads
-from grf._models.covariances import Exponential, Gaussian, Matern, Spherical, Stable
+from grf._models.covariances import Constant, Exponential, Gaussian, Matern, Spherical, Stable
 from grf._models.custom import Covariance, Spectrum
 from grf._models.model import Model, Sum
 from grf._models.spectra import LangPotthoff, PowerLaw, White
@@ -27,6 +27,7 @@ from grf._space.interpolation import interpolate
 
 __all__ = [
     "ConditionedSampler",
+    "Constant",
     "Covariance",
     "EmbeddingError",
     "EvolvingSampler",

@@ -83,6 +83,27 @@ class _LengthScaleModel(Model):
         return factor * np.exp(at_zero - (nu + half) * np.log1p(squared / (2 * nu)))
 
 
+@dataclass(frozen=True, repr=False)
+class Constant(Model):
+    """One random number for the whole box: C(r) = variance at every distance.
+
+    A grid with a Dirichlet wall has no constant mode, and refuses it.
+
+    Args:
+        variance: That of the number, in the field's unit squared.
+    """
+
+    variance: float = 1.0
+
+    _proportional_to = "variance"
+
+    def __post_init__(self) -> None:
+        self._set(variance=number("variance", self.variance, least=0))
+
+    def _covariance(self, r: Sequence[Array]) -> Array:
+        return np.full(np.broadcast(*r).shape, self.variance)
+
+
 def _checked_scales(given: float | Sequence[float]) -> float | tuple[float, ...]:
     """A user's length scale: one for all axes, or a tuple with one for each."""
     positive = partial(number, above=0)

@@ -19,12 +19,13 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.machine import require_memory
+from grf._models.covariances import Constant
 from grf._models.model import Model, has_covariance, has_spectrum, is_even, terms_of
 from grf._models.spectra import White
 from grf._sampling.eigenvalues import covariance_table, from_covariance, from_spectrum
 from grf._sampling.settings import SamplerSettings
 from grf._space import moments
-from grf._space.bases import Periodic, bases_of, is_open, open_axes, walls_of
+from grf._space.bases import Periodic, bases_of, has_constant_mode, is_open, open_axes, walls_of
 from grf._space.grid import Grid, longest_axis
 
 # By default a torus may have this many points, or four times those of the smallest.
@@ -60,6 +61,8 @@ class _SortedTerms:
 
     by_covariance: list[Model]
     by_spectrum: list[Model]
+    #: Terms that are the constant mode alone. Unlike a covariance, walls do not reflect them.
+    constants: list[Constant]
 
     def eigenvalues(self, torus: Grid, zero_mean: bool) -> Array:
         """The eigenvalues of their sum, some of which may be negative."""
@@ -67,7 +70,15 @@ class _SortedTerms:
         with np.errstate(all="ignore"):
             parts = [from_spectrum(term, torus, zero_mean) for term in self.by_spectrum]
             parts += [from_covariance(term, torus) for term in self.by_covariance]
+            parts = parts or [np.zeros(torus.spectral_shape)]
             values = np.ascontiguousarray(sum(parts[1:], parts[0]))
+        for term in self.constants:
+            if not has_constant_mode(torus):
+                raise ValueError(
+                    f"{term!r} is the same everywhere, but a Dirichlet wall holds a field at zero: "
+                    "use Neumann walls, or leave that term out"
+                )
+            values.flat[0] += term.variance * torus.size
         if zero_mean:
             values.flat[0] = 0
         return values
@@ -152,9 +163,11 @@ def embedding_error(cause: str, error: float, remedy: str) -> EmbeddingError:
 
 def _sort_terms(settings: SamplerSettings) -> _SortedTerms:
     prefers_covariance = settings.exact or is_open(settings.grid)
-    terms = _SortedTerms(by_covariance=[], by_spectrum=[])
+    terms = _SortedTerms(by_covariance=[], by_spectrum=[], constants=[])
     for term in terms_of(settings.model):
-        if has_covariance(term) and (prefers_covariance or not has_spectrum(term)):
+        if isinstance(term, Constant):
+            terms.constants.append(term)
+        elif has_covariance(term) and (prefers_covariance or not has_spectrum(term)):
             terms.by_covariance.append(term)
         elif settings.exact and not isinstance(term, White):
             raise ValueError(f"exact needs a covariance, but {term!r} has a spectrum alone")

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 import grf
-from grf._space.bases import has_constant_mode
+from grf._space.bases import Neumann, bases_of, has_constant_mode
 from heatspde._config.keys.formulae import FormulaOrFunction
 from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.keys.random_fields import RandomField
@@ -90,8 +90,23 @@ def equation(config: Config) -> Equation:
         fields=tuple(_field_equation(config, name) for name in config.field_names),
         stratonovich=any(section.calculus == "stratonovich" for section in sections),
         dealias=None if config.grid.dealias == "auto" else config.grid.dealias,
-        noise_grids=dict.fromkeys(config.noises, config.grid.build()),
+        noise_grids={noise: _grid_of_noise(config, noise) for noise in config.noise_names},
     )
+
+
+def _grid_of_noise(config: Config, noise: str) -> grf.Grid:
+    """A field's own noise has that field's walls, and one of [noises] has the grid's."""
+    if noise in config.noises:
+        return _fit_for(config.noises[noise], config.grid.build())
+    return _fit_for(config.noise, config.grid_of(noise))
+
+
+def _fit_for(noise: RandomField, grid: grf.Grid) -> grf.Grid:
+    """The grid, but with walls that allow a constant if the noise is the same everywhere."""
+    if not isinstance(noise.model, grf.Constant):
+        return grid
+    boundary = [Neumann.name if basis.has_walls else basis.name for basis in bases_of(grid)]
+    return grf.Grid(grid.shape, grid.length, grid.origin, boundary)
 
 
 def _field_equation(config: Config, name: str) -> FieldEquation:
@@ -134,13 +149,13 @@ def problem(config: Config, threads: int) -> Problem:
     built = equation(config)
     fields = []
     noises = {}
-    plain = sampler(config, config.noise, "noise", threads)
+    plain = sampler(config, config.noise, "noise", threads, _fit_for(config.noise, config.grid.build()))
     for field in built.fields:
         amplitudes = {noise: _marked_if_spatial(one) for noise, one in field.amplitudes.items()}
         fields.append(replace(field, amplitudes=amplitudes))
         for noise in field.amplitudes:
             if noise not in noises:
-                grid = built.noise_grids.get(noise, field.grid)
+                grid = built.noise_grids[noise]
                 noises[noise] = _components(config, noise, grid, field.conserved, plain)
     return Problem(
         sampler=plain,

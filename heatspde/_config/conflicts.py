@@ -7,12 +7,12 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import grf
-from grf._space.bases import WallBasis, walls_of
+from grf._space.bases import WallBasis, has_constant_mode, walls_of
 from heatspde._config import build
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
 from heatspde._config.systems import unfit_boundaries, unfit_noises
-from heatspde._expressions.operators import IDENTITY, Operator
+from heatspde._expressions.operators import IDENTITY, Monomial, Operator
 from heatspde._expressions.tree import StateLeaf, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.step.noise_coupling import clashing_noises, response
@@ -42,6 +42,7 @@ def _with_the_equation(config: Config, grid: grf.Grid) -> Iterator[Mistake]:
     equation = build.equation(config)
     for field in equation.fields:
         yield from _with_walls(config, equation, field)
+        yield from _with_means(equation, field)
         yield from _with_stratonovich(config, equation, field)
     if config.time.milstein:
         yield from _with_milstein(equation)
@@ -122,12 +123,44 @@ def _order_along(axis: int, operators: Iterable[Operator]) -> float:
     return max(orders, default=0)
 
 
+def _with_means(equation: Equation, field: FieldEquation) -> Iterator[Mistake]:
+    """Means and integrals in a field's terms that are not the constant mode of any series."""
+    reaction = f"{field.table}.reaction"
+    uses = [(f"{field.table}.linear", field.operator, field)]
+    uses += [(reaction, outer, field) for outer in field.drift]
+    trees = {field.amplitude_key(noise): [gain] for noise, gain in field.gains.items()}
+    trees[reaction] = list(field.drift.values())
+    for key, parts in trees.items():
+        uses += [(key, leaf.operator, equation.field(leaf.field)) for leaf in state_leaves(*parts)]
+    for key, operator, owner in uses:
+        for monomial in operator.monomials:
+            if monomial.averages and (obstacle := _obstacle_to_mean(monomial, owner)):
+                yield _at(key, f"mean and integral keep the constant mode, but {obstacle}")
+                return
+
+
+def _obstacle_to_mean(monomial: Monomial, field: FieldEquation) -> str | None:
+    if not has_constant_mode(field.grid):
+        return (
+            f"{field.name} has a Dirichlet wall, and so no such mode. Take the mean in a Python "
+            "function, over the axes after the first"
+        )
+    has_odd_derivative = any(monomial.odd[axis] for axis in walls_of(field.grid))
+    if has_odd_derivative or (monomial.order and field.walls):
+        return (
+            "between these walls it does not hold the mean of a derivative. Take that in a Python "
+            "function, over the axes after the first"
+        )
+    return None
+
+
 def _not_pointwise(field: FieldEquation, noise: str, moved: Sequence[FieldEquation]) -> str | None:
     """What keeps the `moved` fields from changing an amplitude point by point, if anything."""
     by_name = {one.name: one for one in moved}
     used = [leaf for leaf in state_leaves(field.gains[noise]) if leaf.field in by_name]
     if any(leaf.operator != IDENTITY for leaf in used):
-        return "an amplitude with a derivative"
+        takes_mean = any(leaf.operator.averages for leaf in used)
+        return f"an amplitude with {'a mean' if takes_mean else 'a derivative'}"
     for leaf in used:
         if field.conserved or by_name[leaf.field].conserved:
             return f"conserved noise in {leaf.field}"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -77,6 +78,12 @@ class GridSection(Section):
         read_dealias,
         note="pad by this factor for reaction and amplitude; auto is 1.5 if they hold an operator",
     )
+
+    @property
+    def volume(self) -> float:
+        """The product of the box's sides."""
+        sides = self.length
+        return math.prod(sides if isinstance(sides, tuple) else [sides] * len(self.shape))
 
     def build(self, boundary: str | tuple[str, ...] | None = None) -> grf.Grid:
         """The grid that the section describes, or the same box with another `boundary`."""
@@ -314,7 +321,9 @@ class Config(Section):
     @property
     def context(self) -> Context:
         """The context in which the config's formulae were checked, to parse them again."""
-        return Context(self.parameters, len(self.grid.shape), self.field_names)
+        return Context(
+            self.parameters, len(self.grid.shape), self.field_names, volume=self.grid.volume
+        )
 
     @property
     def timeline(self) -> Timeline:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import erf
+from scipy.special import erf, erfc
 
 from heatspde._types import Array
 
@@ -72,6 +72,7 @@ FUNCTIONS = {
     "sinh": Operation(np.sinh, "cosh(a)"),
     "cosh": Operation(np.cosh, "sinh(a)"),
     "tanh": Operation(np.tanh, "1 - tanh(a)^2"),
+    "sech": Operation(lambda a: 1 / np.cosh(a), "-sech(a)*tanh(a)"),
     "exp": Operation(np.exp, "exp(a)"),
     "expm1": Operation(np.expm1, "exp(a)"),
     "log": Operation(np.log, "1/a"),
@@ -82,6 +83,7 @@ FUNCTIONS = {
     "cbrt": Operation(np.cbrt, "1/(3*cbrt(a)^2)"),
     "pow": Operation(np.power, "b*a^(b - 1)", "a^b*log(a)"),
     "erf": Operation(erf, "2/sqrt(pi)*exp(-a*a)"),
+    "erfc": Operation(erfc, "-2/sqrt(pi)*exp(-a*a)"),
     "abs": Operation(np.abs, "sign(a)"),
     "sign": Operation(np.sign, "0"),
     "floor": Operation(np.floor, "0"),

@@ -1,4 +1,4 @@
-"""Linear differential operators with constant coefficients."""
+"""Linear operators with constant coefficients: derivatives, and the mean over the box."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,10 +9,14 @@ from heatspde._types import AXES
 
 
 class Monomial(NamedTuple):
-    """Derivatives of these orders along x, y and z, times (-Δ)^power for a fractional power."""
+    """Derivatives of these orders along x, y and z, times (-Δ)^power for a fractional power.
+
+    If it `averages`, the result is then replaced by its mean over the box.
+    """
 
     orders: tuple[int, ...] = (0, 0, 0)
     power: float = 0.0
+    averages: bool = False
 
     @property
     def odd(self) -> tuple[bool, ...]:
@@ -27,7 +31,8 @@ class Monomial(NamedTuple):
     def after(self, other: "Monomial") -> "Monomial":
         """The two monomials, one applied to the result of the other."""
         pairs = zip(self.orders, other.orders, strict=True)
-        return Monomial(tuple(mine + theirs for mine, theirs in pairs), self.power + other.power)
+        orders = tuple(mine + theirs for mine, theirs in pairs)
+        return Monomial(orders, self.power + other.power, self.averages or other.averages)
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,11 @@ class Operator:
         return cls.of([(Monomial(tuple(orders)), 1.0)])
 
     @classmethod
+    def mean(cls, factor: float = 1.0) -> "Operator":
+        """A number times the mean over the box."""
+        return cls.of([(Monomial(averages=True), factor)])
+
+    @classmethod
     def laplace(cls, ndim: int, power: float) -> "Operator":
         """-(-Δ)^power. A whole power is multiplied out, since walls act on each axis's part."""
         if not power.is_integer():
@@ -96,6 +106,11 @@ class Operator:
     def order(self) -> float:
         """The most derivatives that any monomial takes."""
         return max((monomial.order for monomial in self.monomials), default=0)
+
+    @property
+    def averages(self) -> bool:
+        """Whether any monomial takes the mean over the box."""
+        return any(monomial.averages for monomial in self.monomials)
 
     @property
     def odd(self) -> tuple[bool, ...]:

@@ -22,6 +22,10 @@ MAX_DEPTH = 100
 _MAX_LAPLACE_POWER = 16
 #: The operators, which act on a whole field.
 DIFFERENTIAL = ("dx", "dy", "dz", "laplace")
+#: The operators that keep a field's constant mode alone.
+AVERAGING = ("mean", "integral")
+#: Functions and operators that a parameter may be named like, since it could before they came.
+OPEN_TO_PARAMETERS = ("sech", "erfc", *AVERAGING)
 #: The variables of the equation, and those of a spectrum or a covariance.
 VARIABLES = ("u", "x", "y", "z", "t", "k", "kx", "ky", "kz", "r")
 
@@ -56,8 +60,8 @@ _KEYWORD_MARK = "\u203f"
 
 
 def is_function_name(name: str) -> bool:
-    """Whether a name is that of a function or an operator, so that no parameter may have it."""
-    return name in (*FUNCTIONS, *ALIASES, *DIFFERENTIAL)
+    """Whether a name is that of a function or an operator."""
+    return name in (*FUNCTIONS, *ALIASES, *DIFFERENTIAL, *AVERAGING)
 
 
 class Parser:
@@ -104,10 +108,12 @@ class Parser:
                 return _finite_call(_SYMBOLS[type(test)], *each(syntax.left, right))
             case ast.Compare():
                 raise InputError("must compare two values at a time, as in (0 < x) * (x < 1)")
-            case ast.Call(func=ast.Name(id=name)) if name in self.scope.parameters:
+            case ast.Call(func=ast.Name(id=name)) if self._is_parameter_alone(name):
                 raise InputError(f"calls the parameter {name}: write a product as {name}*(...)")
             case ast.Call(func=ast.Name(id=name), keywords=[]) if name.lower() in DIFFERENTIAL:
                 return self._differential(name.lower(), each(*syntax.args))
+            case ast.Call(func=ast.Name(id=name), keywords=[]) if name.lower() in AVERAGING:
+                return self._average(name.lower(), each(*syntax.args))
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 function = self._function(name, len(syntax.args))
                 return _finite_call(function, *each(*syntax.args))
@@ -117,6 +123,9 @@ class Parser:
             "may hold only numbers, variables, + - * / % ^, comparisons and plain function calls "
             "such as sin(x)"
         )
+
+    def _is_parameter_alone(self, name: str) -> bool:
+        return name in self.scope.parameters and name not in OPEN_TO_PARAMETERS
 
     def advice_on_function(self, name: str) -> str:
         """What to tell a user who calls an unknown function, besides the list of the known."""
@@ -168,7 +177,7 @@ class Parser:
         rename = "and a parameter needs another name"
         if name in VARIABLES or re.fullmatch("u[xyz]+", name):
             return notation or f"This key cannot depend on {name}, {rename}"
-        if is_function_name(name):
+        if is_function_name(name) and name not in OPEN_TO_PARAMETERS:
             return notation or f"{name} is a function, {rename}"
         define = "Define others in [parameters]"
         return f"{define}. {notation}" if notation else define
@@ -187,6 +196,15 @@ class Parser:
         if argument_count != expected:
             raise InputError(f"gives {name} {argument_count} argument(s), but it takes {expected}")
         return name
+
+    def _average(self, name: str, arguments: list[Node]) -> Node:
+        """The call of one of the operators in `AVERAGING`."""
+        if not self._has_operators:
+            raise InputError(f"uses {name}, which is for reaction, amplitude, linear and series")
+        if len(arguments) != 1:
+            raise InputError(f"must give {name} one argument, as in {name}({self.scope.fields[0]})")
+        factor = self.scope.volume if name == "integral" else 1.0
+        return Call(Operator.mean(factor), tuple(arguments))
 
     def _differential(self, name: str, arguments: list[Node]) -> Node:
         """The call of one of the operators in `DIFFERENTIAL`."""
@@ -237,7 +255,7 @@ def _function_hint(name: str) -> str:
     """The known function that an unknown one may be a slip for, as part of a message."""
     if name in _LONGHAND:
         return f" (did you mean {_LONGHAND[name]}?)"
-    # On a short name, one more letter makes another function (sinc, erfc). Swapped or doubled
+    # On a short name, one more letter makes another function (sinc, erfi). Swapped or doubled
     # letters do not.
     candidates = [known for known in FUNCTIONS if set(known) == set(name) or len(known) > 5]
     return suggestion(name, candidates)

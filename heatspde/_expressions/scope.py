@@ -25,6 +25,8 @@ class Scope:
     parameters: Mapping[str, float] = field(default_factory=dict)
     #: Whether the formula is in a config, and not an argument, to which no parameter is known.
     in_config: bool = True
+    #: That of the box, by which an integral differs from a mean.
+    volume: float = 1.0
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -14,6 +14,10 @@ from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.tree import Call, Node, StateLeaf, product, rewrite, total
 
 _PRODUCT_RULE = "Expand it by the product or chain rule: u*dx(u^2) is 2*u^2*dx(u)"
+_MEAN_AS_FUNCTION = (
+    "u*mean(u) and mean(u^2) will do, but u*mean(u^2) needs a Python function, such as "
+    "lambda u: u * (u**2).mean(axis=-1, keepdims=True) on a line"
+)
 
 
 def _summands(node: Node) -> list[tuple[Operator, Node]]:
@@ -60,6 +64,20 @@ def _wraps_a_term(node: Node) -> bool:
     return any(map(_wraps_a_term, node.arguments))
 
 
+def _averages_a_term(node: Node) -> bool:
+    """Whether a mean or an integral in a tree acts on more than a linear sum of fields."""
+    if not (isinstance(node, Call) and _wraps_a_term(node)):
+        return False
+    if isinstance(node.operation, Operator) and node.operation.averages:
+        return True
+    return any(map(_averages_a_term, node.arguments))
+
+
+def _remedy(node: Node) -> str:
+    """How to rewrite a tree in which an operator wraps a term where it may not."""
+    return _MEAN_AS_FUNCTION if _averages_a_term(node) else _PRODUCT_RULE
+
+
 def _as_leaves(node: Node) -> Node | None:
     """An operator on fields as a sum of leaves, each of which takes one transform."""
     if not (isinstance(node, Call) and isinstance(node.operation, Operator)):
@@ -76,7 +94,7 @@ def _as_leaves(node: Node) -> Node | None:
 def pointwise(node: Node) -> Node:
     """The tree with its operators on fields turned into leaves. It may have no other operators."""
     if _wraps_a_term(node):
-        raise InputError(f"here an operator may wrap only u, as in dx(u). {_PRODUCT_RULE}")
+        raise InputError(f"here an operator may wrap only u, as in dx(u). {_remedy(node)}")
     return rewrite(node, _as_leaves)
 
 
@@ -89,7 +107,7 @@ def _terms(node: Node, outer: Operator) -> Iterator[tuple[Operator, Node]]:
     if not summands:
         raise InputError(
             "its operators are nested too deep: one may wrap u, or else a whole term of the sum "
-            f"with only a constant factor outside. {_PRODUCT_RULE}"
+            f"with only a constant factor outside. {_remedy(node)}"
         )
     for operator, inner in summands:
         yield from _terms(inner, outer * operator)

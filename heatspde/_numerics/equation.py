@@ -141,7 +141,7 @@ class Equation:
     stratonovich: bool = False
     #: The factor by which the grid is padded for the explicit terms, or None to choose one.
     dealias: float | None = None
-    #: The grid of each noise that is no field's own. A field may have other walls than it.
+    #: The grid of each noise, whose walls need not be a field's. Any others have their field's grid.
     noise_grids: Mapping[str, grf.Grid] = field(default_factory=dict)
 
     def stays_spectral(self, driven: FieldEquation, noise: str) -> bool:

@@ -46,8 +46,8 @@ class Problem:
 
     @property
     def grid(self) -> grf.Grid:
-        """The grid of the solution."""
-        return self.sampler.grid
+        """The first field's grid. The others differ from it in their kinds of wall at most."""
+        return self.equation.grid
 
     def sampler_of(self, noise: str) -> grf.Sampler:
         """The sampler of a noise, or that of its first component."""

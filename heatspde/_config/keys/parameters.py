@@ -7,7 +7,7 @@ from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
 from heatspde._config.reading.mistakes import Mistake, MistakeLog, TableError
 from heatspde._errors import InputError, quoted
-from heatspde._expressions.parser import VARIABLES, is_function_name
+from heatspde._expressions.parser import OPEN_TO_PARAMETERS, VARIABLES, is_function_name
 from heatspde._expressions.python_function import derivative_named
 from heatspde._expressions.scope import Scope
 from heatspde._types import AXES
@@ -92,7 +92,7 @@ def _require_free_name(name: str) -> None:
         )
     if name in VARIABLES or derivative_named(name, Scope(AXES, fields=("u",))):
         raise InputError("that is a variable's name: choose another")
-    if is_function_name(name) or name in ("pi", "π"):
+    if (is_function_name(name) and name not in OPEN_TO_PARAMETERS) or name in ("pi", "π"):
         raise InputError("that is the name of a function or of pi: choose another")
 
 

@@ -23,6 +23,8 @@ class Context:
     path: tuple[str, ...] = ()
     #: False for a value that is no part of a config, and so can use no parameters.
     in_config: bool = True
+    #: That of the box. It does not matter while formulae are only being checked.
+    volume: float = 1.0
 
     def inside(self, key: str) -> Self:
         """The context of one entry of the table that is being read."""
@@ -52,7 +54,7 @@ class Context:
         """The scope of a term in the parameters and in these fields and variables."""
         fields = tuple(name for name in names if name in self.field_names)
         variables = tuple(name for name in names if name not in self.field_names)
-        return Scope(variables, fields, self.parameters, self.in_config)
+        return Scope(variables, fields, self.parameters, self.in_config, self.volume)
 
     def expression(self, text: str, variables: Sequence[str]) -> Expression:
         """Parse a formula in the parameters and these variables."""

@@ -1,8 +1,9 @@
 """The exponential, and the functions that follow from it."""
 
 import math
+import sys
 
-from grf._kernels.compiler.arithmetic import Value
+from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import unless
 from heatspde._kernels.functions.building_blocks import (
     nearest_whole,
@@ -21,6 +22,10 @@ _LARGEST_MODERATE = 709
 _EXPM1_IS_MINUS_ONE = -40
 _TANH_IS_ONE = 20
 _ERF_IS_ONE = 6
+# Beyond the root of this, SciPy's erfc gives zero.
+_ERFC_IS_ZERO_SQUARED = math.log(sys.float_info.max)
+# The levels of erfc's continued fraction that give all digits from `_ERF_IS_ONE` on.
+_FRACTION_DEPTH = 16
 
 
 def _reduced(x: Value, tail: Value | None = None) -> tuple[Value, Value]:
@@ -96,12 +101,35 @@ def erf(x: Value) -> Value:
     up_to_one = size.times_plus(polynomial(square, economised(taylor, 0, 1, terms=12)), size)
 
     def beyond_one() -> Value:
-        centre = 2.5
-
-        def mapped(point: float) -> float:
-            return (point - centre) / (point + centre)
-
-        series = economised(scaled_erfc(centre, 40), mapped(1), mapped(_ERF_IS_ONE), terms=16)
-        return 1 - polynomial((size - centre) / (size + centre), series) * exp(-square)
+        return 1 - _moderate_scaled_erfc(size, terms=16) * exp(-square)
 
     return unless(size > 1, up_to_one, beyond_one).with_sign(x)
+
+
+@subroutine
+def erfc(x: Value) -> Value:
+    """1 - erf(x). From 1 on that would cancel, so there it is exp(-x²) times a slow function."""
+
+    def far_out() -> Value:
+        denominator = x  # of Laplace's continued fraction
+        for level in range(_FRACTION_DEPTH, 0, -1):
+            denominator = x + (level / 2) / denominator
+        return (1 / math.sqrt(math.pi)) / denominator
+
+    def from_one() -> Value:
+        scaled = unless(x > _ERF_IS_ONE, _moderate_scaled_erfc(x, terms=20), far_out)
+        square = x * x
+        return where(square > _ERFC_IS_ZERO_SQUARED, 0, scaled * exp(-square))
+
+    return unless(x >= 1, 1 - erf(x), from_one)
+
+
+def _moderate_scaled_erfc(x: Value, terms: int) -> Value:
+    """exp(x²)·erfc(x) for x from 1 to `_ERF_IS_ONE`, by a polynomial with so many terms."""
+    centre = 2.5
+
+    def mapped(point: float) -> float:
+        return (point - centre) / (point + centre)
+
+    series = economised(scaled_erfc(centre, 40), mapped(1), mapped(_ERF_IS_ONE), terms)
+    return polynomial((x - centre) / (x + centre), series)

@@ -86,6 +86,8 @@ def sum_over_walls(operator: Operator, walls: Walls, grid: grf.Grid, profiles: _
     """The sum of each wall's value times its profile, less the corners that this counts twice."""
     terms = []
     for monomial, coefficient in operator.terms:
+        if monomial.averages:  # the series has the mean of the points that it was made of
+            continue
         for sides in all_sides(walls):
             value = value_on(sides, walls, grid)
             for axis in sorted(set(range(grid.ndim)) - sides.keys()):

@@ -91,6 +91,8 @@ def symbol(operator: Operator, grid: grf.Grid) -> Array:
             order = monomial.orders[axis]
             if order:
                 term = term * along(basis.derivative_factors(order), axis, grid.ndim)
+            if monomial.averages:
+                term = term * along(grid.frequencies[axis] == 0, axis, grid.ndim)
         result = result + term
     if np.iscomplexobj(result) and not result.imag.any():
         return np.asarray(result.real)

@@ -19,9 +19,11 @@ from heatspde._kernels.pointwise import supports
 NAMES = sorted(set(OPERATIONS) - {"whole power"})
 ROUNDED = {
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "erf"),
-    *("exp", "expm1", "log", "log1p", "log2", "log10", "cbrt", "pow"),
+    *("exp", "expm1", "log", "log1p", "log2", "log10", "cbrt", "pow", "sech", "erfc"),
 }
 ULPS = 4
+# Below 1, both forms of erfc subtract erf from 1, which leaves as little as an eighth of it.
+ULPS_OF = {"erfc": 16}
 
 SIZES = [0, 5e-324, 1e-323, 1e-310, 2.0**-1022, 1e-300, 1e-17, 0.1, 0.5, 0.5**0.5, 1, 2**0.5, 2, 3]
 SIZES += [2.5, 6, 20, 40, math.pi / 4, math.pi / 2, math.pi, 709, 709.782712893384, 745.13321910194]
@@ -47,7 +49,7 @@ def check(name, *arguments):
     with np.errstate(all="ignore"):
         wanted = OPERATIONS[name].value(*arguments)
         ulps = abs(found - wanted) / np.spacing(np.minimum(abs(wanted), 1e308))
-    good = (found == wanted) | (ulps <= (ULPS if name in ROUNDED else 0))
+    good = (found == wanted) | (ulps <= (ULPS_OF.get(name, ULPS) if name in ROUNDED else 0))
     if name not in ("min", "max", "clip"):  # NumPy's choice between 0 and -0 varies by processor
         good &= np.signbit(found) == np.signbit(wanted)
     bad = ~np.where(np.isnan(wanted), np.isnan(found), good)
