@@ -12,7 +12,7 @@ from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.schemes import SCHEMES, exprel
 from heatspde._numerics.theory.linear_law import forcing
-from heatspde._numerics.theory.stability import explicit_advice
+from heatspde._numerics.theory.stability import explicit_advice, has_coupling_by_derivatives
 from heatspde._types import State
 
 _NEAR_OVERFLOW = 1e300
@@ -49,8 +49,11 @@ def _require_solvable(problem: Problem, field: FieldEquation) -> None:
 
 
 def unstable_step(problem: Problem, state: State) -> Iterator[str]:
-    """A linear reaction that the step cannot follow. It need not grow fast enough to overflow."""
-    if not problem.equation.linear:
+    """A linear reaction that the step cannot follow. It need not grow fast enough to overflow.
+
+    Nor need a wave, whose short modes are as good as linear.
+    """
+    if not (problem.equation.linear or has_coupling_by_derivatives(problem.equation)):
         return
     advice = explicit_advice(problem, state, 0.0)
     if advice:

@@ -55,6 +55,8 @@ def seeded_by_rounding(problem: Problem, state: State, steps: int) -> Ruin | Non
         # By twice the delay, either the rounding shows or the state has been left.
         tried = min(steps, math.ceil(2 * rest.delay / problem.dt))
         if tried > affordable_steps(problem, _MOST_TRIED):
+            if field.reacts_to_others:  # they may hold it back, which only a trial would tell
+                continue
             return _ruin(field.name, rest, rest.delay, "unless a front has passed by then, it")
         if time := _time_of_parting(problem, field.name, state, rest, tried):
             return _ruin(field.name, rest, time, "it")

@@ -149,7 +149,9 @@ def problem(config: Config, threads: int) -> Problem:
     built = equation(config)
     fields = []
     noises = {}
-    plain = sampler(config, config.noise, "noise", threads, _fit_for(config.noise, config.grid.build()))
+    plain = sampler(
+        config, config.noise, "noise", threads, _fit_for(config.noise, config.grid.build())
+    )
     for field in built.fields:
         amplitudes = {noise: _marked_if_spatial(one) for noise, one in field.amplitudes.items()}
         fields.append(replace(field, amplitudes=amplitudes))

@@ -11,7 +11,7 @@ from grf._space.bases import WallBasis, has_constant_mode, walls_of
 from heatspde._config import build
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
-from heatspde._config.systems import unfit_boundaries, unfit_noises
+from heatspde._config.systems import taken_by_summed_noises, unfit_boundaries, unfit_noises
 from heatspde._expressions.operators import IDENTITY, Monomial, Operator
 from heatspde._expressions.tree import StateLeaf, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
@@ -35,6 +35,7 @@ def conflicts(config: Config) -> Iterator[Mistake]:
         unfit = [*unfit_boundaries(config), *unfit_noises(config)]
         yield from unfit or _with_the_equation(config, grid)
     yield from _with_records(config)
+    yield from taken_by_summed_noises(config)
     yield from _with_the_end(config)
 
 

@@ -14,7 +14,12 @@ from heatspde._config.reading.context import Context
 from heatspde._config.reading.mistakes import mistakes_of
 from heatspde._config.reading.spelling import spell_key, spelled_table
 from heatspde._config.schema import Config, GridSection, holds_names
-from heatspde._config.systems import displaced_by_fields, field_names, with_axes_of_fields
+from heatspde._config.systems import (
+    displaced_by_fields,
+    field_names,
+    miscased_overrides,
+    with_axes_of_fields,
+)
 from heatspde._config.whole_steps import fit_to_whole_steps
 from heatspde._errors import InputError, suggestion, warn
 
@@ -80,6 +85,7 @@ def _check(document: Document) -> Config:
     if mistakes:
         raise document.error(mistakes)
     _warn_of_unused_overrides(document, parameters)
+    warn(*miscased_overrides(document, config))
     return config
 
 

@@ -309,6 +309,14 @@ class Config(Section):
         names = [noise for field in self.unknowns for noise in self.amplitudes_of(field)]
         return tuple(dict.fromkeys(names))
 
+    @property
+    def summed_noises(self) -> dict[str, str]:
+        """The variables that `output.noise` adds to a trajectory, each with its noise."""
+        if not self.output.noise:
+            return {}
+        bare = () if self.fields else (SOLE_FIELD,)
+        return {"W" if noise in bare else f"W_{noise}": noise for noise in self.noise_names}
+
     def noise_key(self, noise: str) -> str:
         """The heading of the table that has a noise's model."""
         return f"noises.{noise}" if noise in self.noises else "noise"

@@ -98,6 +98,30 @@ def unfit_noises(config: Config) -> Iterator[Mistake]:
                 )
 
 
+def taken_by_summed_noises(config: Config) -> Iterator[Mistake]:
+    """Fields and series that are named like the variables that `output.noise` adds."""
+    for variable, noise in config.summed_noises.items():
+        text = f"output.noise stores the noise {noise} under this name: choose another"
+        if variable in config.fields:
+            yield Mistake(("fields", variable), text)
+        if variable in config.output.series:
+            yield Mistake(("output", "series", variable), text)
+
+
+def miscased_overrides(document: Document, config: Config) -> Iterator[str]:
+    """Overrides that made a new field, where one whose name differs in case was likelier meant."""
+    overridden = {keys[1] for keys in document.overridden if keys[0] == "fields" and len(keys) > 2}
+    for name in sorted(overridden):
+        is_new = all(
+            ("fields", name, key) in document.overridden for key in document.tables["fields"][name]
+        )
+        others = [
+            other for other in config.fields if other != name and other.lower() == name.lower()
+        ]
+        if is_new and others:
+            yield f"fields.{name} is a new field beside {others[0]}, since case matters"
+
+
 def _unknown_noise(noise: str, config: Config) -> str:
     if noise in config.field_names:
         return f"that noise is the field {noise}'s own. To share one, give it a table in [noises]"

@@ -124,6 +124,8 @@ def _runaway(problem: Problem, moment: Moment) -> FieldEquation | None:
         return None
     values = values_at(problem, moment.state, moment.step * problem.dt, padded=True)
     for field in problem.equation.fields:
+        if field.reacts_to_others:  # they may be what the step is too long for
+            continue
         points = np.asarray(values[StateLeaf(field.name)])
         peak = np.argmax(np.abs(points))
         reaction = field.drift.get(IDENTITY, 0.0)

@@ -102,6 +102,11 @@ class FieldEquation:
         return bool(self.inner_operators) or any(outer != IDENTITY for outer in self.drift)
 
     @property
+    def reacts_to_others(self) -> bool:
+        """Whether the reaction depends on another field."""
+        return any(leaf.field != self.name for leaf in state_leaves(*self.drift.values()))
+
+    @property
     def noisy(self) -> bool:
         """Whether any amplitude is more than a plain zero."""
         return bool(self.gains)
@@ -141,7 +146,7 @@ class Equation:
     stratonovich: bool = False
     #: The factor by which the grid is padded for the explicit terms, or None to choose one.
     dealias: float | None = None
-    #: The grid of each noise, whose walls need not be a field's. Any others have their field's grid.
+    #: The grid of each noise, whose walls need not be a field's. By default they are.
     noise_grids: Mapping[str, grf.Grid] = field(default_factory=dict)
 
     def stays_spectral(self, driven: FieldEquation, noise: str) -> bool:

@@ -175,7 +175,7 @@ def _create(
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
             state = initial.fields(members)
             stored = dict(state)
-            for name in layout.summed_noises(config):
+            for name in config.summed_noises:
                 stored[name] = np.zeros((len(members), *initial.grid.shape), config.dtype)
             snapshot.write(_BlockSnapshot(stored, meter.of_fields(0, state)))
         snapshot.commit(0.0)
@@ -214,7 +214,6 @@ def continue_trajectory(run: TrajectoryRun, timeline: Timeline) -> Job:
     total = config.members or 1
     size = _even_block_size(config, run.compute)
     names = layout.fields(config)
-    summed_noises = layout.summed_noises(config)
     absolute_path = os.path.abspath(run.path)  # the working folder may change
     # After a chosen time the next may be far off, and a snapshot should not wait for that.
     may_sync_in_groups = not timeline.chosen and timeline.snapshots > _FEW_SNAPSHOTS
@@ -225,7 +224,9 @@ def continue_trajectory(run: TrajectoryRun, timeline: Timeline) -> Job:
         def task(members: range, interval: SnapshotInterval, snapshot: _SnapshotWriter) -> Task:
             shape = (len(members), *config.grid.shape)
             stored = {name: file.read_last(name, shape, members.start) for name in names}
-            function = partial(_advance_block, portable, summed_noises, stored, members, interval)
+            function = partial(
+                _advance_block, portable, config.summed_noises, stored, members, interval
+            )
             return Task(function, math.prod(shape) * len(interval.steps), snapshot.write)
 
         (last_time,) = file.read_last("t", (1,))

@@ -115,15 +115,7 @@ def field(long_name: str, seed: int | None, unit: str | None = None, power: int 
 
 def fields(config: Config) -> list[str]:
     """The variables of a trajectory that hold a field at each snapshot."""
-    return [*config.field_names, *summed_noises(config)]
-
-
-def summed_noises(config: Config) -> dict[str, str]:
-    """The variables of a trajectory that hold the sums of increments, each with its noise."""
-    if not config.output.noise:
-        return {}
-    bare = () if config.fields else (SOLE_FIELD,)
-    return {"W" if noise in bare else f"W_{noise}": noise for noise in config.noise_names}
+    return [*config.field_names, *config.summed_noises]
 
 
 def field_names_of(dataset: "xr.Dataset") -> tuple[str, ...]:
@@ -174,7 +166,7 @@ def trajectory(config: Config, series_times: Array | None = None) -> Layout:
         solution = field("solution", config.seed, unit_of(config, name))
         variables[name] = Variable(of_snapshots, config.dtype, solution)
     variables["checksum"] = _counter(("t",), "checksum of the snapshot, its time and the config")
-    for name in summed_noises(config):
+    for name in config.summed_noises:
         summed_noise = field("sum of the increments of the noise", config.seed)
         variables[name] = Variable(of_snapshots, config.dtype, _unit_unknown(summed_noise, config))
 

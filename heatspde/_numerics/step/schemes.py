@@ -65,19 +65,37 @@ class Scheme:
         weigh = weights_at(z)
 
         def result(state: float = 0.0, source: float = 0.0, noise: float = 0.0) -> Array:
-            value: Array = np.asarray(state)
-            drifts = []
-            for stage in self.stages:
-                drifts.append(explicit * value + source)
-                if stage.decay:
-                    value = weigh(stage.decay) * state
-                pairs = zip(stage.drifts, drifts, strict=True)
-                value = value + sum(weigh(weight) * drift for weight, drift in pairs)
-                if stage.noise:
-                    value = value + weigh(stage.noise) * noise
-            return value
+            return self._result(weigh, np.asarray(state), lambda u: explicit * u + source, noise)
 
         return LinearStep(result(state=1.0), result(source=1.0), result(noise=1.0))
+
+    def coupled_step(self, z: Array, explicit: Array) -> Array:
+        """The matrices of a step of some fields' modes û, in which dt·f̂ is `explicit` @ û.
+
+        z has the shape (..., fields), and the matrices (..., fields, fields).
+        """
+        identity = np.eye(z.shape[-1])
+        return self._result(weights_at(z[..., np.newaxis]), identity, lambda u: explicit @ u, 0.0)
+
+    def _result(
+        self,
+        weigh: Callable[[Weight], Array],
+        state: Array,
+        drift_of: Callable[[Array], Array],
+        noise: float,
+    ) -> Array:
+        """The state after all the stages, where `drift_of` gives dt·f̂."""
+        value = state
+        drifts = []
+        for stage in self.stages:
+            drifts.append(drift_of(value))
+            if stage.decay:
+                value = weigh(stage.decay) * state
+            pairs = zip(stage.drifts, drifts, strict=True)
+            value = value + sum(weigh(weight) * drift for weight, drift in pairs)
+            if stage.noise:
+                value = value + weigh(stage.noise) * noise
+        return value
 
 
 def weights_at(z: Array) -> Callable[[Weight], Array]:

@@ -59,7 +59,12 @@ def moments_budget(config: Config, compute: Compute) -> budget.Budget:
 
 
 def _require_free_names(config: Config) -> None:
-    """Refuse a series whose variables would have the names of others in the file."""
+    """Refuse a field or a series whose variables would have the names of others in the file."""
+    for name in config.fields:
+        if name.removesuffix("_checkpoint") in config.fields.keys() - {name}:
+            raise InputError(
+                f"fields.{name}: in a moments file, the name {name}_mean is taken: choose another"
+            )
     without_series = layout.moments(config.replace("output", series={})).variables
     taken = set(without_series)
     for series in config.output.series:
