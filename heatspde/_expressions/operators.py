@@ -113,6 +113,11 @@ class Operator:
         return any(monomial.averages for monomial in self.monomials)
 
     @property
+    def on_constants(self) -> float:
+        """What the operator multiplies a constant by: the coefficient without a derivative."""
+        return dict(self.terms).get(Monomial(), 0.0)
+
+    @property
     def odd(self) -> tuple[bool, ...]:
         """For each axis, whether the operator is odd along it. The monomials must agree on that."""
         return self.monomials[0].odd

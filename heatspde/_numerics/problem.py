@@ -9,9 +9,10 @@ import grf
 from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors.choice import choose_executor
 from heatspde._numerics.executors.executor import ExecutorFactory
+from heatspde._numerics.step.field_terms import StepSettings
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.step.plan import Plan
-from heatspde._numerics.step.planner import StepSettings, make_plan
+from heatspde._numerics.step.planner import make_plan
 from heatspde._numerics.step.schemes import SCHEMES
 
 

@@ -1,6 +1,5 @@
-"""The value of a field, or of an operator on it, anywhere in the box: the sum of its series."""
+"""The value of a field, or of an operator on it, anywhere in the box or on its walls."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,59 +7,123 @@ import numpy as np
 
 import grf
 from grf._kernels.sums import sum_series
-from grf._space.bases import Basis, bases_of, walls_of
-from heatspde._expressions.operators import Monomial, Operator
-from heatspde._expressions.tree import Node
+from grf._space.bases import Basis, bases_of
+from heatspde._expressions.operators import IDENTITY, Monomial, Operator
+from heatspde._expressions.program import Program
+from heatspde._expressions.tree import StateLeaf
+from heatspde._numerics.equation import FieldEquation
+from heatspde._numerics.measuring.axis_weights import AxisWeights, Reading, axis_weights
+from heatspde._numerics.measuring.roughness import has_rough_terms, has_rough_walls
+from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import lifting, modes
-from heatspde._numerics.space.lifting import Walls
+from heatspde._numerics.step.explicit_terms import tabulated
 from heatspde._types import Array
 
 
-def _modes_at(basis: Basis, place: float, order: int) -> Array:
-    """What each stored mode adds to a derivative at one place, with the shape (1, modes)."""
-    share = np.array([place - basis.origin]) / basis.length
-    return np.asarray(basis.modes_at(share, order) * basis.multiplicity / basis.length**order)
-
-
-class _ProbeTerm(NamedTuple):
-    """One monomial of an operator, at a point."""
+class _SeriesPart(NamedTuple):
+    """What a field's modes add to one monomial of an operator, at a point."""
 
     coefficient: float
     #: The symbol of its fractional power of the Laplacian, if it has one.
     symbol: Array | None
-    #: For each axis, what each mode adds.
+    #: For each axis, the weight of each mode, with the shape (1, modes).
     weights: list[Array]
 
 
+class _WallPart(NamedTuple):
+    """What a wall, an edge or a corner adds: its values at the grid's points, and their weights."""
+
+    values: Program
+    weights: Array
+
+
 class Probe:
-    """An operator on a field at one point, by the series alone."""
+    """An operator on a field, at one point."""
 
-    def __init__(self, operator: Operator, grid: grf.Grid, point: Sequence[float]) -> None:
-        self._terms = []
-        for monomial, coefficient in operator.terms:
-            symbol = None
-            if monomial.power:
-                symbol = modes.symbol(Operator.of([(Monomial(power=monomial.power), 1.0)]), grid)
-            weights = list(map(_modes_at, bases_of(grid), point, monomial.orders))
-            self._terms.append(_ProbeTerm(coefficient, symbol, weights))
+    def __init__(self, leaf: StateLeaf, problem: Problem, point: Sequence[float]) -> None:
+        field = problem.equation.field(leaf.field)
+        grid = field.grid
+        reading = _reading(leaf, problem, field)
+        self._series_parts: list[_SeriesPart] = []
+        self._wall_parts: list[_WallPart] = []
+        padded = problem.equation.padded(grid).shape
 
-    def __call__(self, spectra: Array) -> Array:
-        """One value for each of some spectra."""
+        def weights_along(bases: Sequence[Basis], monomial: Monomial) -> list[AxisWeights]:
+            return [
+                axis_weights(basis, point[axis], monomial.orders[axis], reading, padded[axis])
+                for axis, basis in enumerate(bases)
+            ]
+
+        lines = [modes.line_of(grid, axis) for axis in range(grid.ndim)]
+        for monomial, coefficient in leaf.operator.terms:
+            weights = weights_along(bases_of(grid), monomial)
+            self._series_parts.append(_series_part(coefficient, monomial, weights, grid))
+            if field.walls:
+                # Along a wall, the same weights are needed on the points of each axis alone.
+                alone = weights_along([bases_of(line)[0] for line in lines], monomial)
+                on_points = [
+                    modes.along(line.inverse(alone[axis].on_modes.conj()), axis, grid.ndim)
+                    for axis, line in enumerate(lines)
+                ]
+                self._wall_parts += _wall_parts(coefficient, weights, on_points, field, point)
+
+    def __call__(self, spectra: Array, times: Array | float) -> Array:
+        """One value for each spectrum. `times` is theirs, as a column that broadcasts to them."""
         result = np.zeros(len(spectra))
-        for coefficient, symbol, weights in self._terms:
+        for coefficient, symbol, weights in self._series_parts:
             weighted = spectra if symbol is None else spectra * symbol
             result += coefficient * sum_series(weighted, weights)[:, 0]
+        for program, on_points in self._wall_parts:
+            (values,) = program({"t": times})
+            result += (values * on_points).reshape(-1, on_points.size).sum(axis=-1)
         return result
 
 
-def correction(operator: Operator, walls: Walls, grid: grf.Grid, point: Sequence[float]) -> Node:
-    """What the series misses of an operator on a field at one point, for the walls' values."""
+def _reading(leaf: StateLeaf, problem: Problem, field: FieldEquation) -> Reading:
+    """The series, unless the set-up makes what is probed jump somewhere."""
+    if leaf.operator == IDENTITY:
+        return Reading.LOCAL if has_rough_walls(problem, field) else Reading.SERIES
+    if has_rough_walls(problem, field) or has_rough_terms(problem, field):
+        return Reading.LOCAL_WITHOUT_ZIGZAG
+    return Reading.SERIES
 
-    def profiles(axis: int, order: int) -> list[float]:
-        basis = walls_of(grid)[axis]
-        spectra = modes.line_of(grid, axis).forward(lifting.lifts_at(basis, basis.points))
-        by_series = (_modes_at(basis, point[axis], order) * spectra).sum(axis=-1)
-        exact = lifting.lifts_at(basis, np.array([point[axis]]), order)[:, 0]
-        return [float(missed) for missed in exact - by_series]
 
-    return lifting.sum_over_walls(operator, walls, grid, functools.cache(profiles))
+def _series_part(
+    coefficient: float, monomial: Monomial, weights: list[AxisWeights], grid: grf.Grid
+) -> _SeriesPart:
+    symbol = None
+    if monomial.power:
+        symbol = modes.symbol(Operator.of([(Monomial(power=monomial.power), 1.0)]), grid)
+    pairs = zip(weights, bases_of(grid), strict=True)
+    on_modes = [(along.on_modes * basis.multiplicity)[np.newaxis] for along, basis in pairs]
+    return _SeriesPart(coefficient, symbol, on_modes)
+
+
+def _wall_parts(
+    coefficient: float,
+    weights: list[AxisWeights],
+    on_points: list[Array],
+    field: FieldEquation,
+    point: Sequence[float],
+) -> list[_WallPart]:
+    """The parts of all the walls, edges and corners, in one monomial."""
+    grid = field.grid
+    walls = lifting.on_every_axis(field.walls, grid)
+    parts = []
+    for sides in lifting.all_sides(walls):
+        # Where walls disagree, the nearest counts, so that a probe on a wall reads that wall.
+        cells_away = {
+            axis: abs(point[axis] - lifting.place_of(grid, axis, side)) / grid.spacing[axis]
+            for axis, side in sides.items()
+        }
+        tree = lifting.wishes_on(sides, walls, grid)[min(sides, key=cells_away.__getitem__)]
+        if tree == 0.0:
+            continue
+        product = np.full((1,) * grid.ndim, coefficient)
+        for axis in range(grid.ndim):
+            if axis in sides:
+                product = product * weights[axis].on_walls[sides[axis]]
+            else:
+                product = product * on_points[axis]
+        parts.append(_WallPart(Program([tabulated(tree, grid)]), product))
+    return parts

@@ -13,8 +13,8 @@ from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.program import Program
 from heatspde._expressions.reductions import Reduction
 from heatspde._expressions.scope import positions
-from heatspde._expressions.tree import Leaf, Node, StateLeaf, state_leaves, substitute, total
-from heatspde._numerics.measuring import probes
+from heatspde._expressions.tree import Leaf, StateLeaf, state_leaves
+from heatspde._numerics.measuring.probes import Probe
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import modes
 from heatspde._types import AXES, Array, Spectra
@@ -103,19 +103,16 @@ class _AtPoint:
     """A formula's value at one place in the box."""
 
     def __init__(self, reduction: Reduction, problem: Problem) -> None:
-        self._probes: dict[StateLeaf, probes.Probe] = {}
-        whole: dict[StateLeaf, Node] = {}
-        for leaf in state_leaves(reduction.tree):
-            owner = problem.equation.field(leaf.field)
-            self._probes[leaf] = probes.Probe(leaf.operator, owner.grid, reduction.point)
-            missed = probes.correction(leaf.operator, owner.walls, owner.grid, reduction.point)
-            whole[leaf] = total([leaf, missed])
-        self._program = Program([substitute(reduction.tree, whole)])
+        self._probes = {
+            leaf: Probe(leaf, problem, reduction.point) for leaf in state_leaves(reduction.tree)
+        }
+        self._program = Program([reduction.tree])
         self._place = dict(zip(AXES, reduction.point, strict=False))
 
     def __call__(self, batch: Batch) -> Array:
+        times = batch.numbers.get("t", 0.0)  # it is left out if nothing depends on it
         probed = {
-            leaf: batch.as_column(probe(batch.spectra[leaf.field]))
+            leaf: batch.as_column(probe(batch.spectra[leaf.field], times))
             for leaf, probe in self._probes.items()
         }
         (values,) = self._program({**batch.numbers, **self._place, **probed})

@@ -47,22 +47,41 @@ def all_sides(walls: Walls) -> Iterator[Sides]:
                 yield dict(zip(axes, sides, strict=True))
 
 
-def value_on(sides: Sides, walls: Walls, grid: grf.Grid) -> Node:
-    """What some walls ask of the field where they meet. If they disagree, the mean of their wishes.
+def on_every_axis(walls: Walls, grid: grf.Grid) -> Walls:
+    """The same walls, with zeros for those axes that have walls but no values."""
+    return {axis: walls.get(axis, (0.0, 0.0)) for axis in walls_of(grid)}
+
+
+def place_of(grid: grf.Grid, axis: int, side: int) -> float:
+    """The coordinate of the low or the high wall of an axis."""
+    return grid.origin[axis] + side * grid.length[axis]
+
+
+def wishes_on(sides: Sides, walls: Walls, grid: grf.Grid) -> dict[int, Node]:
+    """What each of some walls asks of the field where they meet, by the wall's axis.
 
     Across each wall that insulates, that is the field's slope and not its value.
     """
     bases = walls_of(grid)
-    wishes = []
+    wishes = {}
     for axis, side in sides.items():
         wish = walls[axis][side]
         for other in sides.keys() - {axis}:
             if not bases[other].holds[sides[other]]:
                 wish = differentiate(wish, AXES[other])
-            place = grid.origin[other] + sides[other] * grid.length[other]
-            wish = substitute(wish, {AXES[other]: place})
-        wishes.append(wish)
-    return product(1 / len(wishes), total(wishes))
+            wish = substitute(wish, {AXES[other]: place_of(grid, other, sides[other])})
+        wishes[axis] = wish
+    return wishes
+
+
+def lift(walls: Walls, grid: grf.Grid) -> Node:
+    """The smooth field that meets all these walls, at the grid's points."""
+
+    def profiles(axis: int, _order: int) -> Sequence[Node]:
+        basis = walls_of(grid)[axis]
+        return [Table(modes.along(one, axis, grid.ndim)) for one in lifts_at(basis, basis.points)]
+
+    return _sum_over_walls(IDENTITY, walls, grid, profiles)
 
 
 def correction(operator: Operator, walls: Walls, grid: grf.Grid, shape: Sequence[int]) -> Node:
@@ -79,17 +98,18 @@ def correction(operator: Operator, walls: Walls, grid: grf.Grid, shape: Sequence
         exact = lifts_at(basis, basis.resized(shape[axis]).points, order)
         return [Table(modes.along(missed, axis, grid.ndim)) for missed in exact - by_series]
 
-    return sum_over_walls(operator, walls, grid, functools.cache(profiles))
+    return _sum_over_walls(operator, walls, grid, functools.cache(profiles))
 
 
-def sum_over_walls(operator: Operator, walls: Walls, grid: grf.Grid, profiles: _Profiles) -> Node:
+def _sum_over_walls(operator: Operator, walls: Walls, grid: grf.Grid, profiles: _Profiles) -> Node:
     """The sum of each wall's value times its profile, less the corners that this counts twice."""
     terms = []
     for monomial, coefficient in operator.terms:
         if monomial.averages:  # the series has the mean of the points that it was made of
             continue
         for sides in all_sides(walls):
-            value = value_on(sides, walls, grid)
+            # If the walls disagree where they meet, each gets its way in part.
+            value = product(1 / len(sides), total(wishes_on(sides, walls, grid).values()))
             for axis in sorted(set(range(grid.ndim)) - sides.keys()):
                 for _ in range(monomial.orders[axis]):
                     value = differentiate(value, AXES[axis])
@@ -112,7 +132,7 @@ def interpolate(fields: Array, walls: Walls, t: float, coarse: grf.Grid, fine: g
         return [Table(modes.along(missed, axis, fine.ndim)) for missed in exact - by_series]
 
     result = modes.interpolate(fields, coarse, fine)
-    missed = sum_over_walls(IDENTITY, walls, coarse, functools.cache(profiles))
+    missed = _sum_over_walls(IDENTITY, walls, coarse, functools.cache(profiles))
     if missed == 0.0:
         return result
     return np.asarray(result + evaluate(missed, {**positions(fine), "t": t}), result.dtype)

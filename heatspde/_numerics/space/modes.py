@@ -68,11 +68,17 @@ def padded(grid: grf.Grid, factor: float) -> grf.Grid:
     return reshaped(grid, [fast_size(size) for size in least])
 
 
-def is_nyquist(grid: grf.Grid) -> Array:
-    """Which modes change sign from point to point along some axis. Padding leaves those out."""
-    result = np.zeros(grid.spectral_shape, bool)
+def has_nyquist(grid: grf.Grid) -> bool:
+    """Whether any mode changes sign from each point to the next, along some axis."""
+    return any(basis.is_nyquist.any() for basis in bases_of(grid))
+
+
+def is_nyquist(grid: grf.Grid, along_axes: Sequence[bool] = (True, True, True)) -> Array:
+    """Which modes change sign from point to point along any of the marked axes."""
+    result = np.zeros((1,) * grid.ndim, bool)
     for axis, basis in enumerate(bases_of(grid)):
-        result |= along(basis.is_nyquist, axis, grid.ndim)
+        if along_axes[axis]:
+            result = result | along(basis.is_nyquist, axis, grid.ndim)
     return result
 
 

@@ -1,10 +1,13 @@
 """The noise of each step. docs/stream.md states its addresses."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 import grf
+from grf._space.bases import bases_of, fourier_axes, walls_of
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._numerics.space import modes
 from heatspde._types import SOLE_FIELD, Array
@@ -31,6 +34,20 @@ class NoiseComponent:
     first: int = 0
     #: The user's own increments, which replace the sampler's: from a step to all members' fields.
     given: Callable[[int], Array] | None = None
+    #: Whether it is only there for the Nyquist modes between walls, which no flux reaches.
+    stands_in_for_flux: bool = False
+
+    def symbol(self, grid: grf.Grid) -> Array:
+        """The factor from the noise's modes to those of a field on `grid`.
+
+        A Nyquist mode has no slope at the points, but diffusion damps it like any other wave. So
+        conserved noise must force it too, by the size of its wavenumber.
+        """
+        if self.stands_in_for_flux:
+            return _nyquist_wavenumbers(grid, walls_of(grid))
+        derived = [axis for axis in fourier_axes(grid) if self.operator.odd[axis]]
+        symbol = modes.outer_symbol(self.operator, grid)
+        return np.asarray(symbol + _nyquist_wavenumbers(grid, derived))
 
     def spectrum(self, members: range, step: int, substeps: int, out: Array) -> Array:
         """The modes of the sum of a step's fields, one for each substep, written to `out`."""
@@ -57,4 +74,17 @@ def flux_components(
         grid = modes.after_operator(own.grid, operator)
         sampler = own if grid == own.grid else sampler_on(grid)
         components.append(NoiseComponent(sampler, operator, (axis + 1) * _COMPONENT_STRIDE))
+    if any(basis.is_nyquist.any() for basis in walls_of(own.grid).values()):
+        # The shortest sine is the slope of no cosine on the grid.
+        components.append(NoiseComponent(own, stands_in_for_flux=True))
     return tuple(components)
+
+
+def _nyquist_wavenumbers(grid: grf.Grid, axes: Iterable[int]) -> Array:
+    """For each mode, the size of its angular wavenumbers along those `axes` where it is Nyquist."""
+    squares = np.zeros((1,) * grid.ndim)
+    for axis in axes:
+        basis = bases_of(grid)[axis]
+        own = -basis.derivative_factors(2) * basis.is_nyquist
+        squares = squares + modes.along(own, axis, grid.ndim)
+    return np.sqrt(squares)

@@ -10,6 +10,9 @@ leaves
     decay·û  +  Σ_j drifts[j]·F_j  +  noise·(g ΔW)^  +  Σ_s walls[s]·dt·ŵ(t + s·dt)
 
 Here û, g and t are those at the start of the step. The last stage leaves the step's result.
+
+The walls' source is as stiff as λ itself, so it is taken at the times at which the scheme takes λû.
+Taken any earlier, it would leave the state a step behind its walls, with a false slope beside them.
 """
 
 import functools
@@ -123,6 +126,10 @@ def _trapezoid(z: Array) -> Array:
     return 1 / (1 + z / 2)
 
 
+def _half_trapezoid(z: Array) -> Array:
+    return _trapezoid(z) / 2
+
+
 def _trapezoid_decay(z: Array) -> Array:
     return (1 - z / 2) * _trapezoid(z)
 
@@ -148,6 +155,11 @@ def _phi2(z: Array) -> Array:
     return np.where(small, series, (1 - _phi1(z)) / np.where(small, 1, z))
 
 
+def _phi1_less_phi2(z: Array) -> Array:
+    """What is left at the end of the step of a source that falls from 1 to 0."""
+    return np.asarray(_phi1(z) - _phi2(z))
+
+
 def _minus_phi2(z: Array) -> Array:
     return -_phi2(z)
 
@@ -157,24 +169,24 @@ _SEMI_IMPLICIT = Stage(
     decay=_backward_euler,
     drifts=(_backward_euler,),
     noise=_backward_euler,
-    walls={0.0: _backward_euler},
+    walls={1.0: _backward_euler},
 )
 _CRANK_NICOLSON = Stage(
     time=0.0,
     decay=_trapezoid_decay,
     drifts=(_trapezoid,),
     noise=_trapezoid,
-    walls={0.0: _trapezoid},
+    walls={0.0: _half_trapezoid, 1.0: _half_trapezoid},
 )
 _EXPONENTIAL = Stage(
     time=0.0,
     decay=_exact_decay,
     drifts=(_phi1,),
     noise=_exact_noise,
-    walls={0.0: _phi1},
+    walls={0.0: _phi1_less_phi2, 1.0: _phi2},
 )
 # It adds what the change of the reaction over the step is worth: φ₂·(F₁ - F₀).
-_SECOND_ORDER = Stage(time=1.0, drifts=(_minus_phi2, _phi2), walls={0.0: _minus_phi2, 1.0: _phi2})
+_SECOND_ORDER = Stage(time=1.0, drifts=(_minus_phi2, _phi2))
 
 SCHEMES = {
     "semi-implicit": Scheme((_SEMI_IMPLICIT,), implicit=1.0, noise_joins_drift=True),

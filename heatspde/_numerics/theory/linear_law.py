@@ -14,13 +14,13 @@ import numpy as np
 import grf
 from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.functions import Numbers
-from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.program import evaluate
 from heatspde._expressions.tree import leaves, state_leaves, substitute
 from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
-from heatspde._numerics.space import lifting, modes
+from heatspde._numerics.space import modes
 from heatspde._numerics.step.explicit_terms import source_spectrum
+from heatspde._numerics.step.linear_part import LinearPart
 from heatspde._numerics.step.schemes import SCHEMES, exprel, geometric_sum
 from heatspde._types import Array
 
@@ -81,14 +81,11 @@ def has_closed_form(problem: Problem) -> bool:
     return _explicit_symbol(problem, field) is not None
 
 
-def _source(problem: Problem, field: FieldEquation) -> Array | None:
+def _source(problem: Problem, field: FieldEquation, linear: LinearPart) -> Array | None:
     """The modes of the drift where the field's own are zero, or None if they all vanish."""
     grid = field.grid
     fine = problem.equation.padded(grid)
-    spectra = []
-    at_walls = lifting.correction(field.operator, field.walls, grid, grid.shape)
-    if at_walls != 0.0:
-        spectra.append(source_spectrum(at_walls, IDENTITY, grid, grid))
+    spectra = [source.spectrum(0.0) for source in linear.wall_sources]
     for outer, tree in field.drift.items():
         whole = problem.equation.with_walls(tree, fine.shape)
         at_zero = substitute(whole, dict.fromkeys(state_leaves(tree), 0.0))
@@ -103,7 +100,7 @@ def forcing(problem: Problem, field: FieldEquation, noise: str) -> Array:
     gains = []
     for component in problem.noises[noise]:
         move = modes.Transfer(component.sampler.grid, field.grid)
-        symbol = modes.outer_symbol(component.operator, field.grid)
+        symbol = component.symbol(field.grid)
         gains.append(np.abs(symbol) ** 2 * move(component.sampler.mode_variances()))
     return np.asarray(sum(gains))
 
@@ -140,10 +137,11 @@ class Dynamics:
         self.diagonal = field.diagonal
         explicit = _explicit_symbol(problem, field)
         assert explicit is not None
-        implicit_rates = field.rates()
+        linear = LinearPart(problem.equation, field, problem.dt)
+        implicit_rates = linear.rates()
         #: The rate at which each mode decays, by the operator and the reaction together.
         self.rates = implicit_rates - explicit
-        self._source = _source(problem, field)
+        self._source = _source(problem, field, linear)
         self._forcing = np.zeros(field.grid.spectral_shape)
         for noise, gain in field.gains.items():
             self._forcing += float(evaluate(gain, {})) ** 2 * forcing(problem, field, noise)

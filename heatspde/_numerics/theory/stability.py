@@ -40,8 +40,9 @@ from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.executors.plain.numpy_executor import NumpyExecutor
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import modes
+from heatspde._numerics.step.field_terms import StepSettings
 from heatspde._numerics.step.plan import Plan
-from heatspde._numerics.step.planner import StepSettings, make_plan
+from heatspde._numerics.step.planner import make_plan
 from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._types import Array, State
 

@@ -38,8 +38,10 @@ class NoiseTables(NamedTuple):
     weights: Array
 
 
-def noise_tables(sampler: grf.Sampler, layout: StripLayout, move: Transfer | None) -> NoiseTables:
-    """The tables for a sampler's modes, or for what they become after a move."""
+def noise_tables(
+    sampler: grf.Sampler, layout: StripLayout, move: Transfer | None, wanted: Array | bool
+) -> NoiseTables:
+    """The tables for a sampler's modes, or for what they become after a move, if `wanted`."""
     grid = sampler.grid
     codes, parts, weights = Addresses.of(bases_of(grid)).by_mode()
     weights = weights * np.sqrt(sampler.mode_variances())
@@ -48,6 +50,7 @@ def noise_tables(sampler: grf.Sampler, layout: StripLayout, move: Transfer | Non
         codes = move(codes)
         parts = (move(parts[REAL_PART]), move(parts[IMAGINARY_PART]))
         weights = move(weights)
+    weights *= wanted
 
     # What each lane takes of its normal. A mode without variance takes nothing.
     takes = [layout.in_lanes(parts[part] * (weights != 0), part, grid) for part in PARTS]

@@ -39,7 +39,8 @@ def _forcing(program: StepProgram, steps: range) -> Binding:
     """For each step: the spectrum of each of the program's forcings."""
     strips = zero_spectra(program.layout, len(steps), len(program.forcings))
     for number, forcing in enumerate(program.forcings):
-        program.layout.store_for_all(forcing.spectra(steps), strips[:, number], forcing.grid)
+        grid = forcing.sources[0].move.target
+        program.layout.store_for_all(forcing.spectra(steps), strips[:, number], grid)
     return Binding(strips, per_step=strips.strides[0])
 
 

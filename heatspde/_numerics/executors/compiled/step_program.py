@@ -170,8 +170,9 @@ class StepProgram:
         else:
             component = noise.component
             substeps = self._plan.substeps
+            wanted = np.any([part.factor != 0 for part in noise.contributions], axis=0)
             source, weights = self._writer.draw(
-                component.sampler, component.first, substeps, noise.move
+                component.sampler, component.first, substeps, noise.move, wanted
             )
         gain = None
         if noise.gain in self._time_names:

@@ -130,13 +130,19 @@ class StepWriter:
         self.tape.scale(target, source, rows, Factors(weights, weights), adds=True)
 
     def draw(
-        self, sampler: grf.Sampler, first_field: int, substeps: int, move: Transfer | None = None
+        self,
+        sampler: grf.Sampler,
+        first_field: int,
+        substeps: int,
+        move: Transfer | None = None,
+        wanted: Array | bool = True,
     ) -> DrawnNoise:
         """Draw into the layout's work strip. Step n sums the fields from first_field + n·substeps.
 
-        The modes are the sampler's own, or those that they become after a `move`.
+        The modes are the sampler's own, or those that they become after a `move`. Only the
+        `wanted` ones are drawn.
         """
-        tables = noise_tables(sampler, self.layout, move)
+        tables = noise_tables(sampler, self.layout, move, wanted)
         self.tape.add(
             DrawNoise(
                 rows=self._sizes.rows,

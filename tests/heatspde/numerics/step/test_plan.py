@@ -9,6 +9,7 @@ from runs import BOUNDARIES, SCHEMES, run
 
 import grf
 from heatspde._numerics.space import modes
+from heatspde._numerics.step import increments
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::grf.VarianceWarning", "ignore:.*(limit|unstable|around a whole term)"
@@ -58,7 +59,10 @@ def text_of(term):
 
 @settings(max_examples=150)
 @given(cases())
-def test_the_step_is_that_of_dense_matrices(case):
+def test_the_step_is_that_of_dense_matrices(monkeypatch, case):
+    # What the Nyquist modes get besides is held to physical laws, in test_shortest_waves.py.
+    monkeypatch.setattr(modes, "has_nyquist", lambda _: False)
+    monkeypatch.setattr(increments, "_nyquist_wavenumbers", lambda *_: np.zeros(1))
     grid, model = case["grid"], grf.Matern(1.5, 1.0)
     shape, fine = grid.shape, modes.padded(grid, case["dealias"])
     assert all(m >= case["dealias"] * n for n, m in zip(shape, fine.shape, strict=True))

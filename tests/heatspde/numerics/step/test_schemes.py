@@ -65,7 +65,7 @@ def test_in_every_stage_still_walls_weigh_what_a_steady_source_does(name):
     z = np.array([0, 0.3, 7, 1e5])
     scheme = schemes.SCHEMES[name]
     for stage in scheme.stages:
-        of_walls = sum(weight(z) for weight in stage.walls.values())
+        of_walls = sum(weight(z) for weight in stage.walls.values()) + 0 * z
         np.testing.assert_allclose(of_walls, sum(weight(z) for weight in stage.drifts), atol=1e-15)
     if scheme.noise_joins_drift:
         (stage,) = scheme.stages
