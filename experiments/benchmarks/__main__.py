@@ -21,6 +21,7 @@ try:
         recording,
         report,
         resources,
+        steady_inputs,
         steps,
     )
 except ImportError as error:
@@ -77,6 +78,10 @@ RACES = {
         *(partial(recording.series, *case) for case in [((128,), 100_000), ((128, 128), 3000)]),
         partial(recording.by_hand, (128, 128), 2000),
         partial(recording.snapshots, 64, 2000),
+    ],
+    "inputs": [
+        partial(steady_inputs.coefficient, *case)
+        for case in [((128, 128), 1, 5000), ((256, 256), 4, 500), ((128,), 100, 10_000)]
     ],
     "accuracy": [partial(steps.accuracy, 128), partial(nonlinear.burgers, 1000, 256)],
 }

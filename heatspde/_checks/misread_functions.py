@@ -29,9 +29,10 @@ def _misread_arguments_of(field: FieldEquation) -> Iterator[str]:
             continue
         if not _is_from_a_library(term.function):
             for argument in term.defaulted:
+                table = "inputs" if argument in term.scope.inputs else "parameters"
                 yield (
                     f"{key}: the function keeps its own default for {argument}, and is "
-                    f"not given parameters.{argument}. Remove the default, or rename one of them"
+                    f"not given {table}.{argument}. Remove the default, or rename one of them"
                 )
         elif term.takes == ("x",):
             yield (

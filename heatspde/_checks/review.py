@@ -8,10 +8,19 @@ import numpy as np
 
 import grf
 from grf._space.bases import BASES, is_open
-from heatspde._checks import float32, limits, misread_functions, replay, time_step, walls
+from heatspde._checks import (
+    float32,
+    input_checks,
+    limits,
+    misread_functions,
+    replay,
+    time_step,
+    walls,
+)
 from heatspde._checks.unstable_state import seeded_by_rounding
 from heatspde._checks.usable_terms import require_usable_terms
 from heatspde._config import build
+from heatspde._config.inputs.input_kinds import MediumInput
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, warn
 from heatspde._numerics.problem import Problem
@@ -42,11 +51,13 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
     _require_functions_at_hand(config)
     problem = build.problem(config, threads)
     with np.errstate(all="ignore"):
+        input_checks.require_fitting_inputs(config, problem)
         require_usable_terms(problem)
         time_step.require_solvable(problem)
         state = start.fields(_FIRST_MEMBER)
         for name, sampler in start.samplers.items():
-            warn_of_variance(f"{config.table_of(name)}.initial", sampler)
+            if name not in config.red_noises:
+                warn_of_variance(f"{config.table_of(name)}.initial", sampler)
         _warn_of_noises(config, problem)
         for note in _doubts_of_the_run(config, problem, start, state):
             warn(note)
@@ -69,6 +80,9 @@ def _doubts_of_the_run(
     yield from time_step.inexact_local_noise(problem)
     yield from walls.terms_cut_off(problem)
     yield from limits.missing_limits(problem)
+    yield from input_checks.narrow_sources(problem)
+    yield from input_checks.unresolved_tables(config)
+    yield from input_checks.unresolved_red_noise(config)
     if config.dtype == "float32":
         unrounded = start.fields(_FIRST_MEMBER, "float64")
         yield from float32.lost_in_float32(problem, config.timeline, unrounded)
@@ -87,6 +101,9 @@ def _warn_of_noises(config: Config, problem: Problem) -> None:
     driving = [noise for field in problem.equation.fields for noise in field.gains]
     for key, noise in {config.noise_key(noise): noise for noise in driving}.items():
         warn_of_variance(key, problem.sampler_of(noise))
+    for name, given in config.inputs.items():
+        if isinstance(given, MediumInput) and given.data:
+            warn_of_variance(f"inputs.{name}", given.data.law.sampler)
     for noise in config.noises:
         if noise not in config.noise_names:
             warn(

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
 import grf
 from grf._space.bases import Neumann, bases_of, has_constant_mode
+from heatspde._config.inputs.input_kinds import MediumInput
 from heatspde._config.keys.formulae import FormulaOrFunction
 from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.keys.random_fields import RandomField
@@ -18,6 +20,7 @@ from heatspde._expressions.python_function import PythonFunction, Term
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.splitting import as_operators
 from heatspde._numerics.equation import Equation, FieldEquation
+from heatspde._numerics.inputs.medium import DrawnMap, MediumLaw, without_walls
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import Walls
 from heatspde._numerics.step.increments import NoiseComponent, flux_components, seed_of_noise
@@ -83,6 +86,16 @@ def initial_sampler(config: Config, name: str) -> grf.Sampler | None:
     return sampler(config, initial.field, key, 1, config.grid_of(name), name)
 
 
+def medium(config: Config, name: str, given: MediumInput) -> DrawnMap:
+    """The medium of member 0, from which those of the others can be had. None is drawn yet."""
+    grid = config.grid.build()
+    bare = Config(seed=config.seed)  # in float64, and without what may be large
+    key = f"inputs.{name}"
+    uniform = isinstance(given.field.model, grf.Constant)
+    make_sampler = partial(sampler, bare, given.field, key, 1, without_walls(grid), name)
+    return DrawnMap(grid, MediumLaw(make_sampler, given.mean, given.shared, uniform))
+
+
 def equation(config: Config) -> Equation:
     """The equation that a config describes. None of its Python functions is called."""
     sections = config.unknowns.values()
@@ -98,7 +111,7 @@ def _grid_of_noise(config: Config, noise: str) -> grf.Grid:
     """A field's own noise has that field's walls, and one of [noises] has the grid's."""
     if noise in config.noises:
         return _fit_for(config.noises[noise], config.grid.build())
-    return _fit_for(config.noise, config.grid_of(noise))
+    return _fit_for(config.random_field_of(noise), config.grid_of(noise))
 
 
 def _fit_for(noise: RandomField, grid: grf.Grid) -> grf.Grid:
@@ -122,6 +135,7 @@ def _field_equation(config: Config, name: str) -> FieldEquation:
         walls=_wall_values(config, name),
         table=config.table_of(name),
         walls_table=config.walls_table_of(name),
+        exact=name in config.red_noises,
     )
 
 
@@ -174,7 +188,7 @@ def _components(
     config: Config, noise: str, grid: grf.Grid, conserved: bool, plain: grf.Sampler
 ) -> tuple[NoiseComponent, ...]:
     """The components of a noise on this grid. `plain` is the sampler of [noise] as it stands."""
-    field = config.noises.get(noise, config.noise)
+    field = config.random_field_of(noise)
     key = config.noise_key(noise)
 
     def of_flux(swapped: grf.Grid) -> grf.Sampler:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import grf
 from grf._space.bases import WallBasis, has_constant_mode, walls_of
 from heatspde._config import build
+from heatspde._config.inputs.input_kinds import TableInput, time_axis_of
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
 from heatspde._config.systems import taken_by_summed_noises, unfit_boundaries, unfit_noises
@@ -34,6 +35,7 @@ def conflicts(config: Config) -> Iterator[Mistake]:
     else:
         unfit = [*unfit_boundaries(config), *unfit_noises(config)]
         yield from unfit or _with_the_equation(config, grid)
+    yield from _with_names_of_inputs(config)
     yield from _with_records(config)
     yield from taken_by_summed_noises(config)
     yield from _with_the_end(config)
@@ -233,6 +235,17 @@ def _outside_the_box(point: Sequence[float], grid: grf.Grid) -> Iterator[str]:
         if not low - rounding <= place <= high + rounding:
             box = f"which reaches from {low:.12g} to {high:.12g}"
             yield f"{AXES[axis]} = {place:.12g} is outside the box, {box}"
+
+
+def _with_names_of_inputs(config: Config) -> Iterator[Mistake]:
+    """Inputs that are named like a noise, and tables whose times would be named like something."""
+    taken = {*config.inputs, *config.field_names, *config.output.series, "t_series"}
+    for name, given in config.inputs.items():
+        if name in config.noises:
+            yield Mistake(("inputs", name), f"{name} is a noise too: rename one of them")
+        elif isinstance(given, TableInput) and time_axis_of(name) in taken:
+            text = f"a file calls this table's times {time_axis_of(name)}, which is taken"
+            yield Mistake(("inputs", name), f"{text}: choose another name")
 
 
 def _with_records(config: Config) -> Iterator[Mistake]:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from heatspde._config.conflicts import conflicts
 from heatspde._config.documents.document import Document, Source
 from heatspde._config.doubtful_constants import doubtful_constants
+from heatspde._config.inputs.input_keys import read_inputs
+from heatspde._config.inputs.input_trees import with_inputs
 from heatspde._config.keys.grid_keys import read_shape
 from heatspde._config.keys.parameters import Parameters
 from heatspde._config.misplaced_keys import with_advice
@@ -32,7 +34,7 @@ def load(source: Source, overrides: Mapping[str, object] | None = None) -> Confi
 def resolve(document: Document) -> Config:
     """Check a document, draw a seed if it has none, and fit its times to whole steps."""
     config = _check(document)
-    warn(*doubtful_constants(document.tables, config.parameters))
+    warn(*doubtful_constants(document.tables, [*config.parameters, *config.inputs]))
     if document.tables.get("seed") is None:
         config = config.replace(seed=secrets.randbits(48))
     return fit_to_whole_steps(config)
@@ -64,7 +66,7 @@ def _names_a_spectrum_file(value: object, keys: tuple[str, ...] = ()) -> bool:
 def _check(document: Document) -> Config:
     """The config of a document, or one InputError with all its mistakes.
 
-    The parameters, the axes and the fields' names are read ahead, since other keys depend on them.
+    The parameters, axes, fields' names and inputs are read ahead, as other keys depend on them.
     Conflicts between keys are looked for only once each key is sound by itself.
     """
     mistakes = list(document.mistakes)
@@ -75,6 +77,11 @@ def _check(document: Document) -> Config:
     context = Context(parameters, _number_of_axes(document, parameters), field_names(document))
     if displaced := list(displaced_by_fields(document)):
         raise document.error(mistakes + displaced)
+    try:
+        inputs = read_inputs(document.tables.get("inputs"), context.inside("inputs"))
+        context = with_inputs(context, inputs)
+    except InputError as error:
+        raise document.error(mistakes + mistakes_of(error, "inputs")) from None
     try:
         config = Config.read(document.tables, context)
     except InputError as error:

@@ -9,7 +9,10 @@ from functools import partial
 from typing import Any, Literal, Self
 
 import grf
-from grf._space.bases import WALL_BASES, Periodic
+from grf._space.bases import WALL_BASES, Neumann, Periodic
+from heatspde._config.inputs.input_keys import read_inputs
+from heatspde._config.inputs.input_kinds import DataInput, NamedInput, RedNoise
+from heatspde._config.inputs.input_trees import with_inputs
 from heatspde._config.keys.formulae import (
     Amplitude,
     Formula,
@@ -249,6 +252,15 @@ class Config(Section):
         example={"c": 0.3},
         holds_names=True,
     )
+    inputs: Mapping[str, NamedInput] = key(
+        {},
+        read_inputs,
+        note='a name for a formula; a map, { file = "maps.nc" }; a table in t, { file = '
+        '"heater.csv" }; a random medium, { model = "gaussian" }; or red noise, which is a model '
+        "with a correlation_time",
+        example={"bump": "exp(-(x - 0.5)^2/0.01)"},
+        holds_names=True,
+    )
     grid: GridSection = key(GridSection(), GridSection.read)
     equation: EquationSection = key(EquationSection(), EquationSection.read)
     walls: WallsSection = key(WallsSection(), WallsSection.read)
@@ -277,7 +289,25 @@ class Config(Section):
 
     @property
     def unknowns(self) -> Mapping[str, FieldSection]:
-        """The fields that are stepped: those of [fields], or else the one of [equation]."""
+        """The fields that are stepped: those that the user wrote, and then any red noise."""
+        of_noises = {
+            name: _equation_of(noise, self.grid) for name, noise in self.red_noises.items()
+        }
+        return {**self._written_fields, **of_noises}
+
+    @property
+    def red_noises(self) -> dict[str, RedNoise]:
+        """The inputs that are stepped as fields."""
+        return {name: one for name, one in self.inputs.items() if isinstance(one, RedNoise)}
+
+    @property
+    def data_inputs(self) -> dict[str, DataInput]:
+        """The maps, tables and media."""
+        return {name: one for name, one in self.inputs.items() if isinstance(one, DataInput)}
+
+    @property
+    def _written_fields(self) -> Mapping[str, FieldSection]:
+        """Those of [fields], or else the one of [equation]."""
         if self.fields:
             return self.fields
         sole = FieldSection(**vars(self.equation), walls=self.walls, unit=self.units.u)
@@ -285,6 +315,8 @@ class Config(Section):
 
     def table_of(self, field: str) -> str:
         """The heading of the table that has a field's equation."""
+        if field in self.inputs:
+            return f"inputs.{field}"
         return f"fields.{field}" if self.fields else "equation"
 
     def walls_table_of(self, field: str) -> str:
@@ -314,12 +346,21 @@ class Config(Section):
         """The variables that `output.noise` adds to a trajectory, each with its noise."""
         if not self.output.noise:
             return {}
+        noises = [noise for noise in self.noise_names if noise not in self.red_noises]
         bare = () if self.fields else (SOLE_FIELD,)
-        return {"W" if noise in bare else f"W_{noise}": noise for noise in self.noise_names}
+        return {"W" if noise in bare else f"W_{noise}": noise for noise in noises}
 
     def noise_key(self, noise: str) -> str:
         """The heading of the table that has a noise's model."""
+        if noise in self.inputs:
+            return f"inputs.{noise}"
         return f"noises.{noise}" if noise in self.noises else "noise"
+
+    def random_field_of(self, noise: str) -> RandomField:
+        """The model of a noise, and the options of its sampler."""
+        if noise in self.red_noises:
+            return self.red_noises[noise].field
+        return self.noises.get(noise, self.noise)
 
     @property
     def field_names(self) -> tuple[str, ...]:
@@ -329,9 +370,13 @@ class Config(Section):
     @property
     def context(self) -> Context:
         """The context in which the config's formulae were checked, to parse them again."""
-        return Context(
-            self.parameters, len(self.grid.shape), self.field_names, volume=self.grid.volume
+        context = Context(
+            self.parameters,
+            len(self.grid.shape),
+            tuple(self._written_fields),
+            volume=self.grid.volume,
         )
+        return with_inputs(context, self.inputs)
 
     @property
     def timeline(self) -> Timeline:
@@ -351,7 +396,7 @@ class Config(Section):
         """All that a step uses and that may hold a Python function, by its dotted key."""
         terms: dict[str, RandomField | FormulaOrFunction] = {"noise": self.noise}
         terms |= {self.noise_key(name): noise for name, noise in self.noises.items()}
-        for name, section in self.unknowns.items():
+        for name, section in self._written_fields.items():
             table = self.table_of(name)
             terms[f"{table}.reaction"] = section.reaction
             if isinstance(section.amplitude, Mapping):
@@ -401,12 +446,29 @@ class Config(Section):
         unused = ["equation", "walls"] if self.fields else ["fields"]
         if not self.noises:
             unused.append("noises")
+        if not self.inputs:
+            unused.append("inputs")
         tables = {name: value for name, value in vars(self).items() if name not in unused}
         return json.dumps(tables, default=_as_table)
 
     def to_dict(self) -> dict[str, Any]:
         """The config as plain tables, lists and numbers, as `to_json` stores it."""
         return dict(json.loads(self.to_json()))
+
+
+def _equation_of(noise: RedNoise, grid: GridSection) -> FieldSection:
+    """dη = -η/τ dt + √(2/τ) dW, from a start that has the stationary law already."""
+    rate = 1 / noise.correlation_time
+    start = InitialRandom(noise.field, 0.0)
+    boundary = None
+    if isinstance(noise.field.model, grf.Constant):  # no wall may hold it at zero
+        names = (
+            [grid.boundary] * len(grid.shape) if isinstance(grid.boundary, str) else grid.boundary
+        )
+        boundary = tuple(Neumann.name if name in WALL_BASES else name for name in names)
+    return FieldSection(
+        damping=rate, amplitude=math.sqrt(2 * rate), initial=start, boundary=boundary
+    )
 
 
 def function_name(dotted: str) -> str:
@@ -421,7 +483,7 @@ def dotted_key(name: str) -> str:
 
 def _as_table(value: object) -> Mapping[str, object]:
     """The table that is stored for a value of a type that JSON does not know."""
-    if isinstance(value, RandomField | InitialRandom | InitialFile):
+    if isinstance(value, RandomField | InitialRandom | InitialFile | DataInput | RedNoise):
         return value.describe()
     if isinstance(value, Section):
         return vars(value)

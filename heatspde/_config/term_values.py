@@ -11,6 +11,7 @@ import grf
 from heatspde._errors import InputError
 from heatspde._expressions.python_function import PythonFunction, Term, derivative_named
 from heatspde._expressions.scope import positions
+from heatspde._expressions.tree import state_leaves
 from heatspde._types import Array, State
 
 _REAL_KINDS = "fiub"  # NumPy's letters for floats, integers with and without a sign, and booleans
@@ -77,8 +78,12 @@ class Trial:
         """The function's values, in the shape of a field."""
         variables: dict[str, Array | float] = {**positions(self.grid), **self.state, "t": self.t}
         for name in function.takes:
-            # A derivative such as uxx need not be the true one, but each must be different.
-            if name not in variables:
+            # What follows from the state need not be its true value, but each must be different.
+            if name in function.scope.inputs:
+                if state_leaves(function.scope.inputs[name]):
+                    first = next(iter(self.state.values()))
+                    variables[name] = first / (2 + function.takes.index(name))
+            elif name not in variables:
                 derivative = derivative_named(name, function.scope)
                 assert derivative is not None
                 with np.errstate(all="ignore"):

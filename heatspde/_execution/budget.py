@@ -12,12 +12,14 @@ import numpy as np
 import grf
 from grf._space.bases import bases_of
 from heatspde._config import build
+from heatspde._config.inputs.input_kinds import MediumInput, TableInput
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
 from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._files.own import layout
+from heatspde._numerics import member_cache
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.executors.choice import compiles
 
@@ -27,6 +29,8 @@ _FLOAT64_BYTES = 8
 _BYTES_PER_COORDINATE = 24
 _BYTES_PER_MEMBER = 12
 _BYTES_PER_SAMPLE = 64
+# A map itself, its table in the plan, and that table in the compiled layout.
+_ARRAYS_PER_MAP = 3
 # A remedy is named if it leaves no more than this share of what is short.
 _HELPFUL_SHARE = 0.8
 
@@ -207,7 +211,31 @@ def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
         arrays += per_member * field_bytes(config) * _members_at_once(config, compute, tasks)
     coordinates = _BYTES_PER_COORDINATE * sum(grid.shape)  # they matter on a long line
     bookkeeping = _BYTES_PER_MEMBER * (config.members or 1)
-    return float(arrays + coordinates + bookkeeping)
+    inputs = _input_memory(config, equation, _members_at_once(config, compute, tasks))
+    return float(arrays + coordinates + bookkeeping + inputs)
+
+
+def _input_memory(config: Config, equation: Equation, members_at_once: int) -> float:
+    """The memory of the maps and media, and of the plans of members that have their own."""
+    points = equation.padded(equation.grid).size
+    steady = [given for given in config.data_inputs.values() if not isinstance(given, TableInput)]
+    memory = _ARRAYS_PER_MAP * _FLOAT64_BYTES * points * len(steady)
+    if any(isinstance(given, MediumInput) and not given.shared for given in steady):
+        values = points * len(equation.fields)
+        plans = min(config.members or 1, max(members_at_once, member_cache.members_kept(values)))
+        memory += plans * member_cache.bytes_per_member(values)
+    return memory
+
+
+def input_bytes(config: Config, members: int) -> int:
+    """What the maps and media take in a file that has those of so many members."""
+    fields = 0
+    for given in config.data_inputs.values():
+        if isinstance(given, MediumInput) and not given.shared:
+            fields += members
+        elif not isinstance(given, TableInput):
+            fields += 1
+    return fields * _FLOAT64_BYTES * math.prod(config.grid.shape)
 
 
 def measuring_memory(config: Config, compute: Compute, tasks: int) -> float:
@@ -228,12 +256,13 @@ def trajectory_budget(config: Config, compute: Compute, snapshots: int) -> Budge
 
     memory = stepping_memory(config, compute, tasks) + measuring_memory(config, compute, tasks)
     memory += 3 * series_bytes  # they are laid out in memory, whole, before they are written
+    memory += 2 * input_bytes(config, members)  # and so are these
     if config.output.noise:
         memory += 3 * field_bytes(config) * _members_at_once(config, compute, tasks)
 
     stored_fields = members * len(layout.fields(config))
     record_bytes = stored_fields * field_bytes(config) + _FLOAT64_BYTES  # with its time
-    disk = snapshots * record_bytes + series_bytes
+    disk = snapshots * record_bytes + series_bytes + input_bytes(config, members)
     return Budget(memory, disk, _trajectory_contents(config, snapshots))
 
 

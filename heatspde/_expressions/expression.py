@@ -7,7 +7,7 @@ from heatspde._expressions.functions import Numbers
 from heatspde._expressions.parser import Parser
 from heatspde._expressions.program import Program
 from heatspde._expressions.scope import Scope
-from heatspde._expressions.tree import LeafValues, Node, leaves, state_leaves
+from heatspde._expressions.tree import LeafValues, Node, leaves, state_leaves, with_media_of
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Expression:
         fields = [leaf.field for leaf in state_leaves(self.tree)]
         others = [leaf for leaf in leaves(self.tree) if isinstance(leaf, str)]
         return frozenset(fields + others)
+
+    def of_member(self, member: int) -> "Expression":
+        """The formula with the media of a certain member."""
+        return Expression(with_media_of(member, self.tree))
 
     @cached_property
     def _program(self) -> Program:

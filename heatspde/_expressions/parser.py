@@ -108,6 +108,8 @@ class Parser:
                 return _finite_call(_SYMBOLS[type(test)], *each(syntax.left, right))
             case ast.Compare():
                 raise InputError("must compare two values at a time, as in (0 < x) * (x < 1)")
+            case ast.Call(func=ast.Name(id=name)) if name in self.scope.inputs:
+                raise InputError(f"calls the input {name}: write its name alone, without brackets")
             case ast.Call(func=ast.Name(id=name)) if self._is_parameter_alone(name):
                 raise InputError(f"calls the parameter {name}: write a product as {name}*(...)")
             case ast.Call(func=ast.Name(id=name), keywords=[]) if name.lower() in DIFFERENTIAL:
@@ -148,20 +150,24 @@ class Parser:
             return name
         if name in self.scope.parameters:
             return self.scope.parameters[name]
+        if name in self.scope.inputs:
+            if objection := self.scope.why_not(name):
+                raise InputError(objection)
+            return self.scope.inputs[name]
         constant = name.lower() if len(name) > 1 else name  # PI is pi, but E may be an energy
         if constant in CONSTANTS:
             return CONSTANTS[constant]
         raise self._unknown_name(name)
 
     def _unknown_name(self, name: str) -> InputError:
-        known = [*self.scope.names, *self.scope.parameters]
+        known = [*self.scope.names, *self.scope.parameters, *self.scope.inputs]
         # A variable is suggested only for its other case, since a name near it is another
         # quantity: ux is not x. And T is more often a temperature than the time.
         other_case = [other for other in known if other.lower() == name.lower()]
         if other_case and name != "T":
             hint = f" (did you mean {other_case[0]}?)"
         else:
-            hint = suggestion(name, self.scope.parameters)
+            hint = suggestion(name, [*self.scope.parameters, *self.scope.inputs])
         allowed = ", ".join([*known, "pi", "e"])
         message = f"uses the unknown name {name}{hint}; allowed here: numbers, {allowed}"
         advice = self._advice_on_name(name)

@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from inspect import Parameter
 from typing import Any
@@ -16,8 +16,10 @@ from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.functions import Numbers
 from heatspde._expressions.operators import IDENTITY, Operator
+from heatspde._expressions.program import evaluate
 from heatspde._expressions.scope import Scope
-from heatspde._expressions.tree import Call, Node, StateLeaf
+from heatspde._expressions.splitting import pointwise
+from heatspde._expressions.tree import Call, Node, StateLeaf, with_media_of
 from heatspde._types import AXES, Array
 
 #: A function that a user wrote. Its arguments and its result are checked when it is used.
@@ -34,7 +36,7 @@ _SMALLEST_SHARE = 1e-3
 
 def derivative_named(name: str, scope: Scope) -> StateLeaf | None:
     """The derivative of a field that a name such as uxy stands for, if it is on offer."""
-    if name in scope.parameters:
+    if name in scope.parameters or name in scope.inputs:
         return None
     for field_name in sorted(scope.fields, key=len, reverse=True):
         letters = name.removeprefix(field_name)
@@ -69,7 +71,7 @@ class PythonFunction:
     def bind(cls, function: UserFunction, scope: Scope) -> "PythonFunction":
         """Match a function's parameters to a scope: by name if all are known, or else in order.
 
-        Derivatives such as ux, and the config's parameters, can be asked for by name only.
+        Derivatives such as ux, and the config's parameters and inputs, go by name only.
         """
         parameters = _parameters_of(function)
         if parameters is None:
@@ -83,9 +85,15 @@ class PythonFunction:
         named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         needed = [p for p in named if p.default is p.empty or p.name in scope.names]
         optional = [p.name for p in named if p.default is not p.empty]
-        defaulted = tuple(name for name in optional if name in scope.parameters)
+        defaulted = tuple(name for name in optional if name in {*scope.parameters, *scope.inputs})
         extras = [p.name for p in needed if p.name not in scope.names]
-        constants = [name for name in extras if not derivative_named(name, scope)]
+        inputs = [name for name in extras if name in scope.inputs]
+        for name in inputs:
+            if objection := scope.why_not(name):
+                raise InputError(f"the function {objection}")
+            pointwise(scope.inputs[name])  # raises if an operator in it wraps more than a field
+        others = [name for name in extras if name not in inputs]
+        constants = [name for name in others if not derivative_named(name, scope)]
         if not all(name in scope.parameters for name in constants):
             return cls(function, scope, _in_order(needed, scope), defaulted=defaulted)
 
@@ -117,6 +125,8 @@ class PythonFunction:
     def _argument(self, name: str) -> Node:
         if name in self.scope.fields:
             return StateLeaf(name)
+        if name in self.scope.inputs:
+            return self.scope.inputs[name]
         derivative = derivative_named(name, self.scope)
         if derivative:
             return Call(derivative.operator, (StateLeaf(derivative.field),))
@@ -128,8 +138,17 @@ class PythonFunction:
         return Expression(self.tree).variables
 
     def __call__(self, values: Mapping[str, Numbers]) -> Array:
-        """The function's value, given the value of each name that it `takes`."""
-        return self.value(*[values[name] for name in self.takes])
+        """The function's value, given the names that it `takes`. Inputs may be left out."""
+        arguments = [
+            values[name] if name in values else evaluate(self.scope.inputs[name], values)
+            for name in self.takes
+        ]
+        return self.value(*arguments)
+
+    def of_member(self, member: int) -> "PythonFunction":
+        """The function with the media of a certain member."""
+        inputs = {name: with_media_of(member, tree) for name, tree in self.scope.inputs.items()}
+        return replace(self, scope=replace(self.scope, inputs=inputs))
 
     def value(self, *arguments: Numbers) -> Array:
         """The function's value for the arguments of `tree`.
@@ -209,7 +228,7 @@ def _in_order(needed: list[Parameter], scope: Scope) -> tuple[str, ...]:
     for name in scope.fields:
         firsts = ", ".join(name + axis for axis in scope.axes)
         known.append(f"{firsts}, {name}xx and so on up to {name}{'x' * _MAX_DERIVATIVE}")
-    known += scope.parameters
+    known += [*scope.parameters, *scope.inputs]
     taken = ", ".join(parameter.name for parameter in needed)
     raise InputError(f"the function takes ({taken}): name its parameters from {', '.join(known)}")
 

@@ -9,7 +9,7 @@ from heatspde._errors import InputError, quoted
 from heatspde._expressions.parser import Parser
 from heatspde._expressions.scope import Scope
 from heatspde._expressions.splitting import pointwise
-from heatspde._expressions.tree import Node, leaves
+from heatspde._expressions.tree import Node, leaves, with_media_of
 
 REDUCTIONS = ("mean", "var", "integral", "min", "max", "at")
 _HOW = 'Reduce it with mean, var, integral, min, max or at, as in "mean(u^2)"'
@@ -47,6 +47,14 @@ class Measure:
             raise InputError(f"{quoted(text)} does not reduce the field to a number. {_HOW}")
         reductions = {name: reduction for reduction, name in parser.names.items()}
         return cls(pointwise(tree), reductions)
+
+    def of_member(self, member: int) -> "Measure":
+        """The measure with the media of a certain member."""
+        reductions = {
+            name: reduction._replace(tree=with_media_of(member, reduction.tree))
+            for name, reduction in self.reductions.items()
+        }
+        return Measure(self.tree, reductions)
 
 
 class _MeasureParser(Parser):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import grf
+from heatspde._expressions.tree import Node, leaves, state_leaves
 from heatspde._types import AXES, Array
 
 
@@ -27,6 +28,8 @@ class Scope:
     in_config: bool = True
     #: That of the box, by which an integral differs from a mean.
     volume: float = 1.0
+    #: Names that stand for trees. Each is on offer only if this key may vary as it does.
+    inputs: Mapping[str, Node] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -37,6 +40,21 @@ class Scope:
     def axes(self) -> tuple[str, ...]:
         """Those of x, y and z that are among the variables."""
         return tuple(axis for axis in AXES if axis in self.variables)
+
+    def why_not(self, input_name: str) -> str | None:
+        """Why an input cannot be used here, if it varies in a way that this key may not."""
+        tree = self.inputs[input_name]
+        beyond = {leaf for leaf in leaves(tree) if isinstance(leaf, str)} - set(self.variables)
+        if state_leaves(tree) and not self.fields:
+            varies = "changes with the run's own state or noise"
+        elif beyond:
+            varies = f"varies with {', '.join(sorted(beyond))}"
+        else:
+            return None
+        allowed = "must be a constant"
+        if self.variables:
+            allowed = f"may vary only with {', '.join(self.variables)}"
+        return f"uses inputs.{input_name}, which {varies}, but this key {allowed}"
 
 
 def positions(grid: grf.Grid) -> dict[str, Array]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from heatspde._expressions.functions import OPERATIONS, Numbers
+from heatspde._expressions.input_function import InputFunction
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._types import Array
 
@@ -68,9 +69,16 @@ class Call:
     @cached_property
     def opaque(self) -> bool:
         """Whether a Python function is part of the call."""
-        if not isinstance(self.operation, str | Operator):
+        if not isinstance(self.operation, str | Operator | InputFunction):
             return True
         return any(map(is_opaque, self.arguments))
+
+    @cached_property
+    def input_functions(self) -> frozenset[InputFunction]:
+        """The maps, media and tables in t that are part of the call."""
+        if isinstance(self.operation, InputFunction):
+            return frozenset([self.operation])
+        return input_functions(*self.arguments)
 
 
 #: A leaf that is text is a variable, such as x or t.
@@ -104,6 +112,16 @@ def is_steady(node: Node) -> bool:
 def is_opaque(node: Node) -> bool:
     """Whether a Python function is part of a tree."""
     return isinstance(node, Call) and node.opaque
+
+
+def input_functions(*nodes: Node) -> frozenset[InputFunction]:
+    """The maps, media and tables in t that are part of some trees."""
+    return frozenset().union(*(node.input_functions for node in nodes if isinstance(node, Call)))
+
+
+def differs_by_member(*nodes: Node) -> bool:
+    """Whether some trees hold a medium of which each member has its own."""
+    return any(function.differs_by_member for function in input_functions(*nodes))
 
 
 def apply(operation: str | Operator | Opaque, *arguments: Node) -> Node:
@@ -167,3 +185,16 @@ def rewrite(node: Node, rule: Callable[[Node], Node | None]) -> Node:
 def substitute(node: Node, replacements: Mapping[Any, Node]) -> Node:
     """The tree with some leaves replaced by other trees."""
     return rewrite(node, replacements.get)
+
+
+def with_media_of(member: int, node: Node) -> Node:
+    """The tree with the media of a certain member."""
+
+    def own(part: Node) -> Node | None:
+        if not differs_by_member(part):
+            return part
+        if isinstance(part, Call) and isinstance(part.operation, InputFunction):
+            return Call(part.operation.of_member(member), part.arguments)
+        return None
+
+    return rewrite(node, own)

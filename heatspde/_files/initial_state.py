@@ -19,17 +19,17 @@ from heatspde._config.keys.python_objects import Absent
 from heatspde._config.schema import Config
 from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError
+from heatspde._expressions.python_function import Term
 from heatspde._expressions.scope import positions
-from heatspde._files.disk.paths import suffix
-from heatspde._files.foreign.field_picking import pick_field
-from heatspde._files.foreign.stored_arrays import StoredArray, fit_to_run, open_npy
-from heatspde._files.netcdf.opening import open_netcdf
+from heatspde._expressions.tree import differs_by_member
+from heatspde._files.foreign.stored_arrays import (
+    ABOUT_MISSING_VALUES,
+    StoredArray,
+    fit_to_run,
+    open_stored,
+)
 from heatspde._types import Array, State
 
-_ABOUT_MISSING_VALUES = (
-    ". A value counts as NaN if it is masked, a fill value, missing_value, or outside the valid "
-    "range in its attributes: fill such cells in, or correct the attribute"
-)
 # A random start is the last field of each member's stream, which no step can reach.
 _RANDOM_INDEX = 2**64 - 1
 
@@ -43,6 +43,8 @@ class InitialField:
     sampler: grf.Sampler | None = None
     #: That of the heatspde run or noise that the values came from, if they say so.
     seed: str | None = None
+    #: A formula in the members' own media. It takes the place of `values`, which are then NaN.
+    in_media: Term | None = None
 
     def is_per_member(self, grid: grf.Grid) -> bool:
         """Whether the values differ by member. They are then read a block at a time."""
@@ -50,7 +52,12 @@ class InitialField:
 
     def of_members(self, members: range, grid: grf.Grid, dtype: str) -> Array:
         """The field of these members, as a read-only view."""
-        if self.is_per_member(grid):
+        if self.in_media:
+            terms = [self.in_media.of_member(member) for member in members]
+            values = np.stack(
+                [evaluate("initial", one, positions(grid), grid.shape) for one in terms]
+            )
+        elif self.is_per_member(grid):
             values = grid.unlabel(self.values[members.start : members.stop])
         else:
             values = np.asarray(self.values)
@@ -104,12 +111,24 @@ def _checked_field(name: str, config: Config, open_files: contextlib.ExitStack) 
         key += f": {given.file}"
     if _is_stored(given):
         field = _from_stored_values(given, name, config, key, open_files)
-        _require_finite(field, config, key, _ABOUT_MISSING_VALUES)
+        _require_finite(field, config, key, ABOUT_MISSING_VALUES)
     else:
         mean = given.mean if isinstance(given, InitialRandom) else cast("FormulaOrFunction", given)
         field = InitialField(formula(mean, config, key), build.initial_sampler(config, name))
+        if term := start_in_media(config, name):
+            field = replace(field, values=np.array(np.nan), in_media=term)
         _require_finite(field, config, key)
     return field
+
+
+def start_in_media(config: Config, name: str) -> Term | None:
+    """The formula or function that a field starts from, if it uses the members' own media."""
+    given = config.unknowns[name].initial
+    mean = given.mean if isinstance(given, InitialRandom) else given
+    if _is_stored(mean) or isinstance(mean, Absent) or not config.data_inputs:
+        return None
+    term = build.profile(cast("FormulaOrFunction", mean), config)
+    return term if differs_by_member(term.tree) else None
 
 
 def formula(value: FormulaOrFunction, config: Config, key: str = "equation.initial") -> Array:
@@ -136,28 +155,9 @@ def _from_stored_values(
     """The start from a file, an array or an xarray object."""
     grid = config.grid.build()
     choices = given if isinstance(given, InitialFile) else InitialFile("")
-    values: StoredArray
-    seed = None
-    if isinstance(given, np.ndarray):
-        values = given
-    elif not isinstance(given, InitialFile):
-        values, seed = pick_field(given, _preferring(name, choices, given), grid, key)
-    elif suffix(given.file) == ".npy":
-        values = open_npy(given, key)
-    else:
-        dataset = open_files.enter_context(open_netcdf(given.file))
-        values, seed = pick_field(dataset, _preferring(name, choices, dataset), grid, key)
+    values, seed = open_stored(given, name, grid, key, open_files)
     values = fit_to_run(values, grid, config.members or 1, choices.member, key)
     return InitialField(values, seed=seed)
-
-
-def _preferring(name: str, choices: InitialFile, data: object) -> InitialFile:
-    """The choices, with the variable that is named like the field, unless another was chosen."""
-    variables = getattr(data, "data_vars", ())
-    for candidate in (name, f"{name}_mean"):
-        if choices.variable is None and candidate in variables:
-            return replace(choices, variable=candidate)
-    return choices
 
 
 def _require_finite(field: InitialField, config: Config, key: str, advice: str = "") -> None:

@@ -1,7 +1,7 @@
 """An equation, taken apart into what a step needs. It knows of no scheme and no noise model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,14 @@ from heatspde._expressions.splitting import pointwise, split
 from heatspde._expressions.tree import (
     Node,
     StateLeaf,
+    differs_by_member,
     is_opaque,
     is_steady,
     leaves,
     state_leaves,
     substitute,
     total,
+    with_media_of,
 )
 from heatspde._numerics.space import lifting, modes
 from heatspde._numerics.space.lifting import Walls
@@ -50,6 +52,28 @@ class FieldEquation:
     #: What messages call the table in which the user wrote the terms, and that of the walls.
     table: str = "equation"
     walls_table: str = "walls"
+    #: Whether its decay is exact under any scheme, as that of red noise must be.
+    exact: bool = False
+
+    @property
+    def differs_by_member(self) -> bool:
+        """Whether it holds a medium of which each member has its own."""
+        return differs_by_member(*self.trees, *self.wall_values)
+
+    @property
+    def wall_values(self) -> list[Node]:
+        """The value or the slope at each wall that has one."""
+        return [side for sides in self.walls.values() for side in sides]
+
+    def of_member(self, member: int) -> "FieldEquation":
+        """The equation with the media of a certain member."""
+        amplitudes = {noise: term.of_member(member) for noise, term in self.amplitudes.items()}
+        walls = {
+            axis: (with_media_of(member, low), with_media_of(member, high))
+            for axis, (low, high) in self.walls.items()
+        }
+        reaction = self.reaction.of_member(member)
+        return replace(self, reaction=reaction, amplitudes=amplitudes, walls=walls)
 
     def wall_key(self, axis: int) -> str:
         """What messages call the walls of an axis."""
@@ -129,7 +153,7 @@ class FieldEquation:
     @property
     def moving_walls(self) -> bool:
         """Whether any wall depends on t."""
-        return any("t" in leaves(side) for sides in self.walls.values() for side in sides)
+        return any("t" in leaves(side) for side in self.wall_values)
 
     @property
     def diagonal(self) -> bool:
@@ -201,6 +225,15 @@ class Equation:
         """Whether each step calls a Python function. One of x, y and z alone is called once."""
         trees = [tree for one in self.fields for tree in one.trees]
         return any(is_opaque(tree) and not is_steady(tree) for tree in trees)
+
+    @cached_property
+    def differs_by_member(self) -> bool:
+        """Whether each member has media of its own. The trees then hold those of one member."""
+        return any(one.differs_by_member for one in self.fields)
+
+    def of_member(self, member: int) -> "Equation":
+        """The equations with the media of a certain member."""
+        return replace(self, fields=tuple(one.of_member(member) for one in self.fields))
 
     def with_walls(self, tree: Node, shape: tuple[int, ...]) -> Node:
         """A pointwise tree, with what the walls' values add to each field and derivative in it.

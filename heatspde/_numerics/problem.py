@@ -1,19 +1,22 @@
 """An equation, its noise and a scheme: all that a step depends on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import grf
 from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors.choice import choose_executor
-from heatspde._numerics.executors.executor import ExecutorFactory
+from heatspde._numerics.executors.executor import Executor, ExecutorFactory
+from heatspde._numerics.executors.memberwise import MemberwiseExecutor
+from heatspde._numerics.member_cache import MemberCache
 from heatspde._numerics.step.field_terms import StepSettings
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.step.plan import Plan
 from heatspde._numerics.step.planner import make_plan
 from heatspde._numerics.step.schemes import SCHEMES
+from heatspde._types import State
 
 
 class Ruin(NamedTuple):
@@ -56,7 +59,7 @@ class Problem:
 
     @cached_property
     def plan(self) -> Plan:
-        """What every step does."""
+        """What every step does. If the members' equations differ, each has a plan of its own."""
         settings = StepSettings(
             scheme=SCHEMES[self.scheme],
             dt=self.dt,
@@ -66,7 +69,31 @@ class Problem:
         )
         return make_plan(self.equation, self.noises, settings)
 
+    def of_member(self, member: int) -> "Problem":
+        """The problem with the media of a certain member."""
+        if not self.equation.differs_by_member:
+            return self
+        return self._of_members.get(
+            member, lambda own: replace(self, equation=self.equation.of_member(own))
+        )
+
     @cached_property
+    def _of_members(self) -> MemberCache["Problem"]:
+        return MemberCache(self.equation.padded(self.grid).size * len(self.equation.fields))
+
+    @property
     def executor(self) -> ExecutorFactory:
         """What makes the executor that carries out the plan, for some members."""
+        return self._memberwise if self.equation.differs_by_member else self.executor_of_plan
+
+    @cached_property
+    def executor_of_plan(self) -> ExecutorFactory:
+        """The same for members that all have the media in this very plan."""
         return choose_executor(self.equation, self.plan)
+
+    def _memberwise(self, plan: Plan, state: State, members: range, threads: int) -> Executor:
+        def executor_of(start: State, member: int) -> Executor:
+            own = self.of_member(member)
+            return own.executor_of_plan(own.plan, start, range(member, member + 1), threads)
+
+        return MemberwiseExecutor(executor_of, plan, state, members)

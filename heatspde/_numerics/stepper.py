@@ -140,9 +140,10 @@ def explained(problem: Problem, state: State, members: range, step: int) -> Iter
             yield
         except BlowUpError as error:
             with contextlib.suppress(Exception):  # the blow-up matters more than its explanation
+                own = problem.of_member(error.member)
                 row = members.index(error.member)
                 start = {name: values[row : row + 1] for name, values in state.items()}
-                error.advice = _advice(error, problem, Moment(start, step)) or error.advice
+                error.advice = _advice(error, own, Moment(start, step)) or error.advice
             if problem.foreseen and error.time >= problem.foreseen.time:
                 error.advice = f"As the warning said, {problem.foreseen.cause}"
             raise

@@ -28,6 +28,7 @@ from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job, Task, block_size, blocks
 from heatspde._execution.timing import timed, work_of
 from heatspde._files.initial_state import InitialField, initial_state
+from heatspde._files.input_data import with_input_data
 from heatspde._files.own import layout
 from heatspde._files.own.units import UNKNOWN_UNITS, product, unit_attribute
 from heatspde._numerics.measuring.meter import Meter
@@ -78,9 +79,9 @@ class _Resolution(NamedTuple):
     steps: int
     meter: Meter
 
-    def series_at_end(self, state: State) -> Array:
+    def series_at_end(self, state: State, members: range) -> Array:
         """The series of a final state, with the shape (series, members)."""
-        return self.meter.of_fields(self.steps, state)[:, 0]
+        return self.meter.of_fields(self.steps, state, members)[:, 0]
 
 
 def study(config: Config, refine: object, levels: object, compute: Compute) -> xr.Dataset:
@@ -91,7 +92,8 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
     levels = scalars.named(
         "levels", scalars.integer, levels, least=_FEWEST_LEVELS, most=_MOST_LEVELS
     )
-    config = config.replace(members=config.members or DEFAULT_MEMBERS)
+    # Finer grids keep these maps and media, so that all levels solve one problem.
+    config = with_input_data(config).replace(members=config.members or DEFAULT_MEMBERS)
     factors = [2**level for level in range(levels + 1)]
     if refine == "time":
         configs = [config.replace("time", dt=config.time.dt / factor) for factor in factors]
@@ -122,7 +124,8 @@ def study(config: Config, refine: object, levels: object, compute: Compute) -> x
     for name in (*config.field_names, *config.output.series):
         results[name] = errors(np.concatenate([block[name] for block in comparisons]), rounding)
     for name in config.field_names:
-        _warn_of_poor_order(results[name], config, refine)
+        if name not in config.red_noises:
+            _warn_of_poor_order(results[name], config, refine)
     if stuck := [name for name in config.output.series if _hardly_converges(results[name])]:
         warn(
             f"the levels hardly approach each other in the series {', '.join(stuck)}, so those "
@@ -145,7 +148,13 @@ def _drawn_by_mode(field: RandomField) -> RandomField:
 def _with_shared_modes(config: Config) -> Config:
     """The config with its random fields drawn so that a mode gets the same numbers on any grid."""
     noises = {name: _drawn_by_mode(noise) for name, noise in config.noises.items()}
-    config = config.replace(noise=_drawn_by_mode(config.noise), noises=noises)
+    red_noises = {
+        name: replace(noise, field=_drawn_by_mode(noise.field))
+        for name, noise in config.red_noises.items()
+    }
+    config = config.replace(
+        noise=_drawn_by_mode(config.noise), noises=noises, inputs={**config.inputs, **red_noises}
+    )
     return config.with_initials(_initial_drawn_by_mode)
 
 
@@ -277,21 +286,24 @@ def _compare_levels(
         }
         if not series_names:
             return of_fields
-        of_series = _compare_series(resolutions, solutions, responses)
+        of_series = _compare_series(resolutions, solutions, responses, members)
         return of_fields | dict(zip(series_names, of_series, strict=True))
 
 
 def _compare_series(
-    resolutions: Sequence[_Resolution], solutions: Sequence[State], responses: State
+    resolutions: Sequence[_Resolution], solutions: Sequence[State], responses: State, members: range
 ) -> list[Array]:
     """Each series' rows of `compare_numbers`, given the fields' `responses` to early rounding."""
-    by_level = list(map(_Resolution.series_at_end, resolutions, solutions))
+    by_level = [
+        resolution.series_at_end(solution, members)
+        for resolution, solution in zip(resolutions, solutions, strict=True)
+    ]
     # A series may be small by cancellation, so its rounding is what that of the fields does to it.
     coarsest = resolutions[0]
     share = _small_share(coarsest.problem)
     nudged = _nudged(solutions[0], share)
     moved = {name: nudged[name] + share * response for name, response in responses.items()}
-    echoes = np.nan_to_num((coarsest.series_at_end(moved) - by_level[0]) / share)
+    echoes = np.nan_to_num((coarsest.series_at_end(moved, members) - by_level[0]) / share)
     return [
         compare_numbers([values[row] for values in by_level], echo)
         for row, echo in enumerate(echoes)

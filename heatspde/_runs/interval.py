@@ -34,7 +34,7 @@ def advance_and_measure(
 
     def observe(seen: Array, spectra: Spectra) -> None:
         first = int(sample_steps.searchsorted(seen[0]))
-        series[:, first : first + len(seen)] = meter(seen, spectra)
+        series[:, first : first + len(seen)] = meter(seen, spectra, members)
 
     observer = StepObserver(sample_steps, observe) if series.size else None
     state = advance(portable.problem, state, members, steps.start, len(steps), tick, observer)

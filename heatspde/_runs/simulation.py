@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import grf
+from heatspde._checks.input_checks import require_covered, tables_of
 from heatspde._checks.review import review
 from heatspde._config.documents.document import Source
 from heatspde._config.load import load
@@ -23,6 +24,8 @@ from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.python_function import PythonFunction, Term
 from heatspde._files.initial_state import initial_state
+from heatspde._files.input_data import with_input_data
+from heatspde._numerics.inputs.time_table import TimeTable
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.stepper import Stepper, explained
@@ -54,6 +57,8 @@ class _PickledSimulation(NamedTuple):
     start: _StateAtStep
     #: The shape in which users see a field: with an axis of members only if the config has any.
     shape: tuple[int, ...]
+    #: The tables in t by their names. No step may go beyond them.
+    tables: dict[str, TimeTable]
 
 
 def _budget(config: Config, compute: Compute) -> budget.Budget:
@@ -115,7 +120,7 @@ class Simulation:
         overrides: Mapping[str, object] | None = None,
         threads: int | None = None,
     ) -> None:
-        resolved = load(config, overrides)
+        resolved = with_input_data(load(config, overrides))
         cores = Compute(threads).cores
         _require_memory(resolved)
         with initial_state(resolved) as initial:
@@ -125,7 +130,8 @@ class Simulation:
         shape = problem.grid.shape
         if resolved.members is not None:
             shape = (resolved.members, *shape)
-        self.__setstate__(_PickledSimulation(problem, _StateAtStep(state, 0), shape))
+        start = _StateAtStep(state, 0)
+        self.__setstate__(_PickledSimulation(problem, start, shape, tables_of(resolved)))
 
     def __repr__(self) -> str:
         facts = [f"step {self.step}", f"dt = {self._problem.dt:.6g}"]
@@ -139,11 +145,12 @@ class Simulation:
     def __getstate__(self) -> _PickledSimulation:
         without_executor = replace(self._problem)
         now = _StateAtStep(self._state(), self.step)
-        return _PickledSimulation(without_executor, now, self._shape)
+        return _PickledSimulation(without_executor, now, self._shape, self._tables)
 
     def __setstate__(self, saved: _PickledSimulation) -> None:
         self._problem = saved.problem
         self._shape = saved.shape
+        self._tables = saved.tables
         self._members = range(math.prod(saved.shape) // saved.problem.grid.size)
         #: By noise and step, the user's increments for the present `advance`, divided by √dt.
         self._given_noise: dict[str, dict[int, Array]] = {name: {} for name in saved.problem.noises}
@@ -184,8 +191,10 @@ class Simulation:
         if not names:
             raise InputError("dW: no field has an amplitude, so there is no noise to replace")
         if not isinstance(dW, Mapping):
-            if len(names) == 1:
-                return {names[0]: dW}
+            of_red_noise = [one.name for one in self._problem.equation.fields if one.exact]
+            white = [name for name in names if name not in of_red_noise]
+            if len(white) == 1:
+                return {white[0]: dW}
             raise InputError(f"dW must be a dict by the noises' names: {', '.join(names)}")
         for name in dW:
             if name not in names:
@@ -300,6 +309,8 @@ class Simulation:
             BlowUpError: The solution stopped being finite.
         """
         steps = scalars.named("steps", scalars.integer, steps, least=0)
+        if steps:
+            require_covered(self._tables, rounded_time((self.step + steps) * self._problem.dt))
         problem = self._problem if dW is None else self._give_noise(dW, steps)
         if problem is not self._stepper.problem:
             self._restart(problem, _StateAtStep(self._state(), self.step))

@@ -29,7 +29,9 @@ from heatspde._files.checkpoints.resume_advice import noting_what_is_saved
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._files.initial_state import InitialState, initial_state
+from heatspde._files.input_data import with_input_data
 from heatspde._files.own import layout
+from heatspde._files.own.stored_inputs import input_attributes, write_inputs
 from heatspde._files.writing.output import NETCDF, Claim, check_output, claim
 from heatspde._files.writing.series_writer import SeriesWriter, make_room
 from heatspde._numerics.problem import Problem
@@ -103,6 +105,7 @@ def _remedies(config: Config, compute: Compute) -> Iterator[budget.Remedy]:
 
 def check_trajectory(config: Config, path: str, compute: Compute) -> tuple[budget.Budget, Problem]:
     """Make a run's checks, and give what it needs and what it solves."""
+    config = with_input_data(config)
     need = budget.new_trajectory_budget(config, compute)
     need.require(path, _remedies(config, compute))
     budget.require_countable(config.timeline.snapshots, "output.every")
@@ -112,6 +115,7 @@ def check_trajectory(config: Config, path: str, compute: Compute) -> tuple[budge
 
 def write_trajectory(config: Config, output: str, force: bool, compute: Compute) -> RunSummary:
     """Check a run, and make it."""
+    config = with_input_data(config)
     path = check_output(output, force, NETCDF, ("trajectory", config))
     _, problem = check_trajectory(config, path, compute)
     job = new_trajectory(TrajectoryRun(config, problem, path, compute), force)
@@ -166,18 +170,20 @@ def _create(
     config = run.config
     attributes = layout.attributes("trajectory", config)
     attributes |= function_attributes(config, run.problem)
+    attributes |= input_attributes(config)
     attributes |= more_attributes
     series_times = config.series_timeline.times_after() if config.output.series else None
     dimensions, variables = layout.trajectory(config, series_times)
     meter = PortableProblem(config, run.problem).meter
     with RecordFile.create(held.temporary, dimensions, variables, attributes, held.opener) as file:
+        write_inputs(file, config)
         snapshot = _SnapshotWriter(file, SeriesWriter(file, config), config.dtype)
         for members in blocks(0, config.members or 1, block_size(initial.grid.size)):
             state = initial.fields(members)
             stored = dict(state)
             for name in config.summed_noises:
                 stored[name] = np.zeros((len(members), *initial.grid.shape), config.dtype)
-            snapshot.write(_BlockSnapshot(stored, meter.of_fields(0, state)))
+            snapshot.write(_BlockSnapshot(stored, meter.of_fields(0, state, members)))
         snapshot.commit(0.0)
     held.publish()
 

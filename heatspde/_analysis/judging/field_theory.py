@@ -13,7 +13,8 @@ from heatspde._analysis.estimators.replicates import Replicates
 from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.schema import Config
-from heatspde._files.initial_state import formula
+from heatspde._files.initial_state import formula, start_in_media
+from heatspde._files.own.stored_inputs import unread_inputs
 from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._numerics.theory.linear_law import (
     Dynamics,
@@ -117,6 +118,10 @@ def noise_sampler(config: Config) -> grf.Sampler:
 
 
 def _theory_of_run(snapshots: Snapshots, config: Config) -> FieldTheory | NoTheory:
+    if lost := next(unread_inputs(config), None):
+        return NoTheory(f"the dataset no longer holds all the values of its input {lost}")
+    if any(start_in_media(config, name) for name in config.field_names):
+        return NoTheory("each member starts from its own random medium")
     problem = build.problem(config, threads=1)
     if not has_closed_form(problem):
         return NoTheory(

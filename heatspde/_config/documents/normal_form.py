@@ -9,6 +9,7 @@ import os
 from collections.abc import Mapping
 from functools import partial
 
+from heatspde._config.inputs.input_keys import names_input_file
 from heatspde._config.keys.initial_condition import is_array, names_state_file
 from heatspde._config.keys.model_tables import as_model_table, model_name
 from heatspde._config.reading.mistakes import MistakeLog, mistakes_of
@@ -45,11 +46,14 @@ def normalise(value: object, keys: tuple[str, ...], folder: str, log: MistakeLog
 def _is_path(keys: tuple[str, ...], text: str) -> bool:
     if not text or keys[0] == "parameters":
         return False
-    return keys[-1] == "file" or _is_initial_file(keys[-1], text)
+    return keys[-1] == "file" or _is_bare_file_name(keys, text)
 
 
-def _is_initial_file(key: str, value: object) -> bool:
-    return key == "initial" and names_state_file(value)
+def _is_bare_file_name(keys: tuple[str, ...], value: object) -> bool:
+    """Whether a value is a file's name that stands for the table { file = name }."""
+    if keys[:-1] == ("inputs",):
+        return names_input_file(value)
+    return keys[-1] == "initial" and names_state_file(value)
 
 
 def _with_normal_keys(
@@ -106,7 +110,7 @@ def as_open_table(keys: tuple[str, ...], value: object) -> dict[str, object]:
     if holds_names(keys) and keys[-1] == "amplitude" and value is not None:
         own_noise = keys[1] if keys[0] == "fields" else SOLE_FIELD
         return {own_noise: value}
-    if _is_initial_file(keys[-1], value):
+    if _is_bare_file_name(keys, value):
         return {"file": value}
     with contextlib.suppress(InputError):
         if isinstance(value, str):

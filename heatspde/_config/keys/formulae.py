@@ -5,6 +5,7 @@ A formula is parsed here only to be checked. The config keeps its text, which a 
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.reading import scalars
@@ -13,8 +14,9 @@ from heatspde._config.reading.mistakes import MistakeLog
 from heatspde._config.reading.sections import read_entries
 from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
+from heatspde._expressions.input_function import UnreadInput
 from heatspde._expressions.splitting import as_operators, pointwise, split
-from heatspde._expressions.tree import Node, leaves, state_leaves
+from heatspde._expressions.tree import Call, Node, leaves, rewrite, state_leaves
 
 #: The text of a formula, or its value if that is a constant.
 Formula = float | str
@@ -109,8 +111,21 @@ def read_walls(value: object, context: Context, *, axis: str) -> tuple[Formula, 
     if len(sides) != 2 or any(map(callable, sides)):
         raise InputError(f"must be two numbers or formulae, as in [300, 350], not {quoted(value)}")
     variables = [name for name in (*context.axes, "t") if name != axis]
+    inputs = {name: _along_wall(tree, axis) for name, tree in context.inputs.items()}
+    context = replace(context, inputs=inputs)
     low, high = (_formula_to_keep(side, _parse(side, context, variables)) for side in sides)
     return low, high
+
+
+def _along_wall(tree: Node, axis: str) -> Node:
+    """An input, with its maps taken to be constant across a wall. That is checked once read."""
+
+    def flattened(part: Node) -> Node | None:
+        if not (isinstance(part, Call) and isinstance(part.operation, UnreadInput)):
+            return None
+        return Call(part.operation, tuple(name for name in part.arguments if name != axis))
+
+    return rewrite(tree, flattened)
 
 
 def _read_term(

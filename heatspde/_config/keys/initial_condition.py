@@ -105,13 +105,13 @@ def read_initial(value: object, context: Context) -> InitialCondition:
     if is_array(value):
         return value
     if names_state_file(value) or isinstance(value, os.PathLike):
-        return _read_file({"file": value}, context)
+        return read_initial_file({"file": value}, context)
     if read_placeholder(value) or not isinstance(value, Mapping | grf.Model):
         return read_profile(value, context)
     entries = as_model_table(value)
     if "model" in entries:
         return _read_random(entries, context)
-    return _read_file(entries, context)
+    return read_initial_file(entries, context)
 
 
 def _read_random(entries: Mapping[str, object], context: Context) -> InitialRandom:
@@ -121,7 +121,8 @@ def _read_random(entries: Mapping[str, object], context: Context) -> InitialRand
     return InitialRandom(read_random_field(field_entries, context), mean)
 
 
-def _read_file(entries: Mapping[str, object], context: Context) -> InitialFile:
+def read_initial_file(entries: Mapping[str, object], context: Context) -> InitialFile:
+    """A field in a file, from a table with the file's name and the keys that pick the field."""
     log = MistakeLog()
     reader_of = partial(InitialFile.reader_of, also_allowed=["model"])
     values = read_entries(entries, reader_of, context, log)

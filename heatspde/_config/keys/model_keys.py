@@ -5,6 +5,7 @@ its range is for the model to say.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -131,7 +132,9 @@ def _read_func(value: object, context: Context, *, variables: tuple[str, ...]) -
     radius, *components = variables
     if isinstance(value, str):
         on_this_grid = (radius, *components[: context.ndim])
-        return ModelFormula(value, context.expression(value, on_this_grid), on_this_grid)
+        # Here x is a lag and not a place, so no input has a meaning.
+        expression = replace(context, inputs={}).expression(value, on_this_grid)
+        return ModelFormula(value, expression, on_this_grid)
     if absent := read_placeholder(value):
         return absent
     if not callable(value):
@@ -139,13 +142,13 @@ def _read_func(value: object, context: Context, *, variables: tuple[str, ...]) -
     return value
 
 
-def _read_columns(value: object, context: Context) -> list[int | str]:
+def read_columns(value: object, context: Context, *, meaning: str, example: str) -> list[int | str]:
     """Two columns of a file, each by its name or by its number from 1."""
     given = value.split(",") if isinstance(value, str) else value
     if not scalars.is_list(given) or len(given) != 2:
         raise InputError(
-            "must be two columns, wavenumber and power, as numbers from 1 or names in the header: "
-            f'[1, 3] or ["k", "P"], not {quoted(value)}'
+            f"must be two columns, {meaning}, as numbers from 1 or names in the header: "
+            f"[1, 3] or {example}, not {quoted(value)}"
         )
     return [
         column.strip() if isinstance(column, str) else scalars.integer(column, context, least=1)
@@ -180,6 +183,6 @@ _READERS: dict[str, ValueReader[object]] = {
     "isotropic": scalars.flag,
     "log10": scalars.flag,
     "file": scalars.file_name,
-    "columns": _read_columns,
+    "columns": partial(read_columns, meaning="wavenumber and power", example='["k", "P"]'),
     "terms": _read_terms,
 }

@@ -52,7 +52,7 @@ def read_series(value: object, context: Context) -> dict[str, str]:
 
 def _require_free_name(name: str, context: Context) -> None:
     require_plain_name(name)
-    if name in (*context.field_names, *TRAJECTORY_VARIABLES, *_PATH_KEYS):
+    if name in (*context.field_names, *context.inputs, *TRAJECTORY_VARIABLES, *_PATH_KEYS):
         raise InputError(f"the name {name} is taken: choose another")
 
 

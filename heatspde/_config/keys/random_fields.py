@@ -3,7 +3,7 @@
 Such a table holds the keys of a model and the options of its sampler, side by side.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -50,8 +50,13 @@ class RandomField:
         return [func for func in funcs if not isinstance(func, ModelFormula)]
 
 
-def read_random_field(value: object, context: Context) -> RandomField:
-    """A random field, from a table, a model's name or a grf model."""
+def read_random_field(
+    value: object, context: Context, also_allowed: Sequence[str] = ()
+) -> RandomField:
+    """A random field, from a table, a model's name or a grf model.
+
+    The message for an unknown key lists `also_allowed` too.
+    """
     entries = as_model_table(value)
     option_names = list(SamplerOptions.declared_keys())
     of_sampler = {name: entry for name, entry in entries.items() if name in option_names}
@@ -60,6 +65,6 @@ def read_random_field(value: object, context: Context) -> RandomField:
     with log.catching():
         options = SamplerOptions.read(of_sampler, context)
     with log.catching():
-        model = read_model(of_model, context, also_allowed=option_names)
+        model = read_model(of_model, context, also_allowed=[*option_names, *also_allowed])
     log.raise_if_any()
     return RandomField(model, options)

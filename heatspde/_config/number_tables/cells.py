@@ -47,7 +47,9 @@ def split_rows(lines: Sequence[str]) -> tuple[list[CellRow], Delimiter]:
     for number, line in enumerate(lines, 1):
         line = _COMMENT.sub("", line[: MAX_LINE_LENGTH + 1])
         if len(line) > MAX_LINE_LENGTH:
-            raise LineError("this line is too long; put each wavenumber on its own line", number)
+            raise LineError(
+                "this line is too long; put each row of the table on its own line", number
+            )
         if line.strip(_PUNCTUATION):
             filled[number] = line
     numeric = [line for line in filled.values() if _STARTS_WITH_A_NUMBER.match(line)]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from heatspde._config.number_tables.cells import Delimiter, LineError, split_cells
 from heatspde._config.number_tables.sheet import Sheet
-from heatspde._config.number_tables.spectrum_quantities import names_a_quantity
 from heatspde._errors import quoted
 from heatspde._expressions.parser import DASHES
 
@@ -89,7 +88,7 @@ def name_rows(sheet: Sheet, width: int) -> list[NameRow]:
         if names := line.names(width):
             rows.append(NameRow(line.number, names))
     # The nearest may be a row of units, between the names and the numbers.
-    return sorted(rows, key=lambda row: not names_a_quantity(row.names))
+    return sorted(rows, key=lambda row: not sheet.subject.is_named_by(row.names))
 
 
 def position_of(column: int | str, headers: Sequence[NameRow], width: int) -> int:

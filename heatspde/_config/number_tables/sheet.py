@@ -1,9 +1,9 @@
 """Where the rows of data start in a table, and how many columns they have."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from heatspde._config.number_tables.cells import (
     MAX_LINE_LENGTH,
@@ -27,10 +27,23 @@ _NAME_OF_A_SETTING = re.compile(r"(?!(?i:na|null|none)$)[^\W\d][^\d/]*")
 _LONGEST_TYPED_CELL = 12
 
 
+class TableSubject(NamedTuple):
+    """What the two columns that are wanted of a table hold."""
+
+    first: str
+    second: str
+    #: Whether some cells name a column of such a table, as those of a title do not.
+    is_named_by: Callable[[Sequence[str]], bool]
+
+
+SPECTRUM = TableSubject("wavenumber", "power", names_a_quantity)
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A table whose rows of data have been told from the titles and names above them."""
 
+    subject: TableSubject
     delimiter: Delimiter
     #: All the lines above the data, as they were written.
     lines_above: list[str]
@@ -39,7 +52,7 @@ class Sheet:
     rows: list[CellRow]
 
     @classmethod
-    def parse(cls, text: str, *, wide: bool) -> Self:
+    def parse(cls, text: str, subject: TableSubject, *, wide: bool) -> Self:
         """Find the data in a text. A `wide` table may have more columns than the two wanted."""
         lines = text.split("\n")
         rows, delimiter = split_rows(lines)
@@ -48,11 +61,12 @@ class Sheet:
         data = rows[start:]
         if not 2 <= len(data) <= _MAX_ROWS:
             raise LineError(
-                f"found {len(data)} rows of wavenumber and power; a table needs 2 to {_MAX_ROWS}"
+                f"found {len(data)} rows of {subject.first} and {subject.second}; a table needs "
+                f"2 to {_MAX_ROWS}"
             )
         lines_above = [line[:MAX_LINE_LENGTH] for line in lines[: data[0].line - 1]]
         heading = rows[start - 1].cells if start else []
-        return cls(delimiter, lines_above, heading, data)
+        return cls(subject, delimiter, lines_above, heading, data)
 
     def checked_width(self) -> int:
         """The number of columns. A row with a cell too many or too few would shift them."""
@@ -75,7 +89,7 @@ class Sheet:
         if self.delimiter != ",":
             return max(len(self.heading), *(len(row.cells) for row in self.rows))
         # A decimal comma adds a cell, so a longer row does not show that there are more columns.
-        if len(self.heading) > 1 and names_a_quantity(self.heading):
+        if len(self.heading) > 1 and self.subject.is_named_by(self.heading):
             return len(self.heading)
         return max(len(self.heading), len(first_row))
 
@@ -90,12 +104,13 @@ class Sheet:
 
     def only_two_columns(self) -> list[CellRow]:
         """The rows of a table that must have two columns, besides empty ones or an index."""
+        wanted = f"{self.subject.first} and {self.subject.second}"
         margin = self._left_margin()
         rows = [CellRow(line, cells[margin:]) for line, cells in self.rows]
         for line, cells in rows:
             if len(cells) != 2:
                 raise LineError(
-                    f"expected 2 columns, wavenumber and power, but found {len(cells)}: "
+                    f"expected 2 columns, {wanted}, but found {len(cells)}: "
                     f"{quoted(cells)}. Choose two with columns, as in columns = [1, 2]; start "
                     "notes with #, and with decimal commas separate the columns by semicolons",
                     line,

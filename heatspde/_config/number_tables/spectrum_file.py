@@ -13,7 +13,7 @@ from heatspde._config.number_tables.cells import (
     require_one_decimal_mark,
 )
 from heatspde._config.number_tables.column_choice import both_columns, chosen_columns
-from heatspde._config.number_tables.sheet import Sheet
+from heatspde._config.number_tables.sheet import SPECTRUM, Sheet
 from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.parser import DASHES
@@ -40,7 +40,7 @@ def read_spectrum(
     """
     text = read_text(path).translate(DASHES)
     try:
-        sheet = Sheet.parse(text, wide=bool(columns))
+        sheet = Sheet.parse(text, SPECTRUM, wide=bool(columns))
         rows = chosen_columns(sheet, columns, log10) if columns else both_columns(sheet, log10)
         require_one_decimal_mark(rows, sheet.delimiter)
         spectrum = _read_numbers(rows, log10)

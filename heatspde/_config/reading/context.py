@@ -8,6 +8,7 @@ from heatspde._expressions.expression import Expression
 from heatspde._expressions.python_function import PythonFunction
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.scope import Scope
+from heatspde._expressions.tree import Node
 from heatspde._types import AXES, SOLE_FIELD
 
 
@@ -25,6 +26,8 @@ class Context:
     in_config: bool = True
     #: That of the box. It does not matter while formulae are only being checked.
     volume: float = 1.0
+    #: What the name of each input stands for.
+    inputs: Mapping[str, Node] = field(default_factory=dict)
 
     def inside(self, key: str) -> Self:
         """The context of one entry of the table that is being read."""
@@ -54,7 +57,7 @@ class Context:
         """The scope of a term in the parameters and in these fields and variables."""
         fields = tuple(name for name in names if name in self.field_names)
         variables = tuple(name for name in names if name not in self.field_names)
-        return Scope(variables, fields, self.parameters, self.in_config, self.volume)
+        return Scope(variables, fields, self.parameters, self.in_config, self.volume, self.inputs)
 
     def expression(self, text: str, variables: Sequence[str]) -> Expression:
         """Parse a formula in the parameters and these variables."""

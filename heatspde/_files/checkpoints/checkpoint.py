@@ -15,6 +15,7 @@ from heatspde._config.schema import Config
 from heatspde._files.checkpoints import integrity, python_functions
 from heatspde._files.checkpoints.config_differences import config_differences
 from heatspde._files.own.reader import config_of, opened
+from heatspde._files.own.stored_inputs import input_edit
 from heatspde._numerics.problem import Problem
 from heatspde._types import State
 
@@ -144,7 +145,9 @@ class TrajectoryCheckpoint(Checkpoint):
         return len(regular) < 1 + self.step // timeline.stride
 
     def edit(self) -> str | None:
-        return integrity.trajectory_edit(self.dataset, self.config)
+        return integrity.trajectory_edit(self.dataset, self.config) or input_edit(
+            self.dataset, self.config
+        )
 
     def storage_obstacle(self) -> str | None:
         return integrity.format_obstacle(self.path) or integrity.appending_obstacle(
@@ -192,7 +195,9 @@ class MomentsCheckpoint(Checkpoint):
         return self.members_done - self.members_done % self.block_size
 
     def edit(self) -> str | None:
-        return integrity.moments_edit(self.dataset, self.config)
+        return integrity.moments_edit(self.dataset, self.config) or input_edit(
+            self.dataset, self.config
+        )
 
     def storage_obstacle(self) -> str | None:
         return integrity.format_obstacle(self.path)  # the rest is written anew at each save

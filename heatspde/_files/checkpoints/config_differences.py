@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.schema import Config, dotted_key
 from heatspde._errors import quoted
+from heatspde._files.own.stored_inputs import input_checksums
 
 
 def _without_function_names(value: object) -> object:
@@ -22,10 +23,21 @@ def config_differences(stored: Config, wanted: Config) -> dict[str, str]:
     """The dotted keys at which two configs differ, each with a phrase that gives both values.
 
     What a step's Python function is called does not count: it is recognised by its values.
+    So are a map and a table, wherever they came from.
     """
     with_functions = {dotted_key(name) for name in stored.python_keys}
 
+    old_sums = input_checksums(stored)
+    new_sums = input_checksums(wanted)
+    has_same_values = {
+        f"inputs.{name}": old_sums[name] == new_sums[name] for name in old_sums.keys() & new_sums
+    }
+
     def compare(old: object, new: object, key: str) -> Iterator[tuple[str, str]]:
+        if key in has_same_values:
+            if not has_same_values[key]:
+                yield key, f"{key} has other values there"
+            return
         if key in with_functions and _without_function_names(old) == _without_function_names(new):
             return
         if isinstance(old, dict) and isinstance(new, dict):

@@ -194,8 +194,10 @@ def moments_edit(dataset: "xr.Dataset", config: Config) -> str | None:
         return None
 
     checksum = Checksum(dataset.attrs).add("members_done", done).add("block_size", block_size)
+    # All arrays count, but for the grid's own coordinates, and the inputs, which have their own.
+    left_out = {*AXES, *layout.inputs(config, with_members=False).variables}
     for name, variable in variables.items():
-        if variable.dimensions and name not in AXES:  # all arrays but the grid's own coordinates
+        if variable.dimensions and name not in left_out:
             for piece in _pieces(dataset.variables[name]):
                 checksum.add(name, piece)
     return None if checksum.value == dataset["checksum"].values else _WRONG_CHECKSUM

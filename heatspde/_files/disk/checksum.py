@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-_COVERED_ATTRIBUTES = ("seed", "config", "function_values", "sweep")
+_COVERED_ATTRIBUTES = ("seed", "config", "function_values", "sweep", "input_checksums")
 
 
 class Checksum:

@@ -1,14 +1,19 @@
-"""Reading a .npy file, and fitting any array of stored values to a run's grid and members."""
+"""Opening a field that is stored anywhere, and fitting it to a run's grid and members."""
 
+import contextlib
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Union
 
 import numpy as np
 
 import grf
-from heatspde._config.keys.initial_condition import InitialFile
+from heatspde._config.keys.initial_condition import InitialArray, InitialFile
 from heatspde._errors import InputError
+from heatspde._files.disk.paths import suffix
+from heatspde._files.foreign.field_picking import pick_field
+from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._types import Array
 
 if TYPE_CHECKING:
@@ -16,6 +21,44 @@ if TYPE_CHECKING:
 
 #: Values that may still be on the disk. `grid.unlabel` reads a part of them.
 StoredArray = Union[Array, "xr.DataArray"]
+
+ABOUT_MISSING_VALUES = (
+    ". A value counts as NaN if it is masked, a fill value, missing_value, or outside the valid "
+    "range in its attributes: fill such cells in, or correct the attribute"
+)
+
+
+def open_stored(
+    given: "InitialFile | InitialArray",
+    name: str,
+    grid: grf.Grid,
+    key: str,
+    open_files: contextlib.ExitStack,
+) -> tuple[StoredArray, str | None]:
+    """The values of a file, an array or an xarray object, and their seed if they are ours.
+
+    `name` is that of the field or the input that they are for. Messages start with `key`.
+    """
+    if isinstance(given, np.ndarray):
+        return given, None
+    if not isinstance(given, InitialFile):
+        return pick_field(given, _preferring(name, InitialFile(""), given), grid, key)
+    if suffix(given.file) == ".npy":
+        return open_npy(given, key), None
+    try:
+        dataset = open_files.enter_context(open_netcdf(given.file))
+    except InputError as error:
+        raise InputError(f"{key.removesuffix(f': {given.file}')}: {error}") from None
+    return pick_field(dataset, _preferring(name, given, dataset), grid, key)
+
+
+def _preferring(name: str, choices: InitialFile, data: object) -> InitialFile:
+    """The choices, with the variable that has this name, unless another was chosen."""
+    variables = getattr(data, "data_vars", ())
+    for candidate in (name, f"{name}_mean"):
+        if choices.variable is None and candidate in variables:
+            return replace(choices, variable=candidate)
+    return choices
 
 
 def open_npy(given: InitialFile, key: str) -> Array:

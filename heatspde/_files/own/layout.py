@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 import grf
 from heatspde._config import build
+from heatspde._config.inputs.input_kinds import MapInput, MediumInput, TableInput, time_axis_of
 from heatspde._config.schema import Config
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.tree import StateLeaf
@@ -68,7 +69,7 @@ class Layout(NamedTuple):
 
 def format_version(config: Config | None) -> int:
     """The oldest format that can hold the results of a config."""
-    if config is not None and (config.fields or config.noises):
+    if config is not None and (config.fields or config.noises or config.inputs):
         return FORMAT_VERSION
     return _FORMAT_OF_ONE_EQUATION
 
@@ -164,6 +165,8 @@ def trajectory(config: Config, series_times: Array | None = None) -> Layout:
     variables["t"] = _time(config)
     for name in config.field_names:
         solution = field("solution", config.seed, unit_of(config, name))
+        if name in config.red_noises:
+            solution = _unit_unknown(field("red noise", config.seed), config)
         variables[name] = Variable(of_snapshots, config.dtype, solution)
     variables["checksum"] = _counter(("t",), "checksum of the snapshot, its time and the config")
     for name in config.summed_noises:
@@ -175,7 +178,35 @@ def trajectory(config: Config, series_times: Array | None = None) -> Layout:
         variables["t_series"] = _series_time(config, series_times)
         for name, own in series_attributes(config).items():
             variables[name] = Variable(("t_series", *members), "f8", own, np.nan)
-    return Layout(dimensions, variables)
+    given = inputs(config, with_members=True)
+    return Layout(dimensions | given.dimensions, variables | given.variables)
+
+
+def inputs(config: Config, with_members: bool) -> Layout:
+    """What the maps, tables and media add. Only a file `with_members` has each one's media."""
+    axes = AXES[: len(config.grid.shape)]
+    result = Layout({}, {})
+    for name, given in config.data_inputs.items():
+        dimensions: tuple[str, ...]
+        match given:
+            case TableInput():
+                axis = time_axis_of(name)
+                result.dimensions[axis] = len(given.data.times) if given.data else 1
+                times = described(f"time of the table {name}", config.units.time)
+                result.variables[axis] = Variable((axis,), "f8", times)
+                dimensions = (axis,)
+                attributes = described(f"table {name}")
+            case MapInput():
+                dimensions = axes
+                attributes = described(f"map {name}")
+            case MediumInput() if given.shared or with_members:
+                has_members = config.members and not given.shared
+                dimensions = ("member", *axes) if has_members else axes
+                attributes = described(f"random medium {name}")
+            case _:
+                continue
+        result.variables[name] = Variable(dimensions, "f8", _unit_unknown(attributes, config))
+    return result
 
 
 def moments(config: Config) -> Layout:
@@ -196,7 +227,9 @@ def moments(config: Config) -> Layout:
         for quantity, own in _moment_attributes(config, name).items():
             variables[result_name(config, name, quantity)] = Variable(("t", *axes), "f8", own)
     series = series_moments(config)
-    return Layout({"t": None, **axes, **series.dimensions}, variables | series.variables)
+    given = inputs(config, with_members=False)
+    dimensions = {"t": None, **axes, **series.dimensions, **given.dimensions}
+    return Layout(dimensions, variables | series.variables | given.variables)
 
 
 def series_moments(config: Config) -> Layout:

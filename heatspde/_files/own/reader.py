@@ -12,6 +12,7 @@ from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.own import layout, other_outputs, sweep_points
+from heatspde._files.own.stored_inputs import with_stored_inputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,8 +60,9 @@ def opened(data: AnyData, kinds: Collection[str] = layout.KINDS) -> Iterator[Ope
 
 
 def config_of(dataset: "xr.Dataset", name: str, **overrides: object) -> Config:
-    """The config that made a dataset."""
-    return stored(str(dataset.attrs.get("config")), name, overrides)
+    """The config that made a dataset, with the data of the inputs that the dataset holds."""
+    config = stored(str(dataset.attrs.get("config")), name, overrides)
+    return with_stored_inputs(config, dataset)
 
 
 def _is_xarray(data: object, class_name: str) -> bool:

@@ -20,6 +20,7 @@ from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.own import layout
+from heatspde._files.own.stored_inputs import write_inputs
 from heatspde._files.writing.output import Claim
 from heatspde._types import Array
 
@@ -91,5 +92,6 @@ def make_room(path: str, config: Config) -> None:
         ) as new:
             for name in config.output.series:
                 new.write(name, series.read(name, series.done))
+            write_inputs(new, config)
             new.copy_records(old)
     held.publish()

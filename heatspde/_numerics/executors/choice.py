@@ -8,7 +8,7 @@ import numpy as np
 from grf._kernels.fft.complex_fft import has_fast_length
 from grf._kernels.tape.instructions import MAX_OPERANDS
 from grf._kernels.threads import fork_safe_lock
-from heatspde._expressions.tree import leaves
+from heatspde._expressions.tree import leaves, rewrite
 from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors.diagonal import DiagonalExecutor, is_diagonal
 from heatspde._numerics.executors.executor import ExecutorFactory
@@ -74,4 +74,8 @@ def choose_executor(equation: Equation, plan: Plan) -> ExecutorFactory:
         from heatspde._kernels.pointwise import supports
         from heatspde._numerics.executors.compiled.driver import compiled
 
-    return compiled(plan) if supports(trees) else NumpyExecutor
+    # NumPy works out the parts in t alone, such as tables, ahead of the kernel.
+    in_kernel = [
+        rewrite(tree, lambda part: "t" if leaves(part) == {"t"} else None) for tree in trees
+    ]
+    return compiled(plan) if supports(in_kernel) else NumpyExecutor

@@ -9,8 +9,9 @@ import numpy as np
 
 from heatspde._expressions.program import Program
 from heatspde._expressions.reductions import Measure
-from heatspde._expressions.tree import leaves
+from heatspde._expressions.tree import differs_by_member, leaves
 from heatspde._numerics.measuring.reducers import Batch, reducer_for
+from heatspde._numerics.member_cache import MemberCache
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.timeline import rounded_time
 from heatspde._types import Array, Spectra, State
@@ -38,18 +39,36 @@ class Meter:
 
     def __init__(self, measures: Sequence[Measure], problem: Problem) -> None:
         self._problem = problem
+        self._measures = measures
         self._measurements = [_Measurement(measure, problem) for measure in measures]
         trees = [measure.tree for measure in measures]
         trees += [part.tree for measure in measures for part in measure.reductions.values()]
         walls_move = any(field.moving_walls for field in problem.equation.fields)
         self._needs_time = walls_move or any("t" in leaves(tree) for tree in trees)
+        wall_values = [side for one in problem.equation.fields for side in one.wall_values]
+        self._differs_by_member = bool(measures) and differs_by_member(*trees, *wall_values)
+        self._of_members = MemberCache[Meter](problem.grid.size)
 
     def __len__(self) -> int:
         return len(self._measurements)
 
-    @np.errstate(all="ignore")
-    def __call__(self, steps: Array, spectra: Spectra) -> Array:
+    def __call__(self, steps: Array, spectra: Spectra, members: range) -> Array:
         """From each field's modes (steps, members, *modes) to values (measures, steps, members)."""
+        if not self._differs_by_member:
+            return self.of_alike(steps, spectra)
+        columns = []
+        for row, member in enumerate(members):
+            own = {name: modes[:, row : row + 1] for name, modes in spectra.items()}
+            columns.append(self._of_members.get(member, self._of_member).of_alike(steps, own))
+        return np.concatenate(columns, axis=-1)
+
+    def _of_member(self, member: int) -> "Meter":
+        measures = [measure.of_member(member) for measure in self._measures]
+        return Meter(measures, self._problem.of_member(member))
+
+    @np.errstate(all="ignore")
+    def of_alike(self, steps: Array, spectra: Spectra) -> Array:
+        """The same for members that all have the media in this meter's own measures."""
         member_count = next(iter(spectra.values())).shape[1]
         batch = Batch({name: _in_one_row(modes) for name, modes in spectra.items()})
         if self._needs_time:
@@ -61,16 +80,15 @@ class Meter:
         result[np.isnan(result)] = np.nan  # a NaN's sign would not survive a copy of the file
         return result.reshape(len(self), len(steps), member_count)
 
-    def of_fields(self, step: int, state: State) -> Array:
+    def of_fields(self, step: int, state: State, members: range) -> Array:
         """The measures of the state after one step, with the shape (measures, 1, members)."""
         if not self._measurements:
-            member_count = len(next(iter(state.values())))
-            return np.empty((0, 1, member_count))
+            return np.empty((0, 1, len(members)))
         spectra = {
             field.name: field.grid.forward(np.asarray(state[field.name], float))[np.newaxis]
             for field in self._problem.equation.fields
         }
-        return self(np.array([step]), spectra)
+        return self(np.array([step]), spectra, members)
 
 
 def _in_one_row(modes: Array) -> Array:

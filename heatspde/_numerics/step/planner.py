@@ -1,6 +1,7 @@
 """From an equation, its noise and a scheme's table to the plan of a step."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from heatspde._numerics.step.plan import (
     PlannedStage,
     Register,
 )
-from heatspde._numerics.step.schemes import Weight, weights_at
+from heatspde._numerics.step.schemes import SCHEMES, Weight, weights_at
 from heatspde._numerics.step.wall_forcing import WallForcing
 from heatspde._types import Array
 
@@ -111,6 +112,8 @@ class _FieldPlanner:
     ) -> None:
         self.field = field
         self._equation = equation
+        if field.exact and settings.scheme.implicit:  # such schemes have one stage, as this one has
+            settings = replace(settings, scheme=SCHEMES["exponential"])
         self._dt = settings.dt
         self._stages = settings.scheme.stages
         self._linear = LinearPart(equation, field, settings.dt)

@@ -72,7 +72,7 @@ def _explicit_symbol(problem: Problem, field: FieldEquation) -> Array | None:
 def has_closed_form(problem: Problem) -> bool:
     """Whether there is one field, whose modes are independent and have no terms in t."""
     field, *others = problem.equation.fields
-    if others or field.moving_walls or not field.constant_amplitudes:
+    if others or field.differs_by_member or field.moving_walls or not field.constant_amplitudes:
         return False
     if not all(problem.equation.stays_spectral(field, noise) for noise in field.gains):
         return False

@@ -11,9 +11,12 @@ from heatspde._execution.compute import Compute
 from heatspde._execution.smaller_runs import smaller_runs
 from heatspde._execution.task import Job, block_size
 from heatspde._execution.timing import RunSummary, timed, work_of
+from heatspde._expressions.python_function import PythonFunction
 from heatspde._files.checkpoints.python_functions import function_attributes
 from heatspde._files.initial_state import InitialState, initial_state
+from heatspde._files.input_data import with_input_data
 from heatspde._files.own import layout
+from heatspde._files.own.stored_inputs import input_attributes
 from heatspde._files.writing.output import NETCDF, check_output, claim
 from heatspde._numerics.problem import Problem
 from heatspde._runs.moments.accumulation import Accumulation
@@ -54,19 +57,22 @@ def moments_budget(config: Config, compute: Compute) -> budget.Budget:
     memory += budget.measuring_memory(one_block, compute, tasks)
     memory += 3 * series * members_at_once / intervals
     # A file holds as many statistics as sums, and a save writes a second one beside it.
-    disk = 2 * 2 * totals
+    disk = 2 * (2 * totals + budget.input_bytes(config, members=0))
     return budget.Budget(memory, disk, f"two copies of the moments at {snapshots:,} snapshots")
 
 
 def _require_free_names(config: Config) -> None:
-    """Refuse a field or a series whose variables would have the names of others in the file."""
+    """Refuse a field, input or series whose variables would be named like others in the file."""
     for name in config.fields:
         if name.removesuffix("_checkpoint") in config.fields.keys() - {name}:
             raise InputError(
                 f"fields.{name}: in a moments file, the name {name}_mean is taken: choose another"
             )
-    without_series = layout.moments(config.replace("output", series={})).variables
-    taken = set(without_series)
+    taken = set(layout.moments(config.replace("output", series={})).variables)
+    # Red noise is a field, and only its statistics are stored.
+    plain = config.replace("output", series={}).replace(inputs=config.red_noises)
+    for name in config.data_inputs.keys() & layout.moments(plain).variables:
+        raise InputError(f"inputs.{name}: in a moments file, that name is taken: choose another")
     for series in config.output.series:
         for ending in layout.OF_SERIES:
             name = series + ending
@@ -83,7 +89,7 @@ def check_moments(config: Config, path: str, compute: Compute) -> CheckedEnsembl
     members = config.members or DEFAULT_MEMBERS
     if members < LEAST_MEMBERS:
         raise InputError(f"members: a variance needs at least {LEAST_MEMBERS}")
-    config = config.replace(members=members)
+    config = with_input_data(config).replace(members=members)
     _require_free_names(config)
     if config.output.noise:
         warn("output.noise has no effect on `moments`, which keeps no paths: use `run --members`")
@@ -91,7 +97,7 @@ def check_moments(config: Config, path: str, compute: Compute) -> CheckedEnsembl
     need.require(path, smaller_runs(moments_budget, config, compute))
     with initial_state(config) as initial:
         for name, start in initial.by_field.items():
-            if start.is_per_member(initial.grid):
+            if start.is_per_member(initial.grid) or isinstance(start.in_media, PythonFunction):
                 raise InputError(
                     f"{config.table_of(name)}.initial: moments cannot store a state for each "
                     "member; give one field for all (of a file, choose one with the key member), "
@@ -106,12 +112,14 @@ def _new_moments(ensemble: CheckedEnsemble, path: str, force: bool) -> Job:
     config, _, problem, initial = ensemble
     with claim(path, force) as held:
         attributes = layout.attributes("moments", config) | function_attributes(config, problem)
+        attributes |= input_attributes(config)
         file = MomentsFile(held, config, attributes, initial, block_size(problem.grid.size))
         yield from Accumulation.begun(file).job(problem)
 
 
 def write_moments(config: Config, output: str, force: bool, compute: Compute) -> RunSummary:
     """Check an ensemble, and accumulate its moments."""
+    config = with_input_data(config)
     path = check_output(output, force, NETCDF, ("moments", config))
     ensemble = check_moments(config, path, compute)
     config = ensemble.config

@@ -13,6 +13,7 @@ from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._files.initial_state import InitialState
 from heatspde._files.own import layout
+from heatspde._files.own.stored_inputs import write_inputs
 from heatspde._files.writing.output import Claim
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._runs.moments.totals import SUM_COUNT, MergedBlocks, Totals
@@ -52,6 +53,7 @@ class MomentsFile:
         with RecordFile.create(
             held.temporary, dimensions, variables, self.attributes, held.opener
         ) as file:
+            write_inputs(file, self.config)
             file.write("members", self.config.members or 0)
             file.write("blew_up", int(blew_up))
             for name, values in checksummed.items():

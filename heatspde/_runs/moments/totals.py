@@ -82,7 +82,7 @@ def block_totals(
     samples_done = sample_steps.searchsorted(snapshot_steps, "right")
     for snapshot, step in enumerate(snapshot_steps):
         if snapshot == 0:
-            series = portable.meter.of_fields(0, state)
+            series = portable.meter.of_fields(0, state, members)
         else:
             due = sample_steps[samples_done[snapshot - 1] : samples_done[snapshot]]
             interval = SnapshotInterval(range(snapshot_steps[snapshot - 1], step), due)

@@ -30,7 +30,7 @@ from heatspde._files.checkpoints.checkpoint import (
 )
 from heatspde._files.checkpoints.resume_advice import resume_command
 from heatspde._files.disk.record_file import RecordFile
-from heatspde._files.initial_state import InitialField, InitialState
+from heatspde._files.initial_state import InitialField, InitialState, start_in_media
 from heatspde._files.own import layout
 from heatspde._files.own.reader import config_of
 from heatspde._files.writing.output import Claim, claim
@@ -220,7 +220,8 @@ def _stored_initial(checkpoint: MomentsCheckpoint, config: Config) -> InitialSta
     by_field = {}
     for name in config.field_names:
         values = checkpoint.dataset[layout.result_name(config, name, "initial")].values
-        by_field[name] = InitialField(values, build.initial_sampler(config, name))
+        sampler = build.initial_sampler(config, name)
+        by_field[name] = InitialField(values, sampler, in_media=start_in_media(config, name))
     return InitialState(config.grid.build(), config.dtype, by_field)
 
 

@@ -24,6 +24,7 @@ from heatspde._files.checkpoints.checkpoint import TrajectoryCheckpoint
 from heatspde._files.checkpoints.integrity import refusal
 from heatspde._files.disk import writer_lock
 from heatspde._files.initial_state import initial_state
+from heatspde._files.input_data import with_input_data
 from heatspde._runs.resuming.format_1_replay import replay_trajectory
 from heatspde._runs.sweep.combinations import Combination
 from heatspde._runs.sweep.folder import sweep_files, varied_values
@@ -99,7 +100,8 @@ class _EarlierFiles:
                 raise _other_config(path, f"it varies {', '.join(values) or 'nothing'}")
             checkpoint = TrajectoryCheckpoint(dataset, path)
             config = self._config_of_file(values, checkpoint.config)
-            _require_start_of(checkpoint, config)
+            with warnings_held_back():
+                _require_start_of(checkpoint, with_input_data(config))
             self._by_identity[_identity(values)] = Combination(
                 values, config, path, checkpoint.step
             )

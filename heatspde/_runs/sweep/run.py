@@ -19,6 +19,7 @@ from heatspde._execution.task import Job
 from heatspde._execution.timing import load_kernel, work_of
 from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.initial_state import initial_state
+from heatspde._files.input_data import with_input_data
 from heatspde._files.writing.output import claim
 from heatspde._runs.sweep.combinations import Combination, all_combinations, values_to_try
 from heatspde._runs.sweep.earlier_files import with_earlier_files
@@ -119,8 +120,9 @@ def _remedies(points: list[Combination], compute: Compute) -> Iterator[budget.Re
 def _review(point: Combination) -> None:
     try:
         budget.require_countable(point.config.timeline.snapshots, "output.every")
-        with initial_state(point.config) as initial:
-            review(point.config, initial, 1)
+        config = with_input_data(point.config)
+        with initial_state(config) as initial:
+            review(config, initial, 1)
     except InputError as error:
         raise InputError(f"at {file_name(point.values).removesuffix('.nc')}: {error}") from None
 
@@ -129,8 +131,9 @@ def _point_job(
     point: Combination, compute: Compute, tasks: int, outcomes: dict[str, _PointOutcome]
 ) -> Job:
     """The job that finishes a point, and notes its outcome. A blow-up stops no other point."""
-    problem = build.problem(point.config, compute.threads_inside(tasks))
-    run = TrajectoryRun(point.config, problem, point.path, compute)
+    config = with_input_data(point.config)
+    problem = build.problem(config, compute.threads_inside(tasks))
+    run = TrajectoryRun(config, problem, point.path, compute)
     try:
         if point.step is None:
             attributes = {"sweep": json.dumps(point.values)}
