@@ -210,7 +210,7 @@ def _new_modes_with_noise(problem: Problem, field: FieldEquation, coarser: grf.G
 
 def _share_of_variance(scheme: str, z: complex, steps: int) -> float:
     """The variance that a scheme gives a mode with λ·dt = z, as a share of the true one."""
-    on_state, _, on_noise = SCHEMES[scheme].linear_step(np.array([z]))
-    by_scheme = np.abs(on_noise) ** 2 * geometric_sum(1 - np.abs(on_state) ** 2, steps)
+    step = SCHEMES[scheme].linear_step(np.array([z]))
+    by_scheme = step.variance * geometric_sum(1 - np.abs(step.state) ** 2, steps)
     exact = steps * exprel(-2 * z.real * steps)
     return float(by_scheme[0] / exact)

@@ -151,6 +151,11 @@ class FieldEquation:
         return all(map(is_affine, self.drift.values()))
 
     @property
+    def has_changing_drift(self) -> bool:
+        """Whether the explicit drift depends on a field or on t."""
+        return not all(map(is_steady, self.drift.values()))
+
+    @property
     def moving_walls(self) -> bool:
         """Whether any wall depends on t."""
         return any("t" in leaves(side) for side in self.wall_values)
@@ -158,8 +163,7 @@ class FieldEquation:
     @property
     def diagonal(self) -> bool:
         """Whether every step is the same update of each mode alone, which needs no FFT."""
-        steady_drift = all(map(is_steady, self.drift.values()))
-        return steady_drift and not self.moving_walls and self.constant_amplitudes
+        return not (self.has_changing_drift or self.moving_walls) and self.constant_amplitudes
 
 
 @dataclass(frozen=True)
@@ -219,6 +223,13 @@ class Equation:
         """Whether every step is the same update of each mode alone, which needs no FFT."""
         spectral = [self.stays_spectral(one, noise) for one in self.fields for noise in one.gains]
         return all(spectral) and all(one.diagonal for one in self.fields)
+
+    @property
+    def has_changing_drift(self) -> bool:
+        """Whether any explicit drift, Stratonovich's included, depends on a field or on t."""
+        if self.stratonovich and any(one.multiplicative for one in self.fields):
+            return True
+        return any(one.has_changing_drift for one in self.fields)
 
     @property
     def calls_python(self) -> bool:

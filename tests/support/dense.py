@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 from reference import held_walls
+from scipy.linalg import block_diag
 
 OPPOSITE = {
     "periodic": "periodic",
@@ -50,21 +51,64 @@ def operator(grid, source, target, orders=(0, 0, 0), outer=False):
     )
 
 
-def function_of(matrix, function):
-    values, vectors = np.linalg.eig(matrix)
-    return (vectors * function(values.astype(complex)) @ np.linalg.inv(vectors)).real
+#: How far beyond a noise's own fields those of its bridge lie.
+BRIDGE = 2**55
 
 
-def coefficients(scheme, z):
-    """a, b, c and e, as functions of the matrix z."""
+def phi(order, z):
+    """∫ e^(-z·(1 - s))·s^(order - 1)/(order - 1)! ds from 0 to 1, as a mean over a circle."""
+    w = -z[..., np.newaxis] + 0.77 * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+    head = sum(w**n / math.factorial(n) for n in range(order))
+    return ((np.exp(w) - head) / w**order).mean(axis=-1)
 
-    def safely(function, at_zero):
-        return lambda z: np.where(abs(z) < 1e-7, at_zero, function(np.where(abs(z) < 1e-7, 1, z)))
 
-    phi = safely(lambda z: -np.expm1(-z) / z, 1)
-    table = {
-        "semi-implicit": [lambda z: 1 / (1 + z)] * 3,
-        "crank-nicolson": [lambda z: (2 - z) / (2 + z), *[lambda z: 2 / (2 + z)] * 2],
-    }.get(scheme, [lambda z: np.exp(-z), phi, lambda z: np.sqrt(phi(2 * z.real))])
-    e = safely(lambda z: (np.expm1(-z) + z) / z**2, 0.5)
-    return [function_of(z, f) for f in [*table, e if scheme.endswith("rk2") else lambda z: 0 * z]]
+class Step:
+    """A step of a scheme, from its published formulae. z is λ·dt, as a matrix for each field."""
+
+    def __init__(self, scheme, *z):
+        self._take = {
+            "semi-implicit": functools.partial(self._implicit, 1),
+            "crank-nicolson": functools.partial(self._implicit, 0.5),
+            "exponential": self._exponential,
+            "exponential-rk2": self._second_order,
+            "exponential-rk4": self._krogstad,
+        }[scheme]
+        blocks = [np.linalg.eig(matrix) for matrix in z]
+        self._z = np.concatenate([values for values, _ in blocks]).astype(complex)
+        self._from_modes = block_diag(*(vectors for _, vectors in blocks))
+        self._to_modes = np.linalg.inv(self._from_modes)
+
+    def __call__(self, u, drift, kick, bridge):
+        """The next u. `drift(u, share)` is dt·f within the step; the others are g·ΔW and g·Δζ."""
+
+        def drift_of_modes(modes, share):
+            return self._to_modes @ drift((self._from_modes @ modes).real, share)
+
+        modes = (self._to_modes @ values for values in (u, kick, bridge))
+        return (self._from_modes @ self._take(drift_of_modes, *modes)).real
+
+    def _implicit(self, theta, drift, u, kick, _bridge):
+        return ((1 - (1 - theta) * self._z) * u + drift(u, 0) + kick) / (1 + theta * self._z)
+
+    def _exponential(self, drift, u, kick, _bridge):
+        z = self._z
+        return np.exp(-z) * u + phi(1, z) * drift(u, 0) + np.sqrt(phi(1, 2 * z.real)) * kick
+
+    def _second_order(self, drift, u, kick, bridge):
+        first = self._exponential(drift, u, kick, bridge)
+        return first + phi(2, self._z) * (drift(first, 1) - drift(u, 0))
+
+    def _krogstad(self, drift, u, kick, bridge):
+        z = self._z
+        p1, p2, p3 = (phi(order, z) for order in (1, 2, 3))
+        variance, half_variance = phi(1, 2 * z.real).real, phi(1, z.real).real / 2
+        noise = np.sqrt(variance) * kick
+        rho = np.exp(-z / 2).conj() * half_variance / variance
+        half_noise = rho * noise + np.sqrt(half_variance - abs(rho) ** 2 * variance) * bridge
+        f1 = drift(u, 0)
+        u2 = np.exp(-z / 2) * u + phi(1, z / 2) * f1 / 2 + half_noise
+        f2 = drift(u2, 0.5)
+        f3 = drift(u2 + phi(2, z / 2) * (f2 - f1), 0.5)
+        f4 = drift(np.exp(-z) * u + p1 * f1 + 2 * p2 * (f3 - f1) + noise, 1)
+        drifts = (p1 - 3 * p2 + 4 * p3) * f1 + (2 * p2 - 4 * p3) * (f2 + f3) + (4 * p3 - p2) * f4
+        return np.exp(-z) * u + drifts + noise

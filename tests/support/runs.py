@@ -16,6 +16,8 @@ from heatspde._numerics.step import schemes
 
 ROOT = Path(__file__).parents[2]
 SCHEMES = list(schemes.SCHEMES)
+#: The order of each without noise.
+ORDERS = {"exponential-rk2": 2, "exponential-rk4": 4} | dict.fromkeys(SCHEMES[:3], 1)
 #: The boundaries that the solver takes.
 BOUNDARIES = [name for name, basis in BASES.items() if not basis.is_open]
 MULTIPLICATIVE = {"reaction": "u - u^3", "amplitude": "u", "initial": 0.5}

@@ -55,6 +55,20 @@ class SpectralNoise(NamedTuple):
     symbol: Array
 
 
+def _bridge_of(noise: str) -> str:
+    """The name of a noise's bridge. No user can type it."""
+    return f"{noise} bridge"
+
+
+def with_bridges(noises: Noises) -> Noises:
+    """The noises, and the bridge of each. Increments that a user gives have none."""
+    bridges = {
+        _bridge_of(name): [component.bridge() for component in components if not component.given]
+        for name, components in noises.items()
+    }
+    return {**noises, **bridges}
+
+
 class FieldTerms:
     """Writes out dt·f and g·ΔW for one field, ready for the pointwise program."""
 
@@ -88,8 +102,14 @@ class FieldTerms:
             self._add_noise(groups)
         return self._sums(groups)
 
-    def spectral_noises(self, dropped: Array) -> list[SpectralNoise]:
-        """The parts of g·ΔW that need no points. The `dropped` modes get none."""
+    def bridge_sums(self) -> list[PointwiseSum]:
+        """The parts of g·Δζ, the noise of the bridges, that need the points."""
+        groups: _Groups = defaultdict(list)
+        self._add_increments(groups, bridges=True)
+        return self._sums(groups)
+
+    def spectral_noises(self, dropped: Array, bridges: bool = False) -> list[SpectralNoise]:
+        """The parts of g·ΔW, or of g·Δζ, that need no points. The `dropped` modes get none."""
         grid = self._field.grid
         found = []
         for name, gain in self._field.gains.items():
@@ -105,7 +125,7 @@ class FieldTerms:
             if isinstance(gain, float):
                 scale = scale * gain
                 gain = 1.0
-            for component in self._noises[name]:
+            for component in self._noises[_bridge_of(name) if bridges else name]:
                 found.append(SpectralNoise(component, gain, component.symbol(grid) * scale))
         return found
 
@@ -117,15 +137,19 @@ class FieldTerms:
         return is_hidden and has_same_walls and is_steady(self._field.gains[noise])
 
     def _add_noise(self, groups: _Groups) -> None:
+        self._add_increments(groups, bridges=False)
+        if self._settings.milstein:
+            groups[IDENTITY].append(self._milstein_term())
+
+    def _add_increments(self, groups: _Groups, bridges: bool) -> None:
         field = self._field
         for name, gain in field.gains.items():
             if self._equation.stays_spectral(field, name):
                 continue
-            for number, component in enumerate(self._noises[name]):
-                term = product(gain, self._increment(name, number))
+            noise = _bridge_of(name) if bridges else name
+            for number, component in enumerate(self._noises[noise]):
+                term = product(gain, self._increment(noise, number))
                 groups[component if field.conserved else IDENTITY].append(term)
-        if self._settings.milstein:
-            groups[IDENTITY].append(self._milstein_term())
 
     def _increment(self, noise: str, component: int = 0) -> Node:
         """ΔW of one component of a noise, at the points."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from heatspde._types import SOLE_FIELD, Array
 
 # The components of conserved noise lie this far apart in a stream, beyond the reach of any run.
 _COMPONENT_STRIDE = 2**56
+# A bridge lies this far beyond its component.
+_BRIDGE_OFFSET = 2**55
 _SEED_BYTES = 16
 
 
@@ -48,6 +50,10 @@ class NoiseComponent:
         derived = [axis for axis in fourier_axes(grid) if self.operator.odd[axis]]
         symbol = modes.outer_symbol(self.operator, grid)
         return np.asarray(symbol + _nyquist_wavenumbers(grid, derived))
+
+    def bridge(self) -> "NoiseComponent":
+        """A second noise like this one, independent of it, for the states within a step."""
+        return replace(self, first=self.first + _BRIDGE_OFFSET)
 
     def spectrum(self, members: range, step: int, substeps: int, out: Array) -> Array:
         """The modes of the sum of a step's fields, one for each substep, written to `out`."""

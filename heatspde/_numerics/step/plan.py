@@ -8,7 +8,8 @@ A step is one stage or several, as its scheme has. Every stage does three things
    Those spectra are, in this order: what is carried over in the registers; the outputs,
    transformed back; noise that needs no points; fixed sources; and the source of moving walls.
 
-For du = (Δu - u³) dt + dW, `exponential-rk2` has this plan, where `held` is a second register:
+For du = (Δu - u³) dt + dW, `exponential-rk2` has this plan. `held` is a second register, and
+φ₁, φ₂ and c are the weights of the drift, its change and the noise, from `schemes`:
 
     stage 0   input u, output F = -dt·u³     û = e^-z·û;  û += φ₁·F̂;  held = -φ₂·F̂;  û += c·ΔŴ
     stage 1   input u, output F = -dt·u³     û += held;   û += φ₂·F̂

@@ -11,7 +11,13 @@ from heatspde._expressions.tree import is_steady, leaves, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.space import modes
 from heatspde._numerics.step.explicit_terms import noise_leaf, source_spectrum
-from heatspde._numerics.step.field_terms import FieldTerms, Noises, PointwiseSum, StepSettings
+from heatspde._numerics.step.field_terms import (
+    FieldTerms,
+    Noises,
+    PointwiseSum,
+    StepSettings,
+    with_bridges,
+)
 from heatspde._numerics.step.linear_part import LinearPart
 from heatspde._numerics.step.plan import (
     AdditiveNoise,
@@ -31,14 +37,17 @@ from heatspde._types import Array
 @np.errstate(all="ignore")  # what overflows shows as a blow-up
 def make_plan(equation: Equation, noises: Noises, settings: StepSettings) -> Plan:
     """The plan of a step."""
+    scheme = settings.scheme
+    if not equation.has_changing_drift:
+        one_stage = scheme.for_steady_reaction or scheme.stages[0]
+        settings = replace(settings, scheme=replace(scheme, stages=(one_stage,)))
+    if settings.scheme.has_bridge:
+        noises = with_bridges(noises)
     planners = [_FieldPlanner(equation, field, noises, settings) for field in equation.fields]
     stages = []
     for number, stage in enumerate(settings.scheme.stages):
         updates = {planner.field.name: planner.update(number) for planner in planners}
-        planned = _joined(stage.time, updates, equation, noises)
-        # Without a reaction, a stage that only corrects the reaction has nothing to do.
-        if planned.carried or planned.outputs or planned.sources or planned.forcings:
-            stages.append(planned)
+        stages.append(_joined(stage.time, updates, equation, noises))
     return Plan(
         grids={field.name: field.grid for field in equation.fields},
         fine=equation.padded(equation.grid),
@@ -157,11 +166,15 @@ class _FieldPlanner:
 
     def _drift_weights(self, number: int) -> dict[int, Weight]:
         """The weight, in each stage from there on, of the reaction as one stage evaluates it."""
-        later = range(number, len(self._stages))
-        return {needed_in: self._stages[needed_in].drifts[number] for needed_in in later}
+        later = enumerate(self._stages[number:], number)
+        weights = {needed_in: stage.drifts[number] for needed_in, stage in later}
+        return {needed_in: weight for needed_in, weight in weights.items() if weight}
 
     def _noise_weights(self) -> dict[int, Weight]:
         return {number: stage.noise for number, stage in enumerate(self._stages) if stage.noise}
+
+    def _bridge_weights(self) -> dict[int, Weight]:
+        return {number: stage.bridge for number, stage in enumerate(self._stages) if stage.bridge}
 
     def _carried(self, number: int) -> list[Carried]:
         """The first stage decays the state. Each later one takes in what was held for it."""
@@ -186,13 +199,22 @@ class _FieldPlanner:
         outputs = [output(terms, self._drift_weights(number)) for terms in self._drift_sums]
         if number == 0:
             outputs += [output(terms, self._noise_weights()) for terms in self._terms.noise_sums()]
+        if number == 0 and self._bridge_weights():
+            outputs += [
+                output(terms, self._bridge_weights()) for terms in self._terms.bridge_sums()
+            ]
         return outputs
 
     def _additive_noise(self) -> list[AdditiveNoise]:
+        dropped = self._linear.shortest_waves.dropped
+        weighted = [(one, self._noise_weights()) for one in self._terms.spectral_noises(dropped)]
+        if self._bridge_weights():
+            bridges = self._terms.spectral_noises(dropped, bridges=True)
+            weighted += [(one, self._bridge_weights()) for one in bridges]
         additive = []
-        for noise in self._terms.spectral_noises(self._linear.shortest_waves.dropped):
+        for noise, weights in weighted:
             move = modes.Transfer(noise.component.sampler.grid, self.field.grid)
-            contributions = self._contributions(0, self._noise_weights(), noise.symbol)
+            contributions = self._contributions(0, weights, noise.symbol)
             additive.append(AdditiveNoise(noise.component, move, noise.gain, contributions))
         return additive
 
@@ -212,7 +234,7 @@ class _FieldPlanner:
     def _source(self, number: int) -> Array | None:
         if self._steady_spectrum is None:
             return None
-        weight = sum(map(self._weigh, self._stages[number].drifts))
+        weight = sum(self._weigh(weight) for weight in self._stages[number].drifts if weight)
         if not np.any(weight):
             return None
         return np.asarray(weight * self._dt * self._steady_spectrum)

@@ -148,7 +148,7 @@ class Dynamics:
 
         step = SCHEMES[problem.scheme].linear_step(self.dt * implicit_rates, self.dt * explicit)
         self._span = step.source * self.dt
-        self._step_variance = np.abs(step.noise) ** 2 * self.dt * self._forcing
+        self._step_variance = step.variance * self.dt * self._forcing
 
         #: The largest factor by which a step can enlarge an error.
         self.growth = max(1.0, float(np.abs(1 - self._loss).max()))

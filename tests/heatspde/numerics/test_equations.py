@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from reference import held_walls
-from runs import BOUNDARIES, SCHEMES, config, run
+from runs import BOUNDARIES, ORDERS, SCHEMES, config, run
 
 import grf
 import heatspde
@@ -48,7 +48,7 @@ def test_each_scheme_has_its_order_with_walls_that_move(scheme):
     keys = {"boundary": "neumann", "walls": {"x": ["sin(3*t)", "t^2"]}, "diffusivity": 0.002}
     keys |= {"reaction": "cos(t) - u^3 + 0.01*dx(u)^2", "amplitude": 0, "members": 1, "end": 1}
     result = heatspde.converge(config(scheme=scheme, **keys), levels=3)
-    assert float(result.order) == pytest.approx(2 if scheme.endswith("rk2") else 1, abs=0.05)
+    assert float(result.order) == pytest.approx(ORDERS[scheme], abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -58,6 +58,9 @@ def test_each_scheme_has_its_order_with_walls_that_move(scheme):
         ("exponential", 0.05, 0.1709365),
         ("exponential-rk2", 0.1, 0.1659713),
         ("exponential-rk2", 0.05, 0.1664926),
+        ("exponential-rk4", 0.2, 0.16681807),
+        ("exponential-rk4", 0.1, 0.16671077),
+        ("exponential-rk4", 0.05, 0.16667810),
     ],
 )
 def test_one_mode_has_the_schemes_stationary_variance(scheme, dt, variance):

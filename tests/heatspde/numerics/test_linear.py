@@ -1,5 +1,6 @@
 """The linear equation with additive noise, against closed forms."""
 
+import dense
 import numpy as np
 import pytest
 import reference
@@ -21,14 +22,6 @@ TABLE = {
 }
 
 
-def coefficients(scheme, z):
-    if scheme == "semi-implicit":
-        return 1 / (1 + z), 1 / (1 + z), 1 / (1 + z)
-    if scheme == "crank-nicolson":
-        return (1 - z / 2) / (1 + z / 2), 1 / (1 + z / 2), 1 / (1 + z / 2)
-    return np.exp(-z), -np.expm1(-z) / z, np.sqrt(-np.expm1(-2 * z) / (2 * z))
-
-
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_without_noise_a_sine_decays_by_the_schemes_factor(scheme):
     u = run(
@@ -40,7 +33,8 @@ def test_without_noise_a_sine_decays_by_the_schemes_factor(scheme):
         diffusivity=0.02,
         scheme=scheme,
     ).u
-    a = coefficients(scheme, 0.01 * (0.02 * 17 * np.pi**2 + 0.3))[0]
+    z = np.array([[0.01 * (0.02 * 17 * np.pi**2 + 0.3)]])
+    (a,) = dense.Step(scheme, z)(np.ones(1), lambda u, _: 0 * u, np.zeros(1), np.zeros(1))
     np.testing.assert_allclose(
         u, a ** (u.t / 0.01) * np.sin(np.pi * u.x + 4 * np.pi * u.y), atol=1e-14
     )
@@ -84,27 +78,21 @@ def test_each_step_is_the_update_formula_on_the_samplers_field(scheme, boundary,
     sampler = grf.Sampler(grid, grf.Matern(1.5, 0.1), seed=1)
     p, modes = reference.basis(grid)
     z = dt * (0.05 * 4 * np.pi**2 * (p**2).sum(1) + 0.3)
-    a, b, c = coefficients(scheme, z)
+    step = dense.Step(scheme, ((modes * z) @ modes.conj().T).real)
     x = grid.coordinates[0].repeat(5)
     s = reference.truncated_covariance(grid, reference.matern_spectrum(1.5, 0.1)).diagonal()
     for corrected in {False, bool(slope)}:
         u = np.cos(x)
         for n in range(4):
-            dw = np.sqrt(dt) * sampler.at(n).ravel()
-            half = corrected * 0.5 * slope * g(u, x, n * dt)
-            terms = [
-                u,
-                dt * (f(u, x, n * dt) + half * s),
-                g(u, x, n * dt) * dw + half * (dw**2 - s * dt),
-            ]
-            u = sum(
-                modes @ (k * (modes.conj().T @ v)) for k, v in zip((a, b, c), terms, strict=True)
-            ).real
-            if scheme == "exponential-rk2":
-                later = (n + 1) * dt
-                drift = f(u, x, later) + corrected * 0.5 * slope * g(u, x, later) * s
-                change = modes.conj().T @ (dt * drift - terms[1])
-                u = u + (modes @ ((np.expm1(-z) + z) / z**2 * change)).real
+
+            def drift(v, share, n=n, corrected=corrected):
+                t = (n + share) * dt
+                return dt * (f(v, x, t) + corrected * 0.5 * slope * g(v, x, t) * s + 0 * v)
+
+            dw, bridge = (np.sqrt(dt) * sampler.at(i).ravel() for i in (n, n + dense.BRIDGE))
+            gain = g(u, x, n * dt)
+            milstein = corrected * 0.5 * slope * gain * (dw**2 - s * dt)
+            u = step(u, drift, gain * dw + milstein, gain * bridge)
         found = run(
             shape=[6, 5],
             length=[1, 2],

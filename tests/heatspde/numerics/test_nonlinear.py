@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from runs import MULTIPLICATIVE, SCHEMES, config, files, load, run
+from runs import MULTIPLICATIVE, ORDERS, SCHEMES, config, files, load, run
 
 import grf
 import heatspde
@@ -68,8 +68,8 @@ def test_a_manufactured_solution_is_reached_at_the_schemes_order(scheme, boundar
     for dt in (0.01, 0.005):
         u = run(reaction=reaction, amplitude=0, initial=mode, diffusivity=0.1, dt=dt, **keys).u
         errors.append(float(abs(u[-1] - 1.5 * u[0]).max()))
-    order = 2 if scheme == "exponential-rk2" else 1
-    assert errors[0] / errors[1] == pytest.approx(2**order, abs=0.1)
+    order = ORDERS[scheme]
+    assert errors[0] / errors[1] == pytest.approx(2**order, rel=0.025)
     assert errors[1] < 0.005
 
 

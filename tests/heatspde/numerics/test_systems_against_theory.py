@@ -98,29 +98,35 @@ class RandomSystem:
                 value = value + 0.5 * variance * self.D[i] * gain(k, u)
             return down[i] @ value
 
-        shared = white_sampler(self.grid, "w", member).at(0).ravel()
-        predicted = []
-        corrections = []
-        for i, grid in enumerate(self.grids):
-            units = np.eye(3, dtype=int)[: len(shape)]
-            laplace = sum(dense.operator(grid, shape, shape, 2 * unit) for unit in units)
-            a, b, c, e = dense.coefficients(scheme, -DT * self.kappa[i] * laplace)
-            kick = self.E[i] * white_sampler(grid, self.names[i], member).at(0).ravel()
-            if self.D[i] or grid != self.grid:
-                kick += down[i] @ (gain(i, state) * (noise_up @ shared))
-            else:
-                kick += self.C[i] * shared
-            predicted.append(a @ state[i] + DT * b @ drift(i, state) + math.sqrt(DT) * c @ kick)
-            corrections.append(e)
-        return [
-            predicted[i] + DT * corrections[i] @ (drift(i, predicted) - drift(i, state))
-            for i in fields
+        def kick(i, field):
+            shared = white_sampler(self.grid, "w", member).at(field).ravel()
+            own = self.E[i] * white_sampler(self.grids[i], self.names[i], member).at(field).ravel()
+            if self.D[i] or self.grids[i] != self.grid:
+                return own + down[i] @ (gain(i, state) * (noise_up @ shared))
+            return own + self.C[i] * shared
+
+        def all_drifts(joined, _share):
+            u = np.split(joined, len(fields))
+            return DT * np.concatenate([drift(i, u) for i in fields])
+
+        units = np.eye(3, dtype=int)[: len(shape)]
+        z = [
+            -DT * kappa * sum(dense.operator(grid, shape, shape, 2 * unit) for unit in units)
+            for kappa, grid in zip(self.kappa, self.grids, strict=True)
         ]
+        kicks = [
+            math.sqrt(DT) * np.concatenate([kick(i, field) for i in fields])
+            for field in (0, dense.BRIDGE)
+        ]
+        joined = dense.Step(scheme, *z)(np.concatenate(state), all_drifts, *kicks)
+        return np.split(joined, len(fields))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("shape", [(9,), (8,), (6, 5), (3, 4, 2)], ids=str)
-def test_both_executors_step_a_random_system_as_dense_matrices_do(scheme, shape):
+def test_both_executors_step_a_random_system_as_dense_matrices_do(monkeypatch, scheme, shape):
+    # What the Nyquist modes get besides is held to physical laws, in test_shortest_waves.py.
+    monkeypatch.setattr("heatspde._numerics.space.modes.has_nyquist", lambda _: False)
     rng = np.random.default_rng([SCHEMES.index(scheme), *shape])
     system = RandomSystem(rng, shape, dealias=float(rng.choice([1, 1.5])))
     calculus = str(rng.choice(["ito", "stratonovich"]))

@@ -1,5 +1,6 @@
 """What theory expects, against dense matrices and runs without noise."""
 
+import dense
 import numpy as np
 import pytest
 import reference
@@ -16,17 +17,14 @@ BOUNDARIES = ["periodic", *WALL_BASES]
 
 def factors_of_one_step(scheme, z, dt, decay):
     """Those on a mode, its source and its noise, where the reaction is source - decay*u."""
-    exponential = [np.exp(-z), -np.expm1(-z) / z, np.sqrt(-np.expm1(-2 * z) / (2 * z))]
-    second_order = np.where(z > 1e-9, (np.expm1(-z) + z) / z**2, 1 / 2)
-    a, b, c, correction = {
-        "semi-implicit": [1 / (1 + z), 1 / (1 + z), 1 / (1 + z), 0],
-        "crank-nicolson": [(2 - z) / (2 + z), 2 / (2 + z), 2 / (2 + z), 0],
-        "exponential": [*exponential, 0],
-        "exponential-rk2": [*exponential, second_order],
-    }[scheme]
-    # A second stage adds correction*dt times the reaction's change, which is -decay*(first - u).
-    back = correction * dt * decay
-    return [(1 - back) * (a - decay * dt * b) + back, (1 - back) * dt * b, (1 - back) * dt**0.5 * c]
+    step = dense.Step(scheme, np.diag(z))
+
+    def response(state=0, source=0, kick=0, bridge=0):
+        u, *noises = (np.full(len(z), value) for value in (state, kick, bridge))
+        return step(u, lambda v, _: dt * (source - decay * v), *noises)
+
+    noise = np.hypot(response(kick=dt**0.5), response(bridge=dt**0.5))
+    return [response(state=1), response(source=1), noise]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

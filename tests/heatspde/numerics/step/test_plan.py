@@ -79,7 +79,7 @@ def test_the_step_is_that_of_dense_matrices(monkeypatch, case):
             (m @ values(term, u, t) for m, term in zip(back, case["reaction"], strict=True)), 0 * u
         )
 
-    def kick(u, n):
+    def kick(u, n, field):
         total = 0
         for axis, orders in enumerate(units if case["conserved"] else [0 * units[0]]):
             kinds = [
@@ -87,7 +87,9 @@ def test_the_step_is_that_of_dense_matrices(monkeypatch, case):
             ]
             own = grf.Grid(shape, grid.length, boundary=kinds)
             noise = (
-                grf.Sampler(own, model, 1).at(n + case["conserved"] * (axis + 1) * 2**56).ravel()
+                grf.Sampler(own, model, 1)
+                .at(field + case["conserved"] * (axis + 1) * 2**56)
+                .ravel()
             )
             if case["amplitude"]:
                 noise = values(case["amplitude"], u, n * DT) * (
@@ -99,12 +101,11 @@ def test_the_step_is_that_of_dense_matrices(monkeypatch, case):
 
     rates = -0.01 * dense.operator(grid, shape, shape, case["linear"])
     rates -= 0.3 * sum(dense.operator(grid, shape, shape, 2 * unit) for unit in units)
-    a, b, c, e = dense.coefficients(case["scheme"], DT * rates)
+    step = dense.Step(case["scheme"], DT * rates)
     u = start = np.random.default_rng(0).normal(size=grid.size) / 9
     for n in range(3):
-        before = drift(u, n * DT)
-        u = a @ u + DT * b @ before + c @ kick(u, n)
-        u = u + DT * e @ (drift(u, (n + 1) * DT) - before)
+        kicks = kick(u, n, field=n), kick(u, n, field=n + dense.BRIDGE)
+        u = step(u, lambda v, share, n=n: DT * drift(v, (n + share) * DT), *kicks)
 
     found = run(
         shape=shape,

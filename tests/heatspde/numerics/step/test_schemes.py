@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from runs import SCHEMES, run
+from runs import SCHEMES, config, run
 
+import heatspde
 from heatspde._numerics.step import schemes
 
 
@@ -52,6 +53,29 @@ def test_a_table_of_four_stages_has_the_fourth_order(monkeypatch, reaction):
     assert errors[0] / errors[1] == pytest.approx(16, rel=0.2)
 
 
+def test_the_fourth_order_scheme_has_the_published_errors_on_burgers_equation():
+    keys = {"length": "2*pi", "diffusivity": 0.1, "reaction": "-dx(u^2/2)", "initial": "sin(x)"}
+    keys |= {"shape": 128, "amplitude": 0, "scheme": "exponential-rk4", "end": 1}
+    *ends, finest = (run(dt=dt, **keys).u[-1] for dt in (0.1, 0.05, 0.025, 0.002))
+    errors = [float(abs(end - finest).max()) for end in ends]
+    np.testing.assert_allclose(errors, [2.9e-5, 2.0e-6, 1.4e-7], rtol=0.04)
+
+
+def test_with_white_noise_and_long_steps_the_fourth_order_scheme_has_the_moment_of_phi_four():
+    keys = {"diffusivity": 1, "reaction": "3*u - u^3", "noise": "white", "initial": 1.5, "dt": 0.1}
+    u = run(scheme="exponential-rk4", members=400, end=40, every=0.5, **keys).u[4:]
+    squares = (u**2).mean(["t", "x"])
+    # The published value has an error of 0.005. Without the bridge it would be 2.819.
+    assert abs(squares.mean() - 2.691) < 4 * np.hypot(squares.std() / 20, 0.005)
+
+
+def test_your_own_increments_are_all_the_noise_that_the_fourth_order_scheme_gets():
+    keys = {"scheme": "exponential-rk4", "reaction": "u - u^3", "initial": "sin(2*pi*x)"}
+    simulation = heatspde.Simulation(config(amplitude="u", **keys))
+    simulation.advance(20, dW=np.zeros((20, 16)))
+    np.testing.assert_allclose(simulation.u, run(amplitude=0, **keys).u[-1], atol=1e-14)
+
+
 @pytest.mark.parametrize("name", SCHEMES)
 def test_every_scheme_keeps_the_steady_state_of_a_linear_equation(name):
     z = np.array([0, 1e-9, 0.3, 7, 1e5, 2 + 3j, -0.2])
@@ -64,9 +88,11 @@ def test_every_scheme_keeps_the_steady_state_of_a_linear_equation(name):
 def test_in_every_stage_still_walls_weigh_what_a_steady_source_does(name):
     z = np.array([0, 0.3, 7, 1e5])
     scheme = schemes.SCHEMES[name]
-    for stage in scheme.stages:
+    for stage in filter(None, [*scheme.stages, scheme.for_steady_reaction]):
         of_walls = sum(weight(z) for weight in stage.walls.values()) + 0 * z
-        np.testing.assert_allclose(of_walls, sum(weight(z) for weight in stage.drifts), atol=1e-15)
+        np.testing.assert_allclose(
+            of_walls, sum(weight(z) for weight in stage.drifts if weight), atol=1e-15
+        )
     if scheme.noise_joins_drift:
         (stage,) = scheme.stages
         assert stage.drifts == (stage.noise,)

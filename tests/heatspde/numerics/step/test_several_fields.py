@@ -42,28 +42,28 @@ def test_both_executors_step_coupled_fields_as_dense_matrices_do(scheme, shape):
     problem = Problem(samplers["a"], noises, Equation(fields, dealias=1), scheme, DT, span=1)
     start = dict(zip("ab", np.random.default_rng(0).normal(size=(2, 1, *shape)), strict=True))
 
-    def drifts(state, t):
-        slope_of_b = dense.operator(grids["b"], shape, shape, (1, 0, 0)) @ state["b"]
-        return {"a": slope_of_b * state["a"] - t, "b": state["a"] * state["b"]}
+    slope_of_b = dense.operator(grids["b"], shape, shape, (1, 0, 0))
 
-    weights = {}
-    for name, diffusivity in {"a": 0.3, "b": 2.0}.items():
-        second = [
-            dense.operator(grids[name], shape, shape, 2 * unit) for unit in np.eye(3, dtype=int)
-        ]
-        weights[name] = dense.coefficients(scheme, -DT * diffusivity * sum(second[: len(shape)]))
-    state = {name: values.ravel() for name, values in start.items()}
+    def drift(both, t):
+        a, b = np.split(both, 2)
+        return DT * np.concatenate([(slope_of_b @ b) * a - t, a * b])
+
+    def kick(both, field):
+        a, _ = np.split(both, 2)
+        noises = samplers["a"].at(field).ravel(), a * samplers["b"].at(9 + field).ravel()
+        return DT**0.5 * np.concatenate(noises)
+
+    units = np.eye(3, dtype=int)[: len(shape)]
+    z = [
+        -DT * kappa * sum(dense.operator(grids[name], shape, shape, 2 * unit) for unit in units)
+        for name, kappa in {"a": 0.3, "b": 2.0}.items()
+    ]
+    step = dense.Step(scheme, *z)
+    both = np.concatenate([values.ravel() for values in start.values()])
     for n in range(2):
-        kicks = {
-            "a": samplers["a"].at(n).ravel(),
-            "b": state["a"] * samplers["b"].at(9 + n).ravel(),
-        }
-        before = drifts(state, n * DT)
-        for name, (a, b, c, _) in weights.items():
-            state[name] = a @ state[name] + DT * b @ before[name] + DT**0.5 * c @ kicks[name]
-        after = drifts(state, (n + 1) * DT)
-        for name, (*_, e) in weights.items():
-            state[name] = state[name] + DT * e @ (after[name] - before[name])
+        kicks = kick(both, n), kick(both, n + dense.BRIDGE)
+        both = step(both, lambda v, share, n=n: drift(v, (n + share) * DT), *kicks)
+    state = dict(zip("ab", np.split(both, 2), strict=True))
 
     for make in (NumpyExecutor, compiled(problem.plan)):
         executor = make(problem.plan, start, range(1), 1)
