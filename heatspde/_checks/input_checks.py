@@ -6,20 +6,24 @@ from collections.abc import Iterator
 import numpy as np
 
 import grf
+from grf._space.bases import bases_of
 from heatspde._config.inputs.input_kinds import TableInput
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
+from heatspde._expressions.functions import Numbers
 from heatspde._expressions.program import evaluate
 from heatspde._expressions.scope import positions
 from heatspde._expressions.tree import Call, Node, input_functions, is_opaque, leaves, state_leaves
 from heatspde._numerics.inputs.time_table import TimeTable
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import modes
-from heatspde._types import AXES, Array
+from heatspde._types import AXES
 
-# A source is tried on a finer grid of about this many points, unless that takes over the most.
-_TRIAL_POINTS = 2**17
-_MOST_TRIAL_POINTS = 2**22
+# The peak of a source is looked for on a finer grid, of up to this many points.
+_TRIAL_POINTS = 2**16
+# Its width is measured over this many cells around the peak, with this many samples in each.
+_CELLS = 16
+_SAMPLES_PER_CELL = 64
 # A source counts as narrower than a cell below this share of one.
 _NARROW = 0.95
 # A time within the run, as a share of it, at which no simple formula happens to vanish.
@@ -112,9 +116,7 @@ def unresolved_red_noise(config: Config) -> Iterator[str]:
 def narrow_sources(problem: Problem) -> Iterator[str]:
     """A source whose total depends on where it happens to lie between the points."""
     grid = problem.grid
-    factor = max(2, math.floor((_TRIAL_POINTS / grid.size) ** (1 / grid.ndim)))
-    if grid.size * factor**grid.ndim > _MOST_TRIAL_POINTS:
-        return
+    factor = max(1, math.floor((_TRIAL_POINTS / grid.size) ** (1 / grid.ndim)))
     fine = modes.reshaped(grid, tuple(factor * size for size in grid.shape))
     for field in problem.equation.fields:
         sources = [part for tree in field.drift.values() for part in _sources_in(tree)]
@@ -145,11 +147,23 @@ def _widths(
     source: Node, grid: grf.Grid, fine: grf.Grid, span: float
 ) -> Iterator[tuple[float, str]]:
     """Along each axis: the source's area over its height, in cells of `grid`, through its peak."""
-    sizes: Array = np.abs(evaluate(source, {**positions(fine), "t": _ANY_TIME * span}))
+    t = _ANY_TIME * span
+    sizes = np.abs(evaluate(source, {**positions(fine), "t": t}))
     if not np.isfinite(sizes).all() or not sizes.any():
         return
-    peak = np.unravel_index(sizes.argmax(), sizes.shape)
-    for axis, size in enumerate(grid.shape):
-        if sizes.shape[axis] > 1 and size > 1:
-            line = np.moveaxis(sizes, axis, -1)[peak[:axis] + peak[axis + 1 :]]
-            yield float(size * line.mean() / line.max()), AXES[axis]
+    indices = np.unravel_index(sizes.argmax(), sizes.shape)
+    peak = [points[index] for points, index in zip(fine.coordinates, indices, strict=True)]
+    for axis, basis in enumerate(bases_of(grid)):
+        if sizes.shape[axis] == 1 or basis.size == 1:
+            continue
+        half = min(_CELLS, basis.size) * _SAMPLES_PER_CELL // 2
+        offsets = np.arange(-half, half) * grid.spacing[axis] / _SAMPLES_PER_CELL
+        distances = peak[axis] - basis.origin + offsets
+        if basis.wraps:
+            distances %= basis.length
+        distances = distances[(distances >= 0) & (distances <= basis.length)]
+        values: dict[str, Numbers] = {"t": t, **dict(zip(AXES, peak, strict=False))}
+        values[AXES[axis]] = modes.along(basis.origin + distances, axis, grid.ndim)
+        line = np.abs(evaluate(source, values))
+        if np.isfinite(line).all():
+            yield float(line.sum() / line.max() / _SAMPLES_PER_CELL), AXES[axis]

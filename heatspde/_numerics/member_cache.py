@@ -10,8 +10,8 @@ T = TypeVar("T")
 
 _MOST_BYTES = 2**27
 # About what one member's plan takes, with its compiled program: in any case, and for each point.
-_BYTES_PER_MEMBER = 2**16
-_BYTES_PER_POINT = 64
+_BYTES_PER_MEMBER = 2**17
+_BYTES_PER_POINT = 32
 
 
 def bytes_per_member(points: int) -> int:

@@ -106,7 +106,7 @@ def _chosen_columns(
 
 
 def _both_columns(sheet: Sheet) -> tuple[list[CellRow], dict[int, str]]:
-    """The same for a table with no other columns, in either order."""
+    """The rows and the time's names, of a table that has only these two columns, in any order."""
     rows = sheet.only_two_columns()
     headers: dict[int, list[str]] = {}  # the names, and any row of units below them
     for line in lines_upwards(sheet):

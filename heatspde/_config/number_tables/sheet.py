@@ -62,7 +62,7 @@ class Sheet:
         if not 2 <= len(data) <= _MAX_ROWS:
             raise LineError(
                 f"found {len(data)} rows of {subject.first} and {subject.second}; a table needs "
-                f"2 to {_MAX_ROWS}"
+                f"2 to {_MAX_ROWS}, each with plain numbers that have no unit"
             )
         lines_above = [line[:MAX_LINE_LENGTH] for line in lines[: data[0].line - 1]]
         heading = rows[start - 1].cells if start else []

@@ -114,8 +114,9 @@ def _interpolated(lines: Array, basis: Basis, places: Array) -> Array:
     low = np.minimum(left, other)
     high = np.maximum(left, other)
     result: Array = cubic.clip(low, high)
-    is_finer_grid = len(places) > basis.size
-    return _with_mean(result, lines.mean(-1, keepdims=True), low, high) if is_finer_grid else result
+    if len(places) > basis.size and np.array_equal(places, basis.resized(len(places)).points):
+        return _with_mean(result, lines.mean(-1, keepdims=True), low, high)
+    return result
 
 
 def _with_mean(lines: Array, mean: Array, low: Array, high: Array) -> Array:

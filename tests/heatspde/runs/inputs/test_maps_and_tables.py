@@ -245,3 +245,10 @@ def test_what_the_grid_or_the_step_would_miss_is_warned_of():
         run(inputs={"q": "pulse.csv"}, reaction="q")
     with pytest.warns(UserWarning, match=r"eta\.correlation_time = 0\.01 is not resolved"):
         run(inputs={"eta": {"length_scale": 0.1, "correlation_time": 0.01}}, reaction="eta")
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("cell", [0, 5])
+def test_a_source_that_fills_a_cell_is_not_called_narrow(boundary, cell):
+    keys = {"inputs": {"spot": np.eye(16)[cell]}, "boundary": boundary, "amplitude": 0}
+    assert run(reaction="spot*t + exp(-(x - 0.5)^2/0.005)", **keys)["u"].max() > 0
