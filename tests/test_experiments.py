@@ -11,6 +11,7 @@ import heatspde
 EXPERIMENTS = ROOT / "experiments"
 WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
 WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "phi4-data", "swift-hohenberg"}
+WITHOUT_THEORY |= {"fitzhugh-nagumo", "turing", "wave"}
 WITHOUT_THEORY |= {"sea-temperature"}
 
 
@@ -21,7 +22,8 @@ def test_each_experiment_runs_without_a_warning(path):
     if np.prod(full["grid"]["shape"]) > 2**15:  # the smaller grids only just resolve their noise
         reduced["grid.shape"] = [n // 2 for n in full["grid"]["shape"]]
     data = heatspde.run(path, overrides=reduced)
-    assert float(data.u[-1].std()) > 0
+    for name in full.get("fields", ["u"]):
+        assert float(data[name][-1].std()) > 0
     assert heatspde.analyse(data).agrees == ("unknown" if path.stem in WITHOUT_THEORY else "yes")
 
 

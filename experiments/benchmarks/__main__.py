@@ -23,6 +23,7 @@ try:
         resources,
         steady_inputs,
         steps,
+        systems,
     )
 except ImportError as error:
     sys.exit(f'{error}: the benchmarks need their extra, pip install ".[bench]"')
@@ -72,6 +73,10 @@ RACES = {
             ]
         ),
         partial(nonlinear.equation, "cubic", (256, 256), 1, 1500, 3, boundary="neumann"),
+    ],
+    "systems": [
+        partial(systems.gray_scott, (128, 128), 3000, 3),
+        partial(systems.gray_scott, (256, 256), 1000, 3),
     ],
     "limit": [partial(nonlinear.limit, (n, n), 2**26 // n**2) for n in (64, 128, 512)],
     "recording": [

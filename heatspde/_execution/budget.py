@@ -10,18 +10,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 import grf
-from grf._space.bases import bases_of
 from heatspde._config import build
 from heatspde._config.inputs.input_kinds import MediumInput, TableInput
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
+from heatspde._execution.step_memory import stepping_arrays
 from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._files.own import layout
 from heatspde._numerics import member_cache
-from heatspde._numerics.equation import Equation, FieldEquation
-from heatspde._numerics.executors.choice import compiles
 
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
 _FLOAT64_BYTES = 8
@@ -134,89 +132,21 @@ def _members_at_once(config: Config, compute: Compute, tasks: int) -> int:
     return in_block * compute.slots(tasks)
 
 
-class _ArrayCounts(NamedTuple):
-    """How many arrays of the grid's size stepping takes. The figures are fitted to measurements."""
-
-    #: For each member that is being stepped, in the run's own precision.
-    per_member: float
-    #: The symbols and tables that all members share, in float64.
-    shared: float
-
-
-def _executor_arrays(equation: Equation, field: FieldEquation, padding: float) -> _ArrayCounts:
-    """The executor's arrays for one field. The padded grid has `padding` times as many points."""
-    grid = field.grid
-    components = grid.ndim if field.conserved else 1
-    noises = components * len(field.amplitudes)
-    noises_at_points = components * sum(
-        not equation.stays_spectral(field, noise) for noise in field.gains
-    )
-    # The fields that go to the points, and those that come back. Each has its symbol.
-    inputs = 1 + len(field.inner_operators) + noises_at_points
-    outputs = len(field.drift) + noises_at_points
-    at_points = max(inputs, outputs)
-    symbols = 1.5 + noises
-
-    if compiles(equation):
-        tables = inputs + outputs
-        spectrum_size = 1.0
-        if grid.ndim == 1:  # a line keeps its modes at the padded length, with indices to fold them
-            tables += 6
-            spectrum_size = padding
-        table_size = 0.75 if any(basis.wraps for basis in bases_of(grid)) else 2
-        return _ArrayCounts(
-            per_member=1.5 + 2 * spectrum_size + padding * at_points,
-            shared=symbols + spectrum_size * tables * table_size,
-        )
-    if equation.diagonal:
-        return _ArrayCounts(per_member=6.5 if field.conserved else 4.5, shared=symbols)
-    temporaries = 9 if equation.calls_python else 1
-    return _ArrayCounts(
-        per_member=3 + 2 * outputs + padding * (at_points + temporaries),
-        shared=symbols + 1 + 2 * outputs,
-    )
-
-
-def _source_arrays(field: FieldEquation, padding: float) -> float:
-    """The float64 arrays of the grid's size that setting up the sources and the walls takes."""
-    count = 2 * padding if field.drift or field.walls else 0.0
-    if field.walls:
-        count += 11 if field.grid.ndim == 1 else 5  # their profiles
-        if field.moving_walls:  # their forcing
-            count += 6
-        if field.has_operators:  # their part in derivatives
-            count += 3 * padding
-    return count
-
-
-def _field_arrays(config: Config, equation: Equation, field: FieldEquation) -> _ArrayCounts:
-    """All the arrays that stepping one field takes."""
-    padding = equation.padded(field.grid).size / field.grid.size
-    per_member, shared = _executor_arrays(equation, field, padding)
-    if any(any(monomial.odd) for monomial in field.operator.monomials):  # complex symbols
-        shared *= 2
-    if config.noise.options.method == "two-fft":
-        per_member += 3
-    return _ArrayCounts(per_member, shared + _source_arrays(field, padding))
-
-
 def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     """The peak memory of the stepper, with as many blocks as run at once."""
-    equation = build.equation(config)
-    grid = equation.grid
-    arrays = 0.0
-    for field in equation.fields:
-        per_member, shared = _field_arrays(config, equation, field)
-        arrays += shared * _FLOAT64_BYTES * grid.size
-        arrays += per_member * field_bytes(config) * _members_at_once(config, compute, tasks)
-    coordinates = _BYTES_PER_COORDINATE * sum(grid.shape)  # they matter on a long line
+    shape = config.grid.shape
+    per_member, shared = stepping_arrays(config)
+    count = shared + per_member * _members_at_once(config, compute, tasks)
+    arrays = count * _FLOAT64_BYTES * math.prod(shape)
+    coordinates = _BYTES_PER_COORDINATE * sum(shape)  # they matter on a long line
     bookkeeping = _BYTES_PER_MEMBER * (config.members or 1)
-    inputs = _input_memory(config, equation, _members_at_once(config, compute, tasks))
+    inputs = _input_memory(config, _members_at_once(config, compute, tasks))
     return float(arrays + coordinates + bookkeeping + inputs)
 
 
-def _input_memory(config: Config, equation: Equation, members_at_once: int) -> float:
+def _input_memory(config: Config, members_at_once: int) -> float:
     """The memory of the maps and media, and of the plans of members that have their own."""
+    equation = build.equation(config)
     points = equation.padded(equation.grid).size
     steady = [given for given in config.data_inputs.values() if not isinstance(given, TableInput)]
     memory = _ARRAYS_PER_MAP * _FLOAT64_BYTES * points * len(steady)
@@ -257,8 +187,8 @@ def trajectory_budget(config: Config, compute: Compute, snapshots: int) -> Budge
     memory = stepping_memory(config, compute, tasks) + measuring_memory(config, compute, tasks)
     memory += 3 * series_bytes  # they are laid out in memory, whole, before they are written
     memory += 2 * input_bytes(config, members)  # and so are these
-    if config.output.noise:
-        memory += 3 * field_bytes(config) * _members_at_once(config, compute, tasks)
+    if sums := len(config.summed_noises):  # each as it was and as it becomes, and one increment
+        memory += (2 * sums + 1) * field_bytes(config) * _members_at_once(config, compute, tasks)
 
     stored_fields = members * len(layout.fields(config))
     record_bytes = stored_fields * field_bytes(config) + _FLOAT64_BYTES  # with its time
@@ -275,8 +205,10 @@ def _trajectory_contents(config: Config, snapshots: int) -> str:
     """What takes up the disk, in words."""
     shape = " × ".join(map(str, config.grid.shape))
     text = f"{snapshots:,} snapshots of {config.members or 1:,} × {shape} values"
-    if config.output.noise:
-        text += ", and as many of W"
+    if len(config.field_names) > 1:
+        text += f" for each of {len(config.field_names)} fields"
+    if config.summed_noises:
+        text += f", and as many of {' and '.join(config.summed_noises)}"
     if samples := series_samples(config):
         text += f", and {samples:,} samples of each series"
     return text

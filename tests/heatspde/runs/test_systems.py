@@ -3,10 +3,17 @@
 import copy
 import json
 import pickle
+import shutil
+import tracemalloc
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
+from runs import ROOT
 
+import grf
 import heatspde
 
 SYSTEM = {
@@ -128,3 +135,89 @@ def test_each_field_starts_from_its_own_variable_of_an_earlier_run():
     later = heatspde.run(SYSTEM, overrides=starts | {"fields.B.walls.x": [0, "sin(t + 0.4)"]})
     for name in ("a", "B"):
         np.testing.assert_array_equal(later[name][0], earlier[name][-1])
+
+
+@pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:output.noise has no effect")
+def test_a_system_in_format_3_opens_and_continues():
+    shutil.copytree(ROOT / "tests/fixtures/format-3/system", ".", dirs_exist_ok=True)
+    for name in ("trajectory.nc", "moments.nc"):
+        facts = heatspde.info(name)
+        assert (facts["format_version"], facts["status"]) == (3, "finished")
+    longer = heatspde.run("config.toml", overrides={"time.end": 0.2})
+    larger = heatspde.moments("config.toml", overrides={"members": 5})
+    for found, fresh in [
+        (heatspde.resume("trajectory.nc", 0.2), longer),
+        (heatspde.resume("moments.nc", members=5), larger),
+    ]:
+        xr.testing.assert_allclose(
+            found.drop_vars("checksum"), fresh.drop_vars("checksum"), 1e-11, 1e-13
+        )
+
+
+def test_a_copy_in_which_one_field_was_edited_is_not_resumed():
+    data = heatspde.run(SYSTEM, "a.nc").load()
+    data.assign(B=data.B.round(3)).to_netcdf("edited.nc", format="NETCDF3_64BIT")
+    with pytest.raises(heatspde.InputError, match="checksum"):
+        heatspde.resume("edited.nc", 1)
+
+
+def test_a_sweep_over_the_keys_of_fields_holds_each_run_and_can_be_extended():
+    varied = {"fields.a.diffusivity": [1, 2], "fields.B.diffusivity": [0.5]}
+    steady = {"output.series_every": 0.1}
+    heatspde.sweep(SYSTEM, "s", varied, overrides=steady | {"time.end": 0.2})
+    heatspde.sweep(SYSTEM, "s", varied, overrides=steady)
+    sweep = heatspde.open_sweep("s")
+    assert sweep.attrs["fields"] == "a B"
+    point = sweep.sel(fields_a_diffusivity=1, fields_B_diffusivity=0.5)
+    np.testing.assert_array_equal(point.B, heatspde.run(SYSTEM).B)
+
+
+@pytest.mark.parametrize(("refine", "order"), [("time", 1), ("space", 2)])
+def test_a_convergence_study_has_the_order_of_each_field(refine, order, cli):
+    Path("pair.toml").write_text(
+        """
+        seed = 1
+        members = 8
+        grid = { shape = 16, boundary = "neumann" }
+        time = { dt = 0.02, end = 0.4, scheme = "exponential" }
+        noises.w = { model = "constant" }
+        fields.a = { diffusivity = 0.1, reaction = "x*b", amplitude = { w = 1 } }
+        fields.b = { diffusivity = 0.1, reaction = "x - a", amplitude = { w = "x" } }
+        """
+    )
+    printed = cli(f"converge pair.toml --refine {refine} --no-plot -o study.nc").stdout
+    assert printed.count("strong order") == 2
+    study = xr.load_dataset("study.nc")
+    for name in ("a", "b"):
+        assert study[f"{name}_order"] == pytest.approx(order, abs=0.15)
+    assert heatspde.info("study.nc")["kind"] == "convergence"
+
+
+def test_float32_follows_float64_and_threads_change_no_bit():
+    large = {"grid.shape": [64, 48], "grid.length": [64, 48], "members": 2}
+    large |= {"noise": {"length_scale": 1.5}, "noises.Births": {"length_scale": 1.5}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", grf.VarianceWarning)
+        double = heatspde.run(SYSTEM, overrides=large, threads=1)
+        assert heatspde.run(SYSTEM, overrides=large, threads=3).identical(double)
+        single = heatspde.run(SYSTEM, overrides=large | {"dtype": "float32"})
+    assert single.B.dtype == np.float32
+    np.testing.assert_allclose(single.B, double.B, atol=1e-4)
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_the_estimate_of_memory_is_within_15_percent_of_what_a_system_takes(count):
+    names = "abcd"[:count]
+    fields = {
+        name: {"diffusivity": 1e-3, "reaction": f"-{name}*{other}^2", "amplitude": f"0.1*{name}"}
+        for name, other in zip(names, reversed(names), strict=True)
+    }
+    config = {"fields": fields, "time": {"end": 0.001}, "grid": {"shape": [1024, 1024]}}
+    heatspde.run(config, overrides={"grid.shape": [64, 64]})  # which loads the kernels
+    tracemalloc.start()
+    try:
+        heatspde.run(config, "large.nc", threads=1).close()
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert heatspde.estimate(config, threads=1)["memory"] == pytest.approx(peak, rel=0.15)

@@ -55,6 +55,16 @@ def test_workers_give_the_same_bits_even_if_one_is_killed(client, command):
     assert Path("there.nc").read_bytes() == Path("here.nc").read_bytes()
 
 
+def test_workers_give_a_system_the_same_bits(client):
+    fields = {
+        "a": {"reaction": lambda b: -b, "amplitude": {"w": "b"}, "initial": {"model": "white"}},
+        "b": {"reaction": "a", "amplitude": {"w": 1, "b": 2}},
+    }
+    keys = config(members=3, fields=fields, noises={"w": "constant"})
+    for command in (heatspde.run, heatspde.moments):
+        assert command(keys, client=client).identical(command(keys))
+
+
 def test_resumes_sweeps_functions_and_blow_ups_work_on_a_scheduler(client, cli):
     address = client.scheduler.address
     run("a.nc", **KEYS | {"end": 0.04})
