@@ -4,7 +4,7 @@ Sizes are in arrays of the grid's size in float64. The figure for each part is f
 memory of runs on a million points, with up to four fields.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -51,6 +51,8 @@ class _StepParts:
 
     @classmethod
     def of(cls, equation: Equation, scheme: Scheme) -> Self:
+        if all(is_steady(tree) for field in equation.fields for tree in field.drift.values()):
+            scheme = replace(scheme, stages=(scheme.for_steady_reaction or scheme.stages[0],))
         parts = cls(fields=len(equation.fields))
         at_points = {}
         samplers = {}
@@ -60,7 +62,7 @@ class _StepParts:
                 # The flux has a sampler of its own along each axis with walls.
                 samplers[noise] = 1 + (len(walls_of(field.grid)) if field.conserved else 0)
                 if not equation.stays_spectral(field, noise):
-                    at_points[noise] = _components(field)
+                    at_points[noise] = _draws(field, scheme)
         parts.samplers += sum(samplers.values())
         parts.noise_inputs = sum(at_points.values())
         parts.inputs = len(state_leaves(*(tree for one in equation.fields for tree in one.trees)))
@@ -74,8 +76,8 @@ class _StepParts:
         drifts = sum(not is_steady(tree) for tree in field.drift.values())
         spectral = sum(equation.stays_spectral(field, noise) for noise in field.gains)
         has_noise_output = spectral < len(field.gains) and not scheme.noise_joins_drift
-        noise_outputs = _components(field) if has_noise_output else 0
-        additive_noises = _components(field) * spectral
+        noise_outputs = _draws(field, scheme) if has_noise_output else 0
+        additive_noises = _draws(field, scheme) * spectral
         self.registers += len(stages) if drifts else 1
         self.drifts += drifts
         self.noise_outputs += noise_outputs
@@ -83,8 +85,8 @@ class _StepParts:
 
         weights = {one for stage in stages for one in (*stage.drifts, stage.decay, stage.noise)}
         factors = sum(stage.decay is not None for stage in stages)
-        factors += drifts * sum(len(stage.drifts) for stage in stages)
-        on_noise = (noise_outputs + additive_noises) * sum(bool(stage.noise) for stage in stages)
+        factors += drifts * sum(bool(weight) for stage in stages for weight in stage.drifts)
+        on_noise = (noise_outputs + additive_noises)
         factors += on_noise
         if field.conserved and fourier_axes(field.grid):  # the divergence makes these complex
             factors += 2 * on_noise
@@ -93,9 +95,10 @@ class _StepParts:
         self.factors += factors * (2 if is_complex else 1)
 
 
-def _components(field: FieldEquation) -> int:
-    """How many components each of a field's noises has."""
-    return field.grid.ndim if field.conserved else 1
+def _draws(field: FieldEquation, scheme: Scheme) -> int:
+    """How many random fields a step draws of each of a field's noises."""
+    components = field.grid.ndim if field.conserved else 1
+    return components * (2 if scheme.has_bridge else 1)
 
 
 class _Sizes(NamedTuple):

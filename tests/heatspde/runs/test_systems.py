@@ -137,7 +137,7 @@ def test_each_field_starts_from_its_own_variable_of_an_earlier_run():
         np.testing.assert_array_equal(later[name][0], earlier[name][-1])
 
 
-@pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:output.noise has no effect")
+@pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore::heatspde.SetupWarning")
 def test_a_system_in_format_3_opens_and_continues():
     shutil.copytree(ROOT / "tests/fixtures/format-3/system", ".", dirs_exist_ok=True)
     for name in ("trajectory.nc", "moments.nc"):
@@ -182,7 +182,7 @@ def test_a_convergence_study_has_the_order_of_each_field(refine, order, cli):
         time = { dt = 0.02, end = 0.4, scheme = "exponential" }
         noises.w = { model = "constant" }
         fields.a = { diffusivity = 0.1, reaction = "x*b", amplitude = { w = 1 } }
-        fields.b = { diffusivity = 0.1, reaction = "x - a", amplitude = { w = "x" } }
+        fields.b = { diffusivity = 0.1, reaction = "x - a", amplitude = { w = "cos(pi*x)" } }
         """
     )
     printed = cli(f"converge pair.toml --refine {refine} --no-plot -o study.nc").stdout
