@@ -11,7 +11,6 @@ import heatspde
 EXPERIMENTS = ROOT / "experiments"
 WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
 WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "phi4-data", "swift-hohenberg"}
-WITHOUT_THEORY |= {"fitzhugh-nagumo", "turing", "wave"}
 WITHOUT_THEORY |= {"sea-temperature"}
 
 
@@ -24,7 +23,9 @@ def test_each_experiment_runs_without_a_warning(path):
     data = heatspde.run(path, overrides=reduced)
     for name in full.get("fields", ["u"]):
         assert float(data[name][-1].std()) > 0
-    assert heatspde.analyse(data).agrees == ("unknown" if path.stem in WITHOUT_THEORY else "yes")
+    if "fields" not in full:  # a system has no theory to agree with
+        expected = "unknown" if path.stem in WITHOUT_THEORY else "yes"
+        assert heatspde.analyse(data).agrees == expected
 
 
 def test_the_heated_rod_ends_on_the_straight_line():

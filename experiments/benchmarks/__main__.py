@@ -75,8 +75,8 @@ RACES = {
         partial(nonlinear.equation, "cubic", (256, 256), 1, 1500, 3, boundary="neumann"),
     ],
     "systems": [
-        partial(systems.gray_scott, (128, 128), 3000, 3),
-        partial(systems.gray_scott, (256, 256), 1000, 3),
+        partial(systems.gray_scott, (128, 128), 5000, 3),
+        partial(systems.gray_scott, (256, 256), 1500, 3),
     ],
     "limit": [partial(nonlinear.limit, (n, n), 2**26 // n**2) for n in (64, 128, 512)],
     "recording": [

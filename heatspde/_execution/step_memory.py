@@ -86,7 +86,7 @@ class _StepParts:
         weights = {one for stage in stages for one in (*stage.drifts, stage.decay, stage.noise)}
         factors = sum(stage.decay is not None for stage in stages)
         factors += drifts * sum(bool(weight) for stage in stages for weight in stage.drifts)
-        on_noise = (noise_outputs + additive_noises)
+        on_noise = noise_outputs + additive_noises
         factors += on_noise
         if field.conserved and fourier_axes(field.grid):  # the divergence makes these complex
             factors += 2 * on_noise

@@ -177,7 +177,7 @@ def test_a_convergence_study_has_the_order_of_each_field(refine, order, cli):
     Path("pair.toml").write_text(
         """
         seed = 1
-        members = 8
+        members = 256
         grid = { shape = 16, boundary = "neumann" }
         time = { dt = 0.02, end = 0.4, scheme = "exponential" }
         noises.w = { model = "constant" }
