@@ -34,7 +34,8 @@ def load(source: Source, overrides: Mapping[str, object] | None = None) -> Confi
 def resolve(document: Document) -> Config:
     """Check a document, draw a seed if it has none, and fit its times to whole steps."""
     config = _check(document)
-    warn(*doubtful_constants(document.tables, [*config.parameters, *config.inputs]))
+    defined = [*config.parameters, *config.inputs, *config.fields]
+    warn(*doubtful_constants(document.tables, defined))
     if document.tables.get("seed") is None:
         config = config.replace(seed=secrets.randbits(48))
     return fit_to_whole_steps(config)

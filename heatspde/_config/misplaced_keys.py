@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from heatspde._config.reading.mistakes import Mistake
-from heatspde._config.schema import SECTIONS, Config
+from heatspde._config.schema import SECTIONS, Config, FieldSection
 
 _TOP_LEVEL_KEYS = ("seed", "members", "dtype")
 # These keys of [noise] are recognised anywhere. Most others (n, alpha, file, method) are far more
@@ -12,6 +12,7 @@ _NOISE_KEYS = ("length_scale", "zero_mean", "max_embedding")
 _NOISE_KEYS_AT_THE_TOP = ("model", "variance", "exact")
 # In these sections, these keys are meant as something else than the key of that name elsewhere.
 _OTHER_MEANINGS = {
+    "fields": ("length", "time", "u"),
     "output": ("dt", "end", "shape", "length"),
     "time": ("length", "origin", "initial"),
 }
@@ -27,6 +28,16 @@ def with_advice(mistake: Mistake, parameters: Collection[str]) -> Mistake:
                 return Mistake(mistake.keys, f"{mistake.text}. {known}")
         case (section, name) if _is_unknown_in(section, name):
             home = None if name in _OTHER_MEANINGS.get(section, ()) else _home_of(name)
+        case ("fields", field, "noise" | "model"):
+            return Mistake(
+                mistake.keys,
+                "unknown key. A field's own noise has the model of [noise]. For another, write "
+                f"[noises.NAME], and amplitude = {{ NAME = 1 }} in [fields.{field}]",
+            )
+        case ("fields", _, name) if name not in FieldSection.declared_keys():
+            home = None if name in _OTHER_MEANINGS["fields"] else _home_of(name)
+        case ("noises", "model"):
+            return Mistake(mistake.keys, "each noise has a table with its name, as [noises.wind]")
         case _:
             home = None
     if home is None:

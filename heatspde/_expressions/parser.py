@@ -181,7 +181,7 @@ class Parser:
             return f"grid.shape has no axis {name}"
         notation = self._advice_on_notation(name)
         rename = "and a parameter needs another name"
-        if name in VARIABLES or re.fullmatch("u[xyz]+", name):
+        if name in (*VARIABLES, *self.scope.withheld_fields) or re.fullmatch("u[xyz]+", name):
             return notation or f"This key cannot depend on {name}, {rename}"
         if is_function_name(name) and name not in OPEN_TO_PARAMETERS:
             return notation or f"{name} is a function, {rename}"

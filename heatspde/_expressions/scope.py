@@ -30,6 +30,8 @@ class Scope:
     volume: float = 1.0
     #: Names that stand for trees. Each is on offer only if this key may vary as it does.
     inputs: Mapping[str, Node] = field(default_factory=dict)
+    #: The config's fields on which this key may not depend.
+    withheld_fields: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:

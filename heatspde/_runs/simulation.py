@@ -39,10 +39,6 @@ _STEP_TOLERANCE = 1e-3
 GivenNoise = ArrayLike | Mapping[str, ArrayLike]
 
 
-class _NoSuchField(InputError, AttributeError):
-    """A field is not there. It is an AttributeError too, so that `hasattr` works for `u`."""
-
-
 class _StateAtStep(NamedTuple):
     """The state of all members at the grid's points, after `step` steps."""
 
@@ -213,7 +209,10 @@ class Simulation:
     def _require_field(self, name: str) -> None:
         if name not in self._known.state:
             known = ", ".join(f"simulation[{own!r}]" for own in self._known.state)
-            raise _NoSuchField(f"there is no field {quoted(name)}: use {known}")
+            raise InputError(f"there is no field {quoted(name)}: use {known}")
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._known.state
 
     def __getitem__(self, name: str) -> Array:
         """A field by its name, in the form of `u`. To change it, assign a new array."""
@@ -288,6 +287,9 @@ class Simulation:
 
         The array is read-only. To change the state, assign a new array of the same shape.
         """
+        if SOLE_FIELD not in self:
+            first = next(iter(self._known.state))
+            raise AttributeError(f"there is no field u: ask by name, as in simulation[{first!r}]")
         return self[SOLE_FIELD]
 
     @u.setter

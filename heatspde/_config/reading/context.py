@@ -57,7 +57,10 @@ class Context:
         """The scope of a term in the parameters and in these fields and variables."""
         fields = tuple(name for name in names if name in self.field_names)
         variables = tuple(name for name in names if name not in self.field_names)
-        return Scope(variables, fields, self.parameters, self.in_config, self.volume, self.inputs)
+        withheld = tuple(name for name in self.field_names if name not in names)
+        return Scope(
+            variables, fields, self.parameters, self.in_config, self.volume, self.inputs, withheld
+        )
 
     def expression(self, text: str, variables: Sequence[str]) -> Expression:
         """Parse a formula in the parameters and these variables."""

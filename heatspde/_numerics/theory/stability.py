@@ -159,7 +159,7 @@ def _frozen_slopes(terms: Sequence[_LinearTerm], is_system: bool) -> list[tuple[
 
 
 def _eigenvalues(matrices: Array) -> Array:
-    """Those of a stack of matrices. They are infinite if any entry is not finite."""
+    """The eigenvalues of a stack of matrices. They are infinite if any entry is not finite."""
     if matrices.shape[-1] == 1:
         return matrices
     return np.linalg.eigvals(matrices) if np.isfinite(matrices).all() else np.array(math.inf)

@@ -30,6 +30,10 @@ SHARED = {"fields.a.amplitude": {"Wind": "B"}, "fields.B.amplitude": {"Wind": "a
         ({"fields.a.reaction": "u"}, "fields.a.reaction: 'u' uses the unknown name u"),
         ({"fields.a.linear": "dx(B)"}, "another field, B. It takes a sum of constants times a"),
         ({"fields.a.difusivity": 1}, "fields.a.difusivity: unknown key (did you mean diffusivity"),
+        ({"fields.a.dt": 1}, "fields.a.dt: unknown key here; it belongs at time.dt"),
+        ({"fields.a.noise": "white"}, "For another, write [noises.NAME]"),
+        ({"noises.model": "white"}, "each noise has a table with its name"),
+        ({"fields.a.initial": "B"}, "This key cannot depend on B"),
         ({"fields.x": {}}, "fields.x: the name x is taken"),
         ({"fields.exp": {}}, "fields.exp: the name exp is taken"),
         ({"fields.2a": {}}, "starts with a letter"),
@@ -95,6 +99,10 @@ def test_an_override_in_the_wrong_case_is_not_taken_for_a_new_field_in_silence()
 def test_a_noise_that_no_amplitude_names_is_warned_of():
     with pytest.warns(UserWarning, match="noises.Wind has no effect"):
         heatspde.run(PAIR)
+
+
+def test_a_field_may_be_called_e():
+    assert load({"fields": {"e": {"reaction": "-e"}}}).fields["e"].reaction == "-e"
 
 
 def test_the_grid_gets_walls_where_all_the_fields_have_them():

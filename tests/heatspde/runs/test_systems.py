@@ -116,6 +116,7 @@ def test_a_simulation_reads_and_sets_fields_and_takes_noises_by_name():
     start = {name: every_step[name].values[0] for name in ("a", "B")}
     simulation = pickle.loads(pickle.dumps(heatspde.Simulation(SYSTEM | {"seed": 4})))
     assert not hasattr(simulation, "u")
+    assert "a" in simulation
     for name, values in start.items():
         simulation[name] = values
     dW = {name: np.diff(every_step[f"W_{name}"], axis=0) for name in ("a", "B", "Births")}

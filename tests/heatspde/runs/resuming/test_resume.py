@@ -168,6 +168,22 @@ def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command, re
     assert len(set(progress)) >= 4
 
 
+def test_a_kill_between_the_fields_of_a_system_loses_nothing(monkeypatch):
+    fields = {
+        "a": {"reaction": "-b", "amplitude": {"w": "1 + b"}},
+        "b": {"reaction": "a", "amplitude": {"w": 1, "b": 1}},
+    }
+    os.mkdir("work")
+    with copies_before_each_operation(monkeypatch, "work") as copies:
+        run("work/a.nc", fields=fields, noises={"w": "constant"}, end=0.02)
+    counts = set()
+    for _ in each_kill([copy for copy in copies if "a.nc" in copy]):
+        counts.add(load("killed/a.nc").t.size)
+        heatspde.resume("killed/a.nc").close()
+        assert same_bytes("killed/a.nc", "work/a.nc")
+    assert counts == {1, 2, 3}
+
+
 def test_dense_snapshots_are_counted_in_groups_and_only_once_synced(monkeypatch):
     monkeypatch.setattr("heatspde._runs.trajectory._FEW_SNAPSHOTS", 2)
     monkeypatch.setattr("heatspde._files.disk.record_file._PATIENCE", 1e9)
