@@ -11,7 +11,7 @@ import heatspde
 EXPERIMENTS = ROOT / "experiments"
 WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
 WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "phi4-data", "swift-hohenberg"}
-WITHOUT_THEORY |= {"sea-temperature"}
+WITHOUT_THEORY |= {"sea-temperature", "cooling-fin", "layered-wall", "random-media"}
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.toml")), ids=lambda path: path.stem)

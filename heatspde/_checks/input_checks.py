@@ -17,6 +17,7 @@ from heatspde._expressions.tree import Call, Node, input_functions, is_opaque, l
 from heatspde._numerics.inputs.time_table import TimeTable
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import modes
+from heatspde._numerics.space.wall_laws import plus_laws
 from heatspde._types import AXES
 
 # The peak of a source is looked for on a finer grid, of up to this many points.
@@ -63,7 +64,7 @@ def require_fitting_inputs(config: Config, problem: Problem) -> None:
     require_covered(tables_of(config), config.time.end)
     trees = config.context.inputs
     for field in problem.equation.fields:
-        for axis, sides in field.walls.items():
+        for axis, sides in plus_laws(field.walls, field.wall_laws).items():
             across = AXES[axis]
             used = input_functions(*sides)
             for name in config.data_inputs:

@@ -38,7 +38,7 @@ def missing_limits(problem: Problem) -> Iterator[str]:
 def _missing_limits_of(problem: Problem, field: FieldEquation) -> Iterator[str]:
     if _shorter_modes_grow_faster(field):
         # Walls with values take no derivative beyond the second.
-        takes_fourth_order = field.operator.order < 4 and not field.walls
+        takes_fourth_order = field.operator.order < 4 and not field.wall_values
         damping = f", or add a term of higher order, such as -laplace(laplace({field.name}))"
         yield (
             f"{field.table}.linear makes a mode grow the faster the shorter it is, so the equation "

@@ -9,6 +9,7 @@ import numpy as np
 import grf
 from grf._space.bases import BASES, is_open
 from heatspde._checks import (
+    conduction,
     float32,
     input_checks,
     limits,
@@ -52,9 +53,11 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
     problem = build.problem(config, threads)
     with np.errstate(all="ignore"):
         input_checks.require_fitting_inputs(config, problem)
+        conduction.require_sound_coefficients(problem, config.members or 1)
         require_usable_terms(problem)
         time_step.require_solvable(problem)
         state = start.fields(_FIRST_MEMBER)
+        conduction.require_stable_walls(problem, state)
         for name, sampler in start.samplers.items():
             if name not in config.red_noises:
                 warn_of_variance(f"{config.table_of(name)}.initial", sampler)
@@ -79,6 +82,8 @@ def _doubts_of_the_run(
     yield from time_step.unstable_step(problem, state)
     yield from time_step.inexact_local_noise(problem)
     yield from walls.terms_cut_off(problem)
+    yield from conduction.walls_that_feed_back(problem, state)
+    yield from conduction.too_much_contrast(problem)
     yield from limits.missing_limits(problem)
     yield from input_checks.narrow_sources(problem)
     yield from input_checks.unresolved_tables(config)

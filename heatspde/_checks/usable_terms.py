@@ -20,7 +20,7 @@ def require_usable_terms(problem: Problem) -> None:
     """Refuse a wall or a steady term that is not finite, and a function that a step cannot call."""
     for field in problem.equation.fields:
         _require_finite_walls(field)
-        _require_usable(f"{field.table}.reaction", field.reaction, field.drift.values(), problem)
+        _require_usable(f"{field.table}.reaction", field.reaction, field.split_reaction.values(), problem)
         for noise, gain in field.gains.items():
             _require_usable(field.amplitude_key(noise), field.amplitudes[noise], [gain], problem)
 

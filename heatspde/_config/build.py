@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import grf
-from grf._space.bases import Neumann, bases_of, has_constant_mode
+from grf._space.bases import Neumann, bases_of, has_constant_mode, walls_of
 from heatspde._config.inputs.input_kinds import MediumInput
 from heatspde._config.keys.formulae import FormulaOrFunction
 from heatspde._config.keys.initial_condition import InitialRandom
@@ -19,10 +19,12 @@ from heatspde._expressions.operators import Operator
 from heatspde._expressions.python_function import PythonFunction, Term
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.splitting import as_operators
+from heatspde._expressions.tree import Node, apply, state_leaves, substitute
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.inputs.medium import DrawnMap, MediumLaw, without_walls
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import Walls
+from heatspde._numerics.space.wall_laws import Wall, WallLaws
 from heatspde._numerics.step.increments import NoiseComponent, flux_components, seed_of_noise
 from heatspde._types import SOLE_FIELD
 
@@ -125,37 +127,55 @@ def _fit_for(noise: RandomField, grid: grf.Grid) -> grf.Grid:
 def _field_equation(config: Config, name: str) -> FieldEquation:
     section = config.unknowns[name]
     amplitudes = config.amplitudes_of(name)
+    diffusivity = profile(section.diffusivity, config).tree
+    damping = profile(section.damping, config).tree
+    walls, wall_laws = _walls(config, name)
     return FieldEquation(
         name=name,
         grid=config.grid_of(name),
-        operator=_linear_part(config, name),
+        constant_operator=_linear_part(config, name, diffusivity, damping),
         reaction=term(section.reaction, config),
         amplitudes={noise: term(amplitude, config) for noise, amplitude in amplitudes.items()},
         conserved=section.conserved,
-        walls=_wall_values(config, name),
+        walls=walls,
+        wall_laws=wall_laws,
+        diffusivity=diffusivity,
+        damping=damping,
         table=config.table_of(name),
         walls_table=config.walls_table_of(name),
         exact=name in config.red_noises,
     )
 
 
-def _linear_part(config: Config, name: str) -> Operator:
-    """The operator diffusivity·Δ - damping + linear."""
-    section = config.unknowns[name]
-    laplace = Operator.laplace(len(config.grid.shape), 1.0)
-    diffusion = Operator.constant(section.diffusivity) * laplace
-    damping = Operator.constant(-section.damping)
-    linear = as_operators(term(section.linear, config).tree) or {}
-    return diffusion + (damping + linear.get(name, Operator()))
+def _linear_part(config: Config, name: str, diffusivity: Node, damping: Node) -> Operator:
+    """The operator diffusivity·Δ - damping + linear, without a coefficient that varies."""
+    operators = as_operators(term(config.unknowns[name].linear, config).tree) or {}
+    linear = operators.get(name, Operator())
+    if isinstance(damping, float):
+        linear = Operator.constant(-damping) + linear
+    if isinstance(diffusivity, float):
+        laplace = Operator.laplace(len(config.grid.shape), 1.0)
+        linear = Operator.constant(diffusivity) * laplace + linear
+    return linear
 
 
-def _wall_values(config: Config, name: str) -> Walls:
-    """The low wall and the high one of each axis on which they are not both zero."""
-    return {
-        axis: (term(low, config).tree, term(high, config).tree)
-        for axis, (low, high) in config.unknowns[name].walls.by_axis.items()
-        if low or high
-    }
+def _walls(config: Config, name: str) -> tuple[Walls, WallLaws]:
+    """What is known of a field's walls in advance, and what depends on the state."""
+    bases = walls_of(config.grid_of(name))
+    walls = {}
+    laws = {}
+    for axis, sides in config.unknowns[name].walls.by_axis.items():
+        known = [term(side, config).tree for side in sides]
+        for side, tree in enumerate(known):
+            if not state_leaves(tree):
+                continue
+            # A held value is as stiff as the diffusion, so its known part is not made explicit.
+            holds = axis in bases and bases[axis].holds[side]
+            known[side] = substitute(tree, dict.fromkeys(state_leaves(tree), 0.0)) if holds else 0.0
+            laws[Wall(axis, side)] = apply("-", tree, known[side]) if holds else tree
+        if known != [0.0, 0.0]:
+            walls[axis] = (known[0], known[1])
+    return walls, laws
 
 
 def problem(config: Config, threads: int) -> Problem:

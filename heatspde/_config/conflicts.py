@@ -4,7 +4,7 @@ Each rule yields its mistakes, with the key to change and how.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import grf
 from grf._space.bases import WallBasis, has_constant_mode, walls_of
@@ -13,6 +13,7 @@ from heatspde._config.inputs.input_kinds import TableInput, time_axis_of
 from heatspde._config.reading.mistakes import Mistake
 from heatspde._config.schema import Config
 from heatspde._config.systems import taken_by_summed_noises, unfit_boundaries, unfit_noises
+from heatspde._config.wall_conflicts import obstacle_to_law
 from heatspde._expressions.operators import IDENTITY, Monomial, Operator
 from heatspde._expressions.tree import StateLeaf, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
@@ -63,6 +64,12 @@ def _with_walls(config: Config, equation: Equation, field: FieldEquation) -> Ite
     for axis, name in enumerate(AXES):
         if axis in walls:
             yield from _with_wall_pair(equation, field, axis, walls[axis])
+            for wall in field.wall_laws:
+                if wall.axis == axis and (
+                    obstacle := obstacle_to_law(config, equation, field, wall)
+                ):
+                    yield _at(field.wall_key(axis), obstacle)
+                    break
         elif axis not in config.unknowns[field.name].walls.by_axis:
             continue
         elif axis >= grid.ndim:
@@ -79,16 +86,17 @@ def _with_wall_pair(
     equation: Equation, field: FieldEquation, axis: int, basis: WallBasis
 ) -> Iterator[Mistake]:
     name = AXES[axis]
-    if any(monomial.odd[axis] for monomial in field.operator.monomials):
+    if any(monomial.odd[axis] for monomial in field.constant_operator.monomials):
         yield _at(
             f"{field.table}.linear",
             f"an odd derivative along {name}, which has walls, mixes the modes: move that "
             f"term to {field.table}.reaction",
         )
-    if axis not in field.walls:
+    walls = field.measured_walls
+    if axis not in walls:
         return
     # Walls that hold u give the value of a whole term too, which is enough for one derivative.
-    pairs = zip(basis.holds, field.walls[axis], strict=True)
+    pairs = zip(basis.holds, walls[axis], strict=True)
     has_slope = any(not holds and value != 0.0 for holds, value in pairs)
     highest_outer_order = 0 if has_slope else 1
     if _order_along(axis, _operators_on(field, equation)) > _HIGHEST_ORDER_AT_A_WALL:
@@ -98,7 +106,7 @@ def _with_wall_pair(
             f"a slope at each wall. Leave the walls at zero, and solve for {field.name} less a "
             "profile that meets them",
         )
-    elif _order_along(axis, field.drift) > highest_outer_order:
+    elif _order_along(axis, field.split_reaction) > highest_outer_order:
         yield _at(
             field.wall_key(axis),
             "an operator around a whole term of the reaction takes that term as zero at the "
@@ -110,7 +118,7 @@ def _with_wall_pair(
 def _operators_on(field: FieldEquation, equation: Equation) -> list[Operator]:
     """All that acts on a field, in its own equation or in another's."""
     used = state_leaves(*(tree for one in equation.fields for tree in one.trees))
-    return [field.operator, *(leaf.operator for leaf in used if leaf.field == field.name)]
+    return [field.constant_operator, *(leaf.operator for leaf in used if leaf.field == field.name)]
 
 
 def _order_along(axis: int, operators: Iterable[Operator]) -> float:
@@ -129,7 +137,7 @@ def _order_along(axis: int, operators: Iterable[Operator]) -> float:
 def _with_means(equation: Equation, field: FieldEquation) -> Iterator[Mistake]:
     """Means and integrals in a field's terms that are not the constant mode of any series."""
     reaction = f"{field.table}.reaction"
-    uses = [(f"{field.table}.linear", field.operator, field)]
+    uses = [(f"{field.table}.linear", field.constant_operator, field)]
     uses += [(reaction, outer, field) for outer in field.drift]
     trees = {field.amplitude_key(noise): [gain] for noise, gain in field.gains.items()}
     trees[reaction] = list(field.drift.values())
@@ -149,7 +157,7 @@ def _obstacle_to_mean(monomial: Monomial, field: FieldEquation) -> str | None:
             "function, over the axes after the first"
         )
     has_odd_derivative = any(monomial.odd[axis] for axis in walls_of(field.grid))
-    if has_odd_derivative or (monomial.order and field.walls):
+    if has_odd_derivative or (monomial.order and field.wall_values):
         return (
             "between these walls it does not hold the mean of a derivative. Take that in a Python "
             "function, over the axes after the first"
@@ -210,7 +218,7 @@ def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator
     for name, measure in build.measures(config).items():
         keys = ("output", "series", name)
         for reduction in measure.reductions.values():
-            for text in _outside_the_box(reduction.point, grid):
+            for text in _outside_the_box(reduction.places, grid):
                 yield Mistake(keys, text)
             for field in equation.fields:
                 for text in _left_open_by_walls(state_leaves(reduction.tree), field):
@@ -219,7 +227,7 @@ def _with_series(config: Config, equation: Equation, grid: grf.Grid) -> Iterator
 
 def _left_open_by_walls(measured: Sequence[StateLeaf], field: FieldEquation) -> Iterator[str]:
     operators = [leaf.operator for leaf in measured if leaf.field == field.name]
-    for axis in field.walls:
+    for axis in field.measured_walls:
         if _order_along(axis, operators) > _HIGHEST_ORDER_AT_A_WALL:
             yield (
                 f"{field.wall_key(axis)} has values, so the first and second derivative along "
@@ -227,8 +235,8 @@ def _left_open_by_walls(measured: Sequence[StateLeaf], field: FieldEquation) -> 
             )
 
 
-def _outside_the_box(point: Sequence[float], grid: grf.Grid) -> Iterator[str]:
-    for axis, place in enumerate(point):
+def _outside_the_box(places: Mapping[int, float], grid: grf.Grid) -> Iterator[str]:
+    for axis, place in places.items():
         low = grid.origin[axis]
         high = low + grid.length[axis]
         rounding = 4 * math.ulp(max(abs(low), abs(high)))

@@ -97,8 +97,8 @@ class GridSection(Section):
 class EquationSection(Section):
     """[equation]: the terms of the equation, and its initial state."""
 
-    diffusivity: float = key(0.01, read_diffusivity)
-    damping: float = key(0.0, read_damping)
+    diffusivity: Formula = key(0.01, read_diffusivity, note='or a formula in x, y and z: "1 + x"')
+    damping: Formula = key(0.0, read_damping)
     linear: Formula = key(
         0.0, read_linear, note='with constant coefficients, and stable at any dt: "-0.3*dx(u)"'
     )
@@ -152,7 +152,7 @@ class WallsSection(Section):
 class FieldSection(EquationSection):
     """[fields.NAME]: one of several unknowns. It does only what is written."""
 
-    diffusivity: float = key(0.0, read_diffusivity)
+    diffusivity: Formula = key(0.0, read_diffusivity)
     amplitude: Amplitude = key(0.0, read_amplitude)
     #: None stands for the grid's.
     boundary: str | tuple[str, ...] | None = key(None, optional(read_boundary))

@@ -90,7 +90,7 @@ class _StepParts:
         factors += on_noise
         if field.conserved and fourier_axes(field.grid):  # the divergence makes these complex
             factors += 2 * on_noise
-        is_complex = any(any(monomial.odd) for monomial in field.operator.monomials)
+        is_complex = any(any(monomial.odd) for monomial in field.constant_operator.monomials)
         self.weights += len(weights - {None}) * (2 if is_complex else 1)
         self.factors += factors * (2 if is_complex else 1)
 

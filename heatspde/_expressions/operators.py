@@ -112,10 +112,10 @@ class Operator:
         """Whether any monomial takes the mean over the box."""
         return any(monomial.averages for monomial in self.monomials)
 
-    @property
-    def on_constants(self) -> float:
-        """What the operator multiplies a constant by: the coefficient without a derivative."""
-        return dict(self.terms).get(Monomial(), 0.0)
+    def coefficient_of(self, term: "Operator") -> float:
+        """The coefficient that the one monomial of `term` has in this operator."""
+        (monomial,) = term.monomials
+        return dict(self.terms).get(monomial, 0.0)
 
     @property
     def odd(self) -> tuple[bool, ...]:

@@ -9,18 +9,27 @@ from heatspde._errors import InputError, quoted
 from heatspde._expressions.parser import Parser
 from heatspde._expressions.scope import Scope
 from heatspde._expressions.splitting import pointwise
-from heatspde._expressions.tree import Node, leaves, with_media_of
+from heatspde._expressions.tree import Node, StateLeaf, leaves, with_media_of
 
-REDUCTIONS = ("mean", "var", "integral", "min", "max", "at")
+REDUCTIONS = ("mean", "var", "integral", "min", "max", "at", "flux")
 _HOW = 'Reduce it with mean, var, integral, min, max or at, as in "mean(u^2)"'
 
 
 class Reduction(NamedTuple):
-    """One of `REDUCTIONS` on a pointwise tree. Only "at" has a point."""
+    """One of `REDUCTIONS` on a pointwise tree.
+
+    "at" has a point. "flux" has the axis that its plane lies across, and the place on that axis.
+    """
 
     kind: str
     tree: Node
     point: tuple[float, ...] = ()
+    axis: int | None = None
+
+    @property
+    def places(self) -> dict[int, float]:
+        """The coordinate that it has along each axis, where it has one."""
+        return dict(enumerate(self.point, self.axis or 0))
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,8 @@ class _MeasureParser(Parser):
         return super().translate(syntax, depth)
 
     def _reduction(self, kind: str, arguments: list[Node]) -> Reduction:
+        if kind == "flux":
+            return self._flux(arguments)
         if kind != "at":
             if len(arguments) != 1:
                 raise InputError(f"must give {kind} one field, as in {kind}(u)")
@@ -91,6 +102,16 @@ class _MeasureParser(Parser):
                 f"as in at(u, {example})"
             )
         return Reduction(kind, pointwise(arguments[0]), point)
+
+    def _flux(self, arguments: list[Node]) -> Reduction:
+        axes = self.scope.axes
+        match arguments:
+            case [StateLeaf() as field, str(axis), float(place)] if axis in axes:
+                return Reduction("flux", field, (place,), axes.index(axis))
+        raise InputError(
+            f"must give flux a field, one of the axes {', '.join(axes)}, and a fixed place on it, "
+            f"as in flux({self.scope.fields[0]}, x, 0)"
+        )
 
 
 def _is_reduction(name: str, argument_count: int) -> bool:

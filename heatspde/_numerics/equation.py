@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 import grf
+from grf._space.bases import walls_of
 from heatspde._expressions.calculus import is_affine
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._expressions.python_function import Term
@@ -18,13 +19,16 @@ from heatspde._expressions.tree import (
     is_opaque,
     is_steady,
     leaves,
+    product,
     state_leaves,
     substitute,
     total,
     with_media_of,
 )
 from heatspde._numerics.space import lifting, modes
+from heatspde._numerics.space.coefficients import VaryingCoefficient
 from heatspde._numerics.space.lifting import Walls
+from heatspde._numerics.space.wall_laws import Wall, WallLaws, plus_laws, slope_leaf
 from heatspde._types import AXES, Array
 
 # The padding that makes a product of two fields exact.
@@ -42,13 +46,18 @@ class FieldEquation:
     name: str
     #: The box, with this field's own kinds of wall.
     grid: grf.Grid
-    #: κΔ - α + L, which the scheme treats mode by mode.
-    operator: Operator
+    #: κΔ - α + L, without a κ or an α that varies in space.
+    constant_operator: Operator
     reaction: Term
     #: By the name of the noise.
     amplitudes: Mapping[str, Term]
     conserved: bool = False
+    #: What is known of the walls in advance. The rest is in `wall_laws`.
     walls: Walls = field(default_factory=dict)
+    wall_laws: WallLaws = field(default_factory=dict)
+    #: κ and α. One that is no number is a tree in x, y and z.
+    diffusivity: Node = 0.0
+    damping: Node = 0.0
     #: What messages call the table in which the user wrote the terms, and that of the walls.
     table: str = "equation"
     walls_table: str = "walls"
@@ -62,8 +71,70 @@ class FieldEquation:
 
     @property
     def wall_values(self) -> list[Node]:
-        """The value or the slope at each wall that has one."""
-        return [side for sides in self.walls.values() for side in sides]
+        """The value or the slope at each wall that has one, and the laws."""
+        known = [side for sides in self.walls.values() for side in sides]
+        return [*known, *self.wall_laws.values()]
+
+    @property
+    def lifted_walls(self) -> Walls:
+        """The walls as the explicit terms see them: with the laws of those that hold the field.
+
+        Such a law has only red noise that is uniform, and so is right at any point.
+        """
+        held = {wall: law for wall, law in self.wall_laws.items() if self.holds(wall)}
+        return plus_laws(self.walls, held)
+
+    @property
+    def measured_walls(self) -> Walls:
+        """The walls as series see them. The slope that a law gives stands there as a leaf."""
+        slopes = [wall for wall in self.wall_laws if not self.holds(wall)]
+        return plus_laws(self.lifted_walls, {wall: slope_leaf(self.name, wall) for wall in slopes})
+
+    def holds(self, wall: Wall) -> bool:
+        """Whether a wall gives the field's value, and not its slope."""
+        return walls_of(self.grid)[wall.axis].holds[wall.side]
+
+    def diffusivity_at(self, wall: Wall) -> Node:
+        """κ on a wall."""
+        return substitute(self.diffusivity, {AXES[wall.axis]: lifting.place_of(self.grid, *wall)})
+
+    def diffusivity_across(self, wall: Wall) -> Node:
+        """The factor on a wall's part of the second derivative across it, `linear` included."""
+        curvature = Operator.derivative(wall.axis, 2)
+        if self.holds(wall) or not self.varying_diffusivity:
+            return self.operator.coefficient_of(curvature)
+        return total([self.constant_operator.coefficient_of(curvature), self.diffusivity_at(wall)])
+
+    @cached_property
+    def varying_diffusivity(self) -> VaryingCoefficient | None:
+        """κ, if it varies in space."""
+        return self._varying(self.diffusivity, "diffusivity")
+
+    @cached_property
+    def varying_damping(self) -> VaryingCoefficient | None:
+        """α, if it varies in space."""
+        return self._varying(self.damping, "damping")
+
+    def _varying(self, tree: Node, key: str) -> VaryingCoefficient | None:
+        if isinstance(tree, float) and tree >= 0:
+            return None
+        return VaryingCoefficient(tree, self.grid, f"{self.table}.{key}")
+
+    @property
+    def varying_coefficients(self) -> list[VaryingCoefficient]:
+        """Those of κ and α that vary in space."""
+        return [one for one in (self.varying_diffusivity, self.varying_damping) if one]
+
+    @cached_property
+    def operator(self) -> Operator:
+        """What the scheme treats mode by mode. Of a κ or an α that varies, the largest value."""
+        operator = self.constant_operator
+        if self.varying_diffusivity:
+            laplace = Operator.laplace(self.grid.ndim, 1.0)
+            operator += Operator.constant(self.varying_diffusivity.largest) * laplace
+        if self.varying_damping:
+            operator += Operator.constant(-self.varying_damping.largest)
+        return operator
 
     def of_member(self, member: int) -> "FieldEquation":
         """The equation with the media of a certain member."""
@@ -72,8 +143,15 @@ class FieldEquation:
             axis: (with_media_of(member, low), with_media_of(member, high))
             for axis, (low, high) in self.walls.items()
         }
-        reaction = self.reaction.of_member(member)
-        return replace(self, reaction=reaction, amplitudes=amplitudes, walls=walls)
+        return replace(
+            self,
+            reaction=self.reaction.of_member(member),
+            amplitudes=amplitudes,
+            walls=walls,
+            wall_laws={wall: with_media_of(member, law) for wall, law in self.wall_laws.items()},
+            diffusivity=with_media_of(member, self.diffusivity),
+            damping=with_media_of(member, self.damping),
+        )
 
     def wall_key(self, axis: int) -> str:
         """What messages call the walls of an axis."""
@@ -100,9 +178,23 @@ class FieldEquation:
         return np.zeros(grid.spectral_shape) - modes.symbol(self.operator, grid)
 
     @cached_property
-    def drift(self) -> dict[Operator, Node]:
+    def split_reaction(self) -> dict[Operator, Node]:
         """The reaction, as the pointwise tree under each outer operator."""
         return split(self.reaction.tree)
+
+    @cached_property
+    def drift(self) -> dict[Operator, Node]:
+        """All that is explicit, in that form: the reaction, and the rest of a varying κ or α."""
+        drift = dict(self.split_reaction)
+        if self.varying_diffusivity:
+            for axis in range(self.grid.ndim):
+                slope = StateLeaf(self.name, Operator.derivative(axis))
+                flux = product(self.varying_diffusivity.explicit_part, slope)
+                drift[slope.operator] = total([drift.get(slope.operator, 0.0), flux])
+        if self.varying_damping:
+            loss = product(-1.0, self.varying_damping.explicit_part, StateLeaf(self.name))
+            drift[IDENTITY] = total([drift.get(IDENTITY, 0.0), loss])
+        return drift
 
     @cached_property
     def gains(self) -> dict[str, Node]:
@@ -123,7 +215,9 @@ class FieldEquation:
     @property
     def has_operators(self) -> bool:
         """Whether the reaction or the amplitude takes a derivative."""
-        return bool(self.inner_operators) or any(outer != IDENTITY for outer in self.drift)
+        used = state_leaves(*self.split_reaction.values(), *self.gains.values())
+        operators = [*self.split_reaction, *(leaf.operator for leaf in used)]
+        return any(operator != IDENTITY for operator in operators)
 
     @property
     def reacts_to_others(self) -> bool:
@@ -153,7 +247,7 @@ class FieldEquation:
     @property
     def has_changing_drift(self) -> bool:
         """Whether the explicit drift depends on a field or on t."""
-        return not all(map(is_steady, self.drift.values()))
+        return bool(self.wall_laws) or not all(map(is_steady, self.drift.values()))
 
     @property
     def moving_walls(self) -> bool:
@@ -246,16 +340,18 @@ class Equation:
         """The equations with the media of a certain member."""
         return replace(self, fields=tuple(one.of_member(member) for one in self.fields))
 
-    def with_walls(self, tree: Node, shape: tuple[int, ...]) -> Node:
+    def with_walls(self, tree: Node, shape: tuple[int, ...], measured: bool = False) -> Node:
         """A pointwise tree, with what the walls' values add to each field and derivative in it.
 
         The leaves of the result stand for what the series of sines and cosines give, on a grid of
-        this `shape`. A series knows nothing of the walls' values.
+        this `shape`. A series knows nothing of the walls' values. A tree that is `measured` gets
+        the fields' `measured_walls`.
         """
         whole: dict[StateLeaf, Node] = {}
         for leaf in state_leaves(tree):
             owner = self.field(leaf.field)
-            if owner.walls:
-                missed = lifting.correction(leaf.operator, owner.walls, owner.grid, shape)
+            walls = owner.measured_walls if measured else owner.lifted_walls
+            if walls:
+                missed = lifting.correction(leaf.operator, walls, owner.grid, shape)
                 whole[leaf] = total([leaf, missed])
         return substitute(tree, whole) if whole else tree

@@ -16,7 +16,7 @@ from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.input_function import UnreadInput
 from heatspde._expressions.splitting import as_operators, pointwise, split
-from heatspde._expressions.tree import Call, Node, leaves, rewrite, state_leaves
+from heatspde._expressions.tree import Call, Node, is_steady, leaves, rewrite, state_leaves
 
 #: The text of a formula, or its value if that is a constant.
 Formula = float | str
@@ -25,33 +25,42 @@ FormulaOrFunction = Formula | Callable[..., object]
 Amplitude = FormulaOrFunction | Mapping[str, FormulaOrFunction]
 
 
-def read_diffusivity(value: object, context: Context) -> float:
-    """A constant that is not negative."""
-    if _varies(value, context):
+def read_diffusivity(value: object, context: Context) -> Formula:
+    """A number that is not negative, or a formula in the coordinates and steady inputs."""
+    if _changes(value, context):
         own = context.own_field
         term = " + ".join(f"d{axis}(({value})*d{axis}({own}))" for axis in context.axes)
         raise _belongs_in_reaction(value, term, context)
-    return scalars.number(value, context, least=0)
+    return _read_coefficient(value, context)
 
 
-def read_damping(value: object, context: Context) -> float:
-    """A constant that is not negative."""
-    if _varies(value, context):
+def read_damping(value: object, context: Context) -> Formula:
+    """A number that is not negative, or a formula in the coordinates and steady inputs."""
+    if _changes(value, context):
         raise _belongs_in_reaction(value, f"-({value})*{context.own_field}", context)
+    return _read_coefficient(value, context)
+
+
+def _read_coefficient(value: object, context: Context) -> Formula:
+    if isinstance(value, str):
+        with contextlib.suppress(InputError):  # a number may be written in ways that no formula is
+            return scalars.number(value, context, least=0)
+        if not isinstance(_parse(value, context, context.axes), float):
+            return value.strip()
     return scalars.number(value, context, least=0)
 
 
-def _varies(value: object, context: Context) -> bool:
-    """Whether a value is a sound formula in the fields, the coordinates or t."""
+def _changes(value: object, context: Context) -> bool:
+    """Whether a value is a sound formula that depends on a field or on t."""
     with contextlib.suppress(InputError):
-        return bool(leaves(_parse(value, context, context.variables)))
+        return not is_steady(_parse(value, context, context.variables))
     return False
 
 
 def _belongs_in_reaction(value: object, term: str, context: Context) -> InputError:
     return InputError(
-        f"must be a constant, but {quoted(value)} varies. Set it to 0, and add this to "
-        f'{context.own_table}.reaction: "{term}"'
+        f"may vary in space alone, but {quoted(value)} changes during the run. Set it to 0, and "
+        f'add this to {context.own_table}.reaction: "{term}"'
     )
 
 
@@ -106,11 +115,14 @@ def read_linear(value: object, context: Context) -> Formula:
 
 
 def read_walls(value: object, context: Context, *, axis: str) -> tuple[Formula, Formula]:
-    """The low wall and the high one of an axis, each a formula in t and the other coordinates."""
+    """The low wall and the high one of an axis, each a formula in t and the other coordinates.
+
+    It may also hold the table's own field. `conflicts` knows whether the wall allows that.
+    """
     sides = value if scalars.is_list(value) else [value, value]
     if len(sides) != 2 or any(map(callable, sides)):
         raise InputError(f"must be two numbers or formulae, as in [300, 350], not {quoted(value)}")
-    variables = [name for name in (*context.axes, "t") if name != axis]
+    variables = [name for name in (context.own_field, *context.axes, "t") if name != axis]
     inputs = {name: _along_wall(tree, axis) for name, tree in context.inputs.items()}
     context = replace(context, inputs=inputs)
     low, high = (_formula_to_keep(side, _parse(side, context, variables)) for side in sides)

@@ -331,6 +331,12 @@ def _series_unit(config: Config, measure: Measure, power: int) -> str | None:
     bare_fields = [name for name in config.field_names if reduction.tree == StateLeaf(name)]
     if measure.tree != placeholder or not bare_fields:
         return None
+    if reduction.kind == "flux":  # κ has the unit length²/time
+        return product(
+            (unit_of(config, bare_fields[0]), power),
+            (config.units.length, power * len(config.grid.shape)),
+            (config.units.time, -power),
+        )
     field_power = 2 if reduction.kind == "var" else 1
     length_power = len(config.grid.shape) if reduction.kind == "integral" else 0
     return product(

@@ -10,12 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grf._space.bases import Basis, WallBasis
-from heatspde._numerics.measuring.curvature_at_walls import (
-    curvature_fit,
-    missed_curvature,
-    spectra_of,
-)
-from heatspde._numerics.space.lifting import lifts_at
+from heatspde._numerics.measuring.curvature_at_walls import curvature_fit
+from heatspde._numerics.space.lifting import lifts_at, missed_curvature, spectra_of
 from heatspde._types import Array
 
 # How many points around the place a local reading uses.

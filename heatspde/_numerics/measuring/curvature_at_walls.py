@@ -18,7 +18,7 @@ import numpy as np
 import grf
 from grf._space.bases import WallBasis
 from heatspde._numerics.space import modes
-from heatspde._numerics.space.lifting import lifts_at
+from heatspde._numerics.space.lifting import lifts_at, missed_curvature, spectra_of
 from heatspde._types import Array
 
 # To tell a pair of shapes from the others, an axis needs this many points for each pair.
@@ -33,18 +33,6 @@ class CurvatureFit(NamedTuple):
     #: It gives the amount of each artefact, and `artefacts` has the modes of each.
     artefact_finder: Array
     artefacts: Array
-
-
-def spectra_of(basis: WallBasis, values: Array) -> Array:
-    """The modes of some lines of values at a basis's points."""
-    return _line(basis).forward(values)
-
-
-def missed_curvature(basis: WallBasis) -> Array:
-    """What the modes of a second derivative gain for a unit value at each wall."""
-    lifts = spectra_of(basis, lifts_at(basis, basis.points))
-    exact = spectra_of(basis, lifts_at(basis, basis.points, 2))
-    return np.asarray(exact - basis.derivative_factors(2) * lifts)
 
 
 def curvature_fit(basis: WallBasis, padded_size: int) -> CurvatureFit:

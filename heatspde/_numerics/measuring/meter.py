@@ -10,6 +10,7 @@ import numpy as np
 from heatspde._expressions.program import Program
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.tree import differs_by_member, leaves
+from heatspde._numerics.measuring.law_values import LawValues
 from heatspde._numerics.measuring.reducers import Batch, reducer_for
 from heatspde._numerics.member_cache import MemberCache
 from heatspde._numerics.problem import Problem
@@ -45,8 +46,10 @@ class Meter:
         trees += [part.tree for measure in measures for part in measure.reductions.values()]
         walls_move = any(field.moving_walls for field in problem.equation.fields)
         self._needs_time = walls_move or any("t" in leaves(tree) for tree in trees)
-        wall_values = [side for one in problem.equation.fields for side in one.wall_values]
-        self._differs_by_member = bool(measures) and differs_by_member(*trees, *wall_values)
+        fields = problem.equation.fields
+        self._law_values = [LawValues(one) for one in fields if one.wall_laws and measures]
+        trees += [tree for one in fields for tree in (*one.wall_values, one.diffusivity)]
+        self._differs_by_member = bool(measures) and differs_by_member(*trees)
         self._of_members = MemberCache[Meter](problem.grid.size)
 
     def __len__(self) -> int:
@@ -74,6 +77,8 @@ class Meter:
         if self._needs_time:
             times = [rounded_time(step * self._problem.dt) for step in steps.tolist()]
             batch.numbers["t"] = batch.as_column(np.repeat(times, member_count))
+        for add_law_values in self._law_values:
+            add_law_values(batch)
         result = np.empty((len(self), len(batch)))
         for row, measurement in zip(result, self._measurements, strict=True):
             row[:] = measurement(batch)

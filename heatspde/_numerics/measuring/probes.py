@@ -10,12 +10,13 @@ from grf._kernels.sums import sum_series
 from grf._space.bases import Basis, bases_of
 from heatspde._expressions.operators import IDENTITY, Monomial, Operator
 from heatspde._expressions.program import Program
-from heatspde._expressions.tree import StateLeaf
+from heatspde._expressions.tree import LeafValues, StateLeaf
 from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.measuring.axis_weights import AxisWeights, Reading, axis_weights
 from heatspde._numerics.measuring.roughness import has_rough_terms, has_rough_walls
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import lifting, modes
+from heatspde._numerics.space.wall_laws import Wall
 from heatspde._numerics.step.explicit_terms import tabulated
 from heatspde._types import Array
 
@@ -58,7 +59,7 @@ class Probe:
         for monomial, coefficient in leaf.operator.terms:
             weights = weights_along(bases_of(grid), monomial)
             self._series_parts.append(_series_part(coefficient, monomial, weights, grid))
-            if field.walls:
+            if field.measured_walls:
                 # Along a wall, the same weights are needed on the points of each axis alone.
                 alone = weights_along([bases_of(line)[0] for line in lines], monomial)
                 on_points = [
@@ -67,14 +68,14 @@ class Probe:
                 ]
                 self._wall_parts += _wall_parts(coefficient, weights, on_points, field, point)
 
-    def __call__(self, spectra: Array, times: Array | float) -> Array:
-        """One value for each spectrum. `times` is theirs, as a column that broadcasts to them."""
+    def __call__(self, spectra: Array, known: LeafValues) -> Array:
+        """One value for each spectrum, given what the walls depend on, with a row for each."""
         result = np.zeros(len(spectra))
         for coefficient, symbol, weights in self._series_parts:
             weighted = spectra if symbol is None else spectra * symbol
             result += coefficient * sum_series(weighted, weights)[:, 0]
         for program, on_points in self._wall_parts:
-            (values,) = program({"t": times})
+            (values,) = program(known)
             result += (values * on_points).reshape(-1, on_points.size).sum(axis=-1)
         return result
 
@@ -108,7 +109,8 @@ def _wall_parts(
 ) -> list[_WallPart]:
     """The parts of all the walls, edges and corners, in one monomial."""
     grid = field.grid
-    walls = lifting.on_every_axis(field.walls, grid)
+    walls = lifting.on_every_axis(field.measured_walls, grid)
+    slope_laws = [wall for wall in field.wall_laws if not field.holds(wall)]
     parts = []
     for sides in lifting.all_sides(walls):
         # Where walls disagree, the nearest counts, so that a probe on a wall reads that wall.
@@ -116,7 +118,10 @@ def _wall_parts(
             axis: abs(point[axis] - lifting.place_of(grid, axis, side)) / grid.spacing[axis]
             for axis, side in sides.items()
         }
-        tree = lifting.wishes_on(sides, walls, grid)[min(sides, key=cells_away.__getitem__)]
+        # The slope that a law gives is known at the wall's points alone, and not at a corner.
+        by_formula = [axis for axis, side in sides.items() if Wall(axis, side) not in slope_laws]
+        nearest = min(by_formula or sides, key=cells_away.__getitem__)
+        tree = lifting.wishes_on(sides, walls, grid)[nearest]
         if tree == 0.0:
             continue
         product = np.full((1,) * grid.ndim, coefficient)

@@ -12,11 +12,12 @@ from grf._space.bases import fourier_axes, has_constant_mode
 from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.program import Program
 from heatspde._expressions.reductions import Reduction
-from heatspde._expressions.scope import positions
 from heatspde._expressions.tree import Leaf, StateLeaf, state_leaves
+from heatspde._numerics.measuring.flux import as_integral
 from heatspde._numerics.measuring.probes import Probe
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import modes
+from heatspde._numerics.step.explicit_terms import tabulated
 from heatspde._types import AXES, Array, Spectra
 
 # Values per block of a pointwise formula, whose temporaries then stay in the cache.
@@ -40,8 +41,8 @@ class Batch:
     spectra: Spectra
     #: The fields and derivatives that have been taken to the points, by the series alone.
     at_points: dict[StateLeaf, Array] = field(default_factory=dict)
-    #: t, and the reductions by their names, each as a column.
-    numbers: dict[str, Array] = field(default_factory=dict)
+    #: With a row for each state: t, the reductions by their names, and what the walls' laws give.
+    numbers: dict[Leaf, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.spectra.values())))
@@ -57,6 +58,8 @@ Reducer = Callable[[Batch], Array]
 
 def reducer_for(reduction: Reduction, problem: Problem) -> Reducer:
     """The quickest way to take a reduction."""
+    if reduction.kind == "flux":
+        return _OverPoints(as_integral(reduction, problem), problem)
     if reduction.kind == "at":
         return _AtPoint(reduction, problem)
     tree = reduction.tree
@@ -110,12 +113,11 @@ class _AtPoint:
         self._place = dict(zip(AXES, reduction.point, strict=False))
 
     def __call__(self, batch: Batch) -> Array:
-        times = batch.numbers.get("t", 0.0)  # it is left out if nothing depends on it
         probed = {
-            leaf: batch.as_column(probe(batch.spectra[leaf.field], times))
+            leaf: batch.as_column(probe(batch.spectra[leaf.field], batch.numbers))
             for leaf, probe in self._probes.items()
         }
-        (values,) = self._program({**batch.numbers, **self._place, **probed})
+        (values,) = self._program(batch.numbers | self._place | probed)
         return np.broadcast_to(np.ravel(values), len(batch))
 
 
@@ -125,21 +127,21 @@ class _OverPoints:
     def __init__(self, reduction: Reduction, problem: Problem) -> None:
         self._problem = problem
         self._leaves = state_leaves(reduction.tree)
-        self._program = Program([problem.equation.with_walls(reduction.tree, problem.grid.shape)])
-        self._positions = positions(problem.grid)
+        whole = problem.equation.with_walls(reduction.tree, problem.grid.shape, measured=True)
+        self._program = Program([tabulated(whole, problem.grid)])
         self._along_rows = _ALONG_ROWS[reduction.kind]
         self._scale = _scale(reduction, problem.grid)
 
     def __call__(self, batch: Batch) -> Array:
         grid = self._problem.grid
-        arrays: dict[Leaf, Array] = {leaf: self._points(leaf, batch) for leaf in self._leaves}
-        arrays.update(batch.numbers.items())
+        arrays = dict(batch.numbers)
+        arrays.update((leaf, self._points(leaf, batch)) for leaf in self._leaves)
         result = np.empty(len(batch))
         at_once = max(1, _BLOCK // grid.size)
         for first in range(0, len(batch), at_once):
             rows = slice(first, first + at_once)
             block = {leaf: array[rows] for leaf, array in arrays.items()}
-            (values,) = self._program({**self._positions, **block})
+            (values,) = self._program(block)
             count = len(result[rows])
             values = np.ascontiguousarray(np.broadcast_to(values, (count, *grid.shape)))
             result[rows] = self._along_rows(values.reshape(count, -1))

@@ -39,6 +39,30 @@ def lifts_at(basis: WallBasis, places: Array, order: int = 0) -> Array:
     return np.array([lift.deriv(order)(shares) for lift in basis.lifts]) / basis.length**order
 
 
+def spectra_of(basis: WallBasis, values: Array) -> Array:
+    """The modes of some lines of values at a basis's points."""
+    return grf.Grid(basis.size, boundary=basis.name).forward(values)
+
+
+def missed_curvature(basis: WallBasis) -> Array:
+    """What the modes of a second derivative gain for a unit value at each wall."""
+    lifts = spectra_of(basis, lifts_at(basis, basis.points))
+    exact = spectra_of(basis, lifts_at(basis, basis.points, 2))
+    return np.asarray(exact - basis.derivative_factors(2) * lifts)
+
+
+def modes_at_wall(basis: WallBasis, side: int) -> Array:
+    """The value of each mode at the low wall or the high one."""
+    return np.asarray(basis.modes_at(np.array([float(side)]))[0])
+
+
+def missed_at_wall(basis: WallBasis, side: int) -> list[float]:
+    """What the series misses of the field at one wall, for a unit value at each of the two."""
+    exact = lifts_at(basis, np.array([basis.origin + side * basis.length]))[:, 0]
+    by_series = spectra_of(basis, lifts_at(basis, basis.points)) @ modes_at_wall(basis, side)
+    return [float(missed) for missed in exact - by_series]
+
+
 def all_sides(walls: Walls) -> Iterator[Sides]:
     """Each wall, each edge where two meet, and each corner where three do."""
     for count in range(1, len(walls) + 1):
@@ -86,19 +110,37 @@ def lift(walls: Walls, grid: grf.Grid) -> Node:
 
 def correction(operator: Operator, walls: Walls, grid: grf.Grid, shape: Sequence[int]) -> Node:
     """What the series misses of an operator on a field, at the points of a grid of `shape`."""
+    profiles = functools.cache(functools.partial(_missed_at_points, grid, shape))
+    return _sum_over_walls(operator, walls, grid, profiles)
+
+
+def correction_at_wall(
+    walls: Walls, grid: grf.Grid, shape: Sequence[int], across: int, side: int
+) -> Node:
+    """What the series misses of a field on one wall, at the points that a `shape` has along it."""
 
     def profiles(axis: int, order: int) -> Sequence[Node]:
-        if shape[axis] == grid.shape[axis] and order == 0:
-            return 0.0, 0.0  # at its own points, a series has the values that it was made of
-        basis = walls_of(grid)[axis]
-        line = modes.line_of(grid, axis)
-        spectra = line.forward(lifts_at(basis, basis.points))
-        derivative = Operator.derivative(0, order)
-        by_series = modes.operator_at_points(derivative, spectra, line, [shape[axis]])
-        exact = lifts_at(basis, basis.resized(shape[axis]).points, order)
-        return [Table(modes.along(missed, axis, grid.ndim)) for missed in exact - by_series]
+        if axis == across:
+            return missed_at_wall(walls_of(grid)[axis], side)
+        return _missed_at_points(grid, shape, axis, order)
 
-    return _sum_over_walls(operator, walls, grid, functools.cache(profiles))
+    missed = _sum_over_walls(IDENTITY, walls, grid, functools.cache(profiles))
+    return substitute(missed, {AXES[across]: place_of(grid, across, side)})
+
+
+def _missed_at_points(
+    grid: grf.Grid, shape: Sequence[int], axis: int, order: int
+) -> Sequence[Node]:
+    """What the series misses of a derivative along an axis, for a unit value at each wall."""
+    if shape[axis] == grid.shape[axis] and order == 0:
+        return 0.0, 0.0  # at its own points, a series has the values that it was made of
+    basis = walls_of(grid)[axis]
+    spectra = spectra_of(basis, lifts_at(basis, basis.points))
+    derivative = Operator.derivative(0, order)
+    line = modes.line_of(grid, axis)
+    by_series = modes.operator_at_points(derivative, spectra, line, [shape[axis]])
+    exact = lifts_at(basis, basis.resized(shape[axis]).points, order)
+    return [Table(modes.along(missed, axis, grid.ndim)) for missed in exact - by_series]
 
 
 def _sum_over_walls(operator: Operator, walls: Walls, grid: grf.Grid, profiles: _Profiles) -> Node:

@@ -14,7 +14,7 @@ from heatspde._expressions.program import evaluate
 from heatspde._expressions.scope import positions
 from heatspde._expressions.tree import Node, apply, is_steady, product, total
 from heatspde._numerics.equation import Equation, FieldEquation
-from heatspde._numerics.space import modes
+from heatspde._numerics.space import modes, wall_laws
 from heatspde._numerics.step.explicit_terms import expected_square, noise_leaf, tabulated
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.step.noise_coupling import response
@@ -93,7 +93,28 @@ class FieldTerms:
             self._add_noise(groups)
         if self._equation.stratonovich:
             groups[IDENTITY].append(self._stratonovich_term())
-        return self._sums(groups)
+        return [*self._sums(groups), *self._wall_law_sums()]
+
+    def _wall_law_sums(self) -> list[PointwiseSum]:
+        """dt times the sources of the walls' laws. Two alike walls of an axis share a transform."""
+        field = self._field
+        fine = self._fine
+        move = modes.Transfer(fine, field.grid)
+        sums: dict[tuple[int, bool], PointwiseSum] = {}
+        for wall, law in field.wall_laws.items():
+            # The sources of two slopes are mirror images but for the sign, which is taken out.
+            sign = 1.0 if field.holds(wall) else wall.outward
+            value = wall_laws.slope_at_wall(
+                law, field.name, wall, field.lifted_walls, field.grid, fine
+            )
+            source = product(sign * self._settings.dt, field.diffusivity_across(wall), value)
+            tree = apply("where", wall_laws.next_to(wall, fine.shape), source, 0.0)
+            key = (wall.axis, field.holds(wall))
+            if key in sums:
+                tree = total([sums[key].tree, tree])
+            symbol = sign * wall_laws.symbol_from_wall(wall, field.grid, fine)
+            sums[key] = PointwiseSum(tabulated(tree, fine), move, symbol)
+        return list(sums.values())
 
     def noise_sums(self) -> list[PointwiseSum]:
         """The parts of g·ΔW that need the points, and have not joined the drift."""

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from grf._space.bases import walls_of
-from heatspde._expressions.operators import IDENTITY
-from heatspde._expressions.tree import leaves
+from heatspde._expressions.operators import IDENTITY, Operator
+from heatspde._expressions.tree import Node, apply, leaves, product
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.space import lifting, modes
+from heatspde._numerics.space.wall_laws import Wall
 from heatspde._numerics.step.shortest_waves import shortest_waves
 from heatspde._numerics.step.wall_forcing import WallSource
 from heatspde._types import Array
@@ -34,13 +35,39 @@ class LinearPart:
         field = self._field
         grid = field.grid
         missed = lifting.correction(field.operator, field.walls, grid, grid.shape)
-        sources = [WallSource(missed, modes.Transfer(grid, grid), 1.0), *self._for_any_offset()]
+        sources = [WallSource(missed, modes.Transfer(grid, grid), 1.0)]
+        sources += self._for_any_offset()
+        sources += self._for_varying_diffusivity()
         return [source for source in sources if source.tree != 0.0 and np.any(source.factor)]
 
     @property
     def walls_move(self) -> bool:
         """Whether any of the walls' sources depends on t."""
         return any("t" in leaves(source.tree) for source in self.wall_sources)
+
+    def _for_varying_diffusivity(self) -> list[WallSource]:
+        """The sources by which the explicit part of a varying κ's flux passes through the walls.
+
+        Its series takes it as zero wherever the wall gives a slope.
+        """
+        field = self._field
+        if not field.varying_diffusivity:
+            return []
+        sources = []
+        for axis, sides in field.walls.items():
+            fluxes: list[Node] = []
+            for side, value in enumerate(sides):
+                wall = Wall(axis, side)
+                excess = apply("-", field.diffusivity_at(wall), field.varying_diffusivity.largest)
+                fluxes.append(0.0 if field.holds(wall) else product(excess, value))
+            derivative = Operator.derivative(axis)
+            fine = self._equation.padded(field.grid)
+            of_flux = modes.after_operator(fine, derivative)
+            walls = {axis: (fluxes[0], fluxes[1])}
+            missed = lifting.correction(derivative, walls, of_flux, fine.shape)
+            move = modes.Transfer(fine, field.grid)
+            sources.append(WallSource(missed, move, move.scale))
+        return sources
 
     def _for_any_offset(self) -> list[WallSource]:
         """The sources that keep the step the same, whatever constant is added to walls that hold.
@@ -59,7 +86,7 @@ class LinearPart:
         towards_lift = self.shortest_waves.rates
         fine = self._equation.padded(grid)
         if fine != grid:
-            growth = field.operator.on_constants
+            growth = field.operator.coefficient_of(IDENTITY)
             missed = lifting.correction(IDENTITY, held, grid, fine.shape)
             move = modes.Transfer(fine, grid)
             sources.append(WallSource(missed, move, growth * move.scale))

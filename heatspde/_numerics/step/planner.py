@@ -1,6 +1,6 @@
 """From an equation, its noise and a scheme's table to the plan of a step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from heatspde._expressions.tree import is_steady, leaves, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
-from heatspde._numerics.space import modes
+from heatspde._numerics.space import modes, wall_laws
 from heatspde._numerics.step.explicit_terms import noise_leaf, source_spectrum
 from heatspde._numerics.step.field_terms import (
     FieldTerms,
@@ -79,7 +79,9 @@ def _joined(
         grid = equation.field(leaf.field).grid
         move = modes.Transfer(grid, modes.after_operator(equation.padded(grid), leaf.operator))
         inputs.append(Input(leaf, leaf.field, modes.symbol(leaf.operator, grid) * move.scale, move))
-    inputs += _noise_inputs(outputs, equation, noises)
+    needed = {leaf for output in outputs for leaf in leaves(output.tree)}
+    others = [*_wall_inputs(equation), *_noise_inputs(equation, noises)]
+    inputs += [given for given in others if given.leaf in needed]
     return PlannedStage(
         time=time,
         inputs=tuple(inputs),
@@ -91,17 +93,28 @@ def _joined(
     )
 
 
-def _noise_inputs(outputs: Sequence[Output], equation: Equation, noises: Noises) -> list[Input]:
-    """The components of noise that some outputs need at the points."""
-    needed = {leaf for output in outputs for leaf in leaves(output.tree)}
+def _wall_inputs(equation: Equation) -> list[Input]:
+    """The series of each field at the walls whose slope has a law, once for each axis."""
+    inputs = {}
+    for field in equation.fields:
+        move = modes.Transfer(field.grid, equation.padded(field.grid))
+        for wall in field.wall_laws:
+            if not field.holds(wall):
+                leaf = wall_laws.wall_leaf(field.name, wall.axis)
+                symbol = wall_laws.symbol_to_wall(wall, move.source, move.target)
+                inputs[leaf] = Input(leaf, field.name, symbol, move)
+    return list(inputs.values())
+
+
+def _noise_inputs(equation: Equation, noises: Noises) -> list[Input]:
+    """Every component of noise, at the points."""
     inputs = []
     for noise, components in noises.items():
         for number, component in enumerate(components):
-            leaf = noise_leaf(noise, number)
-            if leaf in needed:
-                grid = component.sampler.grid
-                move = modes.Transfer(grid, equation.padded(grid))
-                inputs.append(Input(leaf, component, np.full((1,) * grid.ndim, move.scale), move))
+            grid = component.sampler.grid
+            move = modes.Transfer(grid, equation.padded(grid))
+            symbol = np.full((1,) * grid.ndim, move.scale)
+            inputs.append(Input(noise_leaf(noise, number), component, symbol, move))
     return inputs
 
 

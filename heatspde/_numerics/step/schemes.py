@@ -87,7 +87,7 @@ class Scheme:
             state: float = 0.0, source: float = 0.0, noise: float = 0.0, bridge: float = 0.0
         ) -> Array:
             start = np.asarray(state)
-            return self._result(weigh, start, lambda u: explicit * u + source, noise, bridge)
+            return self.step(weigh, start, lambda u: explicit * u + source, noise, bridge)
 
         variance = np.abs(result(noise=1.0)) ** 2
         if self.has_bridge:
@@ -100,9 +100,9 @@ class Scheme:
         z has the shape (..., fields), and the matrices (..., fields, fields).
         """
         identity = np.eye(z.shape[-1])
-        return self._result(weights_at(z[..., np.newaxis]), identity, lambda u: explicit @ u)
+        return self.step(weights_at(z[..., np.newaxis]), identity, lambda u: explicit @ u)
 
-    def _result(
+    def step(
         self,
         weigh: Callable[[Weight], Array],
         state: Array,

@@ -74,6 +74,8 @@ def has_closed_form(problem: Problem) -> bool:
     field, *others = problem.equation.fields
     if others or field.differs_by_member or field.moving_walls or not field.constant_amplitudes:
         return False
+    if field.wall_laws or field.varying_coefficients:
+        return False
     if not all(problem.equation.stays_spectral(field, noise) for noise in field.gains):
         return False
     if any("t" in leaves(tree) for tree in field.drift.values()):

@@ -102,10 +102,11 @@ def values_at(
     target = equation.padded(problem.grid) if padded else problem.grid
     values: dict[Leaf, Numbers] = {"t": t}
     values.update(positions(target).items())
+    if target == problem.grid:
+        values.update((StateLeaf(name), points) for name, points in state.items())
     trees = [tree for field in equation.fields for tree in field.trees]
     for leaf in state_leaves(*trees, *map(StateLeaf, state)):
-        if leaf.operator == IDENTITY and target == problem.grid:
-            values[leaf] = state[leaf.field]
+        if leaf in values:
             continue
         grid = equation.field(leaf.field).grid
         spectra = grid.forward(state[leaf.field])
@@ -261,7 +262,7 @@ class _Linearisation:
         for field in self._group:
             parts = [_as_tree(term) for term in self._terms if term.target == field.name]
             reaction = Expression(total(parts))
-            fields.append(replace(field, reaction=reaction, amplitudes={}, walls={}))
+            fields.append(FieldEquation(field.name, field.grid, field.operator, reaction, {}))
         equation = Equation(tuple(fields), dealias=self._problem.equation.padding)
         settings = StepSettings(self._scheme, dt, 1, milstein=False, dtype=np.dtype(np.float64))
         return make_plan(equation, {}, settings)
@@ -276,7 +277,7 @@ def _operator_on(operator: Operator, tree: Node) -> Node:
     return tree if operator == IDENTITY else Call(operator, (tree,))
 
 
-def _first_digit(number: float) -> float:
+def first_digit(number: float) -> float:
     """A positive number, rounded down to one significant digit."""
     unit = 10.0 ** math.floor(math.log10(number))
     return unit * math.floor(number / unit + 1e-9)
@@ -299,7 +300,7 @@ def explicit_advice(problem: Problem, state: State, t: float) -> str:
         if dt == problem.dt:
             continue
         keys = " and ".join(f"{field.table}.reaction" for field in group)
-        limit = f"a time.dt of about {_first_digit(dt):.1g} or less"
+        limit = f"a time.dt of about {first_digit(dt):.1g} or less"
         if len(group) == 1:
             return f"{keys} is explicit, and here needs {limit}. {_remedy(group[0], terms)}"
         remedy = _remedy_for_system(problem, group, terms, dt)
@@ -335,7 +336,7 @@ def _remedy_for_system(
     }
     best = max(steps, key=steps.__getitem__)
     if steps[best] > dt:
-        return f"With time.scheme = '{best}', {_first_digit(steps[best]):.1g} will do"
+        return f"With time.scheme = '{best}', {first_digit(steps[best]):.1g} will do"
     return "Terms in other fields cannot be moved to linear"
 
 
