@@ -51,7 +51,7 @@ class _StepParts:
 
     @classmethod
     def of(cls, equation: Equation, scheme: Scheme) -> Self:
-        if all(is_steady(tree) for field in equation.fields for tree in field.drift.values()):
+        if not equation.has_changing_drift:
             scheme = replace(scheme, stages=(scheme.for_steady_reaction or scheme.stages[0],))
         parts = cls(fields=len(equation.fields))
         at_points = {}
@@ -74,6 +74,7 @@ class _StepParts:
     def _add_field(self, equation: Equation, field: FieldEquation, scheme: Scheme) -> None:
         stages = scheme.stages
         drifts = sum(not is_steady(tree) for tree in field.drift.values())
+        drifts += len({wall.axis for wall in field.wall_laws})
         spectral = sum(equation.stays_spectral(field, noise) for noise in field.gains)
         has_noise_output = spectral < len(field.gains) and not scheme.noise_joins_drift
         noise_outputs = _draws(field, scheme) if has_noise_output else 0

@@ -107,7 +107,7 @@ def test_following_the_advice_ends_the_complaint(mistake, advice, remedy):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("key", ["equation.diffusivity", "equation.damping"])
-@pytest.mark.parametrize("formula", ["0.001*(1 + y)", "0.001 + 0.001*t", "0.001*(1 + u^2)"])
+@pytest.mark.parametrize("formula", ["0.001*(1 + y*t)", "0.001 + 0.001*t", "0.001*(1 + u^2)"])
 def test_a_coefficient_that_varies_is_given_its_term_of_the_reaction(boundary, key, formula):
     grid = {"grid.shape": [8, 8], "grid.boundary": boundary}
     term = re.search('equation.reaction: "(.*)"', complaint(grid | {key: formula}))[1]
