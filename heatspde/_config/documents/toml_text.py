@@ -108,7 +108,12 @@ def to_toml(tables: Mapping[str, object], ascii_only: bool = False) -> str:
     top_level = {name: value for name, value in tables.items() if not isinstance(value, Mapping)}
     lines = _assignments(top_level)
     for name, table in tables.items():
-        if isinstance(table, Mapping):
+        if not isinstance(table, Mapping):
+            continue
+        if name in ("fields", "noises"):  # each entry is as long as a section
+            for own_name, own_table in table.items():
+                lines += ["", f"[{name}.{own_name}]", *_assignments(own_table)]
+        else:
             lines += ["", f"[{name}]", *_assignments(table)]
     text = "\n".join(lines)
     if ascii_only:  # any other letter stands within quotes, where it may be escaped

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
         {"equation.alpha": 1},
         {"dtype": "float16"},
         {"grid.boundary": "aperiodic"},
-        {"time.scheme": "exponential-rk4"},
+        {"time.scheme": "exponential-rk3"},
         {"noise.mu": 1},
     ],
 )
