@@ -14,7 +14,8 @@ from grf._derived.conditioned import ConditionedSampler
 from grf._derived.evolving import EvolvingSampler, evolving_source
 from grf._derived.marginals import Marginal
 from grf._derived.transformed import TransformedSampler, transformed
-from grf._inputs.values import Array, integer
+from grf._inputs.labelled import complete, real_array
+from grf._inputs.values import Array, as_range, integer
 from grf._kernels.noise_inputs import Draws
 from grf._models.model import Model
 from grf._sampling import algorithms
@@ -100,7 +101,7 @@ class Sampler(BaseSampler):
             warn=warn,
         )
         source = StationarySource(settings)
-        self.model = model
+        self.model = settings.model
         self.method = settings.method
         self.exact = settings.exact
         self.zero_mean = settings.zero_mean
@@ -264,6 +265,7 @@ class Sampler(BaseSampler):
             An array of shape `grid.spectral_shape`, after an axis for the `streams` if given.
         """
         self._require_modes()
+        streams = as_range(streams)
         draws = self._draws(index, streams)
         out = self._checked_spectra("out", out, streams)
         batch = out[np.newaxis] if streams is None else out
@@ -303,23 +305,26 @@ class Sampler(BaseSampler):
         True
         """
         self._require_modes()
-        first = self._draws(start, streams)
+        streams = as_range(streams)
         remaining = self._source.count - integer("start", start)
+        first = self._draws(start, streams)
         count = integer("count", count, below=min(remaining, LONGEST_RANGE) + 1)
         state = self._checked_spectra("state", state, streams)
         batch = state[np.newaxis] if streams is None else state
         decay_dtype = self._source.spectral_dtype if np.iscomplexobj(decay) else self.dtype
-        decay = self._per_mode(decay, decay_dtype)
-        gain = self._per_mode(gain, self.dtype)
+        decay = self._per_mode("decay", decay, decay_dtype)
+        gain = self._per_mode("gain", gain, self.dtype)
         self._source.autoregress(batch, decay, gain, first, count)
 
     def _require_modes(self) -> None:
         if self._is_open:
             raise ValueError("a field with an open boundary has no independent modes of its own")
 
-    def _per_mode(self, factor: ArrayLike, dtype: np.dtype[np.inexact]) -> Array:
+    def _per_mode(self, name: str, factor: ArrayLike, dtype: np.dtype[np.inexact]) -> Array:
         """A user's factor as a C-contiguous array with an entry for each mode."""
-        values = np.asarray(factor)
+        values = complete(name, factor, self.grid.ndim)
+        if values.dtype.kind != dtype.kind:
+            values = real_array(name, values)
         if values.shape != self.grid.spectral_shape:
             values = np.broadcast_to(values, self.grid.spectral_shape).copy()
         return values.astype(dtype, order="C", casting="same_kind", copy=False)
@@ -329,7 +334,9 @@ class Sampler(BaseSampler):
         if streams is None:
             streams = range(self.stream, self.stream + 1)
         elif not isinstance(streams, range):
-            raise ValueError(f"streams must be a range, not {streams!r}")
+            raise ValueError(
+                f"streams must be a range, or whole numbers in even steps, not {streams!r}"
+            )
         index = integer("index", index, below=self._source.count)
         indices = np.full(len(streams), index, np.uint64)
         return Draws(keys(self.seed, streams), indices)

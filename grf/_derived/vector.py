@@ -8,7 +8,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from grf._derived.evolving import EvolvingSampler, evolving_source
 from grf._derived.widening import widened
 from grf._inputs.labelled import real_array
-from grf._inputs.values import Array, choice
+from grf._inputs.values import Array, choice, plain
 from grf._models.model import Model, norm
 from grf._sampling.base_sampler import BaseSampler
 from grf._sampling.diagnosis import VarianceWarning
@@ -210,6 +210,7 @@ class VectorSampler(BaseSampler):
         settings = checked_settings(grid, model, seed, **options)
         scalar = StationarySource(settings)
         self._to_vectors: Callable[[StationarySource], _VectorSource]
+        kind = cast("str | ArrayLike", plain(kind))
         if isinstance(kind, str):
             name = choice("kind", kind, ("solenoidal", "potential"))
             scalar, torus_warning = widened(
@@ -221,7 +222,7 @@ class VectorSampler(BaseSampler):
             self._to_vectors = partial(_CorrelatedSource, covariance=copy.deepcopy(kind))
         source = self._to_vectors(scalar)
         self._scalar = scalar
-        self.model = model
+        self.model = settings.model
         self.kind = kind
         self.variances = source.variances
         self.variance = float(source.variances.mean())

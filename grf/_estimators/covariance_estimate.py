@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grf._estimators.batches import blocks, mode_power
+from grf._estimators.batches import blocks, checked_fields, mode_power
 from grf._inputs.values import Array
 from grf._space import moments
 from grf._space.bases import bases_of, open_axes
@@ -28,13 +28,14 @@ def empirical_covariance(fields: ArrayLike, grid: Grid) -> Array:
     >>> empirical_covariance([1.0, -1.0, 1.0, -1.0], Grid(4))
     array([ 1., -1.,  1., -1.])
     """
+    values = checked_fields(fields, grid)
     # Padding with zeros keeps pairs from wrapping around an open axis.
     margins = [basis.size if basis.is_open else 0 for basis in bases_of(grid)]
     padded = Grid(np.add(grid.shape, margins).tolist(), boundary=grid.boundary)
     padding = [(0, 0)] + [(0, margin) for margin in margins]
     count = 0
     total_power = np.zeros(padded.spectral_shape)
-    for block in blocks(fields, grid):
+    for block in blocks(values, grid):
         count += len(block)
         total_power += mode_power(padded, np.pad(block, padding)).sum(axis=0)
     result = moments.covariance(padded, total_power / count)[tuple(map(slice, grid.shape))]

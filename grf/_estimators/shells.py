@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grf._inputs.labelled import real_array
 from grf._inputs.values import Array, integer
 from grf._models.edges import ON_EDGE
 from grf._models.model import norm
@@ -87,7 +88,7 @@ def _edges(bins: ArrayLike, highest: float) -> Array:
     if np.ndim(bins) == 0:
         count = integer("bins", bins, least=1, below=_MOST_BINS + 1)
         return np.linspace(0, highest or 1.0, count + 1)
-    edges = np.asarray(bins, np.float64)
+    edges = real_array("bins", bins).astype(np.float64)
     if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise ValueError("bins must be a whole number, or two or more increasing edges")
     return edges

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grf._estimators.batches import blocks, mode_power
+from grf._estimators.batches import blocks, checked_fields, mode_power
+from grf._estimators.serial_correlation import correlated_shells
 from grf._estimators.shells import Shells
+from grf._inputs.labelled import real_array
 from grf._inputs.values import Array, choice
 from grf._models.conventions import CONVENTIONS, conversion, shell_area
 from grf._models.model import norm
@@ -27,7 +29,7 @@ class PowerSpectrum:
         frequency: The mean radius of the bin's modes: in cycles per length for the convention
             "cycles", and in radians per length for the others.
         power: The estimate of the spectral density, in the chosen convention.
-        stderr: The standard error of `power`.
+        stderr: The standard error of `power`, or NaN where the fields are not independent.
         modes: The number of modes in the bin, counting k and -k apart.
     """
 
@@ -44,8 +46,9 @@ def power_spectrum(
 
     Open axes are tapered with a Hann window, which blurs the estimate over the neighbouring modes.
     Below 100 fields, the standard error assumes that they are Gaussian and errs on the high side
-    for open axes; from then on it comes from their scatter. Either way it assumes that the fields
-    are independent, and is too small for ones that follow each other closely in time.
+    for open axes; from then on it comes from their scatter. Either way it needs independent
+    fields. If neighbours in the batch clearly resemble each other, as a run's snapshots do, it is
+    NaN in the bins that may be affected. A handful of small fields cannot show that.
 
     Args:
         fields: Real values of shape `(..., *grid.shape)`, or a labelled array.
@@ -63,9 +66,10 @@ def power_spectrum(
     >>> bool(np.all(abs(estimate.power - 3.0) < 4 * estimate.stderr))
     True
     """
+    values = checked_fields(fields, grid)
     stretch, factor = conversion(choice("convention", convention, CONVENTIONS), grid.ndim)
     if bins is not None and np.ndim(bins) > 0:
-        bins = np.divide(bins, stretch)
+        bins = real_array("bins", bins) / stretch
     shells = Shells(grid, bins)
     taper = _taper(grid)
     to_density: float | Array = grid.cell_volume / factor
@@ -75,7 +79,7 @@ def power_spectrum(
     count = 0
     total_by_mode = np.zeros(grid.spectral_shape)
     squares_by_shell = np.zeros(len(shells.modes))
-    for block in blocks(fields, grid):
+    for block in blocks(values, grid):
         power = mode_power(grid, block * taper) * to_density
         count += len(block)
         total_by_mode += power.sum(axis=0)
@@ -91,6 +95,7 @@ def power_spectrum(
         squared = mean_by_mode**2 / (1 + 2 / degrees_of_freedom)
         # The window's mean fourth power is how much it correlates neighbouring modes.
         variance = 2 * np.mean(taper**4) * shells.average(squared) / (shells.modes * count)
+    variance[correlated_shells(values, grid, shells, taper)] = np.nan
     return PowerSpectrum(shells.frequency * stretch, mean, np.sqrt(variance), shells.modes)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from grf._inputs.values import Array
+from grf._inputs.values import Array, is_sequence, plain
 
 #: An `xarray.DataArray`. It is known by what it offers, so that reading one never imports xarray.
 DataArray: TypeAlias = Any
@@ -48,6 +48,7 @@ def align(data: DataArray, ndim: int, dims: Sequence[Hashable] | None = None) ->
     if dims is None:
         named = _dimensions_by_axis(data, ndim)
         dims = [named[axis] for axis in range(ndim) if axis in named]
+    dims = [plain(dim) for dim in dims] if is_sequence(dims) else [plain(dims)]
     if not len(dims) == len(set(dims) & set(data.dims)) == ndim:
         raise ValueError(
             f"it has the dimensions ({', '.join(map(str, data.dims))}), but the grid has "

@@ -3,6 +3,7 @@
 import contextlib
 import decimal
 import difflib
+import itertools
 import math
 import numbers
 from collections.abc import Callable, Sequence
@@ -18,12 +19,15 @@ T = TypeVar("T")
 def plain(value: object) -> object:
     """A single value out of the array without axes in which NumPy or xarray may hold it.
 
-    A masked one becomes NaN. Anything else is returned as it is.
+    A masked one becomes NaN, and NumPy's text and booleans become Python's. Anything else is
+    returned as it is.
     """
+    if isinstance(value, np.str_ | np.bool_):
+        return value.item()
     if getattr(value, "ndim", None) != 0 or isinstance(value, np.generic):
         return value
     held = np.asanyarray(value)
-    return math.nan if np.ma.is_masked(held) else held[()]
+    return math.nan if np.ma.is_masked(held) else plain(held[()])
 
 
 def is_real(value: object) -> TypeGuard[float]:
@@ -69,8 +73,8 @@ def integer(name: str, value: object, *, least: int = 0, below: int | None = Non
 def flag(name: str, value: object) -> bool:
     """`value` as a bool. The string "false" would otherwise count as true."""
     value = plain(value)
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
+    if isinstance(value, bool):
+        return value
     raise ValueError(f"{name} must be True or False, not {value!r}")
 
 
@@ -104,6 +108,21 @@ def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
         return True
     is_array = hasattr(value, "__array__") and getattr(value, "ndim", 0) > 0
     return is_array and not hasattr(value, "columns")
+
+
+def as_range(value: T) -> T | range:
+    """The range for a sequence of whole numbers in even steps. Anything else is left as it is."""
+    given: object = value
+    if isinstance(given, range) or not is_sequence(given):
+        return value
+    entries = [plain(entry) for entry in given]
+    wholes = [int(entry) for entry in entries if is_whole(entry)]
+    if not wholes or len(wholes) < len(entries):
+        return value
+    step = wholes[1] - wholes[0] if len(wholes) > 1 else 1
+    if step == 0 or any(after - before != step for before, after in itertools.pairwise(wholes)):
+        return value
+    return range(wholes[0], wholes[-1] + step, step)
 
 
 def per_axis(

@@ -77,7 +77,11 @@ class _FunctionModel(Model):
 
     def _call_on_flat(self, arguments: Sequence[Array]) -> Array:
         """The function of flat arrays, checked, as a new array of their size."""
-        values = unlabel(self.func(*arguments))
+        try:
+            values = unlabel(self.func(*arguments))
+        except (TypeError, ValueError) as error:
+            error.add_note("func is given arrays: write it with NumPy, such as np.where for an if")
+            raise
         size = arguments[0].size
         if values.dtype.kind not in "fiub" or values.shape not in {(), (size,)}:
             raise ValueError(
@@ -116,7 +120,7 @@ class Spectrum(_FunctionModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        choice("convention", self.convention, CONVENTIONS)
+        self._set(convention=choice("convention", self.convention, CONVENTIONS))
         if self.convention == "shell" and not self.isotropic:
             raise ValueError("convention 'shell' sums over directions: func must take the radius")
 

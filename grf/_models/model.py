@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grf._inputs.labelled import unlabel
-from grf._inputs.values import Array, integer, number
+from grf._inputs.labelled import real_array
+from grf._inputs.values import Array, integer, is_sequence, number
 
 # The methods by which a subclass may give a model another spectrum or covariance.
 _DEFINING_METHODS = (
@@ -139,9 +139,10 @@ class Model:
             raise ValueError(f"{self!r} {lacking}")
         if not components:
             raise ValueError("give one array of components per axis")
+        parts = [real_array("lags and frequencies", part) for part in components]
         # Whoever asked sees the infinities; the sampler reports them with their position.
         with np.errstate(all="ignore"):
-            return method(tuple(np.asarray(_plain(part), np.float64) for part in components))
+            return method(tuple(np.asarray(part, np.float64) for part in parts))
 
     @property
     def _terms(self) -> tuple[Model, ...]:
@@ -168,11 +169,6 @@ def _has_users_formulae(model: Model) -> bool:
         if not str(module).startswith("grf."):
             return True
     return False
-
-
-def _plain(part: ArrayLike) -> ArrayLike:
-    """Components without masks or labels."""
-    return part if type(part) is np.ndarray else unlabel(part)
 
 
 def terms_of(model: Model) -> tuple[Model, ...]:
@@ -230,7 +226,7 @@ class Sum(Model):
     _proportional_to = "terms"
 
     def __post_init__(self) -> None:
-        terms = self.terms if isinstance(self.terms, list | tuple) else ()
+        terms = list(self.terms) if is_sequence(self.terms) else []
         if not terms or not all(isinstance(term, Model) for term in terms):
             raise ValueError(f"terms must be a list of one or more models, not {self.terms!r}")
         self._set(terms=tuple(part for term in terms for part in term._terms))

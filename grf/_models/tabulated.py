@@ -48,8 +48,8 @@ class TabulatedSpectrum(Model):
     _proportional_to = "power"
 
     def __post_init__(self) -> None:
-        choice("convention", self.convention, CONVENTIONS)
-        choice("outside", self.outside, ("error", "zero", "extrapolate"))
+        self._set(convention=choice("convention", self.convention, CONVENTIONS))
+        self._set(outside=choice("outside", self.outside, ("error", "zero", "extrapolate")))
         k = _checked_column("wavenumbers", self.wavenumbers, rounding=0)
         power = _checked_column("power", self.power, _ROUNDING)
         if len(k) != len(power):
@@ -100,10 +100,12 @@ class TabulatedSpectrum(Model):
         missing = k[is_beyond & (k > 0)]
         if missing.size:
             needed = missing.max() if missing.max() > high else missing.min()
+            remedy = "extend the table, or set outside to 'zero' or 'extrapolate'"
+            if (k == 0).any() and np.isinf(self._interpolate(np.zeros(1))).all():
+                remedy += ". Extrapolated, it is infinite at 0, and so needs zero_mean too"
             raise ValueError(
                 f"wavenumbers covers {low:g} to {high:g}, but the grid needs {needed:g} "
-                f"({self.convention} convention): extend the table, or set outside to 'zero' or "
-                "'extrapolate'"
+                f"({self.convention} convention): {remedy}"
             )
         # Only the zero mode can be left to fill, and `zero_mean` may yet remove it.
         return np.where(is_beyond, math.nan, self._interpolate(k))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grf._inputs.values import Array, integer
+from grf._inputs.values import Array, as_range, integer
 from grf._kernels.machine import require_memory, useful_threads
 from grf._kernels.threads import fork_safe_lock, share
 from grf._sampling.source import FieldSource
@@ -120,6 +120,7 @@ class BaseSampler:
         """
         source = self._source
         cells, points_shape = locate(self.grid, points)
+        index = as_range(index)
         numbers = self._checked_numbers(index)
         _warn_of_wrapping(source, cells)
         if isinstance(index, range):
@@ -154,7 +155,13 @@ class BaseSampler:
         """A new array for some fields, or the user's once it is known to fit."""
         shape = batch_shape + self._source.components + points_shape
         if out is None:
-            require_memory(math.prod(shape) * self.dtype.itemsize, f"an array of shape {shape}")
+            remedy = "use a smaller shape"
+            if math.prod(batch_shape) > 1:
+                remedy += ", or fewer fields at a time"
+            if self.dtype != np.float32:
+                remedy += ", or dtype float32"
+            size = math.prod(shape) * self.dtype.itemsize
+            require_memory(size, f"an array of shape {shape}", remedy)
         return transforms.output(out, shape, self.dtype)
 
     def _fill(self, first: int, out: Array) -> None:

@@ -31,6 +31,8 @@ from grf._space.grid import Grid, longest_axis
 # By default a torus may have this many points, or four times those of the smallest.
 _DEFAULT_MOST_POINTS = 2**25
 _BYTES_PER_POINT = 24
+# Those bytes are the same for any precision and any number of fields.
+_LESS_MEMORY = "use a smaller shape"
 # Below this share of the variance, a covariance is rounding error.
 _NEGLIGIBLE = 1e-14
 # A spectrum cut off at Nyquist has a covariance with a slow tail, so padding cannot reach 1e-8.
@@ -66,7 +68,9 @@ class _SortedTerms:
 
     def eigenvalues(self, torus: Grid, zero_mean: bool) -> Array:
         """The eigenvalues of their sum, some of which may be negative."""
-        require_memory(_BYTES_PER_POINT * torus.size, f"a sampler on {torus.shape} points")
+        require_memory(
+            _BYTES_PER_POINT * torus.size, f"a sampler on {torus.shape} points", _LESS_MEMORY
+        )
         with np.errstate(all="ignore"):
             parts = [from_spectrum(term, torus, zero_mean) for term in self.by_spectrum]
             parts += [from_covariance(term, torus) for term in self.by_covariance]
@@ -170,7 +174,9 @@ def _sort_terms(settings: SamplerSettings) -> _SortedTerms:
         elif has_covariance(term) and (prefers_covariance or not has_spectrum(term)):
             terms.by_covariance.append(term)
         elif settings.exact and not isinstance(term, White):
-            raise ValueError(f"exact needs a covariance, but {term!r} has a spectrum alone")
+            raise ValueError(
+                f"exact needs a covariance, but {term!r} has a spectrum alone: turn exact off"
+            )
         else:
             terms.by_spectrum.append(term)
     return terms
@@ -221,7 +227,9 @@ def _growing_tori(
 def _longest_correlated_lags(terms: Sequence[Model], grid: Grid) -> list[int]:
     """For each axis, the longest lag in the box, in cells, whose covariance is not negligible."""
     orthants = 1 if all(map(is_even, terms)) else 2**grid.ndim
-    require_memory(_BYTES_PER_POINT * grid.size * orthants, f"a sampler on {grid.shape}")
+    require_memory(
+        _BYTES_PER_POINT * grid.size * orthants, f"a sampler on {grid.shape}", _LESS_MEMORY
+    )
     lags = _lags_below(terms, grid.shape)
     return [
         int(np.abs(lag[correlation > _NEGLIGIBLE]).max(initial=0))
@@ -305,6 +313,8 @@ def _no_embedding(
     if is_padded:
         cause = f"padding to {largest.shape} points still changes the covariance of {model!r}"
         remedy = "Raise max_embedding, use a periodic boundary"
+        if settings.max_embedding is None and math.isinf(model.point_variance(grid.ndim)):
+            remedy = "Its variance is infinite: cut off its longest waves, use a periodic boundary"
     elif is_open(grid):
         cause = (
             f"{model!r} has no valid embedding up to {largest.shape} points: clipping its negative "

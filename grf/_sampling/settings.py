@@ -2,11 +2,12 @@
 
 import secrets
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from grf._inputs.values import choice, flag, integer, number
+from grf._inputs.values import choice, flag, integer, number, plain
 from grf._kernels.machine import available_threads
 from grf._models.model import Model
 from grf._sampling.algorithms import METHODS
@@ -53,6 +54,7 @@ def checked_settings(
     """The settings that a user's arguments ask for."""
     if unknown:
         raise TypeError(f"a sampler has no option {min(unknown)!r}")
+    model = cast("Model", plain(model))  # a DataArray times a model holds the product
     if not isinstance(grid, Grid) or not isinstance(model, Model):
         raise TypeError(
             "Sampler takes a grf.Grid and then a model, such as grf.Matern(...) or "
@@ -92,7 +94,7 @@ def _require_constant_mode(grid: Grid) -> None:
 
 def _checked_dtype(dtype: DTypeLike) -> np.dtype[np.floating]:
     try:
-        name = np.dtype(dtype).name
+        name = np.dtype(cast("DTypeLike", plain(dtype))).name
     except (TypeError, ValueError):
         name = str(dtype)
     return np.dtype(choice("dtype", name, ("float64", "float32")))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from grf._inputs import labelled
 from grf._inputs.named_axes import DataArray, align, axis_names
-from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis
+from grf._inputs.values import Array, choice, integer, is_sequence, number, per_axis, plain
 from grf._kernels.threads import fork_safe_lock
 from grf._space.bases import BASES, bases_of, line_basis, spectral_dtype
 from grf._space.data_coordinates import at_grid_points
@@ -155,7 +155,9 @@ class Grid:
         >>> Grid(4).forward([1.0, 1.0, 1.0, 1.0]).real
         array([2., 0., 0.])
         """
-        return transform_of(self).forward(real_fields("fields", fields, self.shape), out, threads)
+        fields = at_grid_points(fields, bases_of(self), may_roll=True)
+        values = real_fields("fields", fields, self.shape)
+        return transform_of(self).forward(values, out, _thread_count(threads))
 
     def inverse(
         self,
@@ -178,10 +180,12 @@ class Grid:
         """
         values = labelled.complete("coefficients", coefficients, self.ndim)
         _require_ending("coefficients", values, self.spectral_shape)
+        if values.dtype.kind != "c":
+            values = labelled.real_array("coefficients", values)
         single = values.dtype in (np.float32, np.complex64)
         dtype = spectral_dtype(self, np.dtype(np.float32 if single else np.float64))
         values = values.astype(dtype, order="C", casting="same_kind", copy=not overwrite)
-        return transform_of(self).inverse(values, out, threads)
+        return transform_of(self).inverse(values, out, _thread_count(threads))
 
     def derivative(self, fields: ArrayLike, axis: int | str, *, order: int = 1) -> Array:
         """The derivative of the fields' Fourier, cosine or sine series, at the grid's points.
@@ -204,7 +208,7 @@ class Grid:
         array([ 1.,  0., -1.,  0.])
         """
         names = axis_names(self.ndim)
-        if isinstance(axis, str):
+        if isinstance(plain(axis), str):
             axis = names.index(choice("axis", axis, names))
         axis = integer("axis", axis, below=self.ndim)
         order = integer("order", order, least=1)
@@ -271,11 +275,16 @@ class Grid:
         return labelled.unlabel(data)
 
 
+def _thread_count(threads: int) -> int:
+    """A user's number of threads. A plain int passes at once, since time loops come here."""
+    return threads if type(threads) is int else integer("threads", threads)
+
+
 def _batch_names(given: str | Sequence[str] | None, count: int, axes: Sequence[str]) -> list[str]:
     """The names of `count` batch axes: those that the user gave, checked, or else the defaults."""
     if given is None:
         return ["sample"] if count == 1 else [f"sample_{axis}" for axis in range(count)]
-    names = list(given) if is_sequence(given) else [given]
+    names = [plain(name) for name in (given if is_sequence(given) else [given])]
     usable = {name for name in names if isinstance(name, str) and name and name not in axes}
     if not len(usable) == len(names) == count:
         raise ValueError(

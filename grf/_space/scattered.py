@@ -28,21 +28,22 @@ def locate(
     """
     given = _with_coordinates_last(grid, _coordinates(grid, points))
     rows = given.reshape(-1, grid.ndim)
-    slacks = rounding_in_cells(grid, np.float32 if given.dtype == np.float32 else np.float64)
+    are_single = _single_precision_axes(points, given)
     cells = np.empty((grid.ndim, len(rows)))
     for axis, basis in enumerate(bases_of(grid)):
         along = cells[axis]
+        slack = rounding_in_cells(grid, np.float32 if are_single[axis] else np.float64)[axis]
         with np.errstate(all="ignore"):
             np.subtract(rows[:, axis], basis.origin, out=along, dtype=float)
             along *= basis.size / basis.length
-            if given.dtype == np.float32 and is_open(grid):
-                _snap_to_grid_points(along, rows[:, axis], basis, slacks[axis])
+            if are_single[axis] and is_open(grid):
+                _snap_to_grid_points(along, rows[:, axis], basis, slack)
         if along.min(initial=0) >= 0 and along.max(initial=0) <= basis.size:
             continue
         is_finite = np.isfinite(along)
         if not is_finite.all():
             raise ValueError(f"points must be finite, but {_describe_first(rows, ~is_finite)}")
-        is_outside = (along < -slacks[axis]) | (along > basis.size + slacks[axis])
+        is_outside = (along < -slack) | (along > basis.size + slack)
         if basis.wraps:
             is_distant = (along < -basis.size) | (along > 2 * basis.size)
             if are_data and is_distant.any():
@@ -93,6 +94,21 @@ def _coordinates(grid: Grid, points: ArrayLike) -> Array:
             stacklevel=4,
         )
     return coordinates
+
+
+def _single_precision_axes(points: object, given: Array) -> list[bool]:
+    """For each axis, whether the user held its coordinates in float32.
+
+    An array has one precision, but a table has one for each column.
+    """
+    ndim = given.shape[-1]
+    dtypes: list[object] = [given.dtype] * ndim
+    if hasattr(points, "columns") and hasattr(points, "dtypes"):
+        dtypes = list(points.dtypes)
+    elif isinstance(points, list | tuple) and len(points) == ndim:
+        is_named = all(isinstance(getattr(column, "name", None), str) for column in points)
+        dtypes = [column.dtype for column in points] if is_named else dtypes
+    return [str(dtype).lower() == "float32" for dtype in dtypes]
 
 
 def _snap_to_grid_points(cells: Array, coordinates: Array, basis: Basis, slack: float) -> None:

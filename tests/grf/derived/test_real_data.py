@@ -16,9 +16,13 @@ POINTS = np.stack([along[i] for along, i in zip(GRID.coordinates, NODES, strict=
 VALUES = SAMPLER.at(3)[NODES]
 
 
-def test_single_precision_finds_the_nugget_of_its_node():
+MIXED = pd.DataFrame(POINTS, columns=["x", "y"]).astype({"y": "f4"})
+
+
+@pytest.mark.parametrize("points", [POINTS.astype("f4"), MIXED, (MIXED.x, MIXED.y)])
+def test_single_precision_finds_the_nugget_of_its_node(points):
     sampler = grf.Sampler(GRID, grf.Exponential(0.1) + grf.White(GRID.cell_volume), seed=0)
-    known = sampler.condition(POINTS.astype("f4"), VALUES)
+    known = sampler.condition(points, VALUES)
     np.testing.assert_allclose(known.sample()[NODES], VALUES, atol=1e-6)
 
 
@@ -71,7 +75,19 @@ def test_tabulated_quantiles_are_those_of_scipy():
     marginal = stats.exponnorm(2.0)
     scores = SAMPLER.at(0)[0] / SAMPLER.variance**0.5
     field = SAMPLER.transform(marginal).at(0)
-    np.testing.assert_allclose(field[0], marginal.ppf(special.ndtr(scores)), atol=1e-8)
+    np.testing.assert_allclose(field[0], marginal.ppf(special.ndtr(scores)), 0, atol=1e-11)
+
+
+def test_the_table_of_quantiles_is_right_beside_a_kink():
+    class Triangle(stats.rv_continuous):
+        def _pdf(self, x):
+            return np.where(x < 0.3, 2 * x / 0.3, 2 * (1 - x) / 0.7)
+
+        def _cdf(self, x):
+            return np.where(x < 0.3, x**2 / 0.3, 1 - (1 - x) ** 2 / 0.7)
+
+    field = SAMPLER.transform(Triangle(a=0, b=1)).at(0)
+    np.testing.assert_allclose(field, SAMPLER.transform(stats.triang(0.3)).at(0), 0, atol=1e-11)
 
 
 def test_matched_fields_take_their_own_values():

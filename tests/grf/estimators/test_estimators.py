@@ -5,6 +5,7 @@ from hypothesis import given
 from strategies import CLOSED, grids
 
 import grf
+from grf._space.bases import BASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -78,3 +79,24 @@ def test_the_estimate_returns_the_function_in_its_own_convention(convention):
 def test_unusable_fields_are_refused(estimator, fields, message):
     with pytest.raises(ValueError, match=message):
         estimator(fields, grf.Grid((4, 3)))
+
+
+@pytest.mark.parametrize("boundary", BASES)
+def test_correlated_fields_have_no_standard_error_and_independent_ones_keep_theirs(boundary):
+    grid = grf.Grid((12, 12), boundary=boundary)
+    sampler = grf.Sampler(grid, grf.Exponential(0.2), seed=0)
+    snapshots = sampler.evolve(correlation_time=10, dt=1).sample(12)
+    independent = sampler.sample(12)
+    by_time_and_member = snapshots[:, np.newaxis] + 0.1 * sampler.sample(36).reshape(12, 3, 12, 12)
+    for fields in (snapshots, 1e9 + snapshots, by_time_and_member, independent[[0, 0, 0]]):
+        assert np.isnan(grf.power_spectrum(fields, grid).stderr).all()
+    for fields in (independent, independent + 300 * snapshots[0], np.exp(independent)):
+        assert np.isfinite(grf.power_spectrum(fields, grid).stderr).all()
+
+
+def test_short_waves_that_forget_at_once_keep_their_standard_error():
+    sampler = grf.Sampler(grf.Grid((16, 16)), grf.White(), seed=0)
+    fields = sampler.evolve(lambda p: np.where(p < 2.5, 20, 0), dt=1).sample(60)
+    estimate = grf.power_spectrum(fields, sampler.grid)
+    assert np.isnan(estimate.stderr[:3]).all()
+    assert (np.abs(estimate.power - 1) < 4 * estimate.stderr)[3:10].all()

@@ -18,7 +18,7 @@ USES = [
 @pytest.mark.parametrize("use", USES)
 @pytest.mark.parametrize(("x", "y"), [("x", "y"), ("X", "Y"), ("lon", "lat"), ("y", "z")])
 def test_dimensions_count_by_name_and_direction(use, x, y):
-    fields = xr.DataArray(VALUES, {y: np.arange(6)}, ("sample", x, y))
+    fields = xr.DataArray(VALUES, {y: GRID.coordinates[1]}, ("sample", x, y))
     turned = fields.transpose(y, "sample", x)[::-1]
     for given in turned, [turned[:, i] for i in range(3)], xr.DataArray(VALUES):
         np.testing.assert_allclose(use(given), use(VALUES), atol=1e-13)

@@ -23,3 +23,15 @@ def test_other_coordinates_are_told_their_grid(boundary):
     length, origin = map(float, re.findall(r"=([\d.]+)", str(caught[0].message)))
     fitting = grf.Grid(8, length, origin, boundary)
     np.testing.assert_allclose(fitting.label(data).x, data.x)
+
+
+def test_the_transform_and_the_estimators_heed_coordinates():
+    grid = grf.Grid(8, 8)
+    field = grid.label(np.arange(8.0) ** 2)
+    np.testing.assert_allclose(grid.forward(field.roll(x=3, roll_coords=True)), grid.forward(field))
+    shifted = field.roll(x=3).assign_coords(x=np.arange(-3, 5))
+    np.testing.assert_allclose(grid.forward(shifted), grid.forward(field.values))
+    for use in (grf.power_spectrum, grf.empirical_covariance, lambda data, on: on.forward(data)):
+        with pytest.warns(UserWarning, match="length=8 and origin=0") as caught:
+            use(field, grf.Grid(8))
+        assert caught[0].filename == __file__
