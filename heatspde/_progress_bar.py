@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from grf._inputs.values import plain
 from heatspde._errors import InputError, quoted
 
 _WIDEST_BAR = 40
@@ -114,11 +115,12 @@ def _write(text: str) -> None:
 @contextlib.contextmanager
 def reporting(progress: object) -> Iterator[Callable[[float], object] | None]:
     """The function to tell of some work's progress, from what the user gave as `progress`."""
+    given = plain(progress)
     if progress is None or callable(progress):
         yield progress
-    elif progress is False:
+    elif given is False:
         yield None
-    elif progress is True:
+    elif given is True:
         bar = ProgressBar()
         try:
             yield bar.update

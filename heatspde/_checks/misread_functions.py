@@ -1,5 +1,6 @@
 """Python functions that a step would call, or differentiate, otherwise than their author meant."""
 
+import contextlib
 import functools
 import inspect
 import sys
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from heatspde._checks.trial_states import Placement, differ, placements
 from heatspde._config.term_values import Trial
 from heatspde._expressions.python_function import PythonFunction
 from heatspde._numerics.equation import FieldEquation
@@ -66,15 +68,10 @@ def _not_pointwise(
     problem: Problem, key: str, amplitude: PythonFunction, state: State
 ) -> Iterator[str]:
     equation = problem.equation
-    fields = [field for name, field in state.items() if name in amplitude.variables]
-    levels = [float(level) for field in fields for level in (field.mean(), np.abs(field).max())]
-    if not levels:
+    if not amplitude.variables & set(state):
         return
     ramp = Trial.on(equation.padded(problem.grid), amplitude.scope.fields)
-    # A function may be flat near zero, so it is also tried where the run starts. The ramp's values
-    # are about a half.
-    scales = {1.0, *(2 * level for level in levels if level)}
-    if not all(_is_pointwise(key, amplitude, ramp, scale) for scale in scales):
+    if any(_looks_around(key, amplitude, ramp, place) for place in placements(problem, state)):
         correction = "Stratonovich" if equation.stratonovich else "Milstein"
         names = " or ".join(name for name in state if name in amplitude.variables)
         yield (
@@ -84,13 +81,15 @@ def _not_pointwise(
         )
 
 
-def _is_pointwise(key: str, amplitude: PythonFunction, ramp: Trial, scale: float) -> bool:
-    """Whether moving the state at half of the points leaves the amplitude at the others alone."""
+def _looks_around(key: str, amplitude: PythonFunction, ramp: Trial, place: Placement) -> bool:
+    """Whether moving the state at half of the points changes the amplitude at the others."""
     shuffled = np.random.default_rng(0).permutation(ramp.grid.size).reshape(ramp.shape)
     half = shuffled % 2 == 0
-    for moved in (half, ~half):
-        before = ramp.mapped(scale=scale).evaluate(key, amplitude)
-        after = ramp.mapped(scale=scale, shift=_SHIFT * moved).evaluate(key, amplitude)
-        if not np.allclose(after[~moved], before[~moved], rtol=1e-9, atol=0, equal_nan=True):
-            return False
-    return True
+    trial = place(ramp)
+    with contextlib.suppress(Exception):  # the function need only be defined where the run goes
+        before = trial.evaluate(key, amplitude)
+        for moved in (half, ~half):
+            after = place(ramp.mapped(shift=_SHIFT * moved)).evaluate(key, amplitude)
+            if differ(before[~moved], after[~moved], trial):
+                return True
+    return False

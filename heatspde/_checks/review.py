@@ -54,9 +54,9 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
     with np.errstate(all="ignore"):
         input_checks.require_fitting_inputs(config, problem)
         conduction.require_sound_coefficients(problem, config.members or 1)
-        require_usable_terms(problem)
-        time_step.require_solvable(problem)
         state = start.fields(_FIRST_MEMBER)
+        require_usable_terms(problem, state)
+        time_step.require_solvable(problem)
         conduction.require_stable_walls(problem, state)
         for name, sampler in start.samplers.items():
             if name not in config.red_noises:
@@ -81,7 +81,7 @@ def _doubts_of_the_run(
     yield from misread_functions.misread_as_pointwise(problem, state)
     yield from time_step.unstable_step(problem, state)
     yield from time_step.inexact_local_noise(problem)
-    yield from walls.terms_cut_off(problem)
+    yield from walls.terms_cut_off(problem, state)
     yield from conduction.walls_that_feed_back(problem, state)
     yield from conduction.too_much_contrast(problem)
     yield from limits.missing_limits(problem)

@@ -6,6 +6,7 @@ import numpy as np
 
 import grf
 from grf._space.bases import WallBasis, walls_of
+from heatspde._checks.trial_states import ANY_TIME, spread_of
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.functions import Numbers
 from heatspde._expressions.operators import Operator
@@ -22,8 +23,8 @@ _CELLS = 4
 _ROUNDING = 1e-6
 # A field may miss its wall by this many roundings of the wall's value.
 _ROUNDINGS = 10
-# A time within the run, as a share of it, at which no simple formula happens to vanish.
-_ANY_TIME = 0.37
+# A term that vanishes with the fields is compared with its value at this share of their size.
+_SMALL_FIELD = 1e-3
 
 
 def contradicted_walls(problem: Problem, state: State) -> Iterator[str]:
@@ -78,16 +79,18 @@ def _root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def terms_cut_off(problem: Problem) -> Iterator[str]:
+def terms_cut_off(problem: Problem, state: State) -> Iterator[str]:
     """The first term that is differentiated as a sine series, but does not vanish at its walls."""
     for field in problem.equation.fields:
-        yield from _terms_cut_off_in(problem, field)
+        yield from _terms_cut_off_in(problem, field, state)
 
 
-def _terms_cut_off_in(problem: Problem, field: FieldEquation) -> Iterator[str]:
+def _terms_cut_off_in(problem: Problem, field: FieldEquation, state: State) -> Iterator[str]:
     for outer, tree in field.drift.items():
         for axis, basis in walls_of(field.grid).items():
-            if _is_even_derivative(outer, axis) and _is_nonzero_at_wall(tree, problem, axis, basis):
+            if not _is_even_derivative(outer, axis):
+                continue
+            if _is_nonzero_at_wall(tree, problem, state, axis, basis):
                 yield (
                     f"{field.table}.reaction: a second derivative around a whole term takes that "
                     f"term as zero at the Dirichlet walls of {AXES[axis]}, but it is not, so the "
@@ -103,18 +106,24 @@ def _is_even_derivative(operator: Operator, axis: int) -> bool:
     return differentiates and not operator.odd[axis]
 
 
-def _is_nonzero_at_wall(tree: Node, problem: Problem, axis: int, basis: WallBasis) -> bool:
+def _is_nonzero_at_wall(
+    tree: Node, problem: Problem, state: State, axis: int, basis: WallBasis
+) -> bool:
     """Whether a pointwise term differs from zero at a wall that holds the fields at zero."""
     places = _holding_walls(basis).values()
     if not places:
         return False
-    values: dict[Leaf, Numbers] = {"t": _ANY_TIME * problem.span}
+    values: dict[Leaf, Numbers] = {"t": ANY_TIME * problem.span}
     for name, coordinates in positions(problem.grid).items():
         values[name] = coordinates
-    # There a field's derivatives are zero too, but for the odd ones across the wall.
+    near_wall = dict(values)
     for leaf in state_leaves(tree):
-        values[leaf] = np.float64(1 if leaf.operator.odd[axis] else 0)
+        spread = spread_of(problem, problem.equation.field(leaf.field), state)
+        size = np.float64(spread / basis.length**leaf.operator.order)
+        # There a field's derivatives are zero too, but for the odd ones across the wall.
+        values[leaf] = size if leaf.operator.odd[axis] else np.float64(0)
+        near_wall[leaf] = size if leaf.operator.odd[axis] else _SMALL_FIELD * size
     term = Expression(tree)
-    inside = np.abs(term(values)).max()
+    inside = np.nanmax([np.abs(term(values)).max(), np.abs(term(near_wall)).max(), 0])
     at_walls = max(np.abs(term(values | {AXES[axis]: np.float64(x)})).max() for x in places)
     return bool(at_walls > _ROUNDING * inside)

@@ -3,6 +3,7 @@
 import json
 import secrets
 from collections.abc import Mapping
+from dataclasses import replace
 
 from heatspde._config.conflicts import conflicts
 from heatspde._config.documents.document import Document, Source
@@ -76,6 +77,7 @@ def _check(document: Document) -> Config:
     except InputError as error:
         raise document.error(mistakes + mistakes_of(error, "parameters")) from None
     context = Context(parameters, _number_of_axes(document, parameters), field_names(document))
+    context = replace(context, middle=_middle_of_the_box(document, context))
     if displaced := list(displaced_by_fields(document)):
         raise document.error(mistakes + displaced)
     try:
@@ -104,6 +106,15 @@ def _number_of_axes(document: Document, parameters: Parameters) -> int | None:
         return len(read_shape(grid.get("shape", GridSection().shape), Context(parameters)))
     except InputError:
         return None
+
+
+def _middle_of_the_box(document: Document, context: Context) -> tuple[float, ...]:
+    """Its coordinates, or none if [grid] has a mistake."""
+    try:
+        grid = GridSection.read(document.tables.get("grid", {}), context).build()
+    except ValueError:
+        return ()
+    return tuple(low + side / 2 for low, side in zip(grid.origin, grid.length, strict=True))
 
 
 def _warn_of_unused_overrides(document: Document, parameters: Parameters) -> None:

@@ -4,6 +4,7 @@ import os
 import threading
 import uuid
 from collections import OrderedDict
+from dataclasses import replace
 from functools import cached_property
 
 from heatspde import _version
@@ -11,7 +12,7 @@ from heatspde._config import build
 from heatspde._config.schema import Config
 from heatspde._errors import RunError
 from heatspde._numerics.measuring.meter import Meter
-from heatspde._numerics.problem import Problem
+from heatspde._numerics.problem import Problem, Ruin
 
 # The problems that this process has rebuilt, by their tokens, the most recently used last.
 _BUILT: OrderedDict[str, Problem] = OrderedDict()
@@ -28,11 +29,11 @@ if hasattr(os, "register_at_fork"):  # the thread that holds the lock is not in 
     os.register_at_fork(after_in_child=_replace_lock)
 
 
-def _built_once(token: str, config: Config) -> Problem:
+def _built_once(token: str, config: Config, foreseen: Ruin | None) -> Problem:
     """The problem of a config, shared by all the tasks here that come with the same token."""
     with _BUILDING:
         if token not in _BUILT:
-            _BUILT[token] = build.problem(config, threads=1)
+            _BUILT[token] = replace(build.problem(config, threads=1), foreseen=foreseen)
             if len(_BUILT) > _MOST_KEPT:
                 _BUILT.popitem(last=False)
         _BUILT.move_to_end(token)
@@ -42,14 +43,15 @@ def _built_once(token: str, config: Config) -> Problem:
 class PortableProblem:
     """A problem that is cheap to send with every task.
 
-    In its own process it simply holds the problem. Pickling keeps only the config, from which a
-    worker builds the problem again, to run on one thread.
+    In its own process it simply holds the problem. Pickling keeps only the config and what the
+    checks foresaw, from which a worker builds the problem again, to run on one thread.
     """
 
     def __init__(self, config: Config, problem: Problem) -> None:
         # Tasks bring their own state, and an initial one could be large.
         self._config = config.with_initials(lambda initial: 0.0)
         self._problem: Problem | None = problem
+        self._foreseen = problem.foreseen
         self._token = uuid.uuid4().hex
         self._version = _version.__version__
 
@@ -73,4 +75,4 @@ class PortableProblem:
                 f"a worker has heatspde {_version.__version__}, but the client has "
                 f"{self._version}: install the same version everywhere"
             )
-        return _built_once(self._token, self._config)
+        return _built_once(self._token, self._config, self._foreseen)

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from inspect import Parameter
@@ -32,6 +32,15 @@ _TELLING_LETTERS = "utxyzr"
 _RELATIVE_STEP = 6e-6
 # Near zero, that step is relative to this share of the member's largest value instead.
 _SMALLEST_SHARE = 1e-3
+# A member whose range is a smaller share of its values has an offset, which says nothing of the
+# scale on which the function varies. Shorter steps are then tried, down to about the rounding.
+_OFFSET_SHARE = 0.1
+_SHORTENING = 7.3  # no power of two, with which the roundings of two steps would agree
+_MOST_SHORTENINGS = 10
+# The slopes from two steps may be trusted if they differ by less than the first of these shares,
+# and need no improving below the second.
+_PLAUSIBLE = 1e-2
+_SETTLED = 1e-7
 
 
 def derivative_named(name: str, scope: Scope) -> StateLeaf | None:
@@ -179,15 +188,49 @@ class NumericalDerivative:
     def value(self, *arguments: Numbers) -> Array:
         """The derivative's value for the function's own arguments."""
         centre = np.asarray(arguments[self.position], np.float64)
+        largest = _largest_by_member(centre)
+        smallest = _SMALLEST_SHARE * np.where(largest > 0, largest, 1)
+        step = _RELATIVE_STEP * np.maximum(np.abs(centre), smallest)
+        ranges = np.ptp(centre, axis=tuple(range(1, centre.ndim)), keepdims=True)
+        has_offset = ranges < _OFFSET_SHARE * largest
+        if has_offset.any():
+            return self._by_shortening(arguments, step, has_offset)
+        return self._difference(arguments, step)
+
+    def _by_shortening(self, arguments: Sequence[Numbers], step: Array, members: Array) -> Array:
+        """The slope from the step at which a shorter one changes it least, for those `members`.
+
+        A step that is too long misses the function's curves, and one too short shows its rounding.
+        """
+        slope = self._difference(arguments, step)
+        best = slope
+        least_change = np.full(members.shape, _PLAUSIBLE)
+        is_searching = members
+        for _ in range(_MOST_SHORTENINGS):
+            step = step / _SHORTENING
+            finer = self._difference(arguments, step)
+            with np.errstate(all="ignore"):  # a slope of 0 may only have stepped over a peak
+                change = _largest_by_member(finer - slope) / _largest_by_member(finer)
+            improves = is_searching & (change < least_change)
+            best = np.where(improves, slope, best)
+            least_change = np.where(improves, change, least_change)
+            is_rounding = ~improves & (least_change < _PLAUSIBLE)
+            is_searching = is_searching & ~is_rounding & (least_change > _SETTLED)
+            if not is_searching.any():
+                break
+            slope = finer
+        return best
+
+    def _difference(self, arguments: Sequence[Numbers], step: Array) -> Array:
+        """The slope between the function's values a step to either side."""
+        centre = np.asarray(arguments[self.position], np.float64)
 
         def value_at(moved: Array) -> Array:
             changed = list(arguments)
             changed[self.position] = moved
             return self.function.value(*changed)
 
-        largest = np.abs(centre).max(axis=tuple(range(1, centre.ndim)), keepdims=True)
-        smallest = _SMALLEST_SHARE * np.where(largest > 0, largest, 1)
-        step = _RELATIVE_STEP * np.maximum(np.abs(centre), smallest)
+        step = (centre + step) - centre  # as the sum rounds it
         above = value_at(centre + step)
         below = value_at(centre - step)
         slope = (above - below) / (2 * step)
@@ -200,6 +243,11 @@ class NumericalDerivative:
     def partial(self, position: int) -> "NumericalDerivative":
         """The derivative of this derivative, by one argument."""
         return NumericalDerivative(self, position)
+
+
+def _largest_by_member(values: Array) -> Array:
+    """The largest size among each member's values, in a shape that broadcasts to them."""
+    return np.asarray(np.abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True))
 
 
 def _parameters_of(function: UserFunction) -> list[Parameter] | None:

@@ -12,7 +12,6 @@ from heatspde._expressions.splitting import pointwise
 from heatspde._expressions.tree import Node, StateLeaf, leaves, with_media_of
 
 REDUCTIONS = ("mean", "var", "integral", "min", "max", "at", "flux")
-_HOW = 'Reduce it with mean, var, integral, min, max or at, as in "mean(u^2)"'
 
 
 class Reduction(NamedTuple):
@@ -53,7 +52,10 @@ class Measure:
         tree = parser.parse(text)
         unreduced = leaves(tree) - {"t", *parser.names.values()}
         if unreduced or not parser.names:
-            raise InputError(f"{quoted(text)} does not reduce the field to a number. {_HOW}")
+            raise InputError(
+                f"{quoted(text)} does not reduce the field to a number. Reduce it with mean, var, "
+                f'integral, min, max or at, as in "mean({scope.fields[0]}^2)"'
+            )
         reductions = {name: reduction for reduction, name in parser.names.items()}
         return cls(pointwise(tree), reductions)
 
@@ -91,15 +93,17 @@ class _MeasureParser(Parser):
             return self._flux(arguments)
         if kind != "at":
             if len(arguments) != 1:
-                raise InputError(f"must give {kind} one field, as in {kind}(u)")
+                raise InputError(
+                    f"must give {kind} one field, as in {kind}({self.scope.fields[0]})"
+                )
             return Reduction(kind, pointwise(arguments[0]))
         axes = self.scope.axes
         point = tuple(value for value in arguments[1:] if isinstance(value, float))
         if len(arguments) != 1 + len(axes) or len(point) != len(axes):
-            example = ", ".join("0.5" for _ in axes)
+            example = ", ".join(f"{place:.12g}" for place in self.scope.middle or [0.5] * len(axes))
             raise InputError(
                 f"must give at a field, and a fixed number for each of {', '.join(axes)}, "
-                f"as in at(u, {example})"
+                f"as in at({self.scope.fields[0]}, {example})"
             )
         return Reduction(kind, pointwise(arguments[0]), point)
 

@@ -32,6 +32,8 @@ class Scope:
     inputs: Mapping[str, Node] = field(default_factory=dict)
     #: The config's fields on which this key may not depend.
     withheld_fields: tuple[str, ...] = ()
+    #: The middle of the box, for examples in messages. It is empty if it is unknown.
+    middle: tuple[float, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
+from grf._inputs.values import is_sequence, plain
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, as_text, suffix
 from heatspde._files.own.reader import Data, opened
@@ -89,7 +90,9 @@ def plot(
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('x', 't')
     """
-    request = _PlotRequest(time, member, series, read_scale_options(cmap, vmin, vmax), ax)
+    request = _PlotRequest(
+        time, member, _as_plain(series), read_scale_options(cmap, vmin, vmax), ax
+    )
     if isinstance(data, str | os.PathLike) and os.path.isdir(as_text(data)):
         # A sweep's folder is read file by file, since its runs need not fit into one dataset.
         path = _checked_output(output, force)
@@ -108,6 +111,11 @@ def plot(
     if path:
         write_bytes(path, encode_still(figure, suffix(path)), force)
     return figure if ax is None else ax
+
+
+def _as_plain(series: object) -> object:
+    """The argument `series` in Python's own types, whichever library held it."""
+    return [plain(name) for name in series] if is_sequence(series) else plain(series)
 
 
 def _checked_output(output: PathLike | None, force: bool) -> str | None:

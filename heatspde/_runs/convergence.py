@@ -35,6 +35,7 @@ from heatspde._numerics.measuring.meter import Meter
 from heatspde._numerics.measuring.refinement import compare, compare_numbers, errors
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space.lifting import interpolate
+from heatspde._numerics.step.schemes import SCHEMES
 from heatspde._numerics.stepper import advance
 from heatspde._numerics.timeline import MAX_STEPS
 from heatspde._types import Array, State, Tick
@@ -354,8 +355,8 @@ def _warn_of_poor_order(results: Mapping[str, Array], config: Config, refine: st
             "the levels hardly approach each other, so their errors say little. The initial state "
             "or the noise may be too rough to have a limit, or the levels still too coarse"
         )
-        if refine == "space" and config.time.scheme == "crank-nicolson":
-            text += ". With crank-nicolson, short waves also ring unless dt is smaller"
+        if refine == "space" and SCHEMES[config.time.scheme].rings:
+            text += f". With {config.time.scheme}, short waves also ring unless dt is smaller"
         warn(text)
 
 

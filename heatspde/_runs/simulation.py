@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import grf
+from grf._space.bases import bases_of
+from grf._space.data_coordinates import at_grid_points
 from heatspde._checks.input_checks import require_covered, tables_of
 from heatspde._checks.review import review
 from heatspde._config.documents.document import Source
@@ -247,7 +249,7 @@ class Simulation:
     def _checked(self, name: str, given: ArrayLike, shape: tuple[int, ...]) -> Array:
         """A user's array as a copy in the run's dtype, once it is known to be of use."""
         try:
-            array = self.grid.unlabel(given)
+            array = self.grid.unlabel(at_grid_points(given, bases_of(self.grid), may_roll=True))
         except (TypeError, ValueError) as error:
             raise InputError(f"{name}: {error}") from None
         if array.dtype.kind not in "fiu" or array.shape != shape:

@@ -1,7 +1,8 @@
 """The normal form of a document's tables, in which there is one way to write each thing.
 
 Each key is in its one spelling, a dotted key has become nested tables, and each path starts from
-the working folder. The values are otherwise as the user gave them.
+the working folder. A single value is out of the array that held it. The values are otherwise as the
+user gave them.
 """
 
 import contextlib
@@ -9,6 +10,7 @@ import os
 from collections.abc import Mapping
 from functools import partial
 
+from grf._inputs.values import plain
 from heatspde._config.inputs.input_keys import names_input_file
 from heatspde._config.keys.initial_condition import is_array, names_state_file
 from heatspde._config.keys.model_tables import as_model_table, model_name
@@ -26,6 +28,7 @@ def normalise(value: object, keys: tuple[str, ...], folder: str, log: MistakeLog
     if len(keys) > _MAX_NESTING:
         log.add(keys, "is nested too deeply")
         return None
+    value = plain(value)
     if isinstance(value, list):
         return [
             normalise(entry, (*keys, str(position)), folder, log)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -104,6 +104,8 @@ def read_initial(value: object, context: Context) -> InitialCondition:
     value = plain(value)
     if is_array(value):
         return value
+    if hasattr(value, "to_numpy"):
+        return _from_pandas(value)
     if names_state_file(value) or isinstance(value, os.PathLike):
         return read_initial_file({"file": value}, context)
     if read_placeholder(value) or not isinstance(value, Mapping | grf.Model):
@@ -112,6 +114,18 @@ def read_initial(value: object, context: Context) -> InitialCondition:
     if "model" in entries:
         return _read_random(entries, context)
     return read_initial_file(entries, context)
+
+
+def _from_pandas(table: Any) -> InitialArray:
+    """A Series or DataFrame as an array. Labels that are named, or are floats, are coordinates."""
+    labels = getattr(table, "axes", [])
+    are_coordinates = [any(axis.names) or axis.dtype.kind == "f" for axis in labels]
+    if not (labels and all(are_coordinates)):
+        return grf.Grid.unlabel(table)
+    import xarray as xr
+
+    array: xr.DataArray = table.to_xarray() if table.ndim == 1 else xr.DataArray(table)
+    return array.copy(data=grf.Grid.unlabel(array))
 
 
 def _read_random(entries: Mapping[str, object], context: Context) -> InitialRandom:

@@ -28,6 +28,8 @@ class Context:
     volume: float = 1.0
     #: What the name of each input stands for.
     inputs: Mapping[str, Node] = field(default_factory=dict)
+    #: The middle of the box, for examples in messages. It is empty if it is unknown.
+    middle: tuple[float, ...] = ()
 
     def inside(self, key: str) -> Self:
         """The context of one entry of the table that is being read."""
@@ -59,7 +61,14 @@ class Context:
         variables = tuple(name for name in names if name not in self.field_names)
         withheld = tuple(name for name in self.field_names if name not in names)
         return Scope(
-            variables, fields, self.parameters, self.in_config, self.volume, self.inputs, withheld
+            variables,
+            fields,
+            self.parameters,
+            self.in_config,
+            self.volume,
+            self.inputs,
+            withheld,
+            self.middle,
         )
 
     def expression(self, text: str, variables: Sequence[str]) -> Expression:

@@ -133,8 +133,8 @@ def moment(value: object, context: Context) -> float | str:
 def flag(value: object, context: Context) -> bool:
     """True or false, also as a word such as "yes" or "off"."""
     value = plain(value)
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
+    if isinstance(value, bool):
+        return value
     if isinstance(value, str) and spell_key(value) in _FLAGS:
         return _FLAGS[spell_key(value)]
     raise InputError(f"must be true or false, not {quoted(value)}")

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 import numpy as np
 
 import grf
+from grf._space.bases import bases_of
+from grf._space.data_coordinates import extent_with_points
 from heatspde._config.keys.initial_condition import InitialFile
 from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted, warn
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 # The main variables of our own files.
 _USUAL_VARIABLES = ("u", "field", "mean")
 _MEMBER_DIMENSIONS = ("member", "sample")
+# A point is the grid's if it is within this share of a cell.
+_CELL_TOLERANCE = 1e-3
 
 _Labelled = TypeVar("_Labelled", "xr.DataArray", "xr.Dataset")
 
@@ -41,12 +45,12 @@ def pick_field(
     """The field that the keys of `given` choose. Messages start with `key`."""
     seed = data.attrs.get("seed") if "heatspde_version" in data.attrs else None
     try:
-        field = _variable(data, given.variable, grid)
+        field = _variable(data, given, grid)
         seed = field.attrs.get("seed", seed)
         axes = [own_spelling(name, field.dims, "dims") for name in given.dims or ()]
         field = selected(field, given.select or {}, axes)
         field = _snapshot(field, given.time, axes)
-        field = _arranged(field, axes, grid)
+        field = _arranged(field, axes, grid, bool(given.file))
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     _compare_coordinates(field, grid, key)
@@ -54,9 +58,10 @@ def pick_field(
 
 
 def _variable(
-    data: "xr.Dataset | xr.DataArray", name: str | None, grid: grf.Grid
+    data: "xr.Dataset | xr.DataArray", given: InitialFile, grid: grf.Grid
 ) -> "xr.DataArray":
-    """The variable of this name. Without a name, the only one that could be meant."""
+    """The variable that is named. Without a name, the only one that could be meant."""
+    name = given.variable
     if not hasattr(data, "data_vars"):  # it is a single variable
         return cast("xr.DataArray", data)
     dataset = cast("xr.Dataset", data)
@@ -67,7 +72,8 @@ def _variable(
     likeliest = [own for own in _USUAL_VARIABLES if own in fields] or fields
     if name is None and len(likeliest) == 1:
         return arrays[likeliest[0]]
-    raise InputError(f"set variable to one of its fields: {', '.join(fields) or 'it has none'}")
+    remedy = "set variable to" if given.file else "pass, as dataset[name],"
+    raise InputError(f"{remedy} one of its fields: {', '.join(fields) or 'it has none'}")
 
 
 def possible_fields(dataset: "xr.Dataset", least_ndim: int) -> list[Hashable]:
@@ -151,8 +157,13 @@ def _squeezed(field: "xr.DataArray", keep: Iterable[Hashable]) -> "xr.DataArray"
     return field.isel(dict.fromkeys(single - set(keep), 0))
 
 
-def _arranged(field: "xr.DataArray", axes: list[Hashable], grid: grf.Grid) -> "xr.DataArray":
-    """The field with the dimensions ([member,] x, y, z). `axes` are those that the user named."""
+def _arranged(
+    field: "xr.DataArray", axes: list[Hashable], grid: grf.Grid, has_keys: bool
+) -> "xr.DataArray":
+    """The field with the dimensions ([member,] x, y, z). `axes` are those that the user named.
+
+    A file `has_keys` such as dims and select, but an object in Python has none.
+    """
     others = [dim for dim in field.dims if dim not in axes]
     members = [dim for dim in others if str(dim).lower() in _MEMBER_DIMENSIONS]
     members = members[:1]  # a second one must be selected, like any other dimension
@@ -164,17 +175,22 @@ def _arranged(field: "xr.DataArray", axes: list[Hashable], grid: grf.Grid) -> "x
     try:
         field = grid.align(field, cast("list[str]", axes) or None)
     except ValueError as error:
-        raise InputError(
-            f"{error} with the shape {grid.shape}. Set dims to the dimensions that are "
-            f"{', '.join(AXES[: grid.ndim])}, in that order, and select a label of any other"
-        ) from None
+        names = ", ".join(AXES[: grid.ndim])
+        remedy = f"Call its axes {names} with .rename, and choose along any other with .sel"
+        if has_keys:
+            remedy = (
+                f"Set dims to the dimensions that are {names}, in that order, and select a label "
+                "of any other"
+            )
+        raise InputError(f"{error} with the shape {grid.shape}. {remedy}") from None
     field = _squeezed(field, keep=[*field.dims[-grid.ndim :], *members])
     if surplus := [dim for dim in field.dims[: -grid.ndim] if dim not in members]:
         example = ", ".join(f"{dim} = …" for dim in surplus)
+        example = f"select = {{ {example} }}" if has_keys else f".sel({example})"
         choices = "; ".join(f"{dim} is {labels.listing(field[dim])}" for dim in surplus)
         raise InputError(
-            "it has more dimensions than the grid: choose a label of each, as in select = "
-            f"{{ {example} }}. Its {choices}"
+            "it has more dimensions than the grid: choose a label of each, as in "
+            f"{example}. Its {choices}"
         )
     return field
 
@@ -183,22 +199,29 @@ def _compare_coordinates(field: "xr.DataArray", grid: grf.Grid, key: str) -> Non
     """Warn of each axis on which the field's points are not the grid's."""
     if field.shape[-grid.ndim :] != grid.shape:  # the caller refuses that
         return
-    axes = zip(field.dims[-grid.ndim :], grid.coordinates, grid.spacing, strict=True)
-    for dim, points, spacing in axes:
+    axes = zip(field.dims[-grid.ndim :], bases_of(grid), grid.spacing, strict=True)
+    for dim, basis, spacing in axes:
         if dim not in field.coords:
             continue
         own = field[dim].values
+        points = basis.points
         if own.dtype.kind in "fiu" and not _are_same_points(own, points, spacing):
+            remedy = "its points are uneven, so interpolate it to the grid's first"
+            if extent := extent_with_points(own, basis, _CELL_TOLERANCE):
+                remedy = (
+                    f"to keep its scale, set grid.origin to {extent.origin:.12g} and grid.length "
+                    f"to {extent.length:.12g} along that axis"
+                )
             warn(
                 f"{key}: its {dim} is not the grid's; the values are taken point by point. It runs "
                 f"from {own[0]:.10g} to {own[-1]:.10g}, and the grid evenly from {points[0]:.10g} "
-                f"to {points[-1]:.10g}: set grid.origin and grid.length to keep its scale"
+                f"to {points[-1]:.10g}: {remedy}"
             )
 
 
 def _are_same_points(own: Array, points: Array, spacing: float) -> bool:
-    """Whether a file's points are within a thousandth of a cell of the grid's, rounding apart."""
-    slack = 1e-3 * spacing
+    """Whether a file's points are the grid's, rounding apart."""
+    slack = _CELL_TOLERANCE * spacing
     if own.dtype.kind == "f":
         rounding = 2 * float(np.spacing(np.abs(own).max()))
         slack += min(rounding, 0.1 * spacing)

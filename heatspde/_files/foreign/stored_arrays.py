@@ -95,7 +95,8 @@ def fit_to_run(
     if has_unexplained_axis or not has_grid_shape:
         raise InputError(
             f"{key}: it has the shape {values.shape}, but grid.shape is {grid.shape}. Make them "
-            f"equal; a leading axis needs the run's {members} member(s), or the key member"
+            f"equal; a leading axis needs the run's {members} member(s), or in a file the key "
+            "member"
         )
     if chosen is not None and chosen not in numbers:
         raise InputError(f"{key}: it has no member {chosen} among its {available}")
@@ -107,7 +108,7 @@ def fit_to_run(
     if 1 < available < members:
         raise InputError(
             f"{key}: it has {available} members for an ensemble of {members}; lower members, or "
-            "set its member to start them all from one"
+            "start them all from one: in a file by the key member, and in Python with .isel"
         )
     if available > members:
         logging.getLogger("heatspde").info(

@@ -30,6 +30,9 @@ from heatspde._types import Array
 #: A function of z = λ·dt, which may be complex or negative.
 Weight = Callable[[Array], Array]
 
+# A z at which nothing of a mode should be left after one step.
+_STIFF = 1e6
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -78,6 +81,11 @@ class Scheme:
     def has_bridge(self) -> bool:
         """Whether any stage needs the second noise."""
         return any(stage.bridge for stage in self.stages)
+
+    @property
+    def rings(self) -> bool:
+        """Whether a mode that should vanish within a step changes its sign instead."""
+        return bool(self.linear_step(np.array(_STIFF)).state < 0)
 
     def linear_step(self, z: Array, explicit: Array | float = 0.0) -> LinearStep:
         """The factors of a step in which dt·f̂ is `explicit`·û, plus dt times a fixed source ŝ."""

@@ -83,8 +83,7 @@ class Canvas:
         axes = list(np.asarray(self._target).flat)
         if len(axes) != count or not all(isinstance(ax, Axes) for ax in axes):
             raise InputError(
-                f"ax: this picture has {count} panels; give that many axes or a figure, or "
-                "choose a time and a member"
+                f"ax: this picture has {count} panels; give that many axes or a figure"
             )
         return axes
 

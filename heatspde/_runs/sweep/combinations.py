@@ -7,8 +7,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from grf._inputs.values import is_real, is_sequence, is_whole, plain
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
@@ -44,8 +42,8 @@ def _as_python(value: object) -> object:
         return list(value)
     if is_real(value):
         return int(value) if is_whole(value) else float(value)
-    if isinstance(value, np.bool_ | np.str_):
-        return value.item()
+    if isinstance(value, bool | str):
+        return value
     raise TypeError
 
 

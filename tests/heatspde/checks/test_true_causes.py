@@ -1,14 +1,22 @@
 """A warning or a blow-up names the true cause, whatever the units."""
 
+import pickle
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from runs import config, run
+from scipy.interpolate import interp1d
 
+import grf
 import heatspde
 from heatspde import BlowUpError, SetupWarning
+from heatspde._config import build
+from heatspde._config.load import load
+from heatspde._execution.portable_problem import PortableProblem
+from heatspde._numerics.problem import Ruin
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 #: Units of length, time and u, and an offset of u in its unit.
@@ -143,3 +151,95 @@ def test_a_rejected_theory_gives_no_standard_errors():
     assert result.agrees == "no"
     scatter = data.u.mean("x").std("member", ddof=1) / np.sqrt(8)
     np.testing.assert_allclose(result.mean_stderr[-1], scatter[-1], rtol=1e-6)
+
+
+def test_a_worker_knows_what_the_checks_foresaw():
+    resolved = load(config())
+    problem = replace(build.problem(resolved, 1), foreseen=Ruin(3.0, "rounding"))
+    sent = pickle.loads(pickle.dumps(PortableProblem(resolved, problem)))
+    assert sent.problem.foreseen == problem.foreseen
+
+
+def noise_in_units(length, time, size, strength=1):
+    """The keys of a smooth noise that moves v by about `strength` in a unit of time."""
+    noise = {"model": "gaussian", "length_scale": 0.1 * length}
+    return {"noise": noise, "amplitude": strength * size / time**0.5}
+
+
+@pytest.mark.parametrize("units", [units[:3] for units in UNITS], ids=str)
+@pytest.mark.parametrize(
+    ("offset", "strength", "expected"),
+    [(0, 1, None), (10, 1, None), (1e5, 0.01, "too few"), (1e7, 0, "too few")],
+)
+def test_float32_is_judged_alike_in_any_units(units, offset, strength, expected):
+    keys = in_units(*units, offset, "-v^3", "cos(2*pi*s)", dtype="float32")
+    notes = said(**keys | noise_in_units(*units, strength))
+    assert [expected in note for note in notes] == [True] * bool(expected)
+
+
+@pytest.mark.parametrize("units", UNITS, ids=str)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_replayed_noise_is_recognised_in_any_units(units, seed):
+    length, time, size, offset = units
+    drawn = grf.sample(grf.Exponential(0.05), 128, seed=seed)
+    keys = in_units(*units, "0", "0") | {"initial": size * (offset + drawn)}
+    notes = said(**keys | {"amplitude": size * (length / time) ** 0.5})
+    assert ["same seed" in note for note in notes] == [True] * (seed == 1)
+
+
+@pytest.mark.parametrize("units", [units[:3] for units in UNITS], ids=str)
+@pytest.mark.parametrize("initial", ["0", "sin(pi*s)"])
+@pytest.mark.parametrize(
+    ("term", "is_cut_off"),
+    [
+        ("exp(v)", True),
+        ("exp(v) - 1", False),
+        ("(v + 0.1)^2 - 0.01", False),
+        ("cosh({length}*dx(v)) - 1", True),
+        ("v*sin(pi*s) + sin(pi*s)", False),
+    ],
+)
+def test_a_term_that_is_cut_off_at_a_wall_is_seen_in_any_units(units, initial, term, is_cut_off):
+    length = units[0]
+    reaction = f"{1e-3 * length**2}*laplace({term.format(length=length)})"
+    keys = in_units(*units, 0, reaction, initial, boundary="dirichlet", shape=32)
+    notes = said(**keys | noise_in_units(*units))
+    assert any("takes that term as zero" in note for note in notes) == is_cut_off
+
+
+@pytest.mark.parametrize("units", [*UNITS, (1, 1, 1, 1e9)], ids=str)
+@pytest.mark.parametrize("initial", ["0", "cos(2*pi*s)"])
+def test_python_functions_are_judged_alike_in_any_units(units, initial):
+    _, time, size, offset = units
+    keys = in_units(*units, "0", initial) | noise_in_units(*units[:3])
+
+    def in_u(function, scale):
+        return lambda u, t: scale * np.exp(-t / time) * (2 + np.tanh(function(u / size - offset)))
+
+    def said_of_amplitude(function):
+        return said(**keys | {"amplitude": in_u(function, keys["amplitude"]), "milstein": True})
+
+    assert said_of_amplitude(np.sin) == []
+    (note,) = said_of_amplitude(lambda v: np.roll(v, 1, axis=1))
+    assert "at other points" in note
+    with pytest.raises(heatspde.InputError, match="depends on the others"):
+        said(**keys | {"reaction": in_u(lambda v: v - v.mean(), size / time)})
+    assert said(**keys | {"reaction": in_u(lambda v: v @ np.tri(128) / 128, size / time)}) == []
+
+
+def test_a_function_need_only_be_defined_where_the_run_goes():
+    table = interp1d([290, 310], [1, 2])
+    keys = {"reaction": lambda u: -table(u), "amplitude": lambda u: table(u), "dealias": 2}
+    assert np.isfinite(run(initial=300, milstein=True, **keys).u).all()
+
+
+@pytest.mark.parametrize("offset", [0, 300, 1e6, 1e9])
+@pytest.mark.parametrize("formula", ["2 + sin({v})", "exp(-({v} - 1)^2)"])
+def test_a_python_amplitude_has_the_slope_of_its_formula_at_any_offset(offset, formula):
+    functions = {"2": lambda v: 2 + np.sin(v), "e": lambda v: np.exp(-((v - 1) ** 2))}
+    keys = {"calculus": "stratonovich", "initial": offset}
+    by_function = run(amplitude=lambda u: functions[formula[0]](u - offset), **keys).u
+    by_formula = run(amplitude=formula.format(v=f"u - {offset}"), **keys).u
+    # A difference keeps two thirds of the digits that the offset leaves.
+    rounding = np.spacing(1.0 + offset)
+    np.testing.assert_allclose(by_function, by_formula, 0, atol=100 * rounding ** (2 / 3))

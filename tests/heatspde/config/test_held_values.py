@@ -30,3 +30,32 @@ def test_dates_are_not_taken_for_nanoseconds():
     with pytest.raises(heatspde.InputError, match="decode_times=False"):
         heatspde.analyse(xr.decode_cf(run))
     heatspde.analyse(xr.decode_cf(run, decode_times=False, decode_timedelta=False))
+
+
+def test_words_may_be_held_too():
+    words = {"equation.amplitude": "u", "noise.model": "white", "units.u": "K"}
+    held = {key: xr.DataArray(word) for key, word in words.items()}
+    assert heatspde.estimate({"seed": 1} | held) == heatspde.estimate({"seed": 1} | words)
+
+
+def simulation(shape, initial=0):
+    keys = {"grid.shape": shape, "grid.length": shape, "noise": "white"}
+    return heatspde.Simulation(keys | {"equation.initial": initial})
+
+
+def test_a_series_or_table_is_an_initial_state():
+    for index in ([7, 5, 9], pd.Index([0, 1, 2], name="x"), [0.0, 1.0, 2.0]):
+        assert simulation([3], pd.Series([4, 5, 7], index, "Int64")).u.tolist() == [4, 5, 7]
+    assert simulation([3], pd.Series([4, 5, 7], [2.0, 1.0, 0.0])).u.tolist() == [7, 5, 4]
+    table = pd.DataFrame(np.arange(6.0).reshape(2, 3)).rename_axis(index="y", columns="x")
+    for form in (table, table.stack()):
+        np.testing.assert_array_equal(simulation([3, 2], form).u, table.T)
+    with pytest.raises(heatspde.InputError, match="NaN at x = 1"):
+        simulation([3], pd.Series([4, None, 7], dtype="Int64"))
+
+
+def test_a_simulation_reads_the_axes_of_a_state_by_name():
+    state = xr.DataArray(np.arange(9.0).reshape(3, 3), dims=("y", "x"))
+    stepped = simulation([3, 3])
+    stepped.u = state
+    np.testing.assert_allclose(stepped.u, state.T, atol=1e-12)

@@ -103,7 +103,11 @@ def test_layers_on_a_ring_have_the_published_errors_of_time_stepping(scheme, err
 @pytest.mark.filterwarnings("ignore:time.dt is too long for the contrast")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_in_random_media_long_steps_are_stable_and_keep_the_heat(scheme):
-    keys = {"shape": [12, 9], "boundary": "neumann", "inputs": {"K": {"model": "matern", "length_scale": 0.2}}}
+    keys = {
+        "shape": [12, 9],
+        "boundary": "neumann",
+        "inputs": {"K": {"model": "matern", "length_scale": 0.2}},
+    }
     keys |= {"diffusivity": "exp(2*K)", "initial": "x > y", "amplitude": 0, "members": 2}
     u = run(scheme=scheme, dt=50, end=2000, **keys).u
     np.testing.assert_allclose(u.mean(["x", "y"]), u[0].mean().item(), atol=1e-9)
@@ -185,7 +189,11 @@ def test_a_step_too_long_for_the_biot_number_is_refused_with_one_that_works(sche
         ({"diffusivity": "1 + u^2"}, r"reaction: \"dx\(\(1 \+ u\^2\)\*dx\(u\)\)"),
         ({"diffusivity": "1 + t"}, "may vary in space alone"),
         (
-            {"diffusivity": "2.5 + K", "inputs": {"K": {"model": "matern", "length_scale": 0.1}}, "members": 99},
+            {
+                "diffusivity": "2.5 + K",
+                "inputs": {"K": {"model": "matern", "length_scale": 0.1}},
+                "members": 99,
+            },
             "negative",
         ),
         ({"boundary": "dirichlet", "walls": {"x": ["u", 0]}}, r"walls\.x: this wall holds u"),

@@ -1,12 +1,13 @@
 """Initial states from files that other programs wrote."""
 
 import datetime
+import re
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from runs import config
+from runs import BOUNDARIES, config
 
 import heatspde
 from heatspde._config.load import load
@@ -181,3 +182,28 @@ def test_the_seed_of_our_own_data_is_kept():
     for initial, seed in (data, None), (ours, "7"), (data.u.assign_attrs(seed=8), "8"):
         with initial_state(load(config(initial=initial, shape=4))) as state:
             assert state.by_field["u"].seed == seed
+
+
+def test_an_object_in_python_is_not_sent_to_the_keys_of_a_file():
+    data = xr.Dataset(dict.fromkeys("ab", (("level", "i", "j"), np.stack([ROWS, -ROWS]))))
+    steps = {
+        r"dataset\[name\]": lambda data: data["a"],
+        r"x, y with \.rename": lambda data: data.rename(i="x", j="y"),
+        r"\.sel\(level = ": lambda data: data.sel(level=1),
+    }
+    for advice, follow in steps.items():
+        with pytest.raises(heatspde.InputError, match=advice):
+            start(data, [3, 4])
+        data = follow(data)
+    np.testing.assert_array_equal(start(data, [3, 4]), -ROWS)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_the_advised_origin_and_length_give_the_grid_of_the_data(boundary):
+    data = xr.DataArray(ROWS[0], {"x": [2.0, 3.5, 5.0, 6.5]})
+    with pytest.warns(heatspde.SetupWarning, match="keep its scale") as caught:
+        start(data, boundary=boundary)
+    origin, length = re.findall(r"grid\.\w+ to (\S+)", str(caught[0].message))
+    start(data, boundary=boundary, origin=origin, length=length)
+    with pytest.warns(heatspde.SetupWarning, match="uneven, so interpolate"):
+        start(data.assign_coords(x=[0, 1, 2, 9]), boundary=boundary)

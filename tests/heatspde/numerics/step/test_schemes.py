@@ -96,3 +96,9 @@ def test_in_every_stage_still_walls_weigh_what_a_steady_source_does(name):
     if scheme.noise_joins_drift:
         (stage,) = scheme.stages
         assert stage.drifts == (stage.noise,)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_a_scheme_rings_if_a_long_step_flips_a_wave(name):
+    wave = {"initial": "cos(2*pi*x)", "amplitude": 0, "diffusivity": 1e3, "end": 0.01}
+    assert schemes.SCHEMES[name].rings == (run(scheme=name, **wave).u[-1, 0] < -0.5)
