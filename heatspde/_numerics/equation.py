@@ -15,6 +15,7 @@ from heatspde._expressions.splitting import pointwise, split
 from heatspde._expressions.tree import (
     Node,
     StateLeaf,
+    apply,
     differs_by_member,
     is_opaque,
     is_steady,
@@ -187,12 +188,14 @@ class FieldEquation:
         """All that is explicit, in that form: the reaction, and the rest of a varying κ or α."""
         drift = dict(self.split_reaction)
         if self.varying_diffusivity:
+            # Between the grid's points κ may exceed its largest value, which would not be stable.
+            excess = apply("min", self.varying_diffusivity.excess, 0.0)
             for axis in range(self.grid.ndim):
                 slope = StateLeaf(self.name, Operator.derivative(axis))
-                flux = product(self.varying_diffusivity.explicit_part, slope)
+                flux = product(excess, slope)
                 drift[slope.operator] = total([drift.get(slope.operator, 0.0), flux])
         if self.varying_damping:
-            loss = product(-1.0, self.varying_damping.explicit_part, StateLeaf(self.name))
+            loss = product(-1.0, self.varying_damping.excess, StateLeaf(self.name))
             drift[IDENTITY] = total([drift.get(IDENTITY, 0.0), loss])
         return drift
 

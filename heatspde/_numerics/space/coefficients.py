@@ -63,8 +63,3 @@ class VaryingCoefficient(InputFunction):
     def excess(self) -> Node:
         """The coefficient less its largest value."""
         return apply("-", self.tree, Call(self, ()))
-
-    @property
-    def explicit_part(self) -> Node:
-        """The excess, kept from rising above 0 between the grid's points, for stability."""
-        return apply("min", self.excess, 0.0)
