@@ -1,8 +1,8 @@
 """A grid's transform, axis by axis, in place and threaded.
 
-Products of 2, 3 and 5 go to our own kernel, and other lengths to SciPy and NumPy. The choice
-depends on the grid alone, so that a field has the same bits in any batch. Fresh large arrays cost
-as much in page faults as the FFT itself, and so nothing here makes one that it can avoid.
+Our own kernel takes all lines but the shortest, and some very long ones, which go to SciPy and
+NumPy. The choice depends on the grid alone, so that a field has the same bits in any batch. Fresh
+large arrays cost as much in page faults as the FFT, so nothing here makes one that it can avoid.
 """
 
 import functools
@@ -13,7 +13,6 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import arrays, long_arrays
-from grf._kernels.fft.complex_fft import has_fast_length
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import fork_safe_lock, share
 from grf._space.bases import Basis, Box, bases_of
@@ -22,7 +21,7 @@ from grf._space.bases import Basis, Box, bases_of
 _SHORTEST = 8
 # Eight longer lines no longer fit in the cache.
 _LONGEST = 2**13
-# A grid's only line may be alone in its lanes, so it is better folded from this length on.
+# A grid's only line may be alone in its lanes, so from this length on it fills them itself.
 _LONGEST_ALONE = 2**10
 # How many times longer the libraries take than the kernel.
 _LIBRARY_COST = 4
@@ -127,8 +126,8 @@ class _ByKernel(_AxisTransform):
         arrays.transform(points, modes, line, inverse, threads)
 
 
-class _ByFolding(_ByKernel):
-    """Long real lines along the last axis, each folded so that it fills the lanes by itself."""
+class _LineByLine(_ByKernel):
+    """Long real lines along the last axis, each of which fills the lanes by itself."""
 
     def _result_shape(self, target: Array, inverse: bool) -> tuple[int, ...]:
         """The shape of `target` before any cropping, which this kernel cannot do."""
@@ -140,11 +139,11 @@ class _ByFolding(_ByKernel):
 
 def _fastest(basis: Basis, axis: int, ndim: int) -> _AxisTransform:
     """The quickest way to transform along an axis of a grid."""
-    if basis.size >= _SHORTEST and has_fast_length(basis.size):
+    if basis.size >= _SHORTEST:
         if basis.size <= (_LONGEST_ALONE if ndim == 1 else _LONGEST):
             return _ByKernel(basis, axis)
         if basis.halved and axis == -1:
-            return _ByFolding(basis, axis)
+            return _LineByLine(basis, axis)
     return _ByNumpy(basis, axis) if basis.halved else _ByScipy(basis, axis)
 
 

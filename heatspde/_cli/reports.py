@@ -15,7 +15,6 @@ from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import RunSummary
 from heatspde._files.checkpoints.resume_advice import resume_command
-from heatspde._numerics.executors.choice import faster_shape
 
 # A run may be quicker than the clock can tell.
 _SHORTEST_TIME = 1e-9
@@ -68,8 +67,6 @@ def estimates(config: Config, need: Budget) -> str:
         f"# memory: about {size_text(need.memory)} beyond Python's own",
         f"# file size: about {size_text(need.disk)}",
     ]
-    if shape := faster_shape(build.equation(config)):
-        lines.append(f"# speed: the shape {_shape(shape)} would be several times faster")
     return "\n".join([*lines, _printed_config(config.to_dict())])
 
 

@@ -5,6 +5,7 @@ lane, the textbook algorithms fill the widest vectors of the machine, and a line
 on its neighbours, the batch or the threads.
 
 Nothing here computes a transform: it writes the tape that does. From the bottom up, `complex_fft`
-writes a bare FFT, `line_tables` and `lines` make the orthonormal transforms of a line from that,
-and `arrays`, `long_arrays` and `column_filter` apply those to NumPy's arrays.
+writes a bare FFT, from which `line_tables` and `lines` make the orthonormal transforms of a line.
+`long_lines` and `chirp` let a single long line fill the lanes. `arrays`, `long_arrays` and
+`column_filter` apply all those to NumPy's arrays.
 """

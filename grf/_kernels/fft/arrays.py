@@ -14,7 +14,8 @@ from grf._inputs.values import Array
 from grf._kernels.fft import kinds
 from grf._kernels.fft.complex_fft import input_rows, write_fft
 from grf._kernels.fft.line_tables import line_tables
-from grf._kernels.fft.lines import LineWriter, consecutive
+from grf._kernels.fft.lines import LineWriter
+from grf._kernels.fft.rows import consecutive
 from grf._kernels.machine import useful_threads
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
 from grf._kernels.tape.passes import Pass, start_of

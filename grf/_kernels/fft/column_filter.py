@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft.complex_fft import has_fast_length, input_rows, write_fft
-from grf._kernels.fft.lines import consecutive, rows_at
+from grf._kernels.fft.complex_fft import input_rows, write_fft
+from grf._kernels.fft.rows import consecutive, rows_at
 from grf._kernels.machine import useful_threads
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE
 from grf._kernels.tape.passes import Pass
@@ -36,7 +36,7 @@ class ColumnFilter:
     @staticmethod
     def takes(size: int) -> bool:
         """Whether columns may have this length."""
-        return 8 <= size <= 2**13 and has_fast_length(size)
+        return 8 <= size <= 2**13
 
     def __init__(
         self,

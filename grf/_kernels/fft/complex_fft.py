@@ -1,22 +1,34 @@
-"""The bare FFT of a strip: complex, unscaled and in place, by decimation in time.
+"""The bare FFT of a strip: complex, unscaled, in place and of any size, by decimation in time.
 
 It takes its inputs in a scrambled order, `input_rows`, and leaves its results in their natural one.
 Every caller has to copy its data into the strip anyway, and so scrambles them at no cost.
+
+There is a pass for each prime factor of the size, or for up to three twos. The smallest radices
+have code of their own, the next ones share a loop, and the large ones go by Rader's method.
 """
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.tape.instructions import Butterflies
+from grf._kernels.fft.primes import prime_factors, rader_tables, roots_of_unity
+from grf._kernels.fft.rows import as_matrices, in_blocks, rows_at
+from grf._kernels.tape.instructions import RADICES, Butterflies, OddButterflies
 from grf._kernels.tape.writer import Place, Tape
 from grf._kernels.vectors import ROW
 
 # The passes within this many rows are finished before the next rows, while they are in L1.
 _CACHED_ROWS = 128
+# The time of `OddButterflies` grows with the radix. Beyond this one, Rader's method is faster.
+_LARGEST_ODD_RADIX = 71
+# Times for each row, measured against a pass of a radix in `RADICES`.
+_ODD_PASS_COST = 1.0
+_ODD_PASS_COST_PER_RADIX = 0.18
+_RADER_COPIES_COST = 2.0
 
 
 class _Pass(NamedTuple):
@@ -30,6 +42,15 @@ class _Pass(NamedTuple):
         """The rows of each transform that it makes."""
         return self.radix * self.span
 
+    @property
+    def twiddles(self) -> Array:
+        """The factor on each input of each butterfly, of shape (span, radix)."""
+        turns = np.outer(np.arange(self.span), np.arange(self.radix)) / self.joined
+        return np.asarray(np.exp(-2j * np.pi * turns))
+
+
+# Planning.
+
 
 def _radices_of_a_power_of_two(exponent: int) -> list[int]:
     eights, rest = divmod(exponent, 3)
@@ -41,28 +62,54 @@ def _radices_of_a_power_of_two(exponent: int) -> list[int]:
 
 
 @functools.lru_cache(maxsize=256)
-def _radices(size: int) -> tuple[int, ...] | None:
-    """The radix of each pass, or None if the size has a prime factor above 5."""
-    radices = []
-    for prime in (5, 3):
-        while size % prime == 0:
-            radices.append(prime)
-            size //= prime
-    if size.bit_count() != 1:
-        return None
-    radices += _radices_of_a_power_of_two(size.bit_length() - 1)
-    return tuple(sorted(radices, reverse=True))
-
-
-def has_fast_length(size: int) -> bool:
-    """Whether there is an FFT of this size: it must be a product of 2, 3 and 5."""
-    return _radices(size) is not None
+def _radices(size: int) -> tuple[int, ...]:
+    """The radix of each pass."""
+    factors = prime_factors(size)
+    twos = factors.count(2)
+    return tuple(sorted(factors[twos:] + _radices_of_a_power_of_two(twos), reverse=True))
 
 
 def _passes(size: int) -> list[_Pass]:
     radices = _radices(size)
-    assert radices is not None
     return [_Pass(radix, math.prod(radices[:number])) for number, radix in enumerate(radices)]
+
+
+def _pass_cost(radix: int) -> float:
+    if radix in RADICES:
+        return 1.0
+    if radix <= _LARGEST_ODD_RADIX:
+        return _ODD_PASS_COST + _ODD_PASS_COST_PER_RADIX * radix
+    size = _convolution_size(radix)
+    return (2 * _cost(size) + _RADER_COPIES_COST * size) / radix
+
+
+def _cost(size: int) -> float:
+    """A rough measure of an FFT's time, in which a row of an ordinary pass counts 1."""
+    return size * sum(map(_pass_cost, _radices(size)))
+
+
+def extra_passes(size: int) -> float:
+    """How many more ordinary passes an FFT is worth than it has. Only large radices add any."""
+    return sum(_pass_cost(radix) - 1 for radix in _radices(size))
+
+
+@functools.lru_cache(maxsize=256)
+def quickest_size(least: int) -> int:
+    """The product of 2, 3 and 5, from `least` on, that has the quickest FFT."""
+    candidates = []
+    for threes, fives in itertools.product(range(4), range(4)):
+        odd_part: int = 3**threes * 5**fives
+        doublings = ((least - 1) // odd_part).bit_length()
+        candidates.append(odd_part << doublings)
+    return min(candidates, key=_cost)
+
+
+def _convolution_size(prime: int) -> int:
+    """The size of the FFTs in Rader's method. They never need that method themselves."""
+    padded = quickest_size(2 * prime - 3)
+    if max(_radices(prime - 1)) > _LARGEST_ODD_RADIX:
+        return padded
+    return min(prime - 1, padded, key=_cost)
 
 
 def input_rows(size: int, inverse: bool = False) -> Array:
@@ -76,24 +123,83 @@ def input_rows(size: int, inverse: bool = False) -> Array:
     return rows[-np.arange(size)] if inverse else rows
 
 
-def _twiddles(tape: Tape, each: _Pass) -> Place:
-    turns = np.outer(np.arange(each.span), np.arange(1, each.radix)) / each.joined
-    return tape.table(np.exp(-2j * np.pi * turns).view(float))
+# Writing.
 
 
-def write_fft(tape: Tape, strip: Place, size: int) -> None:
-    """Append the FFT of the first `size` rows of a strip."""
+def write_fft(tape: Tape, strip: Place, size: int, count: int = 1) -> None:
+    """Append the FFT of the first `size` rows of a strip, or `count` of them one after another."""
     passes = _passes(size)
-    twiddles = {each: _twiddles(tape, each) for each in passes}
-
-    def write_pass(each: _Pass, first_row: int, rows: int) -> None:
-        start = strip.at(first_row * ROW)
-        tape.add(Butterflies(each.radix, rows // each.joined, each.span, start, twiddles[each]))
-
     early = [each for each in passes if each.joined <= _CACHED_ROWS]
-    block = math.prod(each.radix for each in early)
-    for first_row in range(0, size, block):
+    late = passes[len(early) :]
+    rows = count * size
+    block = math.prod(each.radix for each in early) if late else rows
+    for first_row in range(0, rows, block):
         for each in early:
-            write_pass(each, first_row, block)
-    for each in passes[len(early) :]:
-        write_pass(each, 0, size)
+            _write_pass(tape, each, strip.at(first_row * ROW), block)
+    for each in late:
+        _write_pass(tape, each, strip, rows)
+
+
+def _write_pass(tape: Tape, each: _Pass, strip: Place, rows: int) -> None:
+    radix, span = each
+    groups = rows // each.joined
+    if radix > _LARGEST_ODD_RADIX:
+        for group, (k, twiddles) in itertools.product(range(groups), enumerate(each.twiddles)):
+            first_row = strip.at((group * each.joined + k) * ROW)
+            _write_rader_butterfly(tape, each, first_row, twiddles)
+        return
+    table = tape.once(each, lambda: tape.table(each.twiddles[:, 1:].copy().view(float)))
+    if radix in RADICES:
+        tape.add(Butterflies(radix, groups, span, strip, table))
+        return
+    roots = tape.once(("roots", radix), lambda: tape.table(_roots(radix).view(float)))
+    pairs = tape.once("pairs", lambda: tape.scratch(ROW * _LARGEST_ODD_RADIX))
+    tape.add(OddButterflies(radix, groups, span, strip, table, roots, pairs))
+
+
+def _roots(radix: int) -> Array:
+    """The `roots` of `OddButterflies`."""
+    positive = np.arange(1, radix // 2 + 1)
+    return roots_of_unity(np.outer(positive, positive), radix)
+
+
+def _write_rader_butterfly(tape: Tape, each: _Pass, first_row: Place, twiddles: Array) -> None:
+    """One butterfly of a large prime radix, as the convolution that `primes` explains.
+
+    It works in two strips. After the FFT's rows, one has the first input, and one the first result.
+    """
+    prime = each.radix
+    size = _convolution_size(prime)
+    tables = rader_tables(prime, size)
+    terms = tape.once(("terms", prime), lambda: tape.scratch(ROW * (size + 1)))
+    sums = tape.once(("sums", prime), lambda: tape.scratch(ROW * (size + 1)))
+
+    inputs = np.append(tables.inputs, 0)
+    term_rows = input_rows(size)
+    source = rows_at(first_row, each.span * inputs)
+    target = rows_at(terms, np.append(term_rows[: prime - 1], size))
+    if (twiddles == 1).all():
+        tape.move(target, source)
+    else:
+        tape.mix(in_blocks(target), in_blocks(source), as_matrices(twiddles[inputs]))
+    tape.repeatable(("convolution", prime), lambda: _write_convolution(tape, prime, terms, sums))
+    results = rows_at(first_row, each.span * np.append(tables.results, 0))
+    tape.move(results, rows_at(sums, np.append(np.arange(prime - 1), size)))
+
+
+def _write_convolution(tape: Tape, prime: int, terms: Place, sums: Place) -> None:
+    """From the scrambled terms and the first input, to the sums and the first result."""
+    size = _convolution_size(prime)
+    factors = rader_tables(prime, size).factors
+    tape.clear(rows_at(terms, input_rows(size)[prime - 1 :]))
+    write_fft(tape, terms, size)
+    mode_rows = input_rows(size, inverse=True)
+    modes = rows_at(terms, np.arange(1, size))
+    tape.mix(in_blocks(rows_at(sums, mode_rows[1:])), in_blocks(modes), as_matrices(factors[1:]))
+    # The first input joins every sum by way of the mode 0, and with that mode is the first result.
+    one = np.eye(2)
+    matrix = np.block([[as_matrices(factors[0]), one], [one, one]])
+    ends = np.array([0, size])
+    target = in_blocks(rows_at(sums, ends), width=4)
+    tape.mix(target, in_blocks(rows_at(terms, ends), width=4), matrix[np.newaxis])
+    write_fft(tape, sums, size)

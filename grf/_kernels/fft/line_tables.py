@@ -24,6 +24,7 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import kinds
+from grf._kernels.fft.rows import as_matrices, both_parts
 from grf._kernels.tape.writer import ABSENT
 
 # The FFT's results at k and at -k, as linear forms in the four reals that go into a block.
@@ -61,17 +62,6 @@ class LineTables(NamedTuple):
     def coefficient_reals(self) -> int:
         """How many reals the coefficients have."""
         return len(self.multiplicity)
-
-
-def both_parts(indices: Array) -> Array:
-    """The numbers of the two reals of some complex numbers, along a new last axis."""
-    return np.asarray(2 * indices[..., np.newaxis] + np.arange(2))
-
-
-def as_matrices(factors: Array) -> Array:
-    """The 2×2 matrices that do to two reals what these factors do to a complex number."""
-    entries = [factors.real, -factors.imag, factors.imag, factors.real]
-    return np.stack(entries, axis=-1).reshape(*factors.shape, 2, 2)
 
 
 def makhoul_order(size: int) -> Array:

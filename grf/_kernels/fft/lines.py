@@ -9,24 +9,10 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft.complex_fft import input_rows, write_fft
-from grf._kernels.fft.line_tables import LineTables, as_matrices, both_parts
-from grf._kernels.tape.writer import Place, Tape, Vectors
-from grf._kernels.vectors import LANES, ROW
-
-
-def consecutive(place: Place, count: int) -> Vectors:
-    """Vectors that follow one another, as in a strip."""
-    return Vectors(place, np.arange(count) * LANES)
-
-
-def rows_at(strip: Place, rows: Array) -> Vectors:
-    """Both vectors of each of some rows of a strip."""
-    return Vectors(strip, both_parts(rows).ravel() * LANES)
-
-
-def _in_pairs(vectors: Vectors) -> Vectors:
-    """The vectors of some complex numbers, as blocks of two."""
-    return Vectors(vectors.place, vectors.offsets.reshape(-1, 2))
+from grf._kernels.fft.line_tables import LineTables
+from grf._kernels.fft.rows import as_matrices, consecutive, in_blocks, rows_at
+from grf._kernels.tape.writer import Tape, Vectors
+from grf._kernels.vectors import ROW
 
 
 def _turn_matrices(line: LineTables, ragged: bool) -> Array:
@@ -52,7 +38,7 @@ class LineWriter:
         if line.turns is None:
             self._tape.move(fft_input, given, line.signs, ragged)
         else:
-            self._tape.mix(_in_pairs(fft_input), _in_pairs(given), _turn_matrices(line, ragged))
+            self._tape.mix(in_blocks(fft_input), in_blocks(given), _turn_matrices(line, ragged))
         write_fft(self._tape, self._work, line.fft_size)
         fft_result = consecutive(self._work, 2 * line.fft_size)
         blocks = line.blocks
@@ -89,7 +75,7 @@ class LineWriter:
         write_fft(self._tape, strip, line.fft_size)
         if line.turns is not None:
             matrices = _turn_matrices(line, ragged).swapaxes(1, 2)
-            self._tape.mix(_in_pairs(wanted), _in_pairs(fft_result), matrices)
+            self._tape.mix(in_blocks(wanted), in_blocks(fft_result), matrices)
         elif not runs_in_place:
             self._tape.move(wanted, fft_result, line.signs, ragged)
 

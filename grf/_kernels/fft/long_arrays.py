@@ -1,7 +1,8 @@
-"""The Fourier transform of long real lines in NumPy's arrays, each folded as `long_lines` shows.
+"""The Fourier transform of long real lines in NumPy's arrays, one at a time.
 
-It takes two passes, one over the rows of the folded table and one over its columns. Between them
-the table lies in a third array, as strips of eight columns.
+A line that is folded, as `long_lines` shows, takes two passes: one over the rows of its table and
+one over the columns. Between them the table lies in a third array, as strips of eight columns. Any
+other line takes one pass, by `chirp`.
 """
 
 import functools
@@ -11,10 +12,18 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import kinds
+from grf._kernels.fft.chirp import ChirpWriter, chirp_modes
 from grf._kernels.fft.complex_fft import input_rows, write_fft
 from grf._kernels.fft.line_tables import line_tables
-from grf._kernels.fft.lines import LineWriter, consecutive, rows_at
-from grf._kernels.fft.long_lines import Folding, best_folding, strip_pitch, transposed_offsets
+from grf._kernels.fft.lines import LineWriter
+from grf._kernels.fft.long_lines import (
+    Folding,
+    best_folding,
+    folds_well,
+    strip_pitch,
+    transposed_offsets,
+)
+from grf._kernels.fft.rows import consecutive, rows_at
 from grf._kernels.machine import useful_threads
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
 from grf._kernels.tape.passes import Pass, start_of
@@ -120,15 +129,54 @@ def _passes(fold: Folding, inverse: bool, dtype: np.dtype[np.floating]) -> list[
     return [columns, rows] if inverse else [rows, columns]
 
 
+def _copy_reals(tape: Tape, target: Place, source: Place, count: int) -> None:
+    """Copy consecutive reals. The last vector overlaps the one before, so as to end with them."""
+    offsets = np.minimum(np.arange(0, count, LANES), count - LANES)
+    tape.move(Vectors(target, offsets), Vectors(source, offsets))
+
+
+@functools.lru_cache(maxsize=4)
+def _by_chirp(size: int, inverse: bool, dtype: np.dtype[np.floating]) -> Pass:
+    """The pass whose outer units are whole lines. Each is copied to where zeros follow it."""
+    tape = Tape(dtype)
+    writer = ChirpWriter(tape, size)
+    mode_reals = 2 * chirp_modes(size)
+    row_offsets = np.arange(0, mode_reals, ROW)
+    points = tape.base(_POINTS).moving(per_outer=size)
+    modes = tape.base(_MODES).moving(per_outer=mode_reals)
+    own_points, own_modes, strip = (tape.scratch(mode_reals + ROW) for _ in range(3))
+    rows = (Vectors(strip, row_offsets), Vectors(own_modes, row_offsets))
+    if inverse:
+        _copy_reals(tape, own_modes, modes, mode_reals)
+        tape.interleave(*rows, into_strip=True)
+        writer.inverse(strip, own_points)
+        _copy_reals(tape, points, own_points, size)
+    else:
+        _copy_reals(tape, own_points, points, size)
+        writer.forward(own_points, strip)
+        tape.interleave(*rows, into_strip=False)
+        _copy_reals(tape, modes, own_modes, mode_reals)
+    return Pass(tape, ROW)
+
+
 def transform(points: Array, modes: Array, inverse: bool, threads: int) -> None:
     """Fill in one array from the other. The lines run along the last axis, and may be few."""
+    size = points.shape[-1]
+    threads = useful_threads(threads, 2 * points.size)
+    if folds_well(size):
+        _transform_folded(points, modes, inverse, threads)
+    else:
+        each = _by_chirp(size, inverse, points.dtype)
+        each.run((start_of(points), start_of(modes)), points.size // size, ROW, threads)
+
+
+def _transform_folded(points: Array, modes: Array, inverse: bool, threads: int) -> None:
     size = points.shape[-1]
     fold = best_folding(size)
     passes = _passes(fold, inverse, points.dtype)
     points = points.reshape(-1, size)
     modes = modes.reshape(-1, size // 2 + 1)
     block = max(1, _BLOCK // size)
-    threads = useful_threads(threads, 2 * points.size)
     # Threads take whole lines if there are enough, and otherwise they share each line.
     threads_over_lines = threads if len(points) >= 2 * threads else 1
     threads_in_line = threads // threads_over_lines

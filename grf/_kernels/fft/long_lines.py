@@ -18,9 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from grf._inputs.values import Array
+from grf._kernels.fft.complex_fft import extra_passes
 from grf._kernels.tape.instructions import Twiddle
 from grf._kernels.tape.writer import Place, Tape
 from grf._kernels.vectors import LANES, ROW, vectors_for
+
+# About how many passes over its rows a transform takes, with its copies, if all radices are small.
+_USUAL_PASSES = 6
+# The time of Bluestein's method for each point, in the measure of `_cost`.
+_CHIRP_COST = 1.0
 
 
 class Folding(NamedTuple):
@@ -77,6 +83,8 @@ def _cost(fold: Folding) -> float:
     """A rough measure of a folding's time."""
     of_columns = 2 * vectors_for(fold.columns) * (fold.rows + 2)
     of_rows = vectors_for(fold.rows) * (fold.length + 8) / 2
+    of_columns *= 1 + extra_passes(fold.rows) / _USUAL_PASSES
+    of_rows *= 1 + extra_passes(fold.length) / _USUAL_PASSES
     cache_misses = 1 + (2 * fold.rows + fold.length) / 8192
     unpacked_rows = 1.5 if fold.length % 2 else 1.0
     return (of_columns + of_rows) * cache_misses * unpacked_rows
@@ -90,3 +98,8 @@ def best_folding(size: int) -> Folding:
         if size % divisor == 0:
             candidates += [Folding(divisor, size // divisor), Folding(size // divisor, divisor)]
     return min(candidates, key=_cost)
+
+
+def folds_well(size: int) -> bool:
+    """Whether a line is faster folded than by `chirp`. One of a prime length is not."""
+    return not extra_passes(size) or _cost(best_folding(size)) < _CHIRP_COST * size

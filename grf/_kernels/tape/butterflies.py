@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 from grf._kernels.compiler.arithmetic import Value, ValueLike
 from grf._kernels.compiler.emitter import Emitter
-from grf._kernels.tape.instructions import Butterflies
-
-RADICES = (2, 3, 4, 5, 8)
+from grf._kernels.tape.instructions import RADICES, Butterflies, OddButterflies
 
 
 class ComplexRow(NamedTuple):
@@ -137,3 +135,59 @@ def butterflies(code: Emitter, given: Butterflies[Value, Value], _remaining: Val
     for radix in RADICES:
         with code.when(given.radix.equals(radix)):
             _pass(code, given, radix)
+
+
+def _odd_butterfly(
+    code: Emitter, given: OddButterflies[Value, Value], start: Value, twiddles: Value
+) -> None:
+    """What `_dft_of_odd_length` writes out in full, as loops. Its first row is at `start`."""
+    half = given.radix // 2
+    complex_bytes = 2 * code.real_bytes
+    pair_bytes = 2 * code.row_bytes
+    first = ComplexRow.load(code, start)
+
+    def address(j: Value) -> Value:
+        return start + j * given.span * code.row_bytes
+
+    def twiddled(j: Value) -> ComplexRow:
+        twiddle = ComplexRow.broadcast(code, twiddles + (j - 1) * complex_bytes)
+        return ComplexRow.load(code, address(j)).times(*twiddle)
+
+    def pair_up(index: Value, total: list[Value]) -> ComplexRow:
+        """Store the sum and the difference of the inputs j and -j, and add the sum to the total."""
+        row = twiddled(index + 1)
+        opposite = twiddled(given.radix - 1 - index)
+        pair = given.pairs + index * pair_bytes
+        row.plus(opposite).store(code, pair)
+        row.minus(opposite).store(code, pair + code.row_bytes)
+        return ComplexRow(*total).plus(row.plus(opposite))
+
+    ComplexRow(*code.accumulate(half, first, pair_up)).store(code, start)
+
+    with code.loop(half) as output:
+        roots = given.roots + output * half * complex_bytes
+
+        def add_pair(index: Value, parts: list[Value]) -> list[Value]:
+            """One more term of the cosine part and of the sine part."""
+            cosine, sine = ComplexRow.broadcast(code, roots + index * complex_bytes)
+            pair = given.pairs + index * pair_bytes
+            total = ComplexRow.load(code, pair)
+            difference = ComplexRow.load(code, pair + code.row_bytes)
+            return [
+                *total.scaled(cosine, plus=ComplexRow(*parts[:2])),
+                *difference.scaled(sine, plus=ComplexRow(*parts[2:])),
+            ]
+
+        parts = code.accumulate(half, [*first, code.zeros(), code.zeros()], add_pair)
+        cosine_part = ComplexRow(*parts[:2])
+        turned_sine_part = ComplexRow(*parts[2:]).times_minus_i()
+        cosine_part.plus(turned_sine_part).store(code, address(output + 1))
+        cosine_part.minus(turned_sine_part).store(code, address(given.radix - 1 - output))
+
+
+def odd_butterflies(code: Emitter, given: OddButterflies[Value, Value], _remaining: Value) -> None:
+    """The code of an `OddButterflies` instruction."""
+    with code.loop(given.groups) as group, code.loop(given.span) as k:
+        start = given.strip + (group * given.span * given.radix + k) * code.row_bytes
+        twiddles = given.twiddles + k * (given.radix - 1) * (2 * code.real_bytes)
+        _odd_butterfly(code, given, start, twiddles)

@@ -33,6 +33,8 @@ MAX_OPERANDS = 512
 #: thread's scratch memory. The arrays that it works on are numbered from FIRST_ARRAY_BASE.
 TABLES_BASE, SCRATCH_BASE, FIRST_ARRAY_BASE = range(3)
 
+#: The radices that `Butterflies` has code for.
+RADICES = (2, 3, 4, 5, 8)
 #: A block of `Mix` is one complex number or two.
 MIX_WIDTHS = (2, 4)
 
@@ -73,6 +75,20 @@ class Butterflies(NamedTuple, Generic[Number, Address]):
     strip: Address
     #: For each row of a span, radix - 1 complex numbers.
     twiddles: Address
+
+
+class OddButterflies(NamedTuple, Generic[Number, Address]):
+    """Like `Butterflies`, for any odd radix. Its time for each row grows with the radix."""
+
+    radix: Number
+    groups: Number
+    span: Number
+    strip: Address
+    twiddles: Address
+    #: For each k, and in it each j, from 1 up to radix/2: the cosine and the sine of 2πjk/radix.
+    roots: Address
+    #: Scratch for radix - 1 rows.
+    pairs: Address
 
 
 class Interleave(NamedTuple, Generic[Number, Address]):
@@ -141,4 +157,4 @@ class Twiddle(NamedTuple, Generic[Number, Address]):
 
 
 #: An instruction's opcode is its position here. A tape may append instructions of its own.
-INSTRUCTIONS = (Move, Mix, Butterflies, Interleave, Transpose, Scale, Twiddle)
+INSTRUCTIONS = (Move, Mix, Butterflies, OddButterflies, Interleave, Transpose, Scale, Twiddle)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import Emitter
 from grf._kernels.compiler.jit import nothing, primitive
-from grf._kernels.tape.butterflies import ComplexRow, butterflies
+from grf._kernels.tape.butterflies import ComplexRow, butterflies, odd_butterflies
 from grf._kernels.tape.instructions import (
     INSTRUCTIONS,
     MIX_WIDTHS,
@@ -16,6 +16,7 @@ from grf._kernels.tape.instructions import (
     Interleave,
     Mix,
     Move,
+    OddButterflies,
     Scale,
     Transpose,
     Twiddle,
@@ -186,6 +187,7 @@ _EMITTERS: dict[type, Callable[..., None]] = {
     Move: _move,
     Mix: _mix,
     Butterflies: butterflies,
+    OddButterflies: odd_butterflies,
     Interleave: _interleave,
     Transpose: _transpose,
     Scale: _scale,

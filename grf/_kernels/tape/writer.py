@@ -1,6 +1,6 @@
 """Writing a tape, with its tables and its scratch memory. It loads no compiler."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +82,8 @@ class Tape:
         self._instructions = [*INSTRUCTIONS, *own_instructions]
         # The words hold their addresses, so they must live as long as the tape.
         self._tables: dict[object, Array] = {}
+        self._named_places: dict[Hashable, Place] = {}
+        self._stretches: dict[Hashable, slice] = {}
 
     def base(self, number: int) -> Place:
         """The start of an array of the tape's type, which is given when the tape is played."""
@@ -101,6 +103,21 @@ class Tape:
         key = copy.tobytes() if copy.size < _LARGEST_SHARED else id(copy)
         kept = self._tables.setdefault(key, copy)
         return Place(TABLES_BASE, copy.itemsize, kept.ctypes.data)
+
+    def once(self, name: Hashable, make: Callable[[], Place]) -> Place:
+        """A table or some scratch that is made for its first user, and shared with all others."""
+        if name not in self._named_places:
+            self._named_places[name] = make()
+        return self._named_places[name]
+
+    def repeatable(self, name: Hashable, write: Callable[[], None]) -> None:
+        """Let `write` append instructions. If it has done so before, repeat those instead."""
+        if name in self._stretches:
+            self.words += self.words[self._stretches[name]]
+            return
+        start = len(self.words)
+        write()
+        self._stretches[name] = slice(start, len(self.words))
 
     def add(self, instruction: tuple[int | Place, ...], more_places: Sequence[Place] = ()) -> None:
         """Append an instruction. Some take any number of further places."""

@@ -90,11 +90,13 @@ def fenced(shape, dtype):
     return room[start : start + size].view(dtype).reshape(shape), room[:start]
 
 
-SMOOTH = st.sampled_from([8, 9, 10, 12, 15, 16, 18, 20, 25, 27, 30, 36, 45, 50, 64])
+SHORT = st.sampled_from([8, 9, 10, 12, 15, 16, 18, 20, 25, 27, 30, 36, 45, 50, 64])
 LONG = st.sampled_from([135, 200, 384, 1000, 1080, 1125, 2025, 2048, 3000, 6250, 2**14, 3 * 2**13])
+SHORT |= st.sampled_from([14, 21, 22, 49, 71, 73, 83])
+LONG |= st.sampled_from([107, 127, 254, 361, 1009, 1031, 2 * 1033, 73 * 79, 7 * 1009, 10007])
 SHAPES = st.one_of(
-    st.tuples(LONG | SMOOTH),
-    st.lists(SMOOTH | st.integers(1, 17), min_size=2, max_size=3),
+    st.tuples(LONG | SHORT),
+    st.lists(SHORT | st.integers(1, 17), min_size=2, max_size=3),
     st.permutations([1, 2]).flatmap(
         lambda o: st.tuples(LONG, st.integers(1, 9)).map(lambda s: [s[i - 1] for i in o])
     ),

@@ -57,15 +57,6 @@ def test_bad_input_exits_2_and_touches_nothing(cli, line, message):
     assert (result.stdout, files()) == ("", [])
 
 
-def test_a_dry_run_names_a_faster_shape_where_the_steps_need_transforms(cli):
-    line = "run --dry-run --set equation.reaction=-u^3 --shape"
-    shape = re.search(r"# speed: the shape (\d+x64) ", cli(f"{line} 127x64").stdout)[1]
-    assert "# speed" not in cli(f"{line} {shape}").stdout
-    assert "# speed" not in cli("run --dry-run --shape 127x64").stdout
-    padded = cli(f"{line} 127x64 --set grid.dealias=1.5")  # to a shape that is fast already
-    assert "# speed" not in padded.stdout
-
-
 def test_the_example_in_each_help_runs(cli):
     for command in [*COMMANDS, ""]:
         example = re.search(r"Example:\n +heatspde ([^>\n]*)", cli(f"{command} --help").stdout)[1]

@@ -155,7 +155,8 @@ def test_the_general_path_equals_the_fft_free_path(scheme, boundary, shape):
     ],
 )
 def test_a_step_takes_the_fewest_transforms(monkeypatch, scheme, keys, per_step):
-    monkeypatch.setattr(choice, "is_fast", lambda _: False)  # a compiled step's cannot be counted
+    # A compiled step's transforms cannot be counted.
+    monkeypatch.setattr("heatspde._kernels.pointwise.supports", lambda _: False)
     calls = []
     for name in ("forward", "inverse"):
         real = getattr(grf.Grid, name)

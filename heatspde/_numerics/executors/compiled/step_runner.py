@@ -103,7 +103,9 @@ class StepRunner:
         """Take all bundles through these steps."""
         work = bundles * self._layout.members_per_bundle * self._points * len(steps)
         threads = max(1, min(self._threads, work // _WORK_PER_THREAD))
-        crew_size = min(threads, self._points // _POINTS_PER_CREW_THREAD)
+        sizes = self._layout.sizes
+        most_units = max(sizes.strips, sizes.point_units)
+        crew_size = min(threads, most_units, self._points // _POINTS_PER_CREW_THREAD)
         shares_well = bundles % threads == 0 or bundles >= _PLENTY_OF_BUNDLES * threads
         if shares_well or crew_size <= 1:
             share(functools.partial(self._run_alone, base_table, steps), bundles, threads)

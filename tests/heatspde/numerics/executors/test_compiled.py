@@ -17,12 +17,14 @@ from heatspde._numerics import stepper
 from heatspde._numerics.executors import choice
 from heatspde._numerics.executors.compiled import driver, step_arrays, step_runner
 from heatspde._numerics.executors.compiled.layouts import selection
+from heatspde._numerics.executors.compiled.layouts.chirp_line import ChirpLine
 from heatspde._numerics.executors.plain.numpy_executor import NumpyExecutor
 from heatspde._types import StepObserver
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
-SIZES = [1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 25, 27]
+SIZES = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 16, 18, 20, 22, 25, 27]
+LINE_SIZES = [*SIZES, 45, 107, 127, 128, 135, 140, 200, 361, 511, 1000, 1009]
 REACTIONS = [
     "0",
     "exp(cos(x))",
@@ -38,7 +40,7 @@ AMPLITUDES = ["0", "1", "1 + t", "L", "u", "sqrt(1 + u^2)*cos(x - t)", "1 + dL(u
 @st.composite
 def equations(draw):
     ndim = draw(st.sampled_from([1, 1, 2, 2, 3]))
-    sizes = [[*SIZES, 45, 128, 135, 200, 1000], [*SIZES, 36, 135], SIZES[:11]][ndim - 1]
+    sizes = [LINE_SIZES, [*SIZES, 36, 73, 146, 135], SIZES[:13]][ndim - 1]
     shape = [draw(st.sampled_from(sizes)) for _ in range(ndim)]
     boundary = [draw(st.sampled_from(BOUNDARIES)) for _ in shape]
     last = "xyz"[ndim - 1]
@@ -114,7 +116,7 @@ def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(
     assert all((room[:128] == 77).all() and (room[-128:] == 77).all() for room in fences)
 
 
-@pytest.mark.parametrize("shape", [[6000], [50, 36], [10, 12, 18]], ids=str)
+@pytest.mark.parametrize("shape", [[6000], [73 * 14], [1009], [50, 36], [73, 22], [10, 12, 18]], ids=str)
 @pytest.mark.parametrize("threads", [2, 7])
 def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, threads):
     keys = config(shape=shape, scheme="exponential-rk2", dt=0.001, every=0.2, **MULTIPLICATIVE)
@@ -125,7 +127,22 @@ def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, thr
     assert heatspde.run(keys, threads=threads).identical(alone)
 
 
-@pytest.mark.parametrize("shape", [[32], [200], [12, 8]], ids=str)
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("size", [163, 167, 2 * 211])
+def test_a_line_that_cannot_be_folded_shows_the_equation_only_its_own_points(boundary, size):
+    keys = config(shape=[size], boundary=boundary, dealias=1, dt=1e-5, diffusivity=1e-4)
+    keys["equation"] |= {"reaction": "log(u)/(1 + x) + dx(u)/1000", "amplitude": "sqrt(u)"}
+    plan = build.problem(load(keys), 1).plan
+    u = 1 + np.random.default_rng(0).random((2, size))
+    states = [each(plan, {"u": u}, range(2), 1) for each in (driver.compiled(plan), NumpyExecutor)]
+    assert isinstance(states[0]._program.layout, ChirpLine)
+    for state in states:
+        state.take(range(3), lambda _: None)
+    found, expected = (plan.grid.inverse(state.spectra()["u"]) for state in states)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("shape", [[32], [200], [211], [12, 8]], ids=str)
 def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
     start = np.array([1.0, 9.0, 20.0, 19.9]).reshape(-1, *[1] * len(shape)) * np.ones(shape)
     found = []
@@ -182,8 +199,8 @@ def test_a_blow_up_by_the_linear_terms_names_them():
         ({}, False),
         ({"reaction": lambda x: x}, False),
         ({"reaction": "-u^3"}, True),
-        ({"reaction": "-u^3", "shape": 17}, False),
-        ({"reaction": "-u^3", "shape": 17, "dealias": 1.5}, True),
+        ({"reaction": "-u^3", "shape": 17}, True),
+        ({"reaction": "-u^3", "shape": [8209, 2]}, True),
         ({"reaction": "-u^3", "amplitude": lambda x: x}, True),
         ({"reaction": "-u^3", "amplitude": lambda t: t}, False),
         ({"reaction": lambda x: x, "amplitude": "u"}, True),

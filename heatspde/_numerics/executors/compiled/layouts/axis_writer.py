@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grf._kernels.fft.line_tables import LineTables, line_tables
-from grf._kernels.fft.lines import LineWriter, consecutive
+from grf._kernels.fft.lines import LineWriter
+from grf._kernels.fft.rows import consecutive
 from grf._kernels.tape.instructions import Transpose
 from grf._kernels.tape.writer import ABSENT, Place, Tape, Vectors
 from grf._kernels.vectors import LANES, ROW

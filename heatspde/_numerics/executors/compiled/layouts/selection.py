@@ -1,7 +1,9 @@
 """Which layout a grid gets. It depends on the grid alone, so that a member's bits never vary."""
 
 import grf
+from grf._kernels.fft.long_lines import folds_well
 from grf._kernels.tape.writer import Tape
+from heatspde._numerics.executors.compiled.layouts.chirp_line import ChirpLine
 from heatspde._numerics.executors.compiled.layouts.long_line import LongLine
 from heatspde._numerics.executors.compiled.layouts.multidimensional import Multidimensional
 from heatspde._numerics.executors.compiled.layouts.short_lines import ShortLines
@@ -15,6 +17,8 @@ def layout_for(tape: Tape, grid: grf.Grid, fine: grf.Grid) -> StripLayout:
     """The layout of a grid's modes, and of the points of a `fine` one, which writes on a tape."""
     if grid.ndim > 1:
         return Multidimensional(tape, grid, fine)
-    if fine.size > _LONGEST_SHORT_LINE:
+    if fine.size <= _LONGEST_SHORT_LINE:
+        return ShortLines(tape, grid, fine)
+    if folds_well(fine.size):
         return LongLine(tape, grid, fine)
-    return ShortLines(tape, grid, fine)
+    return ChirpLine(tape, grid, fine)
