@@ -69,8 +69,8 @@ class ChirpWriter:
         self._on_modes = self._turns(on_modes, conjugate_weights=multiplicity)
 
         padded_size = rows * LANES
-        turns = np.outer(np.arange(rows), np.arange(LANES)) / padded_size
-        self._twiddles = self._turns(np.exp(-2j * np.pi * turns).ravel())
+        powers = np.outer(np.arange(rows), np.arange(LANES)).ravel()
+        self._twiddles = self._turns(roots_of_unity(-powers, padded_size))
         chirp = np.zeros(padded_size, complex)
         chirp[lags] = _chirp(lags, size)
         # The mode r + rows·c ends in lane r // (rows/8) of row 8·(r % (rows/8)) + c.

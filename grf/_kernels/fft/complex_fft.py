@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft.primes import prime_factors, rader_tables, roots_of_unity
+from grf._kernels.fft.primes import prime_factors, rader_factors, rader_order, roots_of_unity
 from grf._kernels.fft.rows import as_matrices, in_blocks, rows_at
 from grf._kernels.tape.instructions import RADICES, Butterflies, OddButterflies
 from grf._kernels.tape.writer import Place, Tape
@@ -45,8 +45,7 @@ class _Pass(NamedTuple):
     @property
     def twiddles(self) -> Array:
         """The factor on each input of each butterfly, of shape (span, radix)."""
-        turns = np.outer(np.arange(self.span), np.arange(self.radix)) / self.joined
-        return np.asarray(np.exp(-2j * np.pi * turns))
+        return roots_of_unity(-np.outer(np.arange(self.span), np.arange(self.radix)), self.joined)
 
 
 # Planning.
@@ -79,7 +78,7 @@ def _pass_cost(radix: int) -> float:
         return 1.0
     if radix <= _LARGEST_ODD_RADIX:
         return _ODD_PASS_COST + _ODD_PASS_COST_PER_RADIX * radix
-    size = _convolution_size(radix)
+    size = convolution_size(radix - 1)
     return (2 * _cost(size) + _RADER_COPIES_COST * size) / radix
 
 
@@ -104,12 +103,12 @@ def quickest_size(least: int) -> int:
     return min(candidates, key=_cost)
 
 
-def _convolution_size(prime: int) -> int:
-    """The size of the FFTs in Rader's method. They never need that method themselves."""
-    padded = quickest_size(2 * prime - 3)
-    if max(_radices(prime - 1)) > _LARGEST_ODD_RADIX:
+def convolution_size(terms: int) -> int:
+    """The size of the quickest FFTs for a cyclic convolution: its own, or one with padding."""
+    padded = quickest_size(2 * terms)
+    if max(_radices(terms)) > _LARGEST_ODD_RADIX:  # Rader's method within itself loses digits
         return padded
-    return min(prime - 1, padded, key=_cost)
+    return min(terms, padded, key=_cost)
 
 
 def input_rows(size: int, inverse: bool = False) -> Array:
@@ -169,12 +168,12 @@ def _write_rader_butterfly(tape: Tape, each: _Pass, first_row: Place, twiddles: 
     It works in two strips. After the FFT's rows, one has the first input, and one the first result.
     """
     prime = each.radix
-    size = _convolution_size(prime)
-    tables = rader_tables(prime, size)
+    size = convolution_size(prime - 1)
+    order = rader_order(prime)
     terms = tape.once(("terms", prime), lambda: tape.scratch(ROW * (size + 1)))
     sums = tape.once(("sums", prime), lambda: tape.scratch(ROW * (size + 1)))
 
-    inputs = np.append(tables.inputs, 0)
+    inputs = np.append(order.inputs, 0)
     term_rows = input_rows(size)
     source = rows_at(first_row, each.span * inputs)
     target = rows_at(terms, np.append(term_rows[: prime - 1], size))
@@ -183,14 +182,14 @@ def _write_rader_butterfly(tape: Tape, each: _Pass, first_row: Place, twiddles: 
     else:
         tape.mix(in_blocks(target), in_blocks(source), as_matrices(twiddles[inputs]))
     tape.repeatable(("convolution", prime), lambda: _write_convolution(tape, prime, terms, sums))
-    results = rows_at(first_row, each.span * np.append(tables.results, 0))
+    results = rows_at(first_row, each.span * np.append(order.results, 0))
     tape.move(results, rows_at(sums, np.append(np.arange(prime - 1), size)))
 
 
 def _write_convolution(tape: Tape, prime: int, terms: Place, sums: Place) -> None:
     """From the scrambled terms and the first input, to the sums and the first result."""
-    size = _convolution_size(prime)
-    factors = rader_tables(prime, size).factors
+    size = convolution_size(prime - 1)
+    factors = rader_factors(prime, size)
     tape.clear(rows_at(terms, input_rows(size)[prime - 1 :]))
     write_fft(tape, terms, size)
     mode_rows = input_rows(size, inverse=True)

@@ -9,8 +9,11 @@ cosine coefficients in its FFT, but for a turn of each. In both cases a coeffici
 the FFT's results at k and at -k. Those are four reals, and they give four reals: one block.
 
 Between walls of two kinds, the wavenumbers are ½, 1½, 2½ … Each input of the FFT is then *turned*
-first, by a complex factor that shifts every wavenumber by ½. A real line of even length is packed
-in another way there, with its second half as the imaginary parts, and its blocks are only 2×2.
+first, by a complex factor that shifts every wavenumber by ½. A real line is packed in another way
+there, with its second half as the imaginary parts, and its blocks are only 2×2.
+
+A real line of odd length cannot be packed. Its blocks are 2×2 too, since the result at k says all.
+If its length is a prime, Hartley's transform takes the place of the FFT: see `primes`.
 
 The transforms are orthonormal, so the inverse is the transpose of all this, and needs no tables of
 its own. Throughout, a complex number counts as two reals, the real part first.
@@ -24,6 +27,7 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import kinds
+from grf._kernels.fft.primes import prime_factors
 from grf._kernels.fft.rows import as_matrices, both_parts
 from grf._kernels.tape.writer import ABSENT
 
@@ -34,6 +38,10 @@ _AT_MINUS_K = np.array([[0, 0, 1, 1j]])
 _SINES = (kinds.DST_II, kinds.DST_IV)
 _HELD_AT_THE_HIGH_WALL = (kinds.DST_II, kinds.DCT_IV)
 _SHIFTED = (kinds.DCT_IV, kinds.DST_IV, kinds.SHIFTED_FOURIER)
+_WITHOUT_WALLS = (kinds.FOURIER, kinds.SHIFTED_FOURIER)
+
+# From this prime on, Hartley's transform of a real line is faster than the FFT.
+_SMALLEST_HARTLEY_SIZE = 17
 
 
 class Blocks(NamedTuple):
@@ -57,6 +65,8 @@ class LineTables(NamedTuple):
     multiplicity: Array
     #: A complex factor for each input of the FFT, if it needs any.
     turns: Array | None = None
+    #: Whether Hartley's transform, with `fft_size` real inputs and results, stands for the FFT.
+    by_hartley: bool = False
 
     @property
     def coefficient_reals(self) -> int:
@@ -85,18 +95,6 @@ def cosine_turn(wavenumbers: Array, size: int) -> Array:
     return np.asarray(np.exp(-0.5j * np.pi * wavenumbers / size))
 
 
-def _fft_input(size: int, transform: kinds.Transform, is_real: bool) -> tuple[Array, Array]:
-    """The `points` and the `signs` of `LineTables`."""
-    order = np.arange(size) if transform == kinds.FOURIER else makhoul_order(size)
-    signs = point_signs(size, transform)[order]
-    if not is_real:
-        return both_parts(order).ravel(), signs.repeat(2)
-    if size % 2 == 0:
-        return order, signs
-    no_imaginary_parts = np.full(size, ABSENT)
-    return np.column_stack([order, no_imaginary_parts]).ravel(), signs.repeat(2)
-
-
 class _Modes(NamedTuple):
     """One complex mode of each block."""
 
@@ -106,26 +104,26 @@ class _Modes(NamedTuple):
     forms: Array
 
 
-def _fourier_modes_of_real_line(size: int, fft_size: int) -> list[_Modes]:
+def _fourier_modes_of_packed_line(size: int) -> list[_Modes]:
     """The two modes that the FFT's results at k and -k give."""
+    fft_size = size // 2
     k = np.arange(fft_size // 2 + 1)[:, np.newaxis]
     modes = []
     for wavenumbers, own, opposite in [(k, _AT_K, _AT_MINUS_K), (fft_size - k, _AT_MINUS_K, _AT_K)]:
         # The FFT of the real parts is the symmetric half, and that of the imaginary parts the rest.
-        forms = np.broadcast_to((own + opposite.conj()) / 2, (len(k), 4))
-        if fft_size < size:
-            of_odd_points = (own - opposite.conj()) / 2j
-            forms = forms + np.exp(-2j * np.pi * wavenumbers / size) * of_odd_points
+        of_even_points = (own + opposite.conj()) / 2
+        of_odd_points = (own - opposite.conj()) / 2j
+        forms = of_even_points + np.exp(-2j * np.pi * wavenumbers / size) * of_odd_points
         modes.append(_Modes(wavenumbers, forms))
     return modes
 
 
-def _cosine_modes_of_complex_line(size: int) -> list[_Modes]:
-    """The two cosine coefficients that the FFT's results at k and -k give."""
-    k = np.arange(size // 2 + 1)[:, np.newaxis]
+def _wall_modes_of_complex_line(k: Array, size: int, factor: complex = 1) -> list[_Modes]:
+    """The two coefficients that the FFT's results at k and -k give, times a factor in the turn."""
+    k = k[:, np.newaxis]
     modes = []
     for wavenumbers, own, opposite in [(k, _AT_K, _AT_MINUS_K), (size - k, _AT_MINUS_K, _AT_K)]:
-        turn = cosine_turn(wavenumbers, size)
+        turn = factor * cosine_turn(wavenumbers, size)
         modes.append(_Modes(wavenumbers, (turn * own + turn.conj() * opposite) / 2))
     return modes
 
@@ -174,108 +172,135 @@ def _blocks(fft_size: int, coefficients: Array, matrices: Array) -> Blocks:
     return _without_repeats(Blocks(results, coefficients, matrices))
 
 
-def _real_fourier_blocks(size: int, fft_size: int) -> Blocks:
-    wavenumbers, matrices = _as_complex_coefficients(_fourier_modes_of_real_line(size, fft_size))
-    coefficients = np.where(wavenumbers <= size // 2, 2 * wavenumbers + [0, 1, 0, 1], ABSENT)
-    return _blocks(fft_size, coefficients, matrices / math.sqrt(size))
+def _packed_fourier_blocks(size: int) -> Blocks:
+    wavenumbers, matrices = _as_complex_coefficients(_fourier_modes_of_packed_line(size))
+    return _blocks(size // 2, 2 * wavenumbers + [0, 1, 0, 1], matrices / math.sqrt(size))
 
 
-def _cosine_blocks(size: int, fft_size: int, transform: kinds.Transform, is_real: bool) -> Blocks:
+def _type_ii_blocks(size: int, transform: kinds.Transform, is_real: bool) -> Blocks:
+    """For a packed line, or a complex one. Sines are cosines in the opposite order."""
     if is_real:
-        wavenumbers, matrices = _as_real_cosines(_fourier_modes_of_real_line(size, fft_size), size)
+        wavenumbers, matrices = _as_real_cosines(_fourier_modes_of_packed_line(size), size)
     else:
-        wavenumbers, matrices = _as_complex_coefficients(_cosine_modes_of_complex_line(size))
+        modes = _wall_modes_of_complex_line(np.arange(size // 2 + 1), size)
+        wavenumbers, matrices = _as_complex_coefficients(modes)
     norms = np.sqrt(np.where(wavenumbers > 0, 2, 1) / size)
     coefficients = size - 1 - wavenumbers if transform == kinds.DST_II else wavenumbers
     if not is_real:
         coefficients = 2 * coefficients + [0, 1, 0, 1]
     coefficients = np.where(wavenumbers < size, coefficients, ABSENT)
-    return _blocks(fft_size, coefficients, matrices * norms[..., np.newaxis])
-
-
-def _shifted_fourier_blocks(size: int, wavenumbers: Array) -> Blocks:
-    """Each result of the FFT is a stored mode, or the conjugate of one."""
-    is_conjugate = 2 * wavenumbers > size
-    modes = np.where(is_conjugate, size - wavenumbers, wavenumbers).astype(int)
-    coefficients = both_parts(modes)
-    matrices = as_matrices(np.full(len(modes), size**-0.5))
-    matrices[is_conjugate, 1] *= -1
-    if size % 2:  # the FFT gives the stored modes too
-        coefficients[is_conjugate] = ABSENT
-    return Blocks(both_parts(np.arange(len(modes))), coefficients, matrices)
-
-
-def _real_type_iv_blocks(size: int, wavenumbers: Array, transform: kinds.Transform) -> Blocks:
-    """Once it is turned, the mode k holds the wave k, and in its imaginary part size - k."""
-    turn = cosine_turn(wavenumbers, size) * math.sqrt(2 / size)
-    if transform in _SINES:
-        matrices = as_matrices(1j * turn)
-    else:
-        matrices = as_matrices(turn)
-        matrices[:, 1] *= -1
-    coefficients = np.column_stack([wavenumbers, size - wavenumbers]).astype(int)
-    if size % 2:  # the real parts have all the waves
-        coefficients[:, 1] = ABSENT
-    return Blocks(both_parts(np.arange(len(turn))), coefficients, matrices)
+    return _blocks(size // 2 if is_real else size, coefficients, matrices * norms[..., np.newaxis])
 
 
 def _complex_type_iv_blocks(size: int, transform: kinds.Transform) -> Blocks:
-    """The FFT's results at k and at -k give the waves k and size - k."""
-    k = np.arange((size + 1) // 2)[:, np.newaxis] + 0.5
-    modes = []
-    for wavenumbers, own, opposite in [(k, _AT_K, _AT_MINUS_K), (size - k, _AT_MINUS_K, _AT_K)]:
-        turn = cosine_turn(wavenumbers, size) * (1j if transform in _SINES else 1)
-        modes.append(_Modes(wavenumbers, (turn * own + turn.conj() * opposite) / 2))
+    k = np.arange((size + 1) // 2) + 0.5
+    modes = _wall_modes_of_complex_line(k, size, factor=1j if transform in _SINES else 1)
     wavenumbers, matrices = _as_complex_coefficients(modes)
     reals = 2 * wavenumbers.astype(int) + [0, 1, 0, 1]
     return _without_repeats(Blocks(reals, reals.copy(), matrices * math.sqrt(2 / size)))
 
 
-def _shifted_tables(size: int, transform: kinds.Transform, is_real: bool) -> LineTables:
-    """The tables of a transform whose wavenumbers are ½, 1½, 2½ …"""
-    order = np.arange(size) if transform == kinds.SHIFTED_FOURIER else makhoul_order(size)
-    order_signs = point_signs(size, transform)[order]
-    wavenumbers = np.arange(size) + 0.5
-    if not is_real:
-        points = both_parts(order)
-        signs = order_signs.repeat(2)
-    elif size % 2:
-        points = np.column_stack([order, np.full(size, ABSENT)])
-        signs = order_signs.repeat(2)
-    else:  # half a line further on, every other wave has gained the factor -i
-        wavenumbers = wavenumbers[::2]
-        points = order.reshape(2, -1).T
-        signs = order_signs.reshape(2, -1).T * [1, -1]
+def _single_mode_blocks(size: int, transform: kinds.Transform, wavenumbers: Array) -> Blocks:
+    """The 2×2 blocks of a real line, if the FFT's first results are its modes at `wavenumbers`."""
+    results = both_parts(np.arange(len(wavenumbers)))
+    if transform in _WITHOUT_WALLS:
+        is_conjugate = 2 * wavenumbers > size
+        stored = np.where(is_conjugate, size - wavenumbers, wavenumbers).astype(int)
+        matrices = as_matrices(np.full(len(stored), size**-0.5))
+        matrices[is_conjugate, 1] *= -1
+        return Blocks(results, both_parts(stored), matrices)
 
-    multiplicity = np.ones(size if is_real else 2 * size)
-    if transform == kinds.SHIFTED_FOURIER:
-        blocks = _shifted_fourier_blocks(size, wavenumbers)
-        is_own_conjugate = 2 * np.arange((size + 1) // 2) + 1 == size
-        multiplicity = np.where(is_own_conjugate, 1.0, 2.0).repeat(2)
-    elif is_real:
-        blocks = _real_type_iv_blocks(size, wavenumbers, transform)
+    # Once it is turned, the mode k holds the wave k, and in its imaginary part size - k.
+    turn = cosine_turn(wavenumbers, size) * np.sqrt(np.where(wavenumbers > 0, 2, 1) / size)
+    if transform in _SINES:
+        matrices = as_matrices(1j * turn)
     else:
+        matrices = as_matrices(turn)
+        matrices[:, 1] *= -1
+    lowest = 1 if transform == kinds.DST_II else wavenumber_shift(transform)
+    waves = (np.column_stack([wavenumbers, size - wavenumbers]) - lowest).astype(int)
+    waves[2 * wavenumbers == size, 1] = ABSENT
+    waves[(waves < 0) | (waves >= size)] = ABSENT
+    return Blocks(results, waves, matrices)
+
+
+def _from_hartley(blocks: Blocks, size: int) -> Blocks:
+    """Blocks that take Hartley's results at k and -k, in place of the FFT's two parts at k."""
+    k = np.arange(len(blocks.results))
+    results = np.column_stack([k, size - k])
+    matrices = blocks.matrices @ [[0.5, 0.5], [-0.5, 0.5]]
+    results[0, 1] = ABSENT
+    matrices[0] = blocks.matrices[0]
+    return Blocks(results, blocks.coefficients, matrices)
+
+
+def _multiplicity(size: int, transform: kinds.Transform) -> Array:
+    """The `multiplicity` of a real line."""
+    if transform not in _WITHOUT_WALLS:
+        return np.ones(size)
+    wavenumbers = np.arange(wavenumber_shift(transform), (size + 1) / 2)
+    return np.where(2 * wavenumbers % size == 0, 1.0, 2.0).repeat(2)
+
+
+def _order_and_signs(size: int, transform: kinds.Transform) -> tuple[Array, Array]:
+    """The points in the order in which the FFT takes them, and their signs."""
+    order = np.arange(size) if transform in _WITHOUT_WALLS else makhoul_order(size)
+    return order, point_signs(size, transform)[order]
+
+
+def _turns(fft_size: int, size: int) -> Array:
+    return np.asarray(np.exp(-1j * np.pi * np.arange(fft_size) / size))
+
+
+def _complex_line(size: int, transform: kinds.Transform) -> LineTables:
+    order, signs = _order_and_signs(size, transform)
+    turns = None
+    if transform == kinds.FOURIER:  # the FFT is the transform already, so each block is a factor
+        each = np.arange(2 * size)[:, np.newaxis]
+        blocks = Blocks(each, each, np.full((2 * size, 1, 1), size**-0.5))
+    elif transform in _SHIFTED:
         blocks = _complex_type_iv_blocks(size, transform)
-    turns = np.exp(-1j * np.pi * np.arange(len(points)) / size)
-    return LineTables(len(points), points.ravel(), signs.ravel(), blocks, multiplicity, turns)
+        turns = _turns(size, size)
+    else:
+        blocks = _type_ii_blocks(size, transform, is_real=False)
+    points = both_parts(order).ravel()
+    return LineTables(size, points, signs.repeat(2), blocks, np.ones(2 * size), turns)
+
+
+def _even_line(size: int, transform: kinds.Transform) -> LineTables:
+    points, signs = _order_and_signs(size, transform)
+    turns = None
+    if transform == kinds.FOURIER:
+        blocks = _packed_fourier_blocks(size)
+    elif transform in _SHIFTED:
+        # Every other wave gains the factor -i in half a line. The rest are their conjugates.
+        points = points.reshape(2, -1).T.ravel()
+        signs = (signs.reshape(2, -1).T * [1, -1]).ravel()
+        blocks = _single_mode_blocks(size, transform, np.arange(0.5, size, 2))
+        turns = _turns(size // 2, size)
+    else:
+        blocks = _type_ii_blocks(size, transform, is_real=True)
+    return LineTables(size // 2, points, signs, blocks, _multiplicity(size, transform), turns)
+
+
+def _odd_line(size: int, transform: kinds.Transform) -> LineTables:
+    order, signs = _order_and_signs(size, transform)
+    wavenumbers = np.arange(size // 2 + 1.0)
+    if transform in _SHIFTED:  # alternating signs shift by size/2, and so no turns are needed
+        signs = signs * (-1.0) ** np.arange(size)
+        wavenumbers += size / 2
+    blocks = _single_mode_blocks(size, transform, wavenumbers)
+    multiplicity = _multiplicity(size, transform)
+    if size >= _SMALLEST_HARTLEY_SIZE and prime_factors(size) == [size]:
+        blocks = _from_hartley(blocks, size)
+        return LineTables(size, order, signs, blocks, multiplicity, by_hartley=True)
+    without_imaginary_parts = np.column_stack([order, np.full(size, ABSENT)]).ravel()
+    return LineTables(size, without_imaginary_parts, signs.repeat(2), blocks, multiplicity)
 
 
 @functools.lru_cache(maxsize=64)
 def line_tables(size: int, transform: kinds.Transform, is_real: bool) -> LineTables:
     """The tables for a line of `size` real or complex points."""
-    if transform in _SHIFTED:
-        return _shifted_tables(size, transform, is_real)
-    points, signs = _fft_input(size, transform, is_real)
-    fft_size = len(points) // 2
-    if transform != kinds.FOURIER:
-        blocks = _cosine_blocks(size, fft_size, transform, is_real)
-        multiplicity = np.ones(size if is_real else 2 * size)
-    elif is_real:
-        blocks = _real_fourier_blocks(size, fft_size)
-        own_conjugate = 2 * np.arange(size // 2 + 1) % size == 0
-        multiplicity = np.where(own_conjugate, 1.0, 2.0).repeat(2)
-    else:  # the FFT is the transform already, so each block is a single factor
-        each = np.arange(2 * size)[:, np.newaxis]
-        blocks = Blocks(each, each, np.full((2 * size, 1, 1), size**-0.5))
-        multiplicity = np.ones(2 * size)
-    return LineTables(fft_size, points, signs, blocks, multiplicity)
+    if not is_real:
+        return _complex_line(size, transform)
+    return _odd_line(size, transform) if size % 2 else _even_line(size, transform)

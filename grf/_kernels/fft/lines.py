@@ -5,14 +5,76 @@ number takes two, and each real is one vector. One that is `ABSENT` is read as z
 written. That is how lines are padded and cropped at no cost.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft.complex_fft import input_rows, write_fft
+from grf._kernels.fft.complex_fft import convolution_size, input_rows, write_fft
 from grf._kernels.fft.line_tables import LineTables
+from grf._kernels.fft.primes import hartley_matrices, rader_order
 from grf._kernels.fft.rows import as_matrices, consecutive, in_blocks, rows_at
-from grf._kernels.tape.writer import Tape, Vectors
+from grf._kernels.tape.writer import Place, Tape, Vectors
 from grf._kernels.vectors import ROW
+
+
+class _Core(ABC):
+    """The bare transform between a line's points and its blocks, or its transpose."""
+
+    #: Where it wants each of its input reals, and where it leaves each of its results.
+    inputs: Vectors
+    results: Vectors
+
+    @abstractmethod
+    def write(self, tape: Tape) -> None:
+        """Append its instructions."""
+
+
+class _Fft(_Core):
+    """The complex FFT, in place."""
+
+    def __init__(self, strip: Place, size: int, inverse: bool) -> None:
+        self._size = size
+        self.inputs = rows_at(strip, input_rows(size, inverse))
+        self.results = consecutive(strip, 2 * size)
+
+    def write(self, tape: Tape) -> None:
+        write_fft(tape, self.results.place, self._size)
+
+
+class _Hartley(_Core):
+    """Hartley's transform of a prime size, as `primes` explains. It is its own transpose.
+
+    It works in two strips. After the FFT's rows, one has the first input, and one the first result.
+    """
+
+    def __init__(self, tape: Tape, prime: int) -> None:
+        self._prime = prime
+        self._size = size = convolution_size(prime // 2)
+        self._terms = tape.once(("real terms", prime), lambda: tape.scratch(ROW * (size + 1)))
+        self._sums = tape.once(("real sums", prime), lambda: tape.scratch(ROW * (size + 1)))
+        order = rader_order(prime)
+        terms = rows_at(self._terms, np.append(input_rows(size), size))
+        sums = consecutive(self._sums, 2 * size + 1)
+        self.inputs = terms.take(np.append(2 * size, np.argsort(order.inputs)))
+        self.results = sums.take(np.append(2 * size, np.argsort(order.results)))
+
+    def write(self, tape: Tape) -> None:
+        tape.repeatable(self._terms, lambda: self._write_convolution(tape))
+
+    def _write_convolution(self, tape: Tape) -> None:
+        size = self._size
+        tape.clear(rows_at(self._terms, input_rows(size)[self._prime // 2 :]))
+        write_fft(tape, self._terms, size)
+        k = np.arange(size // 2 + 1)
+        pairs = np.column_stack([k, size - k])  # so the row after the FFT's goes with k = 0
+        scrambled = np.append(input_rows(size, inverse=True), size)
+        tape.mix(
+            in_blocks(rows_at(self._sums, scrambled[pairs]), width=4),
+            in_blocks(rows_at(self._terms, pairs), width=4),
+            hartley_matrices(self._prime, size),
+        )
+        write_fft(tape, self._sums, size)
 
 
 def _turn_matrices(line: LineTables, ragged: bool) -> Array:
@@ -29,22 +91,25 @@ class LineWriter:
         self._tape = tape
         self._work = tape.scratch(ROW * rows)
 
+    def _core(self, line: LineTables, strip: Place, inverse: bool) -> _Core:
+        if line.by_hartley:
+            return _Hartley(self._tape, line.fft_size)
+        return _Fft(strip, line.fft_size, inverse)
+
     def forward(
         self, line: LineTables, points: Vectors, coefficients: Vectors, *, ragged: bool = False
     ) -> None:
         """From points to coefficients, which may replace them. The points may be `ragged`."""
-        fft_input = rows_at(self._work, input_rows(line.fft_size))
+        core = self._core(line, self._work, inverse=False)
         given = points.take(line.points)
         if line.turns is None:
-            self._tape.move(fft_input, given, line.signs, ragged)
+            self._tape.move(core.inputs, given, line.signs, ragged)
         else:
-            self._tape.mix(in_blocks(fft_input), in_blocks(given), _turn_matrices(line, ragged))
-        write_fft(self._tape, self._work, line.fft_size)
-        fft_result = consecutive(self._work, 2 * line.fft_size)
+            self._tape.mix(in_blocks(core.inputs), in_blocks(given), _turn_matrices(line, ragged))
+        core.write(self._tape)
         blocks = line.blocks
-        self._apply(
-            coefficients.take(blocks.coefficients), fft_result.take(blocks.results), blocks.matrices
-        )
+        results = core.results.take(blocks.results)
+        self._apply(coefficients.take(blocks.coefficients), results, blocks.matrices)
 
     def inverse(
         self,
@@ -57,27 +122,28 @@ class LineWriter:
     ) -> None:
         """From coefficients to `scale` times their points, elsewhere. Those may be `ragged`."""
         wanted = points.take(line.points)
-        fft_result = consecutive(self._work, 2 * line.fft_size)
         # If the points are laid out like the FFT's result, it runs there, and no copy is needed.
-        in_order = np.array_equal(wanted.offsets, fft_result.offsets)
+        like_result = consecutive(points.place, 2 * line.fft_size)
+        in_order = np.array_equal(wanted.offsets, like_result.offsets)
         has_factors = line.turns is not None or bool((line.signs != 1).any())
         runs_in_place = in_order and not has_factors and not ragged
-        strip = points.place if runs_in_place else self._work
+        core = self._core(line, points.place if runs_in_place else self._work, inverse=True)
 
         blocks = line.blocks
         weighted = blocks.matrices * line.multiplicity[blocks.coefficients][..., np.newaxis]
-        fft_input = rows_at(strip, input_rows(line.fft_size, inverse=True))
         self._apply(
-            fft_input.take(blocks.results),
+            core.inputs.take(blocks.results),
             coefficients.take(blocks.coefficients),
             scale * weighted.swapaxes(1, 2),
         )
-        write_fft(self._tape, strip, line.fft_size)
+        in_no_block = np.setdiff1d(np.arange(len(line.points)), blocks.results)
+        self._tape.clear(core.inputs.take(in_no_block))
+        core.write(self._tape)
         if line.turns is not None:
             matrices = _turn_matrices(line, ragged).swapaxes(1, 2)
-            self._tape.mix(in_blocks(wanted), in_blocks(fft_result), matrices)
+            self._tape.mix(in_blocks(wanted), in_blocks(core.results), matrices)
         elif not runs_in_place:
-            self._tape.move(wanted, fft_result, line.signs, ragged)
+            self._tape.move(wanted, core.results, line.signs, ragged)
 
     def _apply(self, target: Vectors, source: Vectors, matrices: Array) -> None:
         """Multiply by blocks, which may be single factors."""

@@ -26,7 +26,7 @@ from grf._kernels.vectors import LANES, ROW, vectors_for
 # About how many passes over its rows a transform takes, with its copies, if all radices are small.
 _USUAL_PASSES = 6
 # The time of Bluestein's method for each point, in the measure of `_cost`.
-_CHIRP_COST = 1.0
+_CHIRP_COST = 0.9
 
 
 class Folding(NamedTuple):
