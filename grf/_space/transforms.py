@@ -13,14 +13,13 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import arrays, long_arrays
+from grf._kernels.fft.long_lines import LONGEST_CACHED, fills_the_lanes
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import fork_safe_lock, share
 from grf._space.bases import Basis, Box, bases_of
 
 # Shorter lines are not worth a tape.
 _SHORTEST = 8
-# Eight longer lines no longer fit in the cache.
-_LONGEST = 2**13
 # A grid's only line may be alone in its lanes, so from this length on it fills them itself.
 _LONGEST_ALONE = 2**10
 # How many times longer the libraries take than the kernel.
@@ -140,9 +139,9 @@ class _LineByLine(_ByKernel):
 def _fastest(basis: Basis, axis: int, ndim: int) -> _AxisTransform:
     """The quickest way to transform along an axis of a grid."""
     if basis.size >= _SHORTEST:
-        if basis.size <= (_LONGEST_ALONE if ndim == 1 else _LONGEST):
+        if basis.size <= (_LONGEST_ALONE if ndim == 1 else LONGEST_CACHED):
             return _ByKernel(basis, axis)
-        if basis.halved and axis == -1:
+        if basis.halved and axis == -1 and fills_the_lanes(basis.size):
             return _LineByLine(basis, axis)
     return _ByNumpy(basis, axis) if basis.halved else _ByScipy(basis, axis)
 

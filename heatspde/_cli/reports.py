@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from heatspde._cli.text_layout import MISSING, table
-from heatspde._config import build
 from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.load import stored
 from heatspde._config.schema import Config

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 import grf
+from grf._kernels.fft.long_lines import LONGEST_CACHED, folds_well
 from heatspde._config import build
 from heatspde._config.inputs.input_kinds import MediumInput, TableInput
 from heatspde._config.schema import Config
@@ -19,6 +20,7 @@ from heatspde._execution.step_memory import stepping_arrays
 from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._files.own import layout
+from heatspde._numerics.executors.choice import compiles
 from heatspde._numerics import member_cache
 
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
@@ -29,6 +31,8 @@ _BYTES_PER_MEMBER = 12
 _BYTES_PER_SAMPLE = 64
 # A map itself, its table in the plan, and that table in the compiled layout.
 _ARRAYS_PER_MAP = 3
+# What the compiled step keeps for each point of a long line that it cannot fold.
+_BYTES_PER_UNFOLDED_POINT = 1200
 # A remedy is named if it leaves no more than this share of what is short.
 _HELPFUL_SHARE = 0.8
 
@@ -141,7 +145,16 @@ def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     coordinates = _BYTES_PER_COORDINATE * sum(shape)  # they matter on a long line
     bookkeeping = _BYTES_PER_MEMBER * (config.members or 1)
     inputs = _input_memory(config, _members_at_once(config, compute, tasks))
-    return float(arrays + coordinates + bookkeeping + inputs)
+    return float(arrays + coordinates + bookkeeping + inputs + _long_line_memory(config))
+
+
+def _long_line_memory(config: Config) -> int:
+    """The compiled transforms' tables and scratch, for long lines that are not folded."""
+    equation = build.equation(config)
+    fine = equation.padded(equation.grid)
+    if not compiles(equation) or (fine.ndim == 1 and folds_well(fine.size)):
+        return 0
+    return _BYTES_PER_UNFOLDED_POINT * sum(size for size in fine.shape if size > LONGEST_CACHED)
 
 
 def _input_memory(config: Config, members_at_once: int) -> float:

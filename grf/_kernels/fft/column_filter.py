@@ -11,6 +11,7 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft.complex_fft import input_rows, write_fft
+from grf._kernels.fft.long_lines import LONGEST_CACHED
 from grf._kernels.fft.rows import consecutive, rows_at
 from grf._kernels.machine import useful_threads
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE
@@ -36,7 +37,7 @@ class ColumnFilter:
     @staticmethod
     def takes(size: int) -> bool:
         """Whether columns may have this length."""
-        return 8 <= size <= 2**13
+        return 8 <= size <= LONGEST_CACHED
 
     def __init__(
         self,

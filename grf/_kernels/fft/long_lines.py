@@ -19,9 +19,16 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft.complex_fft import extra_passes
+from grf._kernels.fft.primes import prime_factors
 from grf._kernels.tape.instructions import Twiddle
 from grf._kernels.tape.writer import Place, Tape
 from grf._kernels.vectors import LANES, ROW, vectors_for
+
+#: Eight longer lines no longer fit in the cache.
+LONGEST_CACHED = 2**13
+#: A line that is not folded takes about a kilobyte for each point. Beyond this length that buys
+#: little, since the libraries are nearly as fast.
+LONGEST_UNFOLDED = 2**17
 
 # About how many passes over its rows a transform takes, with its copies, if all radices are small.
 _USUAL_PASSES = 6
@@ -81,7 +88,7 @@ def strip_pitch(rows: int) -> int:
 
 def _cost(fold: Folding) -> float:
     """A rough measure of a folding's time."""
-    of_columns = 2 * vectors_for(fold.columns) * (fold.rows + 2)
+    of_columns = 2.0 * vectors_for(fold.columns) * (fold.rows + 2)
     of_rows = vectors_for(fold.rows) * (fold.length + 8) / 2
     of_columns *= 1 + extra_passes(fold.rows) / _USUAL_PASSES
     of_rows *= 1 + extra_passes(fold.length) / _USUAL_PASSES
@@ -102,4 +109,13 @@ def best_folding(size: int) -> Folding:
 
 def folds_well(size: int) -> bool:
     """Whether a line is faster folded than by `chirp`. One of a prime length is not."""
-    return not extra_passes(size) or _cost(best_folding(size)) < _CHIRP_COST * size
+    if not extra_passes(size):
+        return True
+    if max(prime_factors(size)) > LONGEST_CACHED:
+        return False
+    return size > LONGEST_UNFOLDED or _cost(best_folding(size)) < _CHIRP_COST * size
+
+
+def fills_the_lanes(size: int) -> bool:
+    """Whether one line of this length can fill the lanes by itself, folded or by `chirp`."""
+    return size <= LONGEST_UNFOLDED or folds_well(size)

@@ -8,7 +8,6 @@ from runs import BOUNDARIES, SCHEMES, config, run
 
 import grf
 import heatspde
-from heatspde._numerics.executors import choice
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 

@@ -116,7 +116,9 @@ def test_the_two_executors_agree_and_the_kernel_stays_in_its_arrays(
     assert all((room[:128] == 77).all() and (room[-128:] == 77).all() for room in fences)
 
 
-@pytest.mark.parametrize("shape", [[6000], [73 * 14], [1009], [50, 36], [73, 22], [10, 12, 18]], ids=str)
+@pytest.mark.parametrize(
+    "shape", [[6000], [73 * 14], [1009], [50, 36], [73, 22], [10, 12, 18]], ids=str
+)
 @pytest.mark.parametrize("threads", [2, 7])
 def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, threads):
     keys = config(shape=shape, scheme="exponential-rk2", dt=0.001, every=0.2, **MULTIPLICATIVE)
@@ -201,6 +203,8 @@ def test_a_blow_up_by_the_linear_terms_names_them():
         ({"reaction": "-u^3"}, True),
         ({"reaction": "-u^3", "shape": 17}, True),
         ({"reaction": "-u^3", "shape": [8209, 2]}, True),
+        ({"reaction": "-u^3", "shape": 131101}, False),  # a prime
+        ({"reaction": "-u^3", "shape": 131101, "dealias": 1.5}, True),
         ({"reaction": "-u^3", "amplitude": lambda x: x}, True),
         ({"reaction": "-u^3", "amplitude": lambda t: t}, False),
         ({"reaction": lambda x: x, "amplitude": "u"}, True),
