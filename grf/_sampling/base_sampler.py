@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from grf._inputs.values import Array, as_range, integer
 from grf._kernels.machine import require_memory, useful_threads
 from grf._kernels.threads import fork_safe_lock, share
+from grf._sampling.read_ahead import ReadAhead
 from grf._sampling.source import FieldSource
 from grf._space import transforms
 from grf._space.bases import open_axes
@@ -40,6 +41,7 @@ class BaseSampler:
         self.dtype: np.dtype[np.floating] = source.dtype
         self.threads: int = source.settings.threads
         self._next_index = 0
+        self._read_ahead = ReadAhead(source) if ReadAhead.suits(source) else None
         self._source = source
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -77,7 +79,10 @@ class BaseSampler:
         with fork_safe_lock:
             first = self._next_index
             self._next_index += len(batch)
-        self._fill(first, batch)
+        if n is None and self._read_ahead:
+            out[...] = self._read_ahead.field(first)
+        else:
+            self._fill(first, batch)
         return out
 
     def at(self, index: int, *, out: Array | None = None) -> Array:

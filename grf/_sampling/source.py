@@ -26,6 +26,8 @@ class FieldSource(ABC):
     count: int = 2**64
     #: Whether a field is cheap only after the one before it.
     is_sequential = False
+    #: Whether a field takes only its noise and a transform, and can neither fail nor warn.
+    is_cheap = False
 
     def __init__(self, settings: SamplerSettings, torus: Grid) -> None:
         self.settings = settings

@@ -24,6 +24,8 @@ class StationarySource(SpectralSource):
     variances, or another torus. Its eigenvalues are destroyed.
     """
 
+    is_cheap = True
+
     def __init__(self, settings: SamplerSettings, embedding: Embedding | None = None) -> None:
         torus, eigenvalues = embedding or embed(settings)
         super().__init__(settings, torus)

@@ -6,7 +6,7 @@ A coefficient's *code* is the first half of Philox's counter: its labels along a
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -37,6 +37,13 @@ def keys(seed: int, streams: range, *branch: int) -> Array:
     seeds = (np.random.SeedSequence(seed, spawn_key=(stream, *branch)) for stream in streams)
     words = [one.generate_state(2) for one in seeds]
     return np.array(words, np.uint32).reshape(-1, 2)
+
+
+@functools.cache
+def _noise_kernel() -> Callable[..., None]:
+    with fork_safe_lock:  # loading numba is slow, and estimates never draw
+        from grf._kernels.noise import autoregress
+    return autoregress
 
 
 class NormalPart(IntEnum):
@@ -134,26 +141,39 @@ class Addresses:
     def fill(self, spectra: Array, amplitude: Array, draws: Draws, threads: int) -> None:
         """Overwrite a batch of spectra with amplitude·ξ. Each has its own key and field number."""
         nothing = np.empty(0, amplitude.dtype)
-        self.autoregress(spectra, Recursion(amplitude, nothing, nothing, 1), draws, threads)
+        flat = Recursion(self._as_floats(amplitude, amplitude.dtype), nothing, nothing, 1)
+        self._take_steps(spectra, flat, draws, threads)
 
     def autoregress(self, spectra: Array, recursion: Recursion, draws: Draws, threads: int) -> None:
         """Take the steps of a recursion on a batch of spectra, in place."""
-        with fork_safe_lock:  # loading numba is slow, and estimates never draw
-            from grf._kernels import noise
+        amplitude, decay, gain, steps = recursion
+        dtype = amplitude.dtype
+        flat = Recursion(
+            self._as_floats(amplitude, dtype),
+            self._as_floats(decay, dtype),
+            self._as_floats(gain, dtype),
+            steps,
+        )
+        self._take_steps(spectra, flat, draws, threads)
 
+    def _in_pairs(self, values: Array) -> Array:
+        """The kernel works on pairs, so the last of an odd number of real modes is repeated."""
+        if self.is_real and self.spectral_shape[-1] % 2:
+            return np.concatenate([values, values[..., -1:]], axis=-1)
+        return values
+
+    def _as_floats(self, factors: Array, dtype: np.dtype[np.floating]) -> Array:
+        """A real or complex factor for each mode, as the kernel wants them."""
+        flat = self._in_pairs(factors).ravel()
+        return flat if flat.dtype == dtype else flat.view(dtype)
+
+    def _take_steps(self, spectra: Array, flat: Recursion, draws: Draws, threads: int) -> None:
         if not spectra.size:
             return
-        dtype = recursion.amplitude.dtype
-        arrays = [spectra, recursion.amplitude, recursion.decay, recursion.gain]
-        needs_partner = self.is_real and spectra.shape[-1] % 2
-        if needs_partner:  # the kernel works on pairs, so the last value of each row is repeated
-            arrays = [np.concatenate([array, array[..., -1:]], axis=-1) for array in arrays]
-        paired, *factors = arrays
-        floats = paired.view(dtype).reshape(len(spectra), -1)
-        amplitude, decay, gain = (factor.reshape(-1).view(dtype) for factor in factors)
-        flat = Recursion(amplitude, decay, gain, recursion.steps)
-        work = functools.partial(noise.autoregress, floats, flat, self.table, draws)
+        paired = self._in_pairs(spectra)
+        floats = paired.view(flat.amplitude.dtype).reshape(len(spectra), -1)
+        work = functools.partial(_noise_kernel(), floats, flat, self.table, draws)
         tiles = len(spectra) * math.ceil(floats.shape[1] / (2 * TILE))
-        share(work, tiles, useful_threads(threads, floats.size * recursion.steps))
-        if needs_partner:
+        share(work, tiles, useful_threads(threads, floats.size * flat.steps))
+        if paired is not spectra:
             spectra[...] = paired[..., :-1]

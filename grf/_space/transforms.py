@@ -103,6 +103,10 @@ class _ByNumpy(_AxisTransform):
 class _ByKernel(_AxisTransform):
     """Eight lines at a time, by our own kernel. It needs contiguous arrays."""
 
+    def __init__(self, basis: Basis, axis: int) -> None:
+        super().__init__(basis, axis)
+        self._line = arrays.Axis(axis, basis.size, basis.transform)
+
     def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
         shape = self._result_shape(target, inverse)
         in_place = target.flags.carray and shape == target.shape  # contiguous, aligned, writeable
@@ -121,8 +125,7 @@ class _ByKernel(_AxisTransform):
         return target.shape
 
     def _run(self, points: Array, modes: Array, inverse: bool, threads: int) -> None:
-        line = arrays.Axis(self.axis, self.basis.size, self.basis.transform)
-        arrays.transform(points, modes, line, inverse, threads)
+        arrays.transform(points, modes, self._line, inverse, threads)
 
 
 class _LineByLine(_ByKernel):

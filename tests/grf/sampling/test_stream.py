@@ -76,6 +76,20 @@ def test_a_seed_gives_the_same_field_in_every_release(boundary, method):
     np.testing.assert_allclose(field[[0, 5], [0, 8]], PINNED[boundary, method], atol=1e-11)
 
 
+@pytest.mark.parametrize("boundary", ["periodic", "open", "dirichlet"])
+def test_small_fields_are_drawn_ahead_in_few_batches_and_keep_their_bits(monkeypatch, boundary):
+    sampler = grf.Sampler(grf.Grid((9, 8), boundary=boundary), grf.Matern(1.5, 0.3), 1, warn=False)
+    expected = [sampler.at(index) for index in range(66)]
+    batches = []
+    fill = sampler._source.fill
+    monkeypatch.setattr(sampler._source, "fill", lambda *a, **k: batches.append(fill(*a, **k)))
+    found = [sampler.sample() for _ in range(40)]
+    assert len(batches) < 10
+    found += [*sampler.sample(3), sampler.sample(out=np.empty((9, 8))), *sampler.sample(20)]
+    found += [sampler.sample(), sampler.sample()]
+    assert np.array_equal(found, expected)
+
+
 def test_the_series_are_accurate_to_the_ends_of_their_ranges():
     series = numba.njit(
         lambda s, y: (
