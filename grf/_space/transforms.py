@@ -13,7 +13,8 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import arrays, long_arrays
-from grf._kernels.fft.long_lines import LONGEST_CACHED, fills_the_lanes
+from grf._kernels.fft.long_lines import LONGEST_CACHED, LONGEST_UNFOLDED, fills_the_lanes
+from grf._kernels.fft.primes import prime_factors
 from grf._kernels.machine import useful_threads
 from grf._kernels.threads import fork_safe_lock, share
 from grf._space.bases import Basis, Box, bases_of
@@ -22,6 +23,8 @@ from grf._space.bases import Basis, Box, bases_of
 _SHORTEST = 8
 # A grid's only line may be alone in its lanes, so from this length on it fills them itself.
 _LONGEST_ALONE = 2**10
+# A long line between walls is faster in SciPy, unless its length has a larger prime factor.
+_LARGEST_QUICK_FACTOR = 200
 # How many times longer the libraries take than the kernel.
 _LIBRARY_COST = 4
 # Values that NumPy transforms at once where they are cropped. The uncropped ones stay in the cache.
@@ -136,7 +139,7 @@ class _LineByLine(_ByKernel):
         return (*target.shape[:-1], self.basis.size) if inverse else target.shape
 
     def _run(self, points: Array, modes: Array, inverse: bool, threads: int) -> None:
-        long_arrays.transform(points, modes, inverse, threads)
+        long_arrays.transform(points, modes, self.basis.transform, inverse, threads)
 
 
 def _fastest(basis: Basis, axis: int, ndim: int) -> _AxisTransform:
@@ -145,6 +148,9 @@ def _fastest(basis: Basis, axis: int, ndim: int) -> _AxisTransform:
         if basis.size <= (_LONGEST_ALONE if ndim == 1 else LONGEST_CACHED):
             return _ByKernel(basis, axis)
         if basis.halved and axis == -1 and fills_the_lanes(basis.size):
+            return _LineByLine(basis, axis)
+        is_slow_in_scipy = max(prime_factors(basis.size)) > _LARGEST_QUICK_FACTOR
+        if ndim == 1 and is_slow_in_scipy and basis.size <= LONGEST_UNFOLDED:
             return _LineByLine(basis, axis)
     return _ByNumpy(basis, axis) if basis.halved else _ByScipy(basis, axis)
 

@@ -13,14 +13,16 @@ that last one the strip is transposed, and it stays so while its modes are multi
 
 import functools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from grf._inputs.values import Array
+from grf._kernels.fft import kinds
 from grf._kernels.fft.complex_fft import input_rows, quickest_size, write_fft
+from grf._kernels.fft.line_tables import lowest_wavenumber, wall_turn
 from grf._kernels.fft.primes import roots_of_unity
-from grf._kernels.fft.rows import consecutive, rows_at
+from grf._kernels.fft.rows import consecutive, rows_at, write_as_complex, write_real_parts
 from grf._kernels.tape.instructions import Transpose
 from grf._kernels.tape.writer import ABSENT, Factors, Place, Tape, Vectors
 from grf._kernels.vectors import LANES, ROW, vectors_for
@@ -39,40 +41,64 @@ def _chirp(numbers: Array, size: int) -> Array:
     return roots_of_unity(numbers**2, 2 * size)
 
 
-def chirp_modes(size: int, shift: float = 0) -> int:
-    """How many of the wavenumbers `shift`, `shift` + 1, … are at most size/2."""
-    return math.floor(size / 2 - shift) + 1
+class Waves(NamedTuple):
+    """A transform of a real line, whose mode k is
+
+    factors[k] · Σ_j points[j] · exp(-2πi·j·(lowest + k)/period)
+    """
+
+    size: int
+    period: int
+    lowest: float
+    factors: Array
+    #: How many modes each stands for: 2 if its conjugate is left out.
+    multiplicity: Array
+
+    @classmethod
+    def fourier(cls, size: int, shift: float = 0) -> Self:
+        """The orthonormal Fourier transform, at the wavenumbers from `shift` up to size/2."""
+        wavenumbers = np.arange(shift, (size + 1) / 2)
+        multiplicity = np.where(2 * wavenumbers % size == 0, 1, 2)
+        return cls(size, size, shift, np.full(len(wavenumbers), size**-0.5), multiplicity)
+
+    @classmethod
+    def between_walls(cls, size: int, transform: kinds.Transform) -> Self:
+        """The modes whose real parts are the coefficients of a cosine or a sine transform."""
+        lowest = lowest_wavenumber(transform)
+        wavenumbers = lowest + np.arange(size)
+        norms = np.sqrt(np.where(wavenumbers % size == 0, 1, 2) / size)
+        factors = norms * wall_turn(wavenumbers, size, transform)
+        return cls(size, 2 * size, lowest, factors, np.ones(size))
 
 
 class ChirpWriter:
-    """Writes the orthonormal Fourier transform of a real line of `size` points, and its inverse.
+    """Writes the transform of a real line, and its inverse.
 
-    The points are consecutive reals. The modes are a strip in their natural order, and have the
-    wavenumbers that `chirp_modes` counts. What fills up the last vector of either must be finite.
-    It counts for nothing, and a transform leaves zeros there.
+    The points are consecutive reals, and the modes a strip in their natural order. What fills up
+    the last vector of either must be finite. It counts for nothing, and a transform leaves zeros.
     """
 
-    def __init__(self, tape: Tape, size: int, shift: float = 0) -> None:
+    def __init__(self, tape: Tape, waves: Waves) -> None:
         self._tape = tape
-        points = np.arange(size)
-        modes = np.arange(chirp_modes(size, shift))
-        lags = np.arange(1 - size, len(modes))
+        period = waves.period
+        points = np.arange(waves.size)
+        modes = np.arange(len(waves.factors))
+        lags = np.arange(1 - waves.size, len(modes))
         # The lags must not wrap around, and the strip is transposed in squares of eight rows.
         self._rows = rows = LANES * quickest_size(math.ceil(len(lags) / LANES**2))
         self._strip = tape.scratch(ROW * rows)
         self._spare = tape.scratch(ROW * rows)
 
-        shifting = np.exp(-2j * np.pi * shift * points / size)
-        self._on_points = self._turns(_chirp(points, size).conj() * shifting)
-        on_modes = _chirp(modes, size).conj() / math.sqrt(size)
-        multiplicity = np.where(2 * (modes + shift) % size == 0, 1, 2)
-        self._on_modes = self._turns(on_modes, conjugate_weights=multiplicity)
+        shifting = np.exp(-2j * np.pi * waves.lowest * points / period)
+        self._on_points = self._turns(_chirp(points, period).conj() * shifting)
+        on_modes = _chirp(modes, period).conj() * waves.factors
+        self._on_modes = self._turns(on_modes, conjugate_weights=waves.multiplicity)
 
         padded_size = rows * LANES
         powers = np.outer(np.arange(rows), np.arange(LANES)).ravel()
         self._twiddles = self._turns(roots_of_unity(-powers, padded_size))
         chirp = np.zeros(padded_size, complex)
-        chirp[lags] = _chirp(lags, size)
+        chirp[lags] = _chirp(lags, period)
         # The mode r + rows·c ends in lane r // (rows/8) of row 8·(r % (rows/8)) + c.
         spectrum = np.fft.fft(chirp).reshape(LANES, LANES, -1) / padded_size
         self._filter = self._turns(spectrum.transpose(2, 0, 1).ravel())
@@ -97,9 +123,7 @@ class ChirpWriter:
 
     def forward(self, points: Place, modes: Place) -> None:
         """From the points to the modes."""
-        real_parts = np.arange(self._on_points.rows) * LANES
-        parts = np.column_stack([real_parts, np.full_like(real_parts, ABSENT)]).ravel()
-        self._tape.move(consecutive(self._strip, len(parts)), Vectors(points, parts))
+        write_as_complex(self._tape, self._strip, points, self._on_points.rows)
         self._tape.repeatable((self._strip, "forward"), self._write_forward)
         self._turn(modes, self._strip, self._on_modes, conjugate=False)
 
@@ -107,9 +131,7 @@ class ChirpWriter:
         """From the modes to `scale` times the points. It is the adjoint of `forward`."""
         self._turn(self._strip, modes, self._on_modes, conjugate=True)
         self._tape.repeatable((self._strip, "inverse"), self._write_inverse)
-        rows = self._on_points.rows
-        real_parts = Vectors(self._strip, np.arange(rows) * ROW)
-        self._tape.move(consecutive(points, rows), real_parts, scale)
+        write_real_parts(self._tape, points, self._strip, self._on_points.rows, scale)
 
     def _write_forward(self) -> None:
         self._turn(self._strip, self._strip, self._on_points, conjugate=False)

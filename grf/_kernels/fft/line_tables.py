@@ -90,9 +90,20 @@ def wavenumber_shift(transform: kinds.Transform) -> float:
     return 0.5 if transform in _SHIFTED else 0
 
 
+def lowest_wavenumber(transform: kinds.Transform) -> float:
+    """The wavenumber of a transform's first coefficient."""
+    return 1 if transform == kinds.DST_II else wavenumber_shift(transform)
+
+
 def cosine_turn(wavenumbers: Array, size: int) -> Array:
     """The factor that turns the FFT in Makhoul's order, so that its real part is a DCT."""
     return np.asarray(np.exp(-0.5j * np.pi * wavenumbers / size))
+
+
+def wall_turn(wavenumbers: Array, size: int, transform: kinds.Transform) -> Array:
+    """Like `cosine_turn`, for the sines or the cosines that a transform has."""
+    turn = cosine_turn(wavenumbers, size)
+    return 1j * turn if transform in _SINES else turn
 
 
 class _Modes(NamedTuple):
@@ -118,12 +129,12 @@ def _fourier_modes_of_packed_line(size: int) -> list[_Modes]:
     return modes
 
 
-def _wall_modes_of_complex_line(k: Array, size: int, factor: complex = 1) -> list[_Modes]:
-    """The two coefficients that the FFT's results at k and -k give, times a factor in the turn."""
+def _wall_modes_of_complex_line(k: Array, size: int, transform: kinds.Transform) -> list[_Modes]:
+    """The two coefficients that the FFT's results at k and -k give."""
     k = k[:, np.newaxis]
     modes = []
     for wavenumbers, own, opposite in [(k, _AT_K, _AT_MINUS_K), (size - k, _AT_MINUS_K, _AT_K)]:
-        turn = factor * cosine_turn(wavenumbers, size)
+        turn = wall_turn(wavenumbers, size, transform)
         modes.append(_Modes(wavenumbers, (turn * own + turn.conj() * opposite) / 2))
     return modes
 
@@ -182,7 +193,7 @@ def _type_ii_blocks(size: int, transform: kinds.Transform, is_real: bool) -> Blo
     if is_real:
         wavenumbers, matrices = _as_real_cosines(_fourier_modes_of_packed_line(size), size)
     else:
-        modes = _wall_modes_of_complex_line(np.arange(size // 2 + 1), size)
+        modes = _wall_modes_of_complex_line(np.arange(size // 2 + 1), size, kinds.DCT_II)
         wavenumbers, matrices = _as_complex_coefficients(modes)
     norms = np.sqrt(np.where(wavenumbers > 0, 2, 1) / size)
     coefficients = size - 1 - wavenumbers if transform == kinds.DST_II else wavenumbers
@@ -194,7 +205,7 @@ def _type_ii_blocks(size: int, transform: kinds.Transform, is_real: bool) -> Blo
 
 def _complex_type_iv_blocks(size: int, transform: kinds.Transform) -> Blocks:
     k = np.arange((size + 1) // 2) + 0.5
-    modes = _wall_modes_of_complex_line(k, size, factor=1j if transform in _SINES else 1)
+    modes = _wall_modes_of_complex_line(k, size, transform)
     wavenumbers, matrices = _as_complex_coefficients(modes)
     reals = 2 * wavenumbers.astype(int) + [0, 1, 0, 1]
     return _without_repeats(Blocks(reals, reals.copy(), matrices * math.sqrt(2 / size)))
@@ -211,13 +222,11 @@ def _single_mode_blocks(size: int, transform: kinds.Transform, wavenumbers: Arra
         return Blocks(results, both_parts(stored), matrices)
 
     # Once it is turned, the mode k holds the wave k, and in its imaginary part size - k.
-    turn = cosine_turn(wavenumbers, size) * np.sqrt(np.where(wavenumbers > 0, 2, 1) / size)
-    if transform in _SINES:
-        matrices = as_matrices(1j * turn)
-    else:
-        matrices = as_matrices(turn)
+    norms = np.sqrt(np.where(wavenumbers > 0, 2, 1) / size)
+    matrices = as_matrices(norms * wall_turn(wavenumbers, size, transform))
+    if transform not in _SINES:
         matrices[:, 1] *= -1
-    lowest = 1 if transform == kinds.DST_II else wavenumber_shift(transform)
+    lowest = lowest_wavenumber(transform)
     waves = (np.column_stack([wavenumbers, size - wavenumbers]) - lowest).astype(int)
     waves[2 * wavenumbers == size, 1] = ABSENT
     waves[(waves < 0) | (waves >= size)] = ABSENT

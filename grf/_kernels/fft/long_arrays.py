@@ -1,8 +1,8 @@
-"""The Fourier transform of long real lines in NumPy's arrays, one at a time.
+"""The transforms of long real lines in NumPy's arrays, one at a time.
 
-A line that is folded, as `long_lines` shows, takes two passes: one over the rows of its table and
-one over the columns. Between them the table lies in a third array, as strips of eight columns. Any
-other line takes one pass, by `chirp`.
+A Fourier line that is folded, as `long_lines` shows, takes two passes: one over the rows of its
+table and one over the columns. Between them the table lies in a third array, as strips of eight
+columns. Any other line takes one pass, by `chirp`.
 """
 
 import functools
@@ -12,7 +12,7 @@ import numpy as np
 
 from grf._inputs.values import Array
 from grf._kernels.fft import kinds
-from grf._kernels.fft.chirp import ChirpWriter, chirp_modes
+from grf._kernels.fft.chirp import ChirpWriter, Waves
 from grf._kernels.fft.complex_fft import input_rows, write_fft
 from grf._kernels.fft.line_tables import line_tables
 from grf._kernels.fft.lines import LineWriter
@@ -23,7 +23,7 @@ from grf._kernels.fft.long_lines import (
     strip_pitch,
     transposed_offsets,
 )
-from grf._kernels.fft.rows import consecutive, rows_at
+from grf._kernels.fft.rows import consecutive, rows_at, write_as_complex, write_real_parts
 from grf._kernels.machine import useful_threads
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
 from grf._kernels.tape.passes import Pass, start_of
@@ -136,37 +136,49 @@ def _copy_reals(tape: Tape, target: Place, source: Place, count: int) -> None:
 
 
 @functools.lru_cache(maxsize=4)
-def _by_chirp(size: int, inverse: bool, dtype: np.dtype[np.floating]) -> Pass:
+def _by_chirp(
+    size: int, kind: kinds.Transform, inverse: bool, dtype: np.dtype[np.floating]
+) -> Pass:
     """The pass whose outer units are whole lines. Each is copied to where zeros follow it."""
     tape = Tape(dtype)
-    writer = ChirpWriter(tape, size)
-    mode_reals = 2 * chirp_modes(size)
-    row_offsets = np.arange(0, mode_reals, ROW)
+    has_walls = kind != kinds.FOURIER
+    waves = Waves.between_walls(size, kind) if has_walls else Waves.fourier(size)
+    writer = ChirpWriter(tape, waves)
+    rows = vectors_for(len(waves.factors))
+    mode_reals = size if has_walls else 2 * len(waves.factors)
     points = tape.base(_POINTS).moving(per_outer=size)
     modes = tape.base(_MODES).moving(per_outer=mode_reals)
-    own_points, own_modes, strip = (tape.scratch(mode_reals + ROW) for _ in range(3))
-    rows = (Vectors(strip, row_offsets), Vectors(own_modes, row_offsets))
+    own_points, own_modes, strip = (tape.scratch(rows * ROW) for _ in range(3))
+    interleaved = (Vectors(strip, np.arange(rows) * ROW), Vectors(own_modes, np.arange(rows) * ROW))
     if inverse:
         _copy_reals(tape, own_modes, modes, mode_reals)
-        tape.interleave(*rows, into_strip=True)
+        if has_walls:
+            write_as_complex(tape, strip, own_modes, rows)
+        else:
+            tape.interleave(*interleaved, into_strip=True)
         writer.inverse(strip, own_points)
         _copy_reals(tape, points, own_points, size)
     else:
         _copy_reals(tape, own_points, points, size)
         writer.forward(own_points, strip)
-        tape.interleave(*rows, into_strip=False)
+        if has_walls:
+            write_real_parts(tape, own_modes, strip, rows)
+        else:
+            tape.interleave(*interleaved, into_strip=False)
         _copy_reals(tape, modes, own_modes, mode_reals)
     return Pass(tape, ROW)
 
 
-def transform(points: Array, modes: Array, inverse: bool, threads: int) -> None:
+def transform(
+    points: Array, modes: Array, kind: kinds.Transform, inverse: bool, threads: int
+) -> None:
     """Fill in one array from the other. The lines run along the last axis, and may be few."""
     size = points.shape[-1]
     threads = useful_threads(threads, 2 * points.size)
-    if folds_well(size):
+    if kind == kinds.FOURIER and folds_well(size):
         _transform_folded(points, modes, inverse, threads)
     else:
-        each = _by_chirp(size, inverse, points.dtype)
+        each = _by_chirp(size, kind, inverse, points.dtype)
         each.run((start_of(points), start_of(modes)), points.size // size, ROW, threads)
 
 

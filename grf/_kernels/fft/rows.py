@@ -3,8 +3,8 @@
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.tape.writer import Place, Vectors
-from grf._kernels.vectors import LANES
+from grf._kernels.tape.writer import ABSENT, Place, Tape, Vectors
+from grf._kernels.vectors import LANES, ROW
 
 
 def both_parts(indices: Array) -> Array:
@@ -31,3 +31,14 @@ def rows_at(strip: Place, rows: Array) -> Vectors:
 def in_blocks(vectors: Vectors, width: int = 2) -> Vectors:
     """Vectors as the blocks of a `Mix`. By default each block is one row."""
     return Vectors(vectors.place, vectors.offsets.reshape(-1, width))
+
+
+def write_as_complex(tape: Tape, strip: Place, reals: Place, rows: int) -> None:
+    """Copy consecutive vectors to the real parts of a strip, and clear its imaginary parts."""
+    parts = np.column_stack([np.arange(rows) * LANES, np.full(rows, ABSENT)])
+    tape.move(consecutive(strip, 2 * rows), Vectors(reals, parts.ravel()))
+
+
+def write_real_parts(tape: Tape, reals: Place, strip: Place, rows: int, scale: float = 1.0) -> None:
+    """Copy the real parts of a strip, times a scale, to consecutive vectors."""
+    tape.move(consecutive(reals, rows), Vectors(strip, np.arange(rows) * ROW), scale)

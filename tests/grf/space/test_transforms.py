@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from strategies import CLOSED, grids
 
 import grf
+from grf._space.transforms import transform_of
 
 
 @given(grids())
@@ -77,6 +78,22 @@ def by_scipy(fields, grid):
             transform = scipy.fft.dst if low else scipy.fft.dct
             fields = transform(fields, type=2 if low == high else 4, axis=axis, norm="ortho")
     return scipy.fft.rfftn(fields, axes=periodic, norm="ortho") if periodic else fields
+
+
+@pytest.mark.parametrize("boundary", CLOSED)
+@pytest.mark.parametrize("size", [17, 49, 107, 2 * 127, 1031])
+def test_a_line_leaves_no_trace_in_the_next_by_any_method(boundary, size):
+    grid = grf.Grid(size, boundary=boundary)
+    fields = np.random.default_rng(0).normal(size=(11, size))
+    spectra = grid.forward(fields)
+    np.testing.assert_allclose(spectra, by_scipy(fields, grid), rtol=0, atol=1e-14)
+    points = grid.inverse(spectra)
+    np.testing.assert_allclose(points, fields, rtol=0, atol=1e-14)
+    fields[0] = np.nan
+    transform = transform_of(grid)
+    assert np.array_equal(transform.forward(fields)[1:], spectra[1:])
+    spectra[0] = np.nan
+    assert np.array_equal(transform.inverse(spectra)[1:], points[1:])
 
 
 def fenced(shape, dtype):

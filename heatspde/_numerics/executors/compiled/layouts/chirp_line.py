@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import grf
-from grf._kernels.fft.chirp import ChirpWriter, chirp_modes
+from grf._kernels.fft.chirp import ChirpWriter, Waves
 from grf._kernels.tape.writer import Place, Tape, Vectors
 from grf._kernels.vectors import LANES, vectors_for
 from heatspde._numerics.executors.compiled.layouts.single_line import (
@@ -37,7 +37,8 @@ class ChirpLine(SingleLine):
     """One member of a one-dimensional grid of any length from 8 on."""
 
     def __init__(self, tape: Tape, grid: grf.Grid, fine: grf.Grid) -> None:
-        count = chirp_modes(fine.size, shift_of(fine))
+        waves = Waves.fourier(fine.size, shift_of(fine))
+        count = len(waves.factors)
         vectors = vectors_for(fine.size)
         sizes = LayoutSizes(
             strips=1,
@@ -48,7 +49,7 @@ class ChirpLine(SingleLine):
         )
         numbers = np.arange(sizes.rows * LANES).reshape(1, sizes.rows, LANES)
         super().__init__(tape, grid, fine, sizes, LaneModes(numbers, is_used=numbers < count))
-        self._writer = ChirpWriter(tape, fine.size, shift_of(fine))
+        self._writer = ChirpWriter(tape, waves)
 
     def point_table(self, values: Array) -> PointTable:
         values = self._in_fft_order(values)

@@ -16,9 +16,9 @@ import numpy as np
 
 import grf
 from grf._kernels.fft.line_tables import (
-    cosine_turn,
     makhoul_order,
     point_signs,
+    wall_turn,
     wavenumber_shift,
 )
 from grf._kernels.tape.writer import Factors, Place, Tape
@@ -159,9 +159,7 @@ class SingleLine(StripLayout):
         """Between walls, turn each of the FFT's modes so that its parts are two real waves."""
         if self.has_complex_modes:
             return
-        turn = cosine_turn(self._k, fine.size)
-        if _has_sines(fine):  # they come in the opposite order, so the parts change places
-            turn = 1j * turn
+        turn = wall_turn(self._k, fine.size, bases_of(fine)[0].transform)
         if undo:
             turn = turn.conj()
         along = self._strip_table(turn.real)
