@@ -144,7 +144,8 @@ class ChirpWriter:
     def _convolve(self, given_rows: int, conjugate: bool) -> None:
         """Convolve the strip's first rows with the chirp, or do the adjoint of that."""
         tape = self._tape
-        strip, spare = self._strip, self._spare
+        strip = self._strip
+        spare = self._spare
         rows = self._rows
         vectors = np.arange(2 * rows)
         padded = np.where(vectors < 2 * given_rows, vectors * LANES, ABSENT)
@@ -159,7 +160,8 @@ class ChirpWriter:
     def _filter_along_rows(self, conjugate: bool) -> None:
         """In each row of the spare strip: an FFT, the product with the filter, and the inverse."""
         tape = self._tape
-        strip, spare = self._strip, self._spare
+        strip = self._strip
+        spare = self._spare
         squares = self._rows // LANES
         transpose = functools.partial(
             Transpose,
