@@ -20,8 +20,8 @@ from heatspde._execution.step_memory import stepping_arrays
 from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._files.own import layout
-from heatspde._numerics.executors.choice import compiles
 from heatspde._numerics import member_cache
+from heatspde._numerics.executors.choice import compiles
 
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
 _FLOAT64_BYTES = 8
