@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,38 +15,72 @@ from heatspde._analysis.of_series import average_series
 from heatspde._analysis.of_snapshots import analyse_snapshots
 from heatspde._analysis.results.export import SUFFIXES, export
 from heatspde._analysis.results.quantities import MEAN_SQUARE, RESOLUTION
-from heatspde._analysis.results.statistic import FieldAnalysis, Statistic
-from heatspde._analysis.results.to_dataset import SourceAnalysis, as_datasets, side_by_side
+from heatspde._analysis.results.statistic import Statistic, Verdict
+from heatspde._analysis.results.to_dataset import AnalysedField, SourceAnalysis, as_datasets, side_by_side
 from heatspde._config.reading import scalars
+from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike
-from heatspde._files.own.reader import Data, opened
-from heatspde._files.snapshots.recorded_series import recorded_series
+from heatspde._files.foreign.data_choice import DataChoice, read_data_choice
+from heatspde._files.own.reader import AnyData
+from heatspde._files.snapshots.chosen_data import ChosenData, open_data
 from heatspde._files.snapshots.snapshot_reader import Snapshots
-from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._files.writing.output import check_output
 from heatspde._runs.sweep.folder import sources
 
-_KINDS = ("trajectory", "moments", "noise")
+_START = "the window's start"
+_END = "the window's end"
+# A day or a month that ends the window ends this share of itself before the next begins.
+_JUST_BEFORE = 1e-5
+
+
+class _AnalysisRequest(NamedTuple):
+    """The checked arguments of `analyse` that hold for every file. A text is a date."""
+
+    choice: DataChoice
+    start: float | str
+    stop: float | str
+    with_spectra: bool
+
+    def limits_for(self, snapshots: Snapshots) -> TimeLimits:
+        """The window in these snapshots' own numbers. It includes all of a last day or month."""
+        first = snapshots.period_of(_START, self.start).start
+        last = snapshots.period_of(_END, self.stop)
+        if last.start == last.stop:
+            return TimeLimits(first, last.stop)
+        return TimeLimits(first, last.stop - _JUST_BEFORE * (last.stop - last.start))
 
 
 def analyse(
-    data: Data | Sequence[Data],
+    data: AnyData | Sequence[AnyData],
     output: PathLike | None = None,
     *,
-    start: float | None = None,
-    stop: float | None = None,
+    start: float | str | None = None,
+    stop: float | str | None = None,
+    spectra: bool = False,
+    variable: str | None = None,
+    select: Mapping[str, float | str] | None = None,
+    dims: str | Sequence[str] | Mapping[str, str] | None = None,
+    boundary: str | Sequence[str] | None = None,
     force: bool = False,
 ) -> xr.Dataset:
-    """Statistics of a trajectory, moments or noise, with standard errors, theory and a verdict.
+    """Statistics of a run, of noise or of anyone's data, with errors, theory and a verdict.
 
     It is also spelt `analyze`.
 
     Args:
-        data: A path or a dataset. A list of them, or a sweep's folder, gives a result with the
-            dimension `file`.
+        data: The path of a netCDF file, a Dataset or a DataArray. A list of them, or a sweep's
+            folder, gives a result with the dimension `file`.
         output: A .nc, .csv or .json file to write the result to.
         start: Leave out the times before this one, as when the run had not yet settled.
-        stop: Leave out the times after this one.
+        stop: Leave out the times after this one. If the data have dates, both may be dates.
+        spectra: Add the spectrum at each time, `spectrum_in_time`, and that in frequency,
+            `spectrum_in_frequency`.
+        variable: The one field to analyse. By default a run's fields are all analysed, and if it
+            has several, each result starts with its field's name, as `a_spectrum` does.
+        select: A label for each dimension to leave out, such as `{"depth": 5}`.
+        dims: The dimensions that are x, y and z, if the data do not say. The list may also hold
+            "t=NAME" and "member=NAME".
+        boundary: That of anyone's data: one name, or one per axis. By default the box is "open".
         force: Replace `output` if it exists.
 
     Returns:
@@ -61,12 +95,17 @@ def analyse(
     ('yes', ('t',), 0.5)
     """
     path = None if output is None else check_output(output, force, SUFFIXES)
-    limits = _time_limits(start, stop)
+    request = _AnalysisRequest(
+        read_data_choice(variable, select, dims, boundary),
+        -math.inf if start is None else scalars.named(_START, scalars.moment, start),
+        math.inf if stop is None else scalars.named(_END, scalars.moment, stop),
+        scalars.named("spectra", scalars.flag, spectra),
+    )
     all_sources, is_list = sources(data)
     for source in all_sources[1:]:  # a bad name should not wait for the files before it
-        with opened(source, _KINDS):
+        with open_data(source, request.choice):
             pass
-    results = as_datasets([_analyse_source(source, limits) for source in all_sources])
+    results = as_datasets([_analyse_source(source, request) for source in all_sources])
     result = side_by_side(results) if is_list else results[0]
     if path:
         export(result, path, force)
@@ -76,37 +115,31 @@ def analyse(
 analyze = analyse
 
 
-def _time_limits(start: float | None, stop: float | None) -> TimeLimits:
-    first = -math.inf
-    if start is not None:
-        first = scalars.named("the window's start", scalars.number, start)
-    last = math.inf
-    if stop is not None:
-        last = scalars.named("the window's end", scalars.number, stop)
-    return TimeLimits(first, last)
+def _analyse_source(source: AnyData, request: _AnalysisRequest) -> SourceAnalysis:
+    """The analysis of one file or dataset: of its fields, and of the series recorded with them."""
+    with open_data(source, request.choice) as chosen:
+        all_snapshots = chosen.snapshots()
+        limits = request.limits_for(all_snapshots[0])
+        fields = [
+            _analyse_field(chosen, TimeWindow.within(limits, snapshots), request.with_spectra)
+            for snapshots in all_snapshots
+        ]
+        verdict = Verdict.of_all({one.snapshots.field_name: one.analysis.verdict for one in fields})
+        averages = average_series(chosen.series(), limits, verdict)
+    return SourceAnalysis(fields, averages, verdict)
 
 
-def _analyse_source(source: Data, limits: TimeLimits) -> SourceAnalysis:
-    """The analysis of one file or dataset: of its field, and of the series recorded with it."""
-    with opened(source, _KINDS) as (dataset, name, _):
-        stored = StoredFields(dataset, name, is_whole_file=isinstance(source, str | os.PathLike))
-        (field_name,) = stored.field_names
-        analysis, snapshots = _analyse_field(stored, field_name, limits)
-        averages = average_series(recorded_series(dataset, name), limits, analysis.verdict)
-    return SourceAnalysis(analysis, averages, snapshots)
-
-
-def _analyse_field(
-    stored: StoredFields, field_name: str, limits: TimeLimits
-) -> tuple[FieldAnalysis, Snapshots]:
-    """The analysis of one field, and the snapshots that give it its units."""
-    if stored.holds_moments:
-        moments = stored.moments(field_name)
-        snapshots = moments.mean
-        analysis = analyse_moments(moments, TimeWindow.within(limits, snapshots))
+def _analyse_field(chosen: ChosenData, window: TimeWindow, with_spectra: bool) -> AnalysedField:
+    snapshots = window.snapshots
+    if with_spectra and (chosen.kind == "moments" or not snapshots.has_time):
+        raise InputError(
+            f"{chosen.source} has no members' snapshots in time, which --spectra (spectra=) "
+            "needs; leave that out"
+        )
+    if chosen.kind == "moments":
+        analysis = analyse_moments(chosen.stored.moments(snapshots.field_name), window)
     else:
-        snapshots = stored.snapshots(field_name)
-        analysis = analyse_snapshots(TimeWindow.within(limits, snapshots))
-    size = math.sqrt(analysis.results[MEAN_SQUARE].value.max())
+        analysis = analyse_snapshots(window, with_spectra)
+    size = math.sqrt(np.fmax.reduce(analysis.results[MEAN_SQUARE].value))
     analysis.results[RESOLUTION] = Statistic(np.array(snapshots.resolution(size)))
-    return analysis, snapshots
+    return AnalysedField(analysis, snapshots)

@@ -29,8 +29,9 @@ from heatspde._analysis.judging.judge_open_noise import OpenNoiseJudge
 from heatspde._analysis.judging.judge_snapshots import SnapshotJudge
 from heatspde._analysis.judging.settling import say_whether_settled
 from heatspde._analysis.judging.time_step_bias import report_bias
-from heatspde._analysis.results.quantities import MAXIMUM, MEAN, MEAN_SQUARE, MINIMUM
+from heatspde._analysis.results.quantities import (AUTOCORRELATION, CORRELATION_TIME, LAG, MAXIMUM, MEAN, MEAN_SQUARE, MINIMUM)
 from heatspde._analysis.results.statistic import FieldAnalysis
+from heatspde._analysis.temporal.temporal_results import add_spectra, add_theory_of_memory
 from heatspde._files.snapshots.snapshot_reader import Snapshots
 
 # With fewer values than this, a second thread costs more than it saves.
@@ -45,10 +46,12 @@ class _Measured(NamedTuple):
     analysis: FieldAnalysis
     first_pass: FirstPass
     mean_energies: Energies
+    #: None if the data have no spectrum and no covariance.
+    spatial: SpatialEstimator | None
 
 
 @np.errstate(all="ignore")  # the law of a run that grows without bound overflows
-def analyse_snapshots(window: TimeWindow) -> FieldAnalysis:
+def analyse_snapshots(window: TimeWindow, with_spectra: bool = False) -> FieldAnalysis:
     """Measure a window's statistics, and judge them as far as there is a theory."""
     theory = theory_for(window.snapshots)
     if isinstance(theory, FieldTheory):
@@ -56,6 +59,11 @@ def analyse_snapshots(window: TimeWindow) -> FieldAnalysis:
     else:
         measured = _analyse_without_theory(window, theory)
     _add_remarks(measured, window.snapshots)
+    if window.snapshots.has_time:
+        _remark_on_time(measured.analysis, window)
+    if with_spectra and measured.spatial and not measured.first_pass.missing_share:
+        known = theory if isinstance(theory, FieldTheory) else None
+        add_spectra(measured.analysis, window, measured.spatial, known)
     return measured.analysis
 
 
@@ -78,6 +86,7 @@ def _analyse_with_theory(window: TimeWindow, theory: FieldTheory) -> _Measured:
     withdraw_rejected_errors(analysis, without_theory)
     if snapshots.is_noise:
         return measured
+    add_theory_of_memory(analysis.results, theory, window)
     report_bias(analysis, expected, theory, window)
     if analysis.verdict.agrees == "no":  # then the theory does not speak for these data
         say_whether_drifting(analysis.verdict, measured.first_pass, window)
@@ -89,7 +98,7 @@ def _analyse_with_theory(window: TimeWindow, theory: FieldTheory) -> _Measured:
 def _analyse_without_theory(window: TimeWindow, no_theory: NoTheory) -> _Measured:
     snapshots = window.snapshots
     spatial = None
-    if snapshots.covers_grid:
+    if snapshots.covers_grid and snapshots.has_one_length_unit:
         spatial = SpatialEstimator(snapshots.grid, snapshots.is_noise)
     with closing(_pool_for(window)) as pool:
         measured = _measure(window, spatial, pool)
@@ -103,8 +112,9 @@ def _analyse_without_theory(window: TimeWindow, no_theory: NoTheory) -> _Measure
         judge.judge(analysis, measured.mean_energies)
         withdraw_rejected_errors(analysis, without_theory)
         return measured
-    analysis.verdict.say(no_theory.sentence)
-    if not snapshots.is_noise:
+    for sentence in (*snapshots.assumptions, no_theory.sentence):
+        analysis.verdict.say(sentence)
+    if snapshots.has_time:
         say_whether_drifting(analysis.verdict, measured.first_pass, window)
     return measured
 
@@ -127,10 +137,10 @@ def _measure(
     minimum = first.results[MINIMUM].value
     maximum = first.results[MAXIMUM].value
     bins = HistogramBins.spanning(window.times, minimum, maximum)
-    second = SecondPass(window, replicates, bins, spatial)
+    second = SecondPass(window, replicates, bins, spatial, has_gaps=first.missing_share > 0)
     second.run(pool, observer)
     analysis = FieldAnalysis(first.results | second.results(), window.member_count)
-    return _Measured(analysis, first, second.mean_energies())
+    return _Measured(analysis, first, second.mean_energies(), spatial)
 
 
 def _add_remarks(measured: _Measured, snapshots: Snapshots) -> None:
@@ -147,9 +157,21 @@ def _add_remarks(measured: _Measured, snapshots: Snapshots) -> None:
 
     if not snapshots.covers_grid:
         verdict.say("Without the whole grid, the spectrum and covariance are left out.")
+    elif not snapshots.has_one_length_unit:
+        units = " and ".join(snapshots.coordinate_units[axis] for axis in snapshots.axes)
+        verdict.say(
+            f"The spectrum and covariance are left out, since the axes have the units {units}. "
+            "Give them the same, or select one line."
+        )
+    if missing_share := measured.first_pass.missing_share:
+        verdict.say(
+            f"{100 * missing_share:.3g}% of the values are missing. Each statistic uses the valid "
+            "points or pairs, and is NaN without any. A spectrum needs every point, so it is NaN: "
+            "cut out a box without gaps."
+        )
 
-    member = "sample" if snapshots.is_noise else "member"
-    if np.isnan(results[MEAN].stderr_or_nan).all():
+    member = "member" if snapshots.has_time else "sample"
+    if measured.analysis.member_count == 1 and np.isnan(results[MEAN].stderr_or_nan).all():
         verdict.say(
             f"One {member} cannot show the sampling error of its spatial averages, so those "
             f"standard errors are NaN. Several {member}s give them."
@@ -158,4 +180,23 @@ def _add_remarks(measured: _Measured, snapshots: Snapshots) -> None:
         verdict.say(
             f"A few {member}s dominate the mean square, so it and its standard error are likely "
             f"to be too small. More {member}s would show how much."
+        )
+
+
+def _remark_on_time(analysis: FieldAnalysis, window: TimeWindow) -> None:
+    """Say how the times were taken, and why there is no correlation time if there is none."""
+    verdict = analysis.verdict
+    if window.is_nearly_even:
+        verdict.say(f"For lags, the times are taken as even, {window.even_stretch.step:.4g} apart.")
+    lags = analysis.results[LAG].value
+    autocorrelation = analysis.results[AUTOCORRELATION].value
+    has_decay = len(lags) > 1 and np.isfinite(autocorrelation[1])
+    if not has_decay or np.isfinite(analysis.results[CORRELATION_TIME].value):
+        return
+    if autocorrelation[1] < 1 / math.e:
+        verdict.say(f"The correlation time is under {lags[1]:.4g}, the step between snapshots.")
+    else:
+        verdict.say(
+            f"No correlation time shows in lags up to {lags[-1]:.4g}: it is longer, or the field "
+            "has a steady pattern."
         )

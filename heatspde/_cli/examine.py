@@ -9,10 +9,18 @@ import typer
 import heatspde
 from heatspde._cli import options
 from heatspde._cli.output_names import name_of_plot, picture_beside, picture_of_new
+from heatspde._cli.overrides import selected_labels
 from heatspde._cli.session import session
 
 
-def info(file: options.FileOrFolder, as_json: options.Json = False) -> None:
+def info(
+    file: options.FileOrFolder,
+    variable: options.Variable = None,
+    select: options.Select = None,
+    dims: options.Dims = None,
+    boundary: options.Boundary = None,
+    as_json: options.Json = False,
+) -> None:
     """Say what a file or sweep holds, and whether it is finished.
 
     \b
@@ -22,7 +30,7 @@ def info(file: options.FileOrFolder, as_json: options.Json = False) -> None:
     with session():
         from heatspde._cli import reports
 
-        facts = heatspde.info(file)
+        facts = heatspde.info(file, variable=variable, select=selected_labels(select), dims=dims, boundary=boundary,)
         print(json.dumps(facts) if as_json else reports.info(facts))
 
 
@@ -30,7 +38,7 @@ def analyse(
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...", help="Trajectories, moments, noise, or a sweep's folder."
+            metavar="FILE...", help="Runs, moments, noise, anyone's data, or a sweep's folder."
         ),
     ],
     output: Annotated[
@@ -38,16 +46,23 @@ def analyse(
         typer.Option("-o", "--output", metavar="FILE", help="Also write .nc, .csv or .json."),
     ] = None,
     start: Annotated[
-        float | None, typer.Option("--from", metavar="T", help="Leave out earlier snapshots.")
+        str | None, typer.Option("--from", metavar="T", help="Leave out earlier times or dates.")
     ] = None,
     stop: Annotated[
-        float | None, typer.Option("--to", metavar="T", help="Leave out later snapshots.")
+        str | None, typer.Option("--to", metavar="T", help="Leave out later times or dates.")
     ] = None,
+    spectra: Annotated[
+        bool, typer.Option("--spectra", help="Add the spectrum at each time, and in frequency.")
+    ] = False,
     as_json: options.Json = False,
     plot: Annotated[
         bool,
         typer.Option("--plot", help="Draw a one-page report beside the output, or the first file."),
     ] = False,
+    variable: options.Variable = None,
+    select: options.Select = None,
+    dims: options.Dims = None,
+    boundary: options.Boundary = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -69,7 +84,7 @@ def analyse(
         elif plot:
             picture = picture_beside(os.path.normpath(files[0]), force, tag="-report")
         data = files if len(files) > 1 else files[0]
-        result = heatspde.analyse(data, output, start=start, stop=stop, force=force)
+        result = heatspde.analyse(data, output, start=start, stop=stop, spectra=spectra, variable=variable, select=selected_labels(select), dims=dims, boundary=boundary, force=force)
         if as_json:
             print(to_json(result))
         else:
@@ -89,7 +104,7 @@ def plot(
         str | None, typer.Option("-o", "--output", metavar="IMAGE", help="A .png, .pdf or .svg.")
     ] = None,
     time: Annotated[
-        list[float] | None,
+        list[str] | None,
         typer.Option(metavar="T", help="Show the snapshot nearest to T. Repeatable."),
     ] = None,
     member: options.Member = None,
@@ -100,10 +115,14 @@ def plot(
     cmap: options.Cmap = None,
     vmin: options.Vmin = None,
     vmax: options.Vmax = None,
+    variable: options.Variable = None,
+    select: options.Select = None,
+    dims: options.Dims = None,
+    boundary: options.Boundary = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Draw a file that heatspde wrote, or a sweep's folder.
+    """Draw a file of ours or anyone's, or a sweep's folder.
 
     \b
     Example:
@@ -120,13 +139,13 @@ def plot(
             cmap=cmap,
             vmin=vmin,
             vmax=vmax,
-            force=force,
+            force=force,variable=variable, select=selected_labels(select), dims=dims, boundary=boundary,
         )
         terminal.result(f"drew {path}")
 
 
 def animate(
-    file: options.File,
+    file: options.AnyFile,
     output: Annotated[
         str | None,
         typer.Option("-o", "--output", metavar="MOVIE", help="A .gif, or an .mp4 with ffmpeg."),
@@ -136,6 +155,10 @@ def animate(
     cmap: options.Cmap = None,
     vmin: options.Vmin = None,
     vmax: options.Vmax = None,
+    variable: options.Variable = None,
+    select: options.Select = None,
+    dims: options.Dims = None,
+    boundary: options.Boundary = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -148,6 +171,6 @@ def animate(
     with session(quiet) as terminal:
         path = output or os.path.splitext(file)[0] + ".gif"
         heatspde.animate(
-            file, path, member=member, fps=fps, cmap=cmap, vmin=vmin, vmax=vmax, force=force
+            file, path, member=member, fps=fps, cmap=cmap, vmin=vmin, vmax=vmax, variable=variable, select=selected_labels(select), dims=dims, boundary=boundary, force=force
         )
         terminal.result(f"drew {path}")

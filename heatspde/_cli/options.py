@@ -18,7 +18,7 @@ ConfigFile = Annotated[
 ]
 File = Annotated[str, typer.Argument(metavar="FILE", help="A file that heatspde wrote.")]
 FileOrFolder = Annotated[
-    str, typer.Argument(metavar="FILE", help="A file that heatspde wrote, or a sweep's folder.")
+    str, typer.Argument(metavar="FILE", help="A netCDF file, or a sweep's folder.")
 ]
 Output = Annotated[
     str | None,
@@ -40,6 +40,22 @@ Members = Annotated[str | None, _option("--members", metavar="N", help="Set the 
 Member = Annotated[
     int | None,
     _option("--member", metavar="N", help="Show this member or sample alone."),
+]
+AnyFile = Annotated[str, typer.Argument(metavar="FILE", help="A netCDF file, ours or anyone's.")]
+Variable = Annotated[
+    str | None, _option("--variable", metavar="NAME", help="Take this field or variable alone.")
+]
+Select = Annotated[
+    list[str] | None,
+    _option("--select", metavar="DIM=LABEL", help="Take one label, as in depth=5. Repeatable."),
+]
+Dims = Annotated[
+    str | None,
+    _option("--dims", metavar="X,Y", help="The dimensions that are the axes, as in lon,lat."),
+]
+Boundary = Annotated[
+    str | None,
+    _option("--boundary", metavar="KIND", help="That of anyone's data; by default open."),
 ]
 Cmap = Annotated[
     str | None, _option("--cmap", metavar="NAME", help="A matplotlib colour map for the field.")

@@ -36,3 +36,14 @@ def varied_values(assignments: list[str]) -> dict[str, list[object]]:
     if len(values) < len(pairs):
         raise InputError("--vary: give each key once, with all its values")
     return values
+
+
+def selected_labels(assignments: list[str] | None) -> dict[str, str] | None:
+    """The label that --select gives each dimension, as text."""
+    labels = {}
+    for text in assignments or ():
+        name, equals, label = text.partition("=")
+        if not equals:
+            raise InputError(f"--select takes DIM=LABEL, such as depth=5, not {quoted(text)}")
+        labels[name.strip()] = label.strip()
+    return labels or None

@@ -7,13 +7,14 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from heatspde._cli.text_layout import MISSING, table
+from heatspde._cli.text_layout import MISSING, bullets, table
 from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.load import stored
 from heatspde._config.schema import Config
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import RunSummary
 from heatspde._files.checkpoints.resume_advice import resume_command
+from heatspde._files.own.reader import FOREIGN
 
 # A run may be quicker than the clock can tell.
 _SHORTEST_TIME = 1e-9
@@ -73,11 +74,13 @@ def info(facts: _Facts) -> str:
     """A file's facts and its config, or a row for each point of a sweep."""
     if "points" in facts:
         return _sweep_info(facts["points"])
+    if facts["kind"] == FOREIGN:
+        return _foreign_info(facts)
     rows = [
         ("file", f"{facts['path']} ({size_text(facts['bytes'])})"),
         ("kind", f"{facts['kind']}, format {facts['format_version']}, heatspde {facts['version']}"),
         ("status", _status(facts)),
-        ("sizes", ", ".join(f"{name} = {size}" for name, size in facts["sizes"].items())),
+        ("sizes", _sizes(facts)),
     ]
     if "time" in facts:
         rows.append(("time", _time_reached(facts)))
@@ -89,6 +92,45 @@ def info(facts: _Facts) -> str:
     if "config" not in facts:
         return table(rows)
     return f"{table(rows)}\n\n{_printed_config(facts['config'])}"
+
+
+def _sizes(facts: _Facts) -> str:
+    return ", ".join(f"{name} = {size}" for name, size in facts["sizes"].items())
+
+
+def _foreign_info(facts: _Facts) -> str:
+    rows = [
+        ("file", f"{facts['path']} ({size_text(facts['bytes'])})"),
+        ("kind", "foreign: data without a config"),
+        ("sizes", _sizes(facts)),
+    ]
+    for name, variable in facts["variables"].items():
+        rows.append(("variable", _in_units(f"{name}({', '.join(variable['dims'])})", variable["units"], ", in ")))
+    if "field" not in facts:
+        return f"{table(rows)}\n\n{bullets([facts['reason']])}"
+    field = facts["field"]
+    return "\n\n".join([table(rows), table(_field_rows(field)), bullets(field["assumptions"])]).rstrip()
+
+
+def _field_rows(field: _Facts) -> list[tuple[str, str]]:
+    """How a variable of someone's is read."""
+    rows = [("field", field["variable"])]
+    for axis, name in enumerate(field["dims"]):
+        step = _in_units(f"{field['spacing'][axis]:.6g}", field["length_units"][axis])
+        rows.append((name, f"{field['shape'][axis]:,} points, {step} apart, {field['boundary'][axis]}"))
+    if "times" in field:
+        first, last = field["times"]
+        span = _in_units(f"{first:.12g} to {last:.12g}", field["time_units"])
+        rows.append(("snapshots", f"{field['snapshots']:,}, at t = {span}"))
+    if "dates" in field:
+        rows.append(("dates", " to ".join(field["dates"])))
+    if field["members"] > 1:
+        rows.append(("members", f"{field['members']:,}"))
+    return rows
+
+
+def _in_units(text: str, units: str, between: str = " ") -> str:
+    return text if units in ("1", "") else text + between + units
 
 
 def _sweep_info(points: Sequence[_Facts]) -> str:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import textwrap
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
@@ -19,12 +18,11 @@ from heatspde._analysis.results.from_dataset import (
 )
 from heatspde._analysis.results.quantities import Quantity
 from heatspde._analysis.results.statistic import Part, Statistic
-from heatspde._cli.text_layout import MISSING, NumberFormat, table
+from heatspde._cli.text_layout import MISSING, NumberFormat, bullets, table
 from heatspde._files.own import layout
 from heatspde._files.own.units import UNKNOWN_UNITS
 
 _MOST_ROWS = 12
-_LINE_WIDTH = 100
 # An axis with fewer distances is too short for a correlation length of its own.
 _FEWEST_DISTANCES = 5
 
@@ -45,6 +43,7 @@ _MEAN_SQUARES = (
     _Column(quantities.ENSEMBLE_VARIANCE),
 )
 _CORRELATION_LENGTH = _Column(quantities.OVER_ALL_AXES.correlation_length)
+_CORRELATION_TIME = _Column(quantities.CORRELATION_TIME)
 _OVER_TIME = (
     _Column(quantities.TIME),
     _Column(quantities.MEAN, digits=3),
@@ -93,16 +92,39 @@ def _one_file(file: FileAnalysisReader) -> list[str]:
     noun = "member" if file.time_count else "sample"
     if file.member_count > 1:
         noun += "s"
-    paragraphs = [f"{file.source}: {file.member_count:,} {noun}", _table_over_time(file)]
+    paragraphs = [f"{file.source}: {file.member_count:,} {noun}"]
+    fields = {name: file.of_field(name) for name in file.field_names}
+    paragraphs += [_under_field(name, _table_over_time(field)) for name, field in fields.items()]
     if averages := file.series_averages():
         rows = [["series", "mean over the window", "", ""]]
         for name, (statistic, formula, units) in averages.items():
             rows.append([name, _average(statistic, file), _units_cell(units), formula])
         paragraphs.append(table(rows))
-    has_distances = quantities.OVER_ALL_AXES.distance.name in file.dataset.dims
-    if has_distances and file.has(_CORRELATION_LENGTH.quantity):
-        paragraphs.append(_correlation_lengths(file))
-    return [*paragraphs, _verdict(file)]
+    scales = [
+        f"{name}: {line}" if name else line
+        for name, field in fields.items()
+        for line in _correlation_scales(field)
+    ]
+    if scales:
+        paragraphs.append("\n".join(scales))
+    return [*paragraphs, bullets(file.sentences)]
+
+
+def _under_field(field_name: str, text: str) -> str:
+    return f"field {field_name}\n{text}" if field_name else text
+
+
+def _correlation_scales(field: AnalysisReader) -> list[str]:
+    """A line for the correlation length, and one for the correlation time if that is known."""
+    lines = []
+    has_distances = quantities.OVER_ALL_AXES.distance.name in field.dataset.dims
+    if has_distances and field.has(_CORRELATION_LENGTH.quantity):
+        lines.append(_correlation_lengths(field))
+    if field.has(_CORRELATION_TIME.quantity):
+        time = _cell(field, _CORRELATION_TIME, NumberFormat(4))
+        if time != MISSING:
+            lines.append(f"{_heading(field, _CORRELATION_TIME)} {time}")
+    return lines
 
 
 def _table_over_time(file: AnalysisReader) -> str:
@@ -130,6 +152,16 @@ def _spread(file: AnalysisReader, column: _Column) -> float:
 
 
 def _several_files(joined: AnalysisReader, files: Sequence[FileAnalysisReader]) -> list[str]:
+    paragraphs = []
+    for name in joined.field_names:
+        holders = [file.of_field(name) for file in files if name in file.field_names]
+        paragraphs.append(_under_field(name, _table_of_files(joined.of_field(name), holders)))
+    if joined.series_averages():
+        paragraphs.append(_averages_of_files(joined, files))
+    return paragraphs + [f"{file.source}\n{bullets(file.sentences)}" for file in files]
+
+
+def _table_of_files(joined: AnalysisReader, files: Sequence[FileAnalysisReader]) -> str:
     columns = [column for column in _SIDE_BY_SIDE if joined.has(column.quantity, column.part)]
     rows = [["file", *(_heading(joined, column) for column in columns), "agrees"]]
     for file in files:
@@ -137,10 +169,7 @@ def _several_files(joined: AnalysisReader, files: Sequence[FileAnalysisReader]) 
         number_format = NumberFormat(4, resolution=_resolution(file))
         cells = [_cell(last, column, number_format) for column in columns]
         rows.append([file.source, *cells, file.agrees])
-    paragraphs = [table(rows)]
-    if joined.series_averages():
-        paragraphs.append(_averages_of_files(joined, files))
-    return paragraphs + [f"{file.source}\n{_verdict(file)}" for file in files]
+    return table(rows)
 
 
 def _averages_of_files(joined: AnalysisReader, files: Sequence[FileAnalysisReader]) -> str:
@@ -176,13 +205,6 @@ def _is_longer(length: Statistic, other: Statistic) -> bool:
         return not np.isnan(other.value)
     by_chance = 3 * np.hypot(length.stderr_or_nan, other.stderr_or_nan)
     return bool(length.value - other.value > np.fmax(by_chance, 0.1 * other.value))
-
-
-def _verdict(file: FileAnalysisReader) -> str:
-    return "\n".join(
-        textwrap.fill(sentence, _LINE_WIDTH, initial_indent="- ", subsequent_indent="  ")
-        for sentence in file.sentences
-    )
 
 
 def _heading(reader: AnalysisReader, column: _Column) -> str:

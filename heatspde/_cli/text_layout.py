@@ -1,12 +1,14 @@
 """Laying out results for the terminal: columns, and the digits that a number deserves."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 #: Stands in a table for a result that is not there.
 MISSING = "-"
 
+_LINE_WIDTH = 100
 _MOST_DIGITS = 15
 # A standard error or a spread is rounding if it is a smaller share of the value than this.
 _ROUNDING_OF_ERROR = 1e-11
@@ -21,6 +23,14 @@ def table(rows: Sequence[Sequence[str]]) -> str:
         cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
         lines.append("  ".join(cells).rstrip())
     return "\n".join(lines)
+
+
+def bullets(sentences: Sequence[str]) -> str:
+    """A list of sentences, each wrapped to the width of a line."""
+    return "\n".join(
+        textwrap.fill(sentence, _LINE_WIDTH, initial_indent="- ", subsequent_indent="  ")
+        for sentence in sentences
+    )
 
 
 @dataclass(frozen=True)

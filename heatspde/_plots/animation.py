@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.animation import FFMpegWriter
@@ -11,13 +12,14 @@ from matplotlib.colors import Colormap
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, suffix
-from heatspde._files.own.reader import Data, opened
-from heatspde._files.snapshots.stored_fields import StoredFields
+from heatspde._files.foreign.data_choice import read_data_choice
+from heatspde._files.own.reader import AnyData
+from heatspde._files.snapshots.chosen_data import open_data
 from heatspde._files.writing.output import check_output, write_bytes
 from heatspde._plots.drawing.canvas import Canvas, Target
 from heatspde._plots.drawing.inline_figure import EncodedMovie, InlineFigure, attach_movie
 from heatspde._plots.drawing.picture_files import MOVIE_FORMATS, Movie, MovieFormat
-from heatspde._plots.field_pictures.frames import FieldFrames, evenly_chosen
+from heatspde._plots.field_pictures.frames import FieldFrames, evenly_chosen, frames_of
 from heatspde._plots.field_pictures.scale_options import read_scale_options
 from heatspde._plots.field_pictures.scenes import set_scene
 
@@ -27,7 +29,7 @@ _MOST_FPS = 50
 
 
 def animate(
-    data: Data,
+    data: AnyData,
     output: PathLike | None = None,
     *,
     member: int | None = None,
@@ -36,14 +38,18 @@ def animate(
     vmin: float | None = None,
     vmax: float | None = None,
     ax: Target = None,
+    variable: str | None = None,
+    select: Mapping[str, float | str] | None = None,
+    dims: str | Sequence[str] | Mapping[str, str] | None = None,
+    boundary: str | Sequence[str] | None = None,
     force: bool = False,
 ) -> Any:
-    """Make a movie of a trajectory, moments or noise.
+    """Make a movie of a trajectory, moments, noise or anyone's data.
 
     Frames are the snapshots, evenly thinned to 300 for a GIF and 5000 for an MP4.
 
     Args:
-        data: A path or a dataset.
+        data: The path of a netCDF file, a Dataset or a DataArray.
         output: A .gif file, or an .mp4 where ffmpeg is installed. A notebook needs none.
         member: The number of one member or sample to show alone, as for `plot`.
         fps: Frames per second, from 0.1 to 50.
@@ -51,6 +57,10 @@ def animate(
         vmin: The value at the low end of the scale, as for `plot`.
         vmax: That at the high end.
         ax: Where to draw, as for `plot`. It needs an `output`.
+        variable: The one field to show. By default a run's fields are all shown, side by side.
+        select: A label for each dimension to leave out, as for `analyse`.
+        dims: The dimensions that are x, y and z, as for `analyse`.
+        boundary: That of anyone's data, as for `analyse`.
         force: Replace `output` if it exists.
 
     Returns:
@@ -61,15 +71,13 @@ def animate(
     options = read_scale_options(cmap, vmin, vmax)
     if output is None and ax is not None:
         raise InputError("a movie that is drawn in ax goes only to a file; give an output too")
-    with opened(data, ("trajectory", "moments", "noise")) as (dataset, source, _):
+    with open_data(data, read_data_choice(variable, select, dims, boundary)) as chosen:
         path = None if output is None else check_output(output, force, MOVIE_FORMATS)
         movie_format = _format_of(path) if path else MOVIE_FORMATS[".gif"]
-        stored = StoredFields(dataset, source)
-        (field_name,) = stored.field_names
-        field = FieldFrames(stored, field_name, member)
-        frames = _frames_that_fit(field, movie_format)
+        fields = frames_of(chosen, member)
+        frames = _frames_that_fit(fields[0], movie_format)
 
-        figure, show = set_scene(Canvas(ax), field, frames, options)
+        figure, show = set_scene(Canvas(ax), fields, frames, options)
         if ax is None:  # lay it out once, so that nothing moves between frames
             figure.draw_without_rendering()
             figure.set_layout_engine("none")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -13,9 +13,10 @@ from matplotlib.colors import Colormap
 from grf._inputs.values import is_sequence, plain
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, as_text, suffix
-from heatspde._files.own.reader import Data, opened
-from heatspde._files.snapshots.recorded_series import recorded_series
-from heatspde._files.snapshots.stored_fields import StoredFields
+from heatspde._files.foreign.data_choice import DataChoice, read_data_choice
+from heatspde._files.own import layout
+from heatspde._files.own.reader import AnyData
+from heatspde._files.snapshots.chosen_data import ChosenData, open_data
 from heatspde._files.writing.output import check_output, write_bytes
 from heatspde._plots.charts.convergence_chart import plot_convergence
 from heatspde._plots.charts.report_page import plot_report
@@ -24,11 +25,9 @@ from heatspde._plots.charts.sweep_chart import plot_sweep
 from heatspde._plots.charts.sweep_curves import sweep_curves
 from heatspde._plots.drawing.canvas import Canvas, Target, UpperCanvas, whole_figure
 from heatspde._plots.drawing.picture_files import STILL_SUFFIXES, encode_still
-from heatspde._plots.field_pictures.frames import FieldFrames
+from heatspde._plots.field_pictures.frames import frames_of
 from heatspde._plots.field_pictures.scale_options import ScaleOptions, read_scale_options
-from heatspde._plots.field_pictures.still_picture import plot_field
-
-_CHARTS_OF_RESULTS = {"analysis": plot_report, "convergence": plot_convergence}
+from heatspde._plots.field_pictures.still_picture import plot_fields
 
 
 class _PlotRequest(NamedTuple):
@@ -39,35 +38,45 @@ class _PlotRequest(NamedTuple):
     series: object
     scale: ScaleOptions
     ax: Target
+    choice: DataChoice
 
     @property
     def chooses_time_or_member(self) -> bool:
         return self.time is not None or self.member is not None
 
+    def refuse_box(self, picture: str) -> None:
+        """Refuse dims and boundary, for a picture that shows no field."""
+        if self.choice.describes_box:
+            raise InputError(f"dims and boundary are for fields, not for {picture}; leave them out")
+
 
 def plot(
-    data: Data,
+    data: AnyData,
     output: PathLike | None = None,
     *,
-    time: float | Sequence[float] | None = None,
+    time: float | str | Sequence[float | str] | None = None,
     member: int | None = None,
     series: str | Sequence[str] | bool | None = None,
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
     ax: Target = None,
+    variable: str | None = None,
+    select: Mapping[str, float | str] | None = None,
+    dims: str | Sequence[str] | Mapping[str, str] | None = None,
+    boundary: str | Sequence[str] | None = None,
     force: bool = False,
 ) -> Any:
-    """Draw a trajectory, moments, noise, sweep, convergence study or analysis.
+    """Draw a trajectory, moments, noise, sweep, convergence study, analysis or anyone's data.
 
     A 1D run is a space-time diagram, a 2D one a strip of snapshots, and a 3D one three slices. A
     sweep shows each series over time and against what it varies. Without series it shows the mean
     square and the spatial variance.
 
     Args:
-        data: A path, a sweep's folder, or a dataset.
+        data: The path of a netCDF file, a sweep's folder, a Dataset or a DataArray.
         output: A .png, .pdf or .svg file to write.
-        time: Show the snapshots nearest to this time, or to each of several.
+        time: Show the snapshots nearest to this time or date, or to each of several.
         member: The number of one member or sample to show. Without it, an ensemble shows its first
             member, its mean and its standard deviation.
         series: Draw recorded series alone: a name, several, or True for all. False leaves them out.
@@ -80,6 +89,10 @@ def plot(
         ax: Where to draw: a matplotlib figure to fill, an Axes for each panel, or one Axes, which
             gets the last snapshot's first panel. Of an ensemble, one Axes gets the mean, and Axes
             for just the mean and the standard deviation get those.
+        variable: The one field to show. By default a run's fields are all shown, side by side.
+        select: A label for each dimension to leave out, as for `analyse`.
+        dims: The dimensions that are x, y and z, as for `analyse`.
+        boundary: That of anyone's data, as for `analyse`.
         force: Replace `output` if it exists.
 
     Returns:
@@ -90,22 +103,24 @@ def plot(
     >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
     ('x', 't')
     """
-    request = _PlotRequest(
-        time, member, _as_plain(series), read_scale_options(cmap, vmin, vmax), ax
-    )
+    choice = read_data_choice(variable, select, dims, boundary)
+    scale = read_scale_options(cmap, vmin, vmax)
+    request = _PlotRequest(time, member, _as_plain(series), scale, ax, choice)
     if isinstance(data, str | os.PathLike) and os.path.isdir(as_text(data)):
         # A sweep's folder is read file by file, since its runs need not fit into one dataset.
         path = _checked_output(output, force)
+        if choice.select:
+            raise InputError(f"select is not for a folder: plot one file, or open_sweep's dataset")
         first_panel = _plot_sweep(as_text(data), as_text(data), request)
     else:
-        with opened(data) as (dataset, source, kind):
+        with open_data(data, choice, layout.KINDS) as chosen:
             path = _checked_output(output, force)
-            if kind == "sweep":
-                first_panel = _plot_sweep(dataset, source, request)
-            elif kind in _CHARTS_OF_RESULTS:
-                first_panel = _plot_results(dataset, source, request)
+            if chosen.kind == "sweep":
+                first_panel = _plot_sweep(chosen.dataset, chosen.source, request)
+            elif chosen.kind in ("analysis", "convergence"):
+                first_panel = _plot_results(chosen.dataset, chosen.source, request)
             else:
-                first_panel = _plot_run(dataset, source, request)
+                first_panel = _plot_run(chosen, request)
 
     figure = whole_figure(first_panel)
     if path:
@@ -130,7 +145,9 @@ def _plot_sweep(sweep: str | xr.Dataset, source: str, request: _PlotRequest) -> 
             "time or member, plot one point's file, or select from open_sweep with .sel"
         )
     request.scale.refuse_all("a sweep")
-    return plot_sweep(Canvas(request.ax), sweep_curves(sweep, source, request.series))
+    request.refuse_box("a sweep")
+    curves = sweep_curves(sweep, source, request.series, request.choice.variable)
+    return plot_sweep(Canvas(request.ax), curves)
 
 
 def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
@@ -138,33 +155,39 @@ def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Ax
     if request.chooses_time_or_member or request.series:
         raise InputError(f"{source} holds results, with no time, member or series to choose")
     request.scale.refuse_all("results")
-    draw = _CHARTS_OF_RESULTS[dataset.attrs["kind"]]
+    request.refuse_box("results")
+    canvas = Canvas(request.ax)
+    variable = request.choice.variable
     try:
-        return draw(Canvas(request.ax), dataset)
+        if dataset.attrs["kind"] == "analysis":
+            return plot_report(canvas, dataset, variable)
+        if variable is not None:
+            raise InputError(f"{source} is a convergence study, which is drawn whole; omit variable")
+        return plot_convergence(canvas, dataset)
     except KeyError as error:
         raise InputError(f"{source} has lost {error}; plot the whole result") from None
 
 
-def _plot_run(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
-    """Draw a trajectory, moments or noise: its field, its series, or the one above the other."""
+def _plot_run(chosen: ChosenData, request: _PlotRequest) -> Axes:
+    """Draw data that hold fields: those, their series, or the one above the other."""
     canvas = Canvas(request.ax)
     if request.series is not None and request.series is not False:
         if request.time is not None:
             raise InputError("time chooses snapshots, which series leaves out; give one of them")
+        if request.choice.variable is not None:
+            raise InputError("variable chooses a field, which series leaves out; give one of them")
         request.scale.refuse_all("series")
-        chosen = chosen_series(recorded_series(dataset, source), request.series, source)
-        return plot_series(canvas, chosen, request.member)
+        shown = chosen_series(chosen.series(), request.series, chosen.source)
+        return plot_series(canvas, shown, request.member)
 
-    stored = StoredFields(dataset, source)
-    (field_name,) = stored.field_names
-    field = FieldFrames(stored, field_name, request.member)
-    is_one_time = request.time is not None or dataset.sizes.get("t", 1) == 1
+    fields = frames_of(chosen, request.member)
+    is_one_time = request.time is not None or len(fields[0].times) == 1
     is_overview = request.series is None and not is_one_time and not canvas.is_laid_out
-    all_series = recorded_series(dataset, source) if is_overview else {}
+    all_series = chosen.series() if is_overview else {}
     if not all_series:
-        return plot_field(canvas, field, request.time, request.scale)
+        return plot_fields(canvas, fields, request.time, request.scale)
 
     upper = UpperCanvas(request.ax, room_below=series_table(len(all_series)).size)
-    first_panel = plot_field(upper, field, request.time, request.scale)
+    first_panel = plot_fields(upper, fields, request.time, request.scale)
     plot_series(upper.below, all_series, request.member)
     return first_panel

@@ -39,10 +39,12 @@ class FirstPass(NamedTuple):
     at_end: MemberAverages
     #: That of the members' mean squares, if it is too large to trust their scatter. Otherwise 0.
     heavy_kurtosis: float
+    #: The share of all values that are missing.
+    missing_share: float
 
 
 def first_pass(window: TimeWindow, replicates: Replicates) -> FirstPass:
-    """Read the window once. Values that are missing or too large are refused here."""
+    """Read the window once. Values that are too large, or missing from a run, are refused here."""
     reader = _PathReader(window, replicates)
     middle = _middle_position(window.times)
     moments: Moments | None = None
@@ -56,21 +58,28 @@ def first_pass(window: TimeWindow, replicates: Replicates) -> FirstPass:
             of_path = Moments.of(averages)
             moments = moments.merge(of_path) if moments else of_path
     assert moments is not None
+    is_blank = reader.minimum > reader.maximum
+    if is_blank.all():
+        raise InputError(f"{window.snapshots.source}: every value in the window is missing")
 
     means, squared_deviations = moments.sums[:2]
     with np.errstate(all="ignore"):  # one member has no scatter
         stderrs = np.sqrt(squared_deviations / (moments.count * (moments.count - 1)))
     results = {
         TIME: Statistic(window.times),
-        MINIMUM: Statistic(reader.minimum),
-        MAXIMUM: Statistic(reader.maximum),
+        MINIMUM: Statistic(np.where(is_blank, np.nan, reader.minimum)),
+        MAXIMUM: Statistic(np.where(is_blank, np.nan, reader.maximum)),
         **reader.autocorrelation.results(),
     }
     for quantity, mean, stderr in zip(SPATIAL_AVERAGES, means, stderrs, strict=True):
         results[quantity] = Statistic(mean, stderr)
     of_mean_square = Moments(moments.count, moments.sums[:, SPATIAL_AVERAGES.index(MEAN_SQUARE)])
     return FirstPass(
-        results, _member_averages(at_middle), _member_averages(at_end), of_mean_square.heavy_tails()
+        results,
+        _member_averages(at_middle),
+        _member_averages(at_end),
+        of_mean_square.heavy_tails(),
+        reader.missing_count / (len(window) * window.member_count * replicates.point_count),
     )
 
 
@@ -81,7 +90,8 @@ class _PathReader:
         self._window = window
         self.minimum = np.full(len(window), np.inf)
         self.maximum = np.full(len(window), -np.inf)
-        self.autocorrelation = Autocorrelation(window.times, replicates)
+        self.autocorrelation = Autocorrelation(window, replicates)
+        self.missing_count = 0
 
     def averages_along(self, path: list[SnapshotBlock]) -> Array:
         """The `SPATIAL_AVERAGES` of a path's members, as (members, averages, times)."""
@@ -95,26 +105,48 @@ class _PathReader:
             here = block.time_slice
             fields = self._window.read(block.times, block.members)
             fields = fields.reshape(len(block.times), member_count, -1)
-            self._add_extremes(fields, here)
-            mean = fields.mean(axis=2)
-            deviations = fields - mean[..., np.newaxis]
-            variance = np.einsum("tmp,tmp->tm", deviations, deviations) / fields.shape[2]
+            is_valid = self._valid_among(fields)
+            self._add_extremes(fields, is_valid, here)
+            mean, deviations, variance = _about_mean(fields, is_valid)
             averages[..., here] = np.stack([mean.T, (mean**2 + variance).T, variance.T], axis=1)
             sampled_deviations[here] = deviations[..., points]
             groups[here] = block.group
         self.autocorrelation.add(sampled_deviations, groups)
         return averages
 
-    def _add_extremes(self, fields: Array, here: slice) -> None:
-        self.minimum[here] = np.minimum(self.minimum[here], fields.min(axis=(1, 2)))
-        self.maximum[here] = np.maximum(self.maximum[here], fields.max(axis=(1, 2)))
+    def _valid_among(self, fields: Array) -> Array | None:
+        """Which values count, or None if all do. Those that do not are counted as missing."""
+        if not self._window.snapshots.may_have_gaps:
+            return None
+        is_missing = np.isnan(fields)
+        self.missing_count += np.count_nonzero(is_missing)
+        return ~is_missing if is_missing.any() else None
+
+    def _add_extremes(self, fields: Array, is_valid: Array | None, here: slice) -> None:
+        least, greatest = (np.minimum, np.maximum) if is_valid is None else (np.fmin, np.fmax)
+        self.minimum[here] = least(self.minimum[here], least.reduce(fields, axis=(1, 2)))
+        self.maximum[here] = greatest(self.maximum[here], greatest.reduce(fields, axis=(1, 2)))
         is_usable = np.maximum(self.maximum[here], -self.minimum[here]) < _LARGEST  # false for NaN
         if not is_usable.all():
             time = self._window.times[here][np.argmin(is_usable)]
             raise InputError(
                 f"{self._window.snapshots.source}: at t = {time:g} it has missing "
                 f"values or ones beyond {_LARGEST:g}; end the window before that, with --to (stop=)"
+                ". If it has gaps on purpose, analyse the variable alone, with NaN in them"
             )
+
+
+def _about_mean(fields: Array, is_valid: Array | None) -> tuple[Array, Array, Array]:
+    """The mean along the last axis, the deviations from it, and their mean square."""
+    if is_valid is None:
+        mean = fields.mean(axis=2)
+        deviations = fields - mean[..., np.newaxis]
+        return mean, deviations, np.einsum("tmp,tmp->tm", deviations, deviations) / fields.shape[2]
+    counts = is_valid.sum(axis=2)
+    with np.errstate(invalid="ignore"):  # a snapshot may be missing altogether
+        mean = fields.sum(axis=2, where=is_valid) / counts
+        deviations = fields - mean[..., np.newaxis]
+        return mean, deviations, np.square(deviations).sum(axis=2, where=is_valid) / counts
 
 
 def _middle_position(times: Array) -> int:

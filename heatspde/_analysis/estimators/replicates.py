@@ -82,6 +82,20 @@ class Replicates:
         error, freedom = autoregressive_error(residuals)
         return widened_by_student(error, freedom)
 
+    @staticmethod
+    def linearised(sums: Array, weights: Array) -> Array:
+        """A value for each group, whose mean is Σ sums / Σ weights and has that ratio's error.
+
+        So a weighted sum of several ratios has the error of the same sum of these values.
+        """
+        with np.errstate(all="ignore"):
+            ratio = sums.sum(axis=0) / weights.sum(axis=0)
+            return np.asarray(ratio + (sums - ratio * weights) / weights.mean(axis=0))
+
+    def stderr_of_mean(self, values: Array) -> Array:
+        """The standard error of the mean of values that have a row for each group."""
+        return self.stderr(values, np.ones(self.group_count))
+
 
 def _split(span: range, count: int) -> list[range]:
     """A range in `count` parts of nearly equal length."""

@@ -22,6 +22,7 @@ from heatspde._analysis.estimators.point_pairs import (
     structure_functions,
 )
 from heatspde._analysis.estimators.replicates import Replicates, SnapshotBlock
+from heatspde._analysis.estimators.valid_pairs import ValidPairs, about_spatial_mean
 from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.results.quantities import (
     BIN_CENTRE,
@@ -69,9 +70,10 @@ class HistogramBins(NamedTuple):
     @classmethod
     def spanning(cls, times: Array, minimum: Array, maximum: Array) -> "HistogramBins":
         """The bins for snapshots with these extremes."""
-        is_counted = np.ones(len(times), bool)
+        is_counted = ~np.isnan(minimum)
         # A constant initial state would be a spike that says nothing about the run.
-        is_counted[0] = len(times) == 1 or times[0] > 0 or minimum[0] < maximum[0]
+        if is_counted[1:].any() and times[0] <= 0 and minimum[0] == maximum[0]:
+            is_counted[0] = False
         low = minimum[is_counted].min()
         high = maximum[is_counted].max()
         narrowest = 1e-13 * max(high, -low)  # the edges must be told apart
@@ -107,13 +109,19 @@ class SecondPass:
         replicates: Replicates,
         bins: HistogramBins,
         spatial: SpatialEstimator | None,
+        has_gaps: bool,
     ) -> None:
         self._window = window
         self._replicates = replicates
         self._bins = bins
         self._spatial = spatial
         self._grid = window.snapshots.grid
-        self._has_modes = spatial is not None and not is_open(self._grid)
+        self._has_gaps = has_gaps
+        has_own_modes = not (has_gaps or is_open(self._grid))
+        self._has_modes = spatial is not None and has_own_modes
+        self._pairs = None
+        if spatial and not has_own_modes and not window.snapshots.is_noise:
+            self._pairs = ValidPairs(self._grid, spatial.directions, replicates)
 
         # All of these have a row for each group.
         self._sums: dict[Quantity, Array] = {}
@@ -138,6 +146,9 @@ class SecondPass:
             self._add(block.group, {HISTOGRAM: density})
             if self._spatial is None:
                 continue
+            if self._pairs:
+                self._add_valid_pairs(block, loaded, self._pairs)
+                continue
             self._add_point_pairs(block, loaded, self._spatial)
             if loaded.coefficients is None:
                 continue
@@ -156,17 +167,24 @@ class SecondPass:
             weights = self._counted_weights if quantity == HISTOGRAM else self._field_weights
             mean = sums.sum(axis=0) / weights.sum()
             results[quantity] = Statistic(mean, self._replicates.stderr(sums, weights))
-        if self._spatial:
-            results[WAVENUMBER] = Statistic(self._spatial.shells.frequency)
-            results[MODES] = Statistic(self._spatial.shells.modes)
-            for direction in self._spatial.directions:
-                covariance = direction.quantities.covariance
-                error = partial(self._stderr_of_combinations, covariance)
-                results |= direction.results_of(results[covariance], error)
+        if self._spatial is None:
+            return results
+        shells = self._spatial.shells
+        results[WAVENUMBER] = Statistic(shells.frequency)
+        results[MODES] = Statistic(shells.modes)
+        if self._has_gaps:
+            unknown = np.full(len(shells.modes), np.nan)
+            results[SPECTRUM] = Statistic(unknown, unknown.copy())
+        if self._pairs:
+            return results | self._pairs.results()
+        for direction in self._spatial.directions:
+            covariance = direction.quantities.covariance
+            error = partial(self._stderr_of_combinations, covariance)
+            results |= direction.results_of(results[covariance], error)
         return results
 
     def mean_energies(self) -> Energies:
-        """The mean energies of the window. They are taken on an open grid only."""
+        """The mean energies of the window. They are taken of noise on an open grid only."""
         return Energies(*(self._energy_sums.sum(axis=0) / self._field_weights.sum()))
 
     def _load_ahead(self, blocks: list[SnapshotBlock], pool: Pool) -> Iterator[_LoadedBlock]:
@@ -184,7 +202,11 @@ class SecondPass:
         counted = weights * np.repeat(self._bins.is_counted[block.time_slice], member_count)
         # Any other kind of array would have the loop compiled once more.
         rows = np.require(fields.reshape(len(weights), -1), requirements=["C", "W"])
-        bin_counts = weighted_histogram(rows, counted, self._bins.edges)
+        if self._has_gaps:
+            bin_counts = _histogram_of_valid(rows, counted, self._bins.edges)
+            counted *= np.mean(~np.isnan(rows), axis=1)
+        else:
+            bin_counts = weighted_histogram(rows, counted, self._bins.edges)
         coefficients = self._grid.forward(fields) if self._has_modes else None
         return _LoadedBlock(fields, weights, bin_counts, counted.sum(), coefficients)
 
@@ -196,6 +218,18 @@ class SecondPass:
         return Spectra(
             rows.reshape(*times_and_members, -1), sums_of_squares.reshape(times_and_members)
         )
+
+    def _add_valid_pairs(self, block: SnapshotBlock, loaded: _LoadedBlock, pairs: ValidPairs) -> None:
+        """Add the statistics of measured fields that have gaps or open sides."""
+        grid = self._grid
+        deviations = about_spatial_mean(loaded.fields, grid)
+        pairs.add(block.group, deviations.reshape(-1, *grid.shape), loaded.weights)
+        if self._has_gaps:
+            return
+        # The taper would spread a mean into the first shells.
+        for fields, weight_of_each in _equally_weighted(loaded._replace(fields=deviations)):
+            weight = weight_of_each * fields.size / grid.size
+            self._add(block.group, {SPECTRUM: weight * grf.power_spectrum(fields, grid).power})
 
     def _add_point_pairs(
         self, block: SnapshotBlock, loaded: _LoadedBlock, spatial: SpatialEstimator
@@ -224,6 +258,14 @@ class SecondPass:
     def _stderr_of_combinations(self, quantity: Quantity, rows: Array) -> Array:
         """For each row of weights, the standard error of Σ weights·quantity."""
         return self._replicates.stderr(self._sums[quantity] @ rows.T, self._field_weights)
+
+
+def _histogram_of_valid(rows: Array, weights: Array, edges: Array) -> Array:
+    """The weighted counts of the values that are not missing."""
+    counts = np.zeros(_BINS)
+    for row, weight in zip(rows, weights, strict=True):
+        counts += weighted_histogram(row[~np.isnan(row)][np.newaxis], np.array([weight]), edges)
+    return counts
 
 
 def _equally_weighted(loaded: _LoadedBlock) -> Iterator[tuple[Array, float]]:

@@ -13,6 +13,8 @@ from heatspde._types import Array
 
 # The relative rounding of a time that was stored as float32, with some to spare.
 _FLOAT32_ROUNDING = 4e-7
+# Measurements count as evenly spaced if each step is within this share of the mean, as months are.
+_NEARLY_EVEN = 0.1
 
 
 class TimeLimits(NamedTuple):
@@ -28,6 +30,19 @@ class TimeLimits(NamedTuple):
         return range(inside[0], inside[-1] + 1) if inside.size else range(0)
 
 
+class EvenStretch(NamedTuple):
+    """The snapshots of a window that are compared with each other at whole lags."""
+
+    positions: range
+    #: The time from each to the next. It is 0 if no stretch deserves the name.
+    step: float
+
+    @property
+    def time_slice(self) -> slice:
+        """The stretch's part of an array that runs along the window."""
+        return slice(self.positions.start, self.positions.stop)
+
+
 @dataclass(frozen=True)
 class TimeWindow:
     """Consecutive snapshots of all members. Its own positions count from its first snapshot."""
@@ -38,8 +53,8 @@ class TimeWindow:
 
     @classmethod
     def within(cls, limits: TimeLimits, snapshots: Snapshots) -> "TimeWindow":
-        """The snapshots within the limits, of which there must be one. Noise has no time."""
-        if snapshots.is_noise:
+        """The snapshots within the limits, of which there must be one. Some have no time."""
+        if not snapshots.has_time:
             return cls(snapshots, range(1))
         times = snapshots.times
         if span := limits.positions_in(times):
@@ -71,6 +86,28 @@ class TimeWindow:
     def weights(self) -> Array:
         """Each snapshot's weight in an average over the window. They are 1 on average."""
         return time_weights(self.times)
+
+    @cached_property
+    def is_nearly_even(self) -> bool:
+        """Whether the times are someone's measurements, and are uneven only as months are."""
+        if self.snapshots.config is not None or len(self) < 3:
+            return False
+        gaps = np.diff(self.times)
+        is_close = np.abs(gaps / gaps.mean() - 1).max() <= _NEARLY_EVEN
+        return bool(is_close) and not is_evenly_spaced(self.times)
+
+    @cached_property
+    def even_stretch(self) -> EvenStretch:
+        """The longest stretch of evenly spaced snapshots."""
+        positions = range(len(self))
+        if not self.is_nearly_even:
+            positions = positions[longest_even_stretch(self.times)]
+        # Among uneven times, any two neighbours would pass for a stretch.
+        fewest = 2 if is_evenly_spaced(self.times) else 3
+        if len(positions) < fewest:
+            return EvenStretch(positions, 0.0)
+        duration = self.times[positions[-1]] - self.times[positions[0]]
+        return EvenStretch(positions, float(duration) / (len(positions) - 1))
 
     def read(self, times: range, members: range) -> Array:
         """The fields at these positions, with the shape (times, members, *shape)."""

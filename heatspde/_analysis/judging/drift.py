@@ -46,6 +46,9 @@ def say_whether_drifting(verdict: Verdict, first_pass: FirstPass, window: TimeWi
     means = first_pass.results[MEAN].value
     deviations = np.sqrt(first_pass.results[SPATIAL_VARIANCE].value)
     late_count = _count_in_second_half(window.times)
+    if np.isnan(means).any():
+        verdict.say("Whether it is stationary is unknown, since some snapshots have no values.")
+        return
     if window.member_count < _ENOUGH_MEMBERS and late_count >= 2 * FEWEST_SNAPSHOTS:
         late = slice(-late_count, None)
         changes = [

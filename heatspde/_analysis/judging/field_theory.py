@@ -99,6 +99,8 @@ def theory_for(snapshots: Snapshots) -> FieldTheory | NoTheory:
         )
     if is_open(snapshots.grid):
         return NoTheory("an open grid has no modes of its own")
+    if len(config.field_names) > 1 and not snapshots.is_noise:
+        return NoTheory("that is for one linear field, and the run has several")
     if needs_python_functions(config, snapshots.is_noise):
         return NoTheory("the run was made with Python functions, which the file does not hold")
     if snapshots.is_noise:
@@ -149,10 +151,12 @@ def _steps_at(times: Array, dt: float) -> list[int]:
 
 def _start_in_config(config: Config, grid: grf.Grid) -> ModeLaw | None:
     """The law of the initial state, if that is a formula, perhaps with a Gaussian field added."""
-    initial = config.equation.initial
+    (field_name,) = config.field_names
+    initial = config.unknowns[field_name].initial
     variance = np.zeros(())
     if isinstance(initial, InitialRandom) and not initial.field.functions:
-        sampler = build.sampler(config, initial.field, "equation.initial", threads=1)
+        sampler = build.initial_sampler(config, field_name)
+        assert sampler is not None
         variance = sampler.mode_variances()
         initial = initial.mean
     if not isinstance(initial, float | str):

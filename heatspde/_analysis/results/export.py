@@ -4,16 +4,16 @@ import csv
 import io
 import json
 import math
+from collections.abc import Hashable
 
+import numpy as np
 import xarray as xr
 
 from heatspde._analysis.results.from_dataset import AnalysisReader, FileAnalysisReader
-from heatspde._analysis.results.quantities import QUANTITIES
 from heatspde._files.disk.paths import suffix
 from heatspde._files.writing.output import write_bytes, write_dataset
 
 SUFFIXES = (".nc", ".csv", ".json")
-_DIMENSIONS = [quantity.name for quantity in QUANTITIES if quantity.name == quantity.dimension]
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA_STARTS = "=+-@"
 
@@ -49,7 +49,7 @@ def _json_object(file: FileAnalysisReader) -> dict[str, object]:
     }
     for name, variable in file.dataset.variables.items():
         numbers = _numbers(variable)
-        entries[str(name)] = numbers if variable.ndim else numbers[0]
+        entries[str(name)] = np.array(numbers, object).reshape(variable.shape).tolist()
     return entries
 
 
@@ -62,8 +62,8 @@ def _to_csv(result: xr.Dataset) -> str:
         if reader.is_side_by_side:
             looks_like_formula = file.source[0] in _FORMULA_STARTS
             label["file"] = f"./{file.source}" if looks_like_formula else file.source
-        for dimension in (*_DIMENSIONS, None):
-            rows += [label | row for row in _rows_along(file.dataset, dimension)]
+        for dimensions in _shapes_in(file.dataset):
+            rows += [label | row for row in _rows_along(file.dataset, dimensions)]
 
     header = list(dict.fromkeys(name for row in rows for name in row))
     text = io.StringIO()
@@ -73,12 +73,15 @@ def _to_csv(result: xr.Dataset) -> str:
     return text.getvalue()
 
 
-def _rows_along(dataset: xr.Dataset, dimension: str | None) -> list[dict[str, object]]:
-    """The results that run along a dimension, with its coordinate first. None gives the scalars."""
-    dimensions = (dimension,) if dimension else ()
-    names = [
-        str(name) for name, variable in dataset.variables.items() if variable.dims == dimensions
-    ]
-    names.sort(key=lambda name: name != dimension)
-    columns = [_numbers(dataset.variables[name]) for name in names]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+def _shapes_in(dataset: xr.Dataset) -> list[tuple[Hashable, ...]]:
+    """The dimensions that results run along, in their order, and last none for the scalars."""
+    shapes = dict.fromkeys(variable.dims for variable in dataset.data_vars.values())
+    return sorted(shapes, key=lambda dimensions: not dimensions)
+
+
+def _rows_along(dataset: xr.Dataset, dimensions: tuple[Hashable, ...]) -> list[dict[str, object]]:
+    """The results that have just these dimensions, with their coordinates first."""
+    sizes = {dimension: dataset.sizes[dimension] for dimension in dimensions}
+    names = [*dimensions, *(name for name in dataset if dataset[name].dims == dimensions)]
+    columns = [_numbers(dataset.variables[name].set_dims(sizes)) for name in names]
+    return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]

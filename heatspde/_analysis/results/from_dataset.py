@@ -4,12 +4,13 @@ Nothing else takes the names of a result's variables apart. What has been lost r
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import xarray as xr
 
-from heatspde._analysis.results.quantities import Quantity
+from heatspde._analysis.results.quantities import MEAN_SQUARE, Quantity
 from heatspde._analysis.results.statistic import Part, SeriesAverage, Statistic
-from heatspde._analysis.results.to_dataset import NAMING
+from heatspde._analysis.results.to_dataset import NAMING, name_for
 from heatspde._files.own.units import UNKNOWN_UNITS
 from heatspde._types import Array
 
@@ -55,6 +56,27 @@ class AnalysisReader:
     def units(self, quantity: Quantity) -> str:
         """A result's units, or "1" if it has none."""
         return str(self.dataset[quantity.name].attrs.get("units", "1"))
+
+    @property
+    def field_names(self) -> list[str]:
+        """The fields that have their own results. One that is alone has the empty name."""
+        named = [
+            variable.attrs["field"]
+            for name, variable in self.dataset.items()
+            if "field" in variable.attrs and name == name_for(variable.attrs["field"], MEAN_SQUARE.name)
+        ]
+        return named or [""]
+
+    def of_field(self, field_name: str) -> Self:
+        """The results of one of the `field_names`, under the names of a field that is alone."""
+        bare_names = {}
+        of_others = []
+        for name, variable in self.dataset.variables.items():
+            if variable.attrs.get("field") == field_name:
+                bare_names[name] = str(name).removeprefix(name_for(field_name, ""))
+            elif "field" in variable.attrs:
+                of_others.append(name)
+        return type(self)(self.dataset.drop_vars(of_others).rename(bare_names))
 
     def series_averages(self) -> dict[str, SeriesAverage]:
         """The results that are a recorded series' mean over the window, by name."""

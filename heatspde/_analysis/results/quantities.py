@@ -33,6 +33,13 @@ class Quantity(NamedTuple):
     dimension: str | None
     powers: UnitPowers
     meaning: str
+    #: What it runs along as well, if it is a table.
+    second_dimension: str | None = None
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        """All that it runs along."""
+        return tuple(filter(None, (self.dimension, self.second_dimension)))
 
 
 TIME = Quantity("t", "t", _TIME, "time")
@@ -59,6 +66,23 @@ LAG = Quantity("lag", "lag", _TIME, "time lag")
 AUTOCORRELATION = Quantity(
     "autocorrelation", "lag", _PURE_NUMBER, "temporal autocorrelation about the spatial mean"
 )
+CORRELATION_TIME = Quantity(
+    "correlation_time", None, _TIME, "lag at which the autocorrelation has fallen to 1/e"
+)
+
+SPECTRUM_IN_TIME = Quantity(
+    "spectrum_in_time", "t", SPECTRUM.powers, "radial power spectrum at each time", "wavenumber"
+)
+FREQUENCY = Quantity("frequency", "frequency", UnitPowers(time=-1), "frequency in cycles per time")
+SPECTRUM_IN_FREQUENCY = Quantity(
+    "spectrum_in_frequency",
+    "frequency",
+    UnitPowers(field=2, volume=1, time=1),
+    "radial power spectrum per frequency",
+    "wavenumber",
+)
+#: What an analysis has only if it is asked for spectra.
+ON_REQUEST = (SPECTRUM_IN_TIME, FREQUENCY, SPECTRUM_IN_FREQUENCY)
 
 BIN_CENTRE = Quantity("value", "value", _FIELD, "centre of the bin")
 HISTOGRAM = Quantity("histogram", "value", UnitPowers(field=-1), "probability density")
@@ -121,6 +145,8 @@ QUANTITIES = (
     *(quantity for along in ALONG_AXIS.values() for quantity in along),
     LAG,
     AUTOCORRELATION,
+    CORRELATION_TIME,
+    *ON_REQUEST,
     BIN_CENTRE,
     HISTOGRAM,
     RESOLUTION,

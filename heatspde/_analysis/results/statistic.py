@@ -1,6 +1,6 @@
 """The results of an analysis as values. Each carries its own error and its theory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -84,6 +84,27 @@ class Verdict:
     def say(self, sentence: str) -> None:
         """Add a sentence to the end."""
         self.sentences.append(sentence)
+
+    @classmethod
+    def of_all(cls, by_field: Mapping[str, "Verdict"]) -> "Verdict":
+        """One verdict for some fields. A sentence that is not true of all names its field."""
+        verdicts = list(by_field.values())
+        sentences = [
+            sentence
+            for sentence in verdicts[0].sentences
+            if all(sentence in verdict.sentences for verdict in verdicts)
+        ]
+        shared = set(sentences)
+        for name, verdict in by_field.items():
+            sentences += [f"{name}: {own}" for own in verdict.sentences if own not in shared]
+        agrees = _for_all({verdict.agrees for verdict in verdicts})
+        return cls(sentences, agrees, _for_all({verdict.stationary for verdict in verdicts}))
+
+
+def _for_all(answers: set[Answer]) -> Answer:
+    if "no" in answers:
+        return "no"
+    return "unknown" if "unknown" in answers else "yes"
 
 
 @dataclass

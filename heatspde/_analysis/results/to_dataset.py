@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from heatspde._analysis.results.quantities import QUANTITIES, Quantity
-from heatspde._analysis.results.statistic import FieldAnalysis, Part, SeriesAverage, Statistic
+from heatspde._analysis.results.quantities import ON_REQUEST, QUANTITIES, TIME, Quantity, CORRELATION_TIME
+from heatspde._analysis.results.statistic import FieldAnalysis, Part, SeriesAverage, Statistic, Verdict
 from heatspde._errors import InputError
 from heatspde._files.own import layout
 from heatspde._files.own.units import product, unit_attribute
@@ -31,58 +31,107 @@ _TEXTS_OF_EACH_FILE = ("members", "agrees", "stationary", "verdict")
 _RESERVED_NAMES = {
     "file",
     *_TEXTS_OF_EACH_FILE,
-    *(quantity.name + naming.suffix for quantity in QUANTITIES for naming in NAMING.values()),
+    *(quantity.name + naming.suffix for quantity in QUANTITIES if quantity not in ON_REQUEST for naming in NAMING.values()),
 }
 
 
-class SourceAnalysis(NamedTuple):
-    """The analysis of one file's snapshots, and the averages of the series recorded with them."""
+class AnalysedField(NamedTuple):
+    """The analysis of a field, and the snapshots that give it its name and units."""
 
     analysis: FieldAnalysis
-    averages: Mapping[str, SeriesAverage]
     snapshots: Snapshots
+
+
+class SourceAnalysis(NamedTuple):
+    """The analysis of one file's fields, and the averages of the series recorded with them."""
+
+    fields: Sequence[AnalysedField]
+    averages: Mapping[str, SeriesAverage]
+    verdict: Verdict
+
+
+def name_for(field_name: str, name: str) -> str:
+    """The name of a field's variable or dimension among those of other fields, as in a_mean.
+
+    All share their time. An empty `field_name` stands for a field that is alone.
+    """
+    return f"{field_name}_{name}" if field_name and name != TIME.name else name
 
 
 def as_datasets(sources: Sequence[SourceAnalysis]) -> list[xr.Dataset]:
     """A dataset for each file. A variable's name means the same series in all of them."""
-    names = _free_names({name for source in sources for name in source.averages})
-    return [_as_dataset(source, names) for source in sources]
+    names_fields = any(len(source.fields) > 1 for source in sources)
+    results = [_results_of(source, names_fields) for source in sources]
+    series_names = {name for source in sources for name in source.averages}
+    names = _free_names(series_names, {name for variables in results for name in variables})
+    return [
+        _as_dataset(source, variables | _averages_of(source, names))
+        for source, variables in zip(sources, results, strict=True)
+    ]
 
 
-def _as_dataset(source: SourceAnalysis, variable_names: Mapping[str, str]) -> xr.Dataset:
-    analysis, averages, snapshots = source
+def _results_of(source: SourceAnalysis, names_fields: bool) -> dict[str, xr.Variable]:
+    variables: dict[str, xr.Variable] = {}
+    for field in source.fields:
+        own = _results_of_field(field, field.snapshots.field_name if names_fields else "")
+        if shared := (own.keys() & variables.keys()) - {TIME.name}:
+            raise InputError(
+                f"two fields would have a result called {min(shared)}; analyse one at a time, "
+                "with --variable (variable=)"
+            )
+        variables |= own
+    return variables
+
+
+def _results_of_field(field: AnalysedField, field_name: str) -> dict[str, xr.Variable]:
+    """A field's variables. Unless `field_name` is empty, they carry it in name and attributes."""
+    analysis, snapshots = field
     variables: dict[str, xr.Variable] = {}
     for quantity in sorted(analysis.results, key=QUANTITIES.index):
-        statistic = analysis.results[quantity]
+        if quantity == CORRELATION_TIME and not snapshots.has_time:
+            continue
+        name = name_for(field_name, quantity.name)
+        dimensions = [name_for(field_name, dimension) for dimension in quantity.dimensions]
         units = _units_of(quantity, snapshots)
-        variables |= _variables(
-            quantity.name, statistic, quantity.meaning, units, quantity.dimension
-        )
+        parts = _variables(name, analysis.results[quantity], quantity.meaning, units, dimensions)
+        if field_name and quantity != TIME:
+            for variable in parts.values():
+                variable.attrs["field"] = field_name
+        variables |= parts
+    if snapshots.dates:
+        variables[TIME.name].attrs["long_name"] = f"time in {snapshots.dates.units}"
+    return variables
 
-    for series_name, average in averages.items():
-        name = variable_names[series_name]
+
+def _averages_of(source: SourceAnalysis, names: Mapping[str, str]) -> dict[str, xr.Variable]:
+    variables: dict[str, xr.Variable] = {}
+    for series_name, average in source.averages.items():
+        name = names[series_name]
         meaning = f"mean of {average.formula} over the window"
         variables |= _variables(name, average.statistic, meaning, average.units)
         variables[name].attrs["formula"] = average.formula  # by which a series is recognised
+    return variables
 
+
+def _as_dataset(source: SourceAnalysis, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+    analysis, snapshots = source.fields[0]
     attributes = layout.attributes("analysis", snapshots.config) | {
         "source": snapshots.source,
         "members": str(analysis.member_count),
-        "agrees": analysis.verdict.agrees,
-        "stationary": analysis.verdict.stationary,
-        "verdict": "\n".join(analysis.verdict.sentences),
+        "agrees": source.verdict.agrees,
+        "stationary": source.verdict.stationary,
+        "verdict": "\n".join(source.verdict.sentences),
     }
     dataset = xr.Dataset(variables, attrs=attributes)
-    if snapshots.is_noise:  # it has no time
-        return dataset.isel(t=0, drop=True).drop_dims("lag")
-    return dataset
+    if snapshots.has_time:
+        return dataset
+    return dataset.isel(t=0, drop=True).drop_dims("lag", errors="ignore")
 
 
 def _variables(
-    name: str, statistic: Statistic, meaning: str, units: str, dimension: str | None = None
+    name: str, statistic: Statistic, meaning: str, units: str, dimensions: Sequence[str] = ()
 ) -> dict[str, xr.Variable]:
     """A variable for each part of a statistic."""
-    dimensions = (dimension,) if dimension else ()
     variables = {}
     for part, values in statistic.parts().items():
         suffix, long_name = NAMING[part]
@@ -100,13 +149,13 @@ def _units_of(quantity: Quantity, snapshots: Snapshots) -> str:
     )
 
 
-def _free_names(series_names: Collection[str]) -> dict[str, str]:
+def _free_names(series_names: Collection[str], results: Collection[str]) -> dict[str, str]:
     """The variable for each series' average, such that its standard error has a free name too.
 
     That is the series' own name, unless a result or another series' error has it. Then it gets a
     prefix, until it is free.
     """
-    taken = set(_RESERVED_NAMES)
+    taken = {*_RESERVED_NAMES, *results}
 
     def claim(name: str) -> bool:
         variables = {name, name + NAMING["stderr"].suffix}
@@ -129,7 +178,7 @@ def _free_names(series_names: Collection[str]) -> dict[str, str]:
 def side_by_side(analyses: Sequence[xr.Dataset]) -> xr.Dataset:
     """Several files' analyses along `file`, with NaN for each time or result that one lacks."""
     if len({"t" in analysis.dims for analysis in analyses}) > 1:
-        raise InputError("analyse trajectories and noise separately: noise has no time")
+        raise InputError("analyse data without a time, such as noise, separately from the others")
     analyses = _with_the_same_dimensions(analyses)
     joined = xr.concat(
         analyses, "file", data_vars="all", coords="minimal", compat="override", join="outer"

@@ -36,24 +36,30 @@ def _checkpoint_facts(checkpoint: Checkpoint) -> dict[str, object]:
     return facts
 
 
-def describe(dataset: "xr.Dataset", name: str) -> dict[str, object]:
-    """The part of `info` that the contents of the file `name` tell."""
+def describe_contents(dataset: "xr.Dataset", name: str) -> dict[str, object]:
+    """What one of our datasets is, and which config made it."""
     kind = dataset.attrs["kind"]
     facts: dict[str, object] = {
         "kind": kind,
         "format_version": int(dataset.attrs["format_version"]),
         "version": str(dataset.attrs["heatspde_version"]),
         "sizes": {str(dimension): size for dimension, size in dataset.sizes.items()},
-        "status": "finished",
     }
-    if kind == "sweep":
-        return facts | {"status": _sweep_status(dataset)}
-    if kind in ("analysis", "convergence") and "config" not in dataset.attrs:
+    may_lack_config = kind in ("analysis", "convergence")
+    if kind == "sweep" or (may_lack_config and "config" not in dataset.attrs):
         return facts
     config = config_of(dataset, name)
-    facts |= {"seed": config.seed, "config": config.to_dict()}
+    return facts | {"seed": config.seed, "config": config.to_dict()}
+
+
+def describe(dataset: "xr.Dataset", name: str) -> dict[str, object]:
+    """The part of `info` that the contents of the file `name` tell."""
+    kind = dataset.attrs["kind"]
+    facts = describe_contents(dataset, name) | {"status": "finished"}
+    if kind == "sweep":
+        return facts | {"status": _sweep_status(dataset)}
     if kind in CHECKPOINTS:
         return facts | _checkpoint_facts(CHECKPOINTS[kind](dataset, name))
     if kind == "noise":
-        return facts | _edited(integrity.noise_edit(dataset, config))
+        return facts | _edited(integrity.noise_edit(dataset, config_of(dataset, name)))
     return facts

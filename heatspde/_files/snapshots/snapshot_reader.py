@@ -62,7 +62,7 @@ class Snapshots:
         self.config = provenance.config
         self.is_noise = provenance.is_noise
         self.axis_names = provenance.axis_names or {axis: axis for axis in AXES}
-        self.has_time = provenance.has_time
+        self.has_time = provenance.has_time and not provenance.is_noise
         self.dates = provenance.dates
         self.assumptions = provenance.assumptions
         self._data = data
@@ -103,6 +103,11 @@ class Snapshots:
     def point_count(self) -> int:
         """The number of values in one snapshot of one member."""
         return math.prod(self.shape)
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether a missing value is a gap in someone's data. In a run it means a failure."""
+        return self.config is None
 
     @cached_property
     def covers_grid(self) -> bool:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from heatspde._errors import InputError
+from heatspde._files.own import layout
 from heatspde._files.own.reader import config_of
 from heatspde._files.snapshots.snapshot_reader import Provenance, Snapshots
 
@@ -34,7 +35,6 @@ class StoredFields:
         #: Whether it holds the moments of an ensemble, in place of each member's fields.
         self.holds_moments: bool = dataset.attrs["kind"] == "moments"
         self._dataset = dataset
-        self._grid = self.config.grid.build()
         self._path = dataset.encoding.get("source") if is_whole_file else None
 
     @property
@@ -61,11 +61,13 @@ class StoredFields:
 
     def moment(self, field_name: str, statistic: str) -> Snapshots:
         """One statistic of a field in a moments file, such as its "variance"."""
-        return self._read(field_name, variable=statistic)
+        return self._read(field_name, variable=layout.result_name(self.config, field_name, statistic))
 
     def moments(self, field_name: str) -> StoredMoments:
         """All statistics of a field in a moments file, which must still have their errors."""
-        needed = {"members_done", "mean_stderr", "variance_stderr"}
+        needed = {"members_done"}
+        for statistic in ("mean_stderr", "variance_stderr"):
+            needed.add(layout.result_name(self.config, field_name, statistic))
         if lost := needed - set(self._dataset.variables):
             raise InputError(
                 f"{self.source} has lost its variable {min(lost)}; analyse the whole dataset"
@@ -83,7 +85,8 @@ class StoredFields:
 
     def _read(self, field_name: str, variable: str) -> Snapshots:
         provenance = Provenance(self.source, field_name, self.config, self.is_noise)
-        snapshots = Snapshots(self._dataset[variable], self._grid, provenance)
+        grid = self.config.grid.build() if self.is_noise else self.config.grid_of(field_name)
+        snapshots = Snapshots(self._dataset[variable], grid, provenance)
         if self._path:
             snapshots.read_directly_from(self._path)
         return snapshots

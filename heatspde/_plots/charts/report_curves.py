@@ -30,6 +30,10 @@ class ResultCurve(NamedTuple):
         """The curve at some of its points."""
         return ResultCurve(self.x[keep], self.y.map(lambda values: values[keep]))
 
+    def above(self, least: float) -> "ResultCurve":
+        """The points that logarithmic axes can show, and whose values are more than `least`."""
+        return self.where((self.x > 0) & (self.y.value > least))
+
 
 def result_curve(analysis: AnalysisReader, coordinate: Quantity, result: Quantity) -> ResultCurve:
     """A result of one file. What is only rounding is left out of it, or else levelled."""
@@ -37,9 +41,9 @@ def result_curve(analysis: AnalysisReader, coordinate: Quantity, result: Quantit
     rounding = _SAFETY_FACTOR * _rounding_of_one_value(analysis)
 
     if result == quantities.SPECTRUM:
-        return _above(curve, rounding**2 * _cell_volume(analysis))
+        return curve.above(rounding_of_spectrum(analysis))
     if result == OVER_ALL_AXES.structure_function:
-        return _above(curve, rounding**2 + _CANCELLATION * _greatest(curve.y.value))
+        return curve.above(rounding**2 + _CANCELLATION * _greatest(curve.y.value))
     if result in (quantities.AUTOCORRELATION, quantities.HISTOGRAM):
         has_signal = _variation(analysis, result) > rounding
         return curve if has_signal else curve.where(slice(0))
@@ -48,6 +52,11 @@ def result_curve(analysis: AnalysisReader, coordinate: Quantity, result: Quantit
     # The rest are squares. If v is off by r, then v² is off by r (2 |v| + r).
     size = abs(_level(curve)) ** 0.5
     return _levelled(curve, rounding * (2 * size + rounding))
+
+
+def rounding_of_spectrum(analysis: AnalysisReader) -> float:
+    """The power up to which a shell may hold nothing but rounding."""
+    return (_SAFETY_FACTOR * _rounding_of_one_value(analysis)) ** 2 * _cell_volume(analysis)
 
 
 def _greatest(values: Array) -> float:
@@ -83,12 +92,8 @@ def _variation(analysis: AnalysisReader, result: Quantity) -> float:
     in_space = np.sqrt(_greatest(analysis.values(quantities.SPATIAL_VARIANCE)))
     if result == quantities.AUTOCORRELATION:  # it is taken about each snapshot's own mean
         return float(in_space)
-    return float(in_space + np.ptp(analysis.values(quantities.MEAN)))
-
-
-def _above(curve: ResultCurve, least: float) -> ResultCurve:
-    """The points that logarithmic axes can show, and whose values are more than `least`."""
-    return curve.where((curve.x > 0) & (curve.y.value > least))
+    means = analysis.values(quantities.MEAN)
+    return float(in_space + _greatest(means) + _greatest(-means))
 
 
 def _levelled(curve: ResultCurve, rounding: float) -> ResultCurve:

@@ -3,11 +3,13 @@
 import math
 import os
 import textwrap
+from functools import partial
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import FigureBase
@@ -18,7 +20,9 @@ from matplotlib.typing import LineStyleType
 from heatspde._analysis.results import quantities
 from heatspde._analysis.results.from_dataset import AnalysisReader, FileAnalysisReader
 from heatspde._analysis.results.quantities import OVER_ALL_AXES, TIME, Quantity
+from heatspde._errors import InputError
 from heatspde._plots.charts.report_curves import ResultCurve, result_curve
+from heatspde._plots.charts.spectra_panels import IN_FREQUENCY, IN_TIME, SpectrumTable, draw_spectrum_image, spectrum_cuts
 from heatspde._plots.drawing.axis_ranges import WORTH_A_LOG_AXIS, are_log_spaced, spans_factor
 from heatspde._plots.drawing.banded_curve import (
     STANDARD_ERRORS,
@@ -71,6 +75,19 @@ _PANELS = (
     _ReportPanel(quantities.AUTOCORRELATION, "autocorrelation", _LAG),
     _ReportPanel(quantities.HISTOGRAM, "probability density", _VALUE, is_never_negative=True),
 )
+#: For each table of spectra, the panel that shows a few of its curves.
+_CUTS = {
+    IN_TIME: _ReportPanel(IN_TIME.result, IN_TIME.name, _WAVENUMBER, is_log_log=True),
+    IN_FREQUENCY: _ReportPanel(
+        IN_FREQUENCY.result,
+        IN_FREQUENCY.name,
+        _Abscissa(IN_FREQUENCY.along, IN_FREQUENCY.name_along),
+        is_log_log=True,
+    ),
+}
+
+#: Draws one panel into an Axes.
+_Painter = Callable[[Axes], None]
 
 _COLUMNS = 2
 _PAGE_WIDTH = 8.3  # inches, as A4
@@ -87,27 +104,62 @@ _SAMPLE_WIDTH = 8
 _VERDICT_WIDTH = 115
 # Room between the data and the end of a logarithmic axis, in decades.
 _LOG_MARGIN = 0.02
+# Beyond this share of their colour map, curves would be too pale.
+_BRIGHTEST = 0.8
 
 
-def plot_report(canvas: Canvas, dataset: xr.Dataset) -> Axes:
-    """Draw an analysis of one file, or of several in different colours."""
+def plot_report(canvas: Canvas, dataset: xr.Dataset, variable: str | None) -> Axes:
+    """Draw an analysis of one file, or of several in different colours.
+
+    Several fields get a column each, unless `variable` chooses one.
+    """
     analysis = AnalysisReader(dataset)
     files = analysis.each_file()
-    shown = [panel for panel in _PANELS if any(_has_curve(file, panel) for file in files)]
-    rows = math.ceil(len(shown) / _COLUMNS)
-    size = Inches(_PAGE_WIDTH, rows * _ROW_HEIGHT + _HEIGHT_OF_TEXT)
-    axes = canvas.panels(PanelTable(rows, _COLUMNS, size))
+    names = _chosen_fields(analysis, variable)
+    painters = [_painters_of(name, analysis, files) for name in names]
+    columns = max(_COLUMNS, len(names))
+    rows = math.ceil(max(map(len, painters)) * len(names) / columns)
+    size = Inches(_PAGE_WIDTH * columns / _COLUMNS, rows * _ROW_HEIGHT + _HEIGHT_OF_TEXT)
+    axes = canvas.panels(PanelTable(rows, columns, size))
 
-    for ax, panel in zip(axes, shown, strict=False):
-        _draw_panel(ax, panel, files)
-        horizontal = Label(panel.along.name, analysis.units(panel.along.quantity))
-        label_axes(ax, horizontal, Label(panel.name, analysis.units(panel.result)))
-    hide(axes[len(shown) :])
+    for position, (name, of_field) in enumerate(zip(names, painters, strict=True)):
+        panels = axes[position :: len(names)]
+        for ax, paint in zip(panels, of_field, strict=False):
+            paint(ax)
+        hide(panels[len(of_field) :])
+        panels[0].set_title(name, **PLAIN)
 
     figure = axes[0].figure
-    _add_legend(figure, files, has_time=analysis.time_count > 0)
+    first_field = [file.of_field(names[0]) for file in files]
+    _add_legend(figure, first_field, has_time=analysis.time_count > 0)
     _add_verdict(figure, files)
     return axes[0]
+
+
+def _chosen_fields(analysis: AnalysisReader, variable: str | None) -> list[str]:
+    names = analysis.field_names
+    if variable is None:
+        return names
+    if variable not in names:
+        remedy = f"choose among {', '.join(names)}" if all(names) else "it is of one field alone"
+        raise InputError(f"variable: this analysis names no field {variable}; {remedy}")
+    return [variable]
+
+
+def _painters_of(field_name: str, analysis: AnalysisReader, files: Sequence[AnalysisReader]) -> list[_Painter]:
+    """A painter for each panel of one field. Tables of spectra are shown of a single file only."""
+    joined = analysis.of_field(field_name)
+    own = [file.of_field(field_name) for file in files]
+    painters: list[_Painter] = [
+        partial(_draw_panel, panel, joined, own)
+        for panel in _PANELS
+        if any(_has_curve(file, panel) for file in own)
+    ]
+    for table in _CUTS:
+        if len(own) == 1 and own[0].has(table.result) and own[0].values(table.result).ndim == 2:
+            painters.append(partial(_draw_cuts, table, own[0]))
+            painters.append(partial(draw_spectrum_image, field=own[0], table=table))
+    return painters
 
 
 def _has_curve(file: AnalysisReader, panel: _ReportPanel) -> bool:
@@ -115,6 +167,8 @@ def _has_curve(file: AnalysisReader, panel: _ReportPanel) -> bool:
     if not file.has(panel.result):
         return False
     values = file.values(panel.result)
+    if panel.result == quantities.SPECTRUM and np.isnan(values).all():  # the data have gaps
+        return False
     return values.ndim > 0 and values.size >= (1 if panel.along is _TIME else 2)
 
 
@@ -122,14 +176,31 @@ def _colour_of_file(position: int) -> str:
     return f"C{position}"
 
 
-def _draw_panel(ax: Axes, panel: _ReportPanel, files: Sequence[AnalysisReader]) -> None:
+def _draw_panel(
+    panel: _ReportPanel, joined: AnalysisReader, files: Sequence[AnalysisReader], ax: Axes
+) -> None:
     for position, file in enumerate(files):
         if file.has(panel.result):
             curve = result_curve(file, panel.along.quantity, panel.result)
             colour = _colour_of_file(position)
             theory_colour = colour if len(files) > 1 else "black"
-            _draw_result(ax, panel, curve, colour, theory_colour)
+            _draw_result(ax, panel, curve, Pen(colour), theory_colour)
+    _finish_panel(ax, panel, joined)
 
+
+def _draw_cuts(table: SpectrumTable, field: AnalysisReader, ax: Axes) -> None:
+    curves = spectrum_cuts(field, table)
+    colours = colormaps["plasma"](np.linspace(0, _BRIGHTEST, len(curves)))
+    for (name, curve), colour in zip(curves.items(), colours, strict=True):
+        _draw_result(ax, _CUTS[table], curve, Pen(tuple(colour), label=name), "black")
+    if curves:
+        make_plain(ax.legend(fontsize="x-small", frameon=False))
+    _finish_panel(ax, _CUTS[table], field)
+
+
+def _finish_panel(ax: Axes, panel: _ReportPanel, analysis: AnalysisReader) -> None:
+    horizontal = Label(panel.along.name, analysis.units(panel.along.quantity))
+    label_axes(ax, horizontal, Label(panel.name, analysis.units(panel.result)))
     if not any(np.size(line.get_xdata()) for line in ax.lines):
         ax.text(0.5, 0.5, "nothing above rounding", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
@@ -138,7 +209,7 @@ def _draw_panel(ax: Axes, panel: _ReportPanel, files: Sequence[AnalysisReader]) 
 
 
 def _draw_result(
-    ax: Axes, panel: _ReportPanel, curve: ResultCurve, colour: str, theory_colour: str
+    ax: Axes, panel: _ReportPanel, curve: ResultCurve, pen: Pen, theory_colour: str
 ) -> None:
     is_log_log = panel.is_log_log
     if panel.along is _TIME and are_log_spaced(curve.x):
@@ -152,7 +223,7 @@ def _draw_result(
         band = band._replace(floor=floor_on_log_axis(y.value))
     elif panel.is_never_negative:
         band = band._replace(floor=0)
-    draw_curve(ax, x, y.value, Pen(colour, width=1.4, marker=marker_if_few(x)), [band])
+    draw_curve(ax, x, y.value, pen._replace(width=1.4, marker=marker_if_few(x)), [band])
     for theory, dashes in ((y.scheme, _SCHEME_DASHES), (y.exact, _EXACT_DASHES)):
         if theory is not None:
             draw_curve(ax, x, theory, Pen(theory_colour, width=1.1, dashes=dashes))

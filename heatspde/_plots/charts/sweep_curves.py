@@ -8,7 +8,6 @@ import xarray as xr
 
 from heatspde._errors import InputError
 from heatspde._files.own import sweep_points
-from heatspde._files.own.reader import config_of
 from heatspde._files.own.units import product
 from heatspde._files.snapshots.recorded_series import RecordedSeries, recorded_series
 from heatspde._files.snapshots.snapshot_reader import Snapshots
@@ -42,14 +41,18 @@ class RunCurve(NamedTuple):
         return float(self.times[-1])
 
 
-def sweep_curves(sweep: str | xr.Dataset, source: str, series: object) -> list[list[RunCurve]]:
+def sweep_curves(sweep: str | xr.Dataset, source: str, series: object, variable: str | None) -> list[list[RunCurve]]:
     """For each result, the curves of all runs in a sweep's folder or dataset.
 
-    `series` is the user's choice of results, as for `plot`.
+    `series` and `variable` are the user's choice of results, as for `plot`.
     """
+    if variable is not None:
+        if series is not None and series is not False:
+            raise InputError("variable chooses a field, which series leaves out; give one of them")
+        series = False
     by_result: dict[str, list[RunCurve]] = {}
     for settings, run in _each_run(sweep, source):
-        for curve in _curves_of_run(settings, run, source, series):
+        for curve in _curves_of_run(settings, run, source, series, variable):
             if len(curve.times):
                 by_result.setdefault(curve.label.name, []).append(curve)
     if not by_result:
@@ -67,16 +70,19 @@ def _each_run(sweep: str | xr.Dataset, source: str) -> Iterator[tuple[Settings, 
 
 
 def _curves_of_run(
-    settings: Settings, run: xr.Dataset, source: str, series: object
+    settings: Settings, run: xr.Dataset, source: str, series: object, variable: str | None
 ) -> list[RunCurve]:
-    """A run's series, or else two numbers from each of its snapshots."""
+    """A run's series, or else two numbers from each snapshot of each field."""
     shown = _shown_series(run, source, series)
     if shown:
         return [_curve_of_series(settings, name, recorded) for name, recorded in shown.items()]
-    (field_name,) = config_of(run, source).field_names
-    if field_name not in run or not run[field_name].size:
-        return []
-    return _curves_of_snapshots(settings, StoredFields(run, source).snapshots(field_name))
+    stored = StoredFields(run, source)
+    curves = []
+    for name in stored.chosen_names(variable):
+        if name in run and run[name].size:
+            ending = f" of {name}" if len(stored.field_names) > 1 else ""
+            curves += _curves_of_snapshots(settings, stored.snapshots(name), ending)
+    return curves
 
 
 def _shown_series(run: xr.Dataset, source: str, series: object) -> dict[str, RecordedSeries]:
@@ -94,8 +100,8 @@ def _curve_of_series(settings: Settings, name: str, series: RecordedSeries) -> R
 
 
 @np.errstate(over="ignore", invalid="ignore")  # the last snapshots of a run that blew up
-def _curves_of_snapshots(settings: Settings, snapshots: Snapshots) -> list[RunCurve]:
-    """The mean square and the spatial variance."""
+def _curves_of_snapshots(settings: Settings, snapshots: Snapshots, ending: str) -> list[RunCurve]:
+    """The mean square and the spatial variance, with an `ending` to their names."""
     shape = (len(snapshots.times), len(snapshots.members))
     mean_square = np.empty(shape)
     variance = np.empty(shape)
@@ -109,7 +115,7 @@ def _curves_of_snapshots(settings: Settings, snapshots: Snapshots) -> list[RunCu
     time_label = Label("t", snapshots.coordinate_units["t"])
     curves = []
     for name, values in (("mean square", mean_square), ("spatial variance", variance)):
-        label = Label(name, units)
+        label = Label(name + ending, units)
         mean = values.mean(axis=1)
         curves.append(RunCurve(settings, label, time_label, snapshots.times, mean, _stderr(values)))
     return curves

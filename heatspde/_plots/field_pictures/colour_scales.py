@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap, Normalize
 from heatspde._plots.drawing.axis_ranges import Limits, finite_limits
 from heatspde._plots.drawing.lettering import Label
 from heatspde._plots.field_pictures.field_planes import PlanesByLayer
-from heatspde._plots.field_pictures.frames import FieldFrames, Layer
+from heatspde._plots.field_pictures.frames import Content, Layer
 from heatspde._plots.field_pictures.scale_options import ScaleOptions
 
 # Rounding or ringing may take a positive field below zero by this share of its size.
@@ -34,7 +34,7 @@ class ColourScale(NamedTuple):
 
 
 def colour_scales(
-    field: FieldFrames, parts: Iterable[PlanesByLayer], options: ScaleOptions
+    parts: Iterable[PlanesByLayer], options: ScaleOptions
 ) -> dict[Layer, ColourScale]:
     """A scale for each layer that suits its planes. They may come in parts, to save memory."""
     ends: dict[Layer, list[float]] = {}
@@ -45,11 +45,11 @@ def colour_scales(
     scales: dict[Layer, ColourScale] = {}
     for layer, values in ends.items():
         covered = Limits(min(values), max(values))
-        if layer is Layer.SPREAD:  # it is no value of the field, so the options are not for it
+        if layer.content is Content.SPREAD:  # it is no value of the field, so the options are not for it
             norm = Normalize(covered.low, covered.high or 1)
-            scales[layer] = ColourScale(_OF_SPREAD.copy(), norm, field.label(layer))
+            scales[layer] = ColourScale(_OF_SPREAD.copy(), norm, layer.label)
         else:
-            scales[layer] = _scale_of_values(covered, options, field.label(layer))
+            scales[layer] = _scale_of_values(covered, options, layer.label)
     return scales
 
 

@@ -22,18 +22,23 @@ class Plane(NamedTuple):
     vertical: PictureAxis
     title: str
 
+    @property
+    def has_true_aspect(self) -> bool:
+        """Whether its two directions are lengths in one unit, which are drawn equally long."""
+        return not self.vertical.is_time and self.horizontal.label.units == self.vertical.label.units
+
 
 #: The planes of each layer. All layers have as many, with the same axes and in the same order.
 PlanesByLayer = dict[Layer, list[Plane]]
 
 
-def spatial_planes(field: FieldFrames, frames: Sequence[int]) -> PlanesByLayer:
-    """A plane for each of these frames of a 2D field, or three central slices for each in 3D."""
-    pairs_of_axes = list(itertools.combinations(range(len(field.axes)), 2))
+def spatial_planes(fields: Sequence[FieldFrames], frames: Sequence[int]) -> PlanesByLayer:
+    """A plane for each of these frames of 2D fields, or three central slices for each in 3D."""
     planes: PlanesByLayer = {}
-    for frame in frames:
-        for layer, values in field.read(frame).items():
-            planes.setdefault(layer, []).extend(
+    for field, frame in itertools.product(fields, frames):
+        pairs_of_axes = list(itertools.combinations(range(len(field.axes)), 2))
+        for content, values in field.read(frame).items():
+            planes.setdefault(field.layer(content), []).extend(
                 _central_plane(values, field.axes, pair, field.title(frame))
                 for pair in pairs_of_axes
             )
@@ -53,17 +58,18 @@ def _central_plane(
     return Plane(values, axes[horizontal], axes[vertical], title)
 
 
-def space_time_planes(field: FieldFrames) -> PlanesByLayer:
-    """The whole run of a 1D field as one plane for each layer, with time going up."""
-    frames = evenly_chosen(field.count, _MOST_ROWS)
-    if are_log_spaced(field.times):
-        frames = [frame for frame in frames if field.times[frame] > 0]
-    (space,) = field.axes
-    time = PictureAxis(field.time_label, field.times[frames], spacing=1.0)
-
-    rows = [field.read(frame) for frame in frames]
+def space_time_planes(fields: Sequence[FieldFrames]) -> PlanesByLayer:
+    """The whole run of 1D fields as one plane for each layer, with time going up."""
     planes: PlanesByLayer = {}
-    for layer in rows[0]:
-        values = np.stack([row[layer] for row in rows], axis=1)
-        planes[layer] = [Plane(values, space, time, title="")]
+    for field in fields:
+        frames = evenly_chosen(field.count, _MOST_ROWS)
+        if are_log_spaced(field.times):
+            frames = [frame for frame in frames if field.times[frame] > 0]
+        (space,) = field.axes
+        time = PictureAxis(field.time_label, field.times[frames], spacing=1.0)
+
+        rows = [field.read(frame) for frame in frames]
+        for content in rows[0]:
+            values = np.stack([row[content] for row in rows], axis=1)
+            planes[field.layer(content)] = [Plane(values, space, time, field.time_caption)]
     return planes

@@ -9,8 +9,8 @@ import numpy as np
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._execution.task import blocks
+from heatspde._files.snapshots.chosen_data import ChosenData
 from heatspde._files.snapshots.snapshot_reader import Snapshots
-from heatspde._files.snapshots.stored_fields import StoredFields
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._plots.drawing.lettering import Label
 from heatspde._types import AXES, Array
@@ -23,12 +23,19 @@ _MOST_TIMES = 12
 _TIME_TOLERANCE = 1e-6
 
 
-class Layer(Enum):
+class Content(Enum):
     """One of the things that a frame shows of a field."""
 
     MEMBER = auto()
     MEAN = auto()
     SPREAD = auto()
+
+
+class Layer(NamedTuple):
+    """One content of one field. Its images share a colour scale."""
+
+    content: Content
+    label: Label
 
 
 class PictureAxis(NamedTuple):
@@ -63,22 +70,29 @@ class FieldFrames:
     `member` is the user's choice of one member or sample, or None. Without a choice, an ensemble
     shows its first member beside its mean and spread. The mean alone would mislead: that of many
     patterns is a smooth state which no member is ever in.
+
+    `variance` is given for a moments file. Among other fields, every label names this one.
     """
 
-    def __init__(self, stored: StoredFields, field_name: str, member: object) -> None:
-        self._snapshots = stored.snapshots(field_name)
-        self._variance = stored.moment(field_name, "variance") if stored.holds_moments else None
+    def __init__(
+        self, snapshots: Snapshots, variance: Snapshots | None, member: object, is_among_others: bool
+    ) -> None:
+        self._snapshots = snapshots
+        self._variance = variance
+        self._of_field = f" of {snapshots.field_name}" if is_among_others else ""
         if not self._snapshots.axes:
-            raise InputError(f"{stored.source} has no spatial dimension left to draw")
-        self.is_noise = stored.is_noise
+            raise InputError(f"{snapshots.source} has no spatial dimension left to draw")
+        self.is_noise = snapshots.is_noise
         self.times = self._snapshots.times
         self.time_label = Label("t", self._snapshots.coordinate_units["t"])
+        #: What the numbers of a time axis count from, if they stand for dates.
+        self.time_caption = f"t in {snapshots.dates.units}" if snapshots.dates else ""
 
         #: The positions of the members or samples that are shown.
         self._members = range(len(self._snapshots.members))
         if member is not None:
             self._choose_member(scalars.named("member", scalars.integer, member))
-        self._member_name = field_name
+        self._member_name = snapshots.field_name
         is_one_of_several = member is not None or len(self._members) > 1
         if is_one_of_several and not self.is_noise:  # a sample's number is in its title
             self._member_name += f" of member {self._snapshots.members[self._members[0]]}"
@@ -99,60 +113,92 @@ class FieldFrames:
 
     def _thinned_axis(self, name: str, thinning: slice) -> PictureAxis:
         snapshots = self._snapshots
-        label = Label(name, snapshots.coordinate_units[name])
+        label = Label(snapshots.axis_names[name], snapshots.coordinate_units[name])
         spacing = snapshots.grid.spacing[AXES.index(name)]
         return PictureAxis(label, snapshots.axes[name][thinning], spacing)
 
-    def label(self, layer: Layer) -> Label:
-        """What a layer's values measure."""
+    def layer(self, content: Content) -> Layer:
+        """A content of this field, as it is told from those of others."""
+        return Layer(content, self.label(content))
+
+    def label(self, content: Content) -> Label:
+        """What a content's values measure."""
         names = {
-            Layer.MEMBER: self._member_name,
-            Layer.MEAN: "ensemble mean",
-            Layer.SPREAD: "standard deviation",
+            Content.MEMBER: self._member_name,
+            Content.MEAN: f"ensemble mean{self._of_field}",
+            Content.SPREAD: f"standard deviation{self._of_field}",
         }
-        return Label(names[layer], self._snapshots.units)
+        return Label(names[content], self._snapshots.units)
 
     def title(self, frame: int) -> str:
-        """What tells a frame from the others: its time, or its sample's number."""
+        """What tells a frame from the others: its time or date, or its sample's number."""
         if self.is_noise:
             return f"sample {self._snapshots.members[self._members[frame]]}"
+        if not self._snapshots.has_time:
+            return ""
+        dates = self._snapshots.dates
+        if dates and (date := dates.date(self.times[frame])):
+            to_the_second, _, _ = date.partition(".")
+            return to_the_second.removesuffix(" 00:00:00")
         return self.time_label.equals(f"{self.times[frame]:g}")
 
     def nearest(self, time: object) -> list[int]:
-        """The frames nearest to what the user gave as `time`: one number, or several."""
+        """The frames nearest to what the user gave as `time`: one number or date, or several."""
         if self.is_noise:
             source = self._snapshots.source
             raise InputError(f"{source} holds noise, which has no time; choose a member")
-        given = scalars.named("time", scalars.one_or_many, time, reader=scalars.number)
-        wanted_times = np.atleast_1d(given)
+        if not self._snapshots.has_time:
+            raise InputError(f"{self._snapshots.source} has no time to choose; leave it out")
+        given = scalars.named("time", scalars.one_or_many, time, reader=scalars.moment)
+        wanted_times = given if isinstance(given, tuple) else (given,)
         if not 1 <= len(wanted_times) <= _MOST_TIMES:
             raise InputError(f"time: give 1 to {_MOST_TIMES} times")
         return [self._nearest_frame(wanted) for wanted in wanted_times]
 
-    def _nearest_frame(self, time: float) -> int:
+    def _nearest_frame(self, moment: float | str) -> int:
+        start, stop, _ = self._snapshots.period_of("time", moment)
         first, last = self.times[[0, -1]]
-        if not first * (1 - _TIME_TOLERANCE) <= time <= last * (1 + _TIME_TOLERANCE):
-            raise InputError(f"time: {time:g} is outside the snapshots, from {first:g} to {last:g}")
-        return int(np.argmin(np.abs(self.times - time)))
+        # Dates may count from long ago, which says nothing of their rounding.
+        size = last - first if self._snapshots.dates else max(abs(first), abs(last))
+        slack = _TIME_TOLERANCE * size
+        if stop < first - slack or start > last + slack:
+            asked = moment if isinstance(moment, str) else f"{moment:.12g}"
+            raise InputError(
+                f"time: {asked} is outside the snapshots, from {first:.12g} to {last:.12g}"
+            )
+        within = np.flatnonzero((start <= self.times) & (self.times < stop))
+        return int(within[0] if within.size else np.argmin(np.abs(self.times - start)))
 
-    def read(self, frame: int) -> dict[Layer, Array]:
-        """The values of each layer of a frame, at the points of `axes`."""
-        layers = self._read_at_all_points(frame)
+    def read(self, frame: int) -> dict[Content, Array]:
+        """The values of each content of a frame, at the points of `axes`."""
+        contents = self._read_at_all_points(frame)
         # A view would keep all the points in memory.
-        return {layer: values[self._thinning].copy() for layer, values in layers.items()}
+        return {content: values[self._thinning].copy() for content, values in contents.items()}
 
-    def _read_at_all_points(self, frame: int) -> dict[Layer, Array]:
+    def _read_at_all_points(self, frame: int) -> dict[Content, Array]:
         snapshots = self._snapshots
         if self.is_noise:
-            return {Layer.MEMBER: snapshots.read_one(0, self._members[frame])}
+            return {Content.MEMBER: snapshots.read_one(0, self._members[frame])}
         if self._variance:
             deviation = np.sqrt(self._variance.read_one(frame))
-            return {Layer.MEAN: snapshots.read_one(frame), Layer.SPREAD: deviation}
+            return {Content.MEAN: snapshots.read_one(frame), Content.SPREAD: deviation}
         member = snapshots.read_one(frame, self._members[0])
         if len(self._members) == 1:
-            return {Layer.MEMBER: member}
+            return {Content.MEMBER: member}
         now = range(frame, frame + 1)
         moments = Moments.of_blocks(
             snapshots.read(now, members)[0] for members in member_blocks(snapshots)
         )
-        return {Layer.MEMBER: member, Layer.MEAN: moments.sums[0], Layer.SPREAD: moments.deviation}
+        return {Content.MEMBER: member, Content.MEAN: moments.sums[0], Content.SPREAD: moments.deviation}
+
+
+def frames_of(chosen: ChosenData, member: object) -> list[FieldFrames]:
+    """The frames of each chosen field. All have the same times and points."""
+    all_snapshots = chosen.snapshots()
+    fields = []
+    for snapshots in all_snapshots:
+        variance = None
+        if chosen.kind == "moments":
+            variance = chosen.stored.moment(snapshots.field_name, "variance")
+        fields.append(FieldFrames(snapshots, variance, member, len(all_snapshots) > 1))
+    return fields

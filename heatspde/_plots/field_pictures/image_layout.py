@@ -6,8 +6,8 @@ Each layer has a block of panels with a colour bar at its right, and the blocks 
     [t = 0] [t = 1] [t = 2] |  ensemble mean
     [t = 0] [t = 1] [t = 2] |  standard deviation
 
-Layers of a single image stand side by side instead, unless it is wide. Sizes are in inches, and an
-aspect is a height divided by a width.
+Layers of a single image stand side by side instead, unless it is wide, and fields that have several
+such layers get a row each. Sizes are in inches, and an aspect is a height divided by a width.
 """
 
 import math
@@ -42,8 +42,9 @@ _LEAST_BAR_SLENDERNESS = 8
 class ImageLayout:
     """The arrangement of some layers, each of which has planes like these."""
 
-    def __init__(self, planes: Sequence[Plane], layer_count: int) -> None:
+    def __init__(self, planes: Sequence[Plane], layer_count: int, field_count: int) -> None:
         self._layer_count = layer_count
+        self._layers_in_a_row = layer_count if layer_count == field_count else layer_count // field_count
         #: Whether the planes are the slices of a 3D field, which differ in shape.
         self.has_slices = len({(p.horizontal.label, p.vertical.label) for p in planes}) > 1
 
@@ -72,11 +73,13 @@ class ImageLayout:
 
     @property
     def _rows(self) -> int:
-        return 1 if self._is_side_by_side else self._layer_count * self._rows_per_layer
+        if self._is_side_by_side:
+            return self._layer_count // self._layers_in_a_row
+        return self._layer_count * self._rows_per_layer
 
     @property
     def _columns(self) -> int:
-        return self._layer_count if self._is_side_by_side else self._columns_per_layer
+        return self._layers_in_a_row if self._is_side_by_side else self._columns_per_layer
 
     @property
     def _panel(self) -> Inches:
@@ -96,7 +99,7 @@ class ImageLayout:
         if self.has_slices:
             column_width += _MORE_ROOM_FOR_SLICES.width
             row_height += _MORE_ROOM_FOR_SLICES.height
-        bars_in_a_row = self._layer_count if self._is_side_by_side else 1
+        bars_in_a_row = self._layers_in_a_row if self._is_side_by_side else 1
         size = Inches(
             self._columns * column_width + bars_in_a_row * _COLOUR_BAR_ROOM,
             self._rows * row_height,
@@ -120,7 +123,7 @@ class ImageLayout:
 
 
 def _sides(plane: Plane) -> tuple[float, float]:
-    """A plane's width and height. Time has no length, so a space-time diagram has a fixed shape."""
-    if plane.vertical.is_time:
+    """A plane's width and height. If they have no common unit, its shape is fixed."""
+    if not plane.has_true_aspect:
         return 1.0, _SPACE_TIME_ASPECT
     return np.ptp(cell_edges(plane.horizontal)), np.ptp(cell_edges(plane.vertical))

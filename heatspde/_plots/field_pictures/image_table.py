@@ -10,7 +10,7 @@ from heatspde._plots.drawing.canvas import Canvas, Inches, hide
 from heatspde._plots.drawing.lettering import PLAIN
 from heatspde._plots.field_pictures.colour_scales import ColourScale
 from heatspde._plots.field_pictures.field_planes import PlanesByLayer
-from heatspde._plots.field_pictures.frames import Layer
+from heatspde._plots.field_pictures.frames import Content, Layer
 from heatspde._plots.field_pictures.image_layout import ImageLayout
 from heatspde._plots.field_pictures.plane_image import PlaneImage, draw_plane
 
@@ -25,10 +25,12 @@ def planes_that_fit(canvas: Canvas, planes_by_layer: PlanesByLayer) -> PlanesByL
 
     An ensemble's member is the first to go. A single Axes gets the first plane of what is left.
     """
-    if Layer.MEAN in planes_by_layer:
-        statistics = {layer: planes_by_layer[layer] for layer in (Layer.MEAN, Layer.SPREAD)}
-        if canvas.is_one_axes or canvas.has_axes_for(sum(map(len, statistics.values()))):
-            planes_by_layer = statistics
+    statistics = {
+        layer: planes for layer, planes in planes_by_layer.items() if layer.content is not Content.MEMBER
+    }
+    panel_count = sum(map(len, statistics.values()))
+    if statistics and (canvas.is_one_axes or canvas.has_axes_for(panel_count)):
+        planes_by_layer = statistics
     if canvas.is_one_axes:
         first_layer, *_ = planes_by_layer
         return {first_layer: planes_by_layer[first_layer][:1]}
@@ -41,7 +43,8 @@ def draw_images(
     """Draw the planes layer by layer, and return their images in that order."""
     first_planes, *_ = planes_by_layer.values()
     layer_count = len(planes_by_layer)
-    layout = ImageLayout(first_planes, layer_count)
+    field_count = layer_count // len({layer.content for layer in planes_by_layer})
+    layout = ImageLayout(first_planes, layer_count, field_count)
     table = layout.table
     if canvas.is_laid_out:  # the caller's table has no spare places
         table = table._replace(rows=layer_count, columns=len(first_planes))
@@ -56,7 +59,7 @@ def draw_images(
             images.append(draw_plane(ax, plane, scales[layer]))
             if canvas.has_planned_size:
                 _fit_ticks(ax, layout.image_size(position))
-            if layout.has_slices and not canvas.is_laid_out:
+            if layout.has_slices and plane.has_true_aspect and not canvas.is_laid_out:
                 _extend_upwards(ax, layout.tallest)
         hide(panels[len(planes) :])
         figure = panels[0].figure

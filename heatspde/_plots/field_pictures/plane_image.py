@@ -53,15 +53,13 @@ def draw_plane(ax: Axes, plane: Plane, scale: ColourScale) -> PlaneImage:
 
     label_axes(ax, plane.horizontal.label, plane.vertical.label)
     ax.set_title(plane.title, fontsize="medium", **PLAIN)
+    ax.set_aspect("equal" if plane.has_true_aspect else "auto")
     if plane.vertical.is_time:
         _set_up_time_axis(ax, plane.vertical)
-    else:
-        ax.set_aspect("equal")
     return PlaneImage(ax, artist)
 
 
 def _set_up_time_axis(ax: Axes, time: PictureAxis) -> None:
-    ax.set_aspect("auto")
     if _is_logarithmic(time):
         ax.set_yscale("log")
     if len(time.points) > 1:  # the outer halves of the first and last cells are not in the run

@@ -11,7 +11,7 @@ from heatspde._errors import InputError
 from heatspde._files.disk import writer_lock
 from heatspde._files.disk.paths import as_text
 from heatspde._files.netcdf.opening import open_netcdf
-from heatspde._files.own.reader import Data, opened
+from heatspde._files.own.reader import ANY_KIND, AnyData, opened
 from heatspde._files.own.sweep_points import each_point
 from heatspde._files.writing.output import claim
 from heatspde._runs.sweep.naming import label
@@ -60,14 +60,14 @@ def by_value(folder: str) -> dict[str, dict[str, object]]:
     return {path: values[path] for path in paths}
 
 
-def _runs_of_sweep(source: Data) -> list[Data] | None:
+def _runs_of_sweep(source: AnyData) -> list[AnyData] | None:
     """The single runs in a sweep's folder, file or dataset; None if `source` is no sweep."""
-    runs: list[Data]
+    runs: list[AnyData]
     if isinstance(source, str | os.PathLike) and os.path.isdir(as_text(source)):
         name = as_text(source)
         runs = list(by_value(name))
     else:
-        with opened(source) as (dataset, name, kind):
+        with opened(source, ANY_KIND) as (dataset, name, kind):
             if kind != "sweep":
                 return None
             runs = list(each_point(dataset, name))
@@ -76,11 +76,11 @@ def _runs_of_sweep(source: Data) -> list[Data] | None:
     return runs
 
 
-def sources(data: Data | Sequence[Data]) -> tuple[list[Data], bool]:
+def sources(data: AnyData | Sequence[AnyData]) -> tuple[list[AnyData], bool]:
     """The single runs in a list, a sweep's folder or dataset, and whether it is one of those."""
     is_collection = isinstance(data, list | tuple)
     given: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
-    found: list[Data] = []
+    found: list[AnyData] = []
     for source in given:
         if isinstance(source, dict) and "path" in source:  # as `sweep` returns them
             source = source["path"]

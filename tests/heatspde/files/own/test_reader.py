@@ -39,7 +39,6 @@ def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
         "empty.nc": "is truncated",
         "cut4.nc": "is truncated or damaged",
         "text.nc": "is not a netCDF file",
-        "foreign.nc": "is not a heatspde file",
         "newer.nc": "has the newer format version 4",
         "mangled.nc": "its config attribute cannot be used",
         "spy.nc": "not one that heatspde wrote",
@@ -48,6 +47,8 @@ def test_an_unusable_file_gets_a_message_that_says_which(cli, command):
         said = cli(f"{command} {name}", status=2).stderr
         assert said.startswith(f"error: {name}")
         assert message in said
+    if command == "resume":
+        assert "foreign.nc is not a heatspde file" in cli("resume foreign.nc", status=2).stderr
     assert files() == before
 
 
@@ -113,9 +114,7 @@ def test_our_other_outputs_are_named_with_what_to_use_instead(cli):
         assert "such as s/noise.nu=1.nc" in cli(f"{command} s", status=2).stderr
     assert "Draw them with plot" in cli("animate all.nc", status=2).stderr
     for call, message in [
-        (lambda: heatspde.plot(data.u), "whole dataset"),
         (lambda: heatspde.plot(np.load("n.npy")), "bare array"),
-        (lambda: heatspde.plot(data.u.to_dataset()), "has lost its config"),
         (lambda: heatspde.resume(data), "give the path"),
         (lambda: heatspde.open_sweep("s/noise.nu=1.nc"), "Its sweep is s"),
     ]:
