@@ -16,7 +16,12 @@ from heatspde._analysis.of_snapshots import analyse_snapshots
 from heatspde._analysis.results.export import SUFFIXES, export
 from heatspde._analysis.results.quantities import MEAN_SQUARE, RESOLUTION
 from heatspde._analysis.results.statistic import Statistic, Verdict
-from heatspde._analysis.results.to_dataset import AnalysedField, SourceAnalysis, as_datasets, side_by_side
+from heatspde._analysis.results.to_dataset import (
+    AnalysedField,
+    SourceAnalysis,
+    as_datasets,
+    side_by_side,
+)
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike

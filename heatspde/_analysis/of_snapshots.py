@@ -29,7 +29,15 @@ from heatspde._analysis.judging.judge_open_noise import OpenNoiseJudge
 from heatspde._analysis.judging.judge_snapshots import SnapshotJudge
 from heatspde._analysis.judging.settling import say_whether_settled
 from heatspde._analysis.judging.time_step_bias import report_bias
-from heatspde._analysis.results.quantities import (AUTOCORRELATION, CORRELATION_TIME, LAG, MAXIMUM, MEAN, MEAN_SQUARE, MINIMUM)
+from heatspde._analysis.results.quantities import (
+    AUTOCORRELATION,
+    CORRELATION_TIME,
+    LAG,
+    MAXIMUM,
+    MEAN,
+    MEAN_SQUARE,
+    MINIMUM,
+)
 from heatspde._analysis.results.statistic import FieldAnalysis
 from heatspde._analysis.temporal.temporal_results import add_spectra, add_theory_of_memory
 from heatspde._files.snapshots.snapshot_reader import Snapshots

@@ -30,7 +30,13 @@ def info(
     with session():
         from heatspde._cli import reports
 
-        facts = heatspde.info(file, variable=variable, select=selected_labels(select), dims=dims, boundary=boundary,)
+        facts = heatspde.info(
+            file,
+            variable=variable,
+            select=selected_labels(select),
+            dims=dims,
+            boundary=boundary,
+        )
         print(json.dumps(facts) if as_json else reports.info(facts))
 
 
@@ -84,7 +90,18 @@ def analyse(
         elif plot:
             picture = picture_beside(os.path.normpath(files[0]), force, tag="-report")
         data = files if len(files) > 1 else files[0]
-        result = heatspde.analyse(data, output, start=start, stop=stop, spectra=spectra, variable=variable, select=selected_labels(select), dims=dims, boundary=boundary, force=force)
+        result = heatspde.analyse(
+            data,
+            output,
+            start=start,
+            stop=stop,
+            spectra=spectra,
+            variable=variable,
+            select=selected_labels(select),
+            dims=dims,
+            boundary=boundary,
+            force=force,
+        )
         if as_json:
             print(to_json(result))
         else:
@@ -139,7 +156,11 @@ def plot(
             cmap=cmap,
             vmin=vmin,
             vmax=vmax,
-            force=force,variable=variable, select=selected_labels(select), dims=dims, boundary=boundary,
+            force=force,
+            variable=variable,
+            select=selected_labels(select),
+            dims=dims,
+            boundary=boundary,
         )
         terminal.result(f"drew {path}")
 
@@ -171,6 +192,17 @@ def animate(
     with session(quiet) as terminal:
         path = output or os.path.splitext(file)[0] + ".gif"
         heatspde.animate(
-            file, path, member=member, fps=fps, cmap=cmap, vmin=vmin, vmax=vmax, variable=variable, select=selected_labels(select), dims=dims, boundary=boundary, force=force
+            file,
+            path,
+            member=member,
+            fps=fps,
+            cmap=cmap,
+            vmin=vmin,
+            vmax=vmax,
+            variable=variable,
+            select=selected_labels(select),
+            dims=dims,
+            boundary=boundary,
+            force=force,
         )
         terminal.result(f"drew {path}")

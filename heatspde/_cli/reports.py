@@ -105,11 +105,18 @@ def _foreign_info(facts: _Facts) -> str:
         ("sizes", _sizes(facts)),
     ]
     for name, variable in facts["variables"].items():
-        rows.append(("variable", _in_units(f"{name}({', '.join(variable['dims'])})", variable["units"], ", in ")))
+        rows.append(
+            (
+                "variable",
+                _in_units(f"{name}({', '.join(variable['dims'])})", variable["units"], ", in "),
+            )
+        )
     if "field" not in facts:
         return f"{table(rows)}\n\n{bullets([facts['reason']])}"
     field = facts["field"]
-    return "\n\n".join([table(rows), table(_field_rows(field)), bullets(field["assumptions"])]).rstrip()
+    return "\n\n".join(
+        [table(rows), table(_field_rows(field)), bullets(field["assumptions"])]
+    ).rstrip()
 
 
 def _field_rows(field: _Facts) -> list[tuple[str, str]]:
@@ -117,7 +124,9 @@ def _field_rows(field: _Facts) -> list[tuple[str, str]]:
     rows = [("field", field["variable"])]
     for axis, name in enumerate(field["dims"]):
         step = _in_units(f"{field['spacing'][axis]:.6g}", field["length_units"][axis])
-        rows.append((name, f"{field['shape'][axis]:,} points, {step} apart, {field['boundary'][axis]}"))
+        rows.append(
+            (name, f"{field['shape'][axis]:,} points, {step} apart, {field['boundary'][axis]}")
+        )
     if "times" in field:
         first, last = field["times"]
         span = _in_units(f"{first:.12g} to {last:.12g}", field["time_units"])

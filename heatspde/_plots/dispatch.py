@@ -110,7 +110,7 @@ def plot(
         # A sweep's folder is read file by file, since its runs need not fit into one dataset.
         path = _checked_output(output, force)
         if choice.select:
-            raise InputError(f"select is not for a folder: plot one file, or open_sweep's dataset")
+            raise InputError("select is not for a folder: plot one file, or open_sweep's dataset")
         first_panel = _plot_sweep(as_text(data), as_text(data), request)
     else:
         with open_data(data, choice, layout.KINDS) as chosen:
@@ -162,7 +162,9 @@ def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Ax
         if dataset.attrs["kind"] == "analysis":
             return plot_report(canvas, dataset, variable)
         if variable is not None:
-            raise InputError(f"{source} is a convergence study, which is drawn whole; omit variable")
+            raise InputError(
+                f"{source} is a convergence study, which is drawn whole; omit variable"
+            )
         return plot_convergence(canvas, dataset)
     except KeyError as error:
         raise InputError(f"{source} has lost {error}; plot the whole result") from None

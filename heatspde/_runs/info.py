@@ -80,7 +80,9 @@ def info(
     name = as_text(path)
     if not os.path.isdir(name):
         return _of_file(name, choice)
-    points = [_of_file(file, choice) | {"values": values} for file, values in by_value(name).items()]
+    points = [
+        _of_file(file, choice) | {"values": values} for file, values in by_value(name).items()
+    ]
     if not points:
         raise InputError(f"{name} holds no trajectories; give a file, or a sweep's folder")
     return {

@@ -119,7 +119,7 @@ class _PathReader:
         if not self._window.snapshots.may_have_gaps:
             return None
         is_missing = np.isnan(fields)
-        self.missing_count += np.count_nonzero(is_missing)
+        self.missing_count += int(np.count_nonzero(is_missing))
         return ~is_missing if is_missing.any() else None
 
     def _add_extremes(self, fields: Array, is_valid: Array | None, here: slice) -> None:

@@ -219,7 +219,9 @@ class SecondPass:
             rows.reshape(*times_and_members, -1), sums_of_squares.reshape(times_and_members)
         )
 
-    def _add_valid_pairs(self, block: SnapshotBlock, loaded: _LoadedBlock, pairs: ValidPairs) -> None:
+    def _add_valid_pairs(
+        self, block: SnapshotBlock, loaded: _LoadedBlock, pairs: ValidPairs
+    ) -> None:
         """Add the statistics of measured fields that have gaps or open sides."""
         grid = self._grid
         deviations = about_spatial_mean(loaded.fields, grid)

@@ -63,7 +63,8 @@ class AnalysisReader:
         named = [
             variable.attrs["field"]
             for name, variable in self.dataset.items()
-            if "field" in variable.attrs and name == name_for(variable.attrs["field"], MEAN_SQUARE.name)
+            if "field" in variable.attrs
+            and name == name_for(variable.attrs["field"], MEAN_SQUARE.name)
         ]
         return named or [""]
 

@@ -5,8 +5,20 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from heatspde._analysis.results.quantities import ON_REQUEST, QUANTITIES, TIME, Quantity, CORRELATION_TIME
-from heatspde._analysis.results.statistic import FieldAnalysis, Part, SeriesAverage, Statistic, Verdict
+from heatspde._analysis.results.quantities import (
+    CORRELATION_TIME,
+    ON_REQUEST,
+    QUANTITIES,
+    TIME,
+    Quantity,
+)
+from heatspde._analysis.results.statistic import (
+    FieldAnalysis,
+    Part,
+    SeriesAverage,
+    Statistic,
+    Verdict,
+)
 from heatspde._errors import InputError
 from heatspde._files.own import layout
 from heatspde._files.own.units import product, unit_attribute
@@ -31,7 +43,12 @@ _TEXTS_OF_EACH_FILE = ("members", "agrees", "stationary", "verdict")
 _RESERVED_NAMES = {
     "file",
     *_TEXTS_OF_EACH_FILE,
-    *(quantity.name + naming.suffix for quantity in QUANTITIES if quantity not in ON_REQUEST for naming in NAMING.values()),
+    *(
+        quantity.name + naming.suffix
+        for quantity in QUANTITIES
+        if quantity not in ON_REQUEST
+        for naming in NAMING.values()
+    ),
 }
 
 

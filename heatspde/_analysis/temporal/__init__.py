@@ -1,1 +1,1 @@
-"""How a field's waves change in time: its spectra S(k, t) and S(k, f), and the theory of its memory."""
+"""The spectra S(k, t) and S(k, f), and the theory of those and of the autocorrelation."""

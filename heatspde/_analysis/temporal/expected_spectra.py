@@ -45,7 +45,9 @@ def expected_in_frequency(theory: FieldTheory, segments: Segments, *, exact: boo
     for position, (law, _) in enumerate(theory.laws_at(steps, exact=exact), first):
         recent.append(law)
         if position in ends:
-            of_means += segments.density(np.array([np.broadcast_to(one.mean, shape) for one in recent]))
+            of_means += segments.density(
+                np.array([np.broadcast_to(one.mean, shape) for one in recent])
+            )
             variances += [np.broadcast_to(one.variance, shape) for one in recent]
 
     factor = theory.transition(steps[1] - steps[0], exact=exact).factor

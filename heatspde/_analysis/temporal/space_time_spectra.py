@@ -113,7 +113,7 @@ class Segments:
         power = self.shells.average(np.abs(scipy.fft.fft(modes * taper, axis=0)) ** 2)
         # A shell has -k for each k, and what the one has at f, the other has at -f.
         places = np.arange(len(self.frequencies))
-        return np.asarray(power[places] + power[-places]) / 2
+        return np.asarray((power[places] + power[-places]) / 2)
 
 
 def spectrum_in_frequency(segments: Segments) -> Statistic:

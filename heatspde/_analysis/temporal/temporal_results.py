@@ -47,7 +47,7 @@ def add_spectra(
     spatial: SpatialEstimator,
     theory: FieldTheory | None,
 ) -> None:
-    """Measure S(k, t) and S(k, f) in a window without gaps, each with its theory if there is one."""
+    """Measure S(k, t) and S(k, f) in a window without gaps, with their theory if there is one."""
     require_room_for_spectra(window, spatial.shells)
     in_time = spectrum_in_time(window, spatial.shells)
     if theory:

@@ -61,7 +61,9 @@ class StoredFields:
 
     def moment(self, field_name: str, statistic: str) -> Snapshots:
         """One statistic of a field in a moments file, such as its "variance"."""
-        return self._read(field_name, variable=layout.result_name(self.config, field_name, statistic))
+        return self._read(
+            field_name, variable=layout.result_name(self.config, field_name, statistic)
+        )
 
     def moments(self, field_name: str) -> StoredMoments:
         """All statistics of a field in a moments file, which must still have their errors."""

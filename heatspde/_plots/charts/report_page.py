@@ -3,8 +3,8 @@
 import math
 import os
 import textwrap
-from functools import partial
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,13 @@ from heatspde._analysis.results.from_dataset import AnalysisReader, FileAnalysis
 from heatspde._analysis.results.quantities import OVER_ALL_AXES, TIME, Quantity
 from heatspde._errors import InputError
 from heatspde._plots.charts.report_curves import ResultCurve, result_curve
-from heatspde._plots.charts.spectra_panels import IN_FREQUENCY, IN_TIME, SpectrumTable, draw_spectrum_image, spectrum_cuts
+from heatspde._plots.charts.spectra_panels import (
+    IN_FREQUENCY,
+    IN_TIME,
+    SpectrumTable,
+    draw_spectrum_image,
+    spectrum_cuts,
+)
 from heatspde._plots.drawing.axis_ranges import WORTH_A_LOG_AXIS, are_log_spaced, spans_factor
 from heatspde._plots.drawing.banded_curve import (
     STANDARD_ERRORS,
@@ -146,7 +152,9 @@ def _chosen_fields(analysis: AnalysisReader, variable: str | None) -> list[str]:
     return [variable]
 
 
-def _painters_of(field_name: str, analysis: AnalysisReader, files: Sequence[AnalysisReader]) -> list[_Painter]:
+def _painters_of(
+    field_name: str, analysis: AnalysisReader, files: Sequence[AnalysisReader]
+) -> list[_Painter]:
     """A painter for each panel of one field. Tables of spectra are shown of a single file only."""
     joined = analysis.of_field(field_name)
     own = [file.of_field(field_name) for file in files]

@@ -39,7 +39,9 @@ def draw_spectrum_image(ax: Axes, field: AnalysisReader, table: SpectrumTable) -
     """The whole table, without the wavenumber 0, in logarithmic colours. Rounding is left blank."""
     wavenumbers = field.values(WAVENUMBER)
     is_wave = wavenumbers > 0
-    values = np.ma.masked_less_equal(field.values(table.result)[:, is_wave], _rounding(field, table))
+    values = np.ma.masked_less_equal(
+        field.values(table.result)[:, is_wave], _rounding(field, table)
+    )
     label_axes(
         ax,
         Label("wavenumber k, in cycles", field.units(WAVENUMBER)),
@@ -69,7 +71,9 @@ def spectrum_cuts(field: AnalysisReader, table: SpectrumTable) -> dict[str, Resu
     curves = {}
     if table is IN_TIME:
         for row in _spread_from(np.flatnonzero((statistic.value > 0).any(axis=1))):
-            curves[f"t = {others[row]:g}"] = ResultCurve(wavenumbers, statistic.map(itemgetter(row)))
+            curves[f"t = {others[row]:g}"] = ResultCurve(
+                wavenumbers, statistic.map(itemgetter(row))
+            )
     else:
         by_shell = statistic.map(np.transpose)
         for shell in _spread_from(np.flatnonzero(wavenumbers > 0)):
@@ -84,7 +88,7 @@ def _spread_from(positions: Array) -> Array:
     if not positions.size:
         return positions
     places = np.geomspace(1, len(positions), _CURVES).round().astype(int)
-    return positions[np.unique(places) - 1]
+    return np.asarray(positions[np.unique(places) - 1])
 
 
 def _rounding(field: AnalysisReader, table: SpectrumTable) -> float:

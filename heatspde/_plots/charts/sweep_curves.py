@@ -41,7 +41,9 @@ class RunCurve(NamedTuple):
         return float(self.times[-1])
 
 
-def sweep_curves(sweep: str | xr.Dataset, source: str, series: object, variable: str | None) -> list[list[RunCurve]]:
+def sweep_curves(
+    sweep: str | xr.Dataset, source: str, series: object, variable: str | None
+) -> list[list[RunCurve]]:
     """For each result, the curves of all runs in a sweep's folder or dataset.
 
     `series` and `variable` are the user's choice of results, as for `plot`.

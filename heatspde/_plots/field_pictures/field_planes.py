@@ -25,7 +25,9 @@ class Plane(NamedTuple):
     @property
     def has_true_aspect(self) -> bool:
         """Whether its two directions are lengths in one unit, which are drawn equally long."""
-        return not self.vertical.is_time and self.horizontal.label.units == self.vertical.label.units
+        return (
+            not self.vertical.is_time and self.horizontal.label.units == self.vertical.label.units
+        )
 
 
 #: The planes of each layer. All layers have as many, with the same axes and in the same order.

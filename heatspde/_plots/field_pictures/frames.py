@@ -75,7 +75,11 @@ class FieldFrames:
     """
 
     def __init__(
-        self, snapshots: Snapshots, variance: Snapshots | None, member: object, is_among_others: bool
+        self,
+        snapshots: Snapshots,
+        variance: Snapshots | None,
+        member: object,
+        is_among_others: bool,
     ) -> None:
         self._snapshots = snapshots
         self._variance = variance
@@ -189,7 +193,11 @@ class FieldFrames:
         moments = Moments.of_blocks(
             snapshots.read(now, members)[0] for members in member_blocks(snapshots)
         )
-        return {Content.MEMBER: member, Content.MEAN: moments.sums[0], Content.SPREAD: moments.deviation}
+        return {
+            Content.MEMBER: member,
+            Content.MEAN: moments.sums[0],
+            Content.SPREAD: moments.deviation,
+        }
 
 
 def frames_of(chosen: ChosenData, member: object) -> list[FieldFrames]:

@@ -26,7 +26,9 @@ def planes_that_fit(canvas: Canvas, planes_by_layer: PlanesByLayer) -> PlanesByL
     An ensemble's member is the first to go. A single Axes gets the first plane of what is left.
     """
     statistics = {
-        layer: planes for layer, planes in planes_by_layer.items() if layer.content is not Content.MEMBER
+        layer: planes
+        for layer, planes in planes_by_layer.items()
+        if layer.content is not Content.MEMBER
     }
     panel_count = sum(map(len, statistics.values()))
     if statistics and (canvas.is_one_axes or canvas.has_axes_for(panel_count)):

@@ -9,7 +9,7 @@ from heatspde._plots.drawing.axis_ranges import Limits, finite_limits
 from heatspde._plots.drawing.banded_curve import Band, Pen, draw_curve
 from heatspde._plots.drawing.canvas import Canvas, Inches, PanelTable
 from heatspde._plots.drawing.lettering import PLAIN, Label, label_axes, make_plain
-from heatspde._plots.field_pictures.frames import FieldFrames, Content
+from heatspde._plots.field_pictures.frames import Content, FieldFrames
 from heatspde._plots.field_pictures.scale_options import ScaleOptions
 from heatspde._types import Array
 

@@ -17,7 +17,9 @@ from heatspde._plots.field_pictures.scale_options import ScaleOptions
 _FRAMES_IN_A_STRIP = 4
 
 
-def plot_fields(canvas: Canvas, fields: Sequence[FieldFrames], time: object, options: ScaleOptions) -> Axes:
+def plot_fields(
+    canvas: Canvas, fields: Sequence[FieldFrames], time: object, options: ScaleOptions
+) -> Axes:
     """Draw the times that the user chose, or those that show a run best. Return the first panel."""
     field = fields[0]
     frames = _default_frames(canvas, fields) if time is None else field.nearest(time)
