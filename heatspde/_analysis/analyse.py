@@ -81,7 +81,7 @@ def analyse(
         spectra: Add the spectrum at each time, `spectrum_in_time`, and that in frequency,
             `spectrum_in_frequency`.
         variable: The one field to analyse. By default a run's fields are all analysed, and if it
-            has several, each result starts with its field's name, as `a_spectrum` does.
+            has several, their results are named as their moments are: `a_mean`, `a_spectrum`.
         select: A label for each dimension to leave out, such as `{"depth": 5}`.
         dims: The dimensions that are x, y and z, if the data do not say. The list may also hold
             "t=NAME" and "member=NAME".

@@ -10,7 +10,7 @@ import xarray as xr
 
 from heatspde._analysis.results.quantities import MEAN_SQUARE, Quantity
 from heatspde._analysis.results.statistic import Part, SeriesAverage, Statistic
-from heatspde._analysis.results.to_dataset import NAMING, name_for
+from heatspde._analysis.results.to_dataset import NAMING
 from heatspde._files.own.units import UNKNOWN_UNITS
 from heatspde._types import Array
 
@@ -63,8 +63,7 @@ class AnalysisReader:
         named = [
             variable.attrs["field"]
             for name, variable in self.dataset.items()
-            if "field" in variable.attrs
-            and name == name_for(variable.attrs["field"], MEAN_SQUARE.name)
+            if "field" in variable.attrs and str(name).endswith(MEAN_SQUARE.name)
         ]
         return named or [""]
 
@@ -74,7 +73,7 @@ class AnalysisReader:
         of_others = []
         for name, variable in self.dataset.variables.items():
             if variable.attrs.get("field") == field_name:
-                bare_names[name] = str(name).removeprefix(name_for(field_name, ""))
+                bare_names[name] = str(name).removeprefix(f"{field_name}_")
             elif "field" in variable.attrs:
                 of_others.append(name)
         return type(self)(self.dataset.drop_vars(of_others).rename(bare_names))

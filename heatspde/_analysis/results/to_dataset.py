@@ -67,14 +67,6 @@ class SourceAnalysis(NamedTuple):
     verdict: Verdict
 
 
-def name_for(field_name: str, name: str) -> str:
-    """The name of a field's variable or dimension among those of other fields, as in a_mean.
-
-    All share their time. An empty `field_name` stands for a field that is alone.
-    """
-    return f"{field_name}_{name}" if field_name and name != TIME.name else name
-
-
 def as_datasets(sources: Sequence[SourceAnalysis]) -> list[xr.Dataset]:
     """A dataset for each file. A variable's name means the same series in all of them."""
     names_fields = any(len(source.fields) > 1 for source in sources)
@@ -90,7 +82,7 @@ def as_datasets(sources: Sequence[SourceAnalysis]) -> list[xr.Dataset]:
 def _results_of(source: SourceAnalysis, names_fields: bool) -> dict[str, xr.Variable]:
     variables: dict[str, xr.Variable] = {}
     for field in source.fields:
-        own = _results_of_field(field, field.snapshots.field_name if names_fields else "")
+        own = _results_of_field(field, names_fields)
         if shared := (own.keys() & variables.keys()) - {TIME.name}:
             raise InputError(
                 f"two fields would have a result called {min(shared)}; analyse one at a time, "
@@ -100,20 +92,28 @@ def _results_of(source: SourceAnalysis, names_fields: bool) -> dict[str, xr.Vari
     return variables
 
 
-def _results_of_field(field: AnalysedField, field_name: str) -> dict[str, xr.Variable]:
-    """A field's variables. Unless `field_name` is empty, they carry it in name and attributes."""
+def _results_of_field(field: AnalysedField, names_fields: bool) -> dict[str, xr.Variable]:
+    """A field's variables. Among other fields they are named as its moments are, but for t."""
     analysis, snapshots = field
+
+    def named(name: str) -> str:
+        if not names_fields or name == TIME.name:
+            return name
+        if snapshots.config is None:
+            return f"{snapshots.field_name}_{name}"
+        return layout.result_name(snapshots.config, snapshots.field_name, name)
+
     variables: dict[str, xr.Variable] = {}
     for quantity in sorted(analysis.results, key=QUANTITIES.index):
         if quantity == CORRELATION_TIME and not snapshots.has_time:
             continue
-        name = name_for(field_name, quantity.name)
-        dimensions = [name_for(field_name, dimension) for dimension in quantity.dimensions]
+        name = named(quantity.name)
+        dimensions = list(map(named, quantity.dimensions))
         units = _units_of(quantity, snapshots)
         parts = _variables(name, analysis.results[quantity], quantity.meaning, units, dimensions)
-        if field_name and quantity != TIME:
+        if names_fields and quantity != TIME:
             for variable in parts.values():
-                variable.attrs["field"] = field_name
+                variable.attrs["field"] = snapshots.field_name
         variables |= parts
     if snapshots.dates:
         variables[TIME.name].attrs["long_name"] = f"time in {snapshots.dates.units}"

@@ -40,7 +40,7 @@ def expected_autocorrelation(theory: FieldTheory, window: TimeWindow, *, exact: 
     for position, (law, _) in enumerate(theory.laws_at(steps, exact=exact)):
         power = weights_of_variance * law.variance
         if np.ndim(law.mean):
-            power += weights * np.square(np.abs(law.mean))
+            power += weights * np.abs(np.asarray(law.mean)) ** 2
             mean_sums += law.mean
             spatial_means[position] = np.sum(shares * np.real(law.mean))
         power_sums += power

@@ -44,6 +44,16 @@ def test_one_linear_field_keeps_its_theory(command):
     assert "mean_square_scheme" in result
 
 
+def test_beside_red_noise_the_results_of_u_keep_their_names():
+    inputs = {"eta": {"model": "gaussian", "length_scale": 0.2, "correlation_time": 0.3}}
+    run = heatspde.run({"grid": {"shape": 12}, "inputs": inputs, "equation": {"reaction": "eta"}})
+    result = heatspde.analyse(run)
+    np.testing.assert_allclose(result.mean_square, (run.u**2).mean("x"))
+    np.testing.assert_allclose(result.eta_mean_square, (run.eta**2).mean("x"))
+    assert result.agrees == "unknown"
+    assert [ax.get_title() for ax in heatspde.plot(result).axes[:2]] == ["u", "eta"]
+
+
 def test_moments_of_a_system_give_the_averages_of_its_members():
     config = system(members=4)
     of_moments = heatspde.analyse(heatspde.moments(config))

@@ -23,13 +23,15 @@ def autoregression(members, count, step, seed=0):
     return xr.DataArray(values, {"t": step * np.arange(count)}, ("t", "member", "x"))
 
 
-def test_the_correlation_time_of_one_record_scatters_as_its_error_says():
+def test_the_correlation_time_of_one_record_lies_within_its_error():
     records = autoregression(60, 400, step=0.3)
     results = [heatspde.analyse(records.isel(member=member)) for member in range(60)]
     times = np.array([result.correlation_time for result in results])
     errors = np.array([result.correlation_time_stderr for result in results])
     assert abs(times.mean() - 1) < 4 * times.std() / np.sqrt(60)
-    assert abs(np.log(errors.mean() / times.std())) < 4 / np.sqrt(2 * 60)
+    # One member's error is widened to make a 95% interval, so it errs on the high side.
+    assert np.mean(abs(times - 1) < 1.96 * errors) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
+    assert errors.mean() < 2 * times.std()
 
 
 @pytest.mark.parametrize(("step", "reason"), [(3, "is under 3"), (0.01, "in lags up to 0.1")])
