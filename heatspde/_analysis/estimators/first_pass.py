@@ -16,6 +16,7 @@ from heatspde._analysis.results.quantities import (
 )
 from heatspde._analysis.results.statistic import Results, Statistic
 from heatspde._errors import InputError
+from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._types import Array
 
@@ -129,11 +130,17 @@ class _PathReader:
         is_usable = np.maximum(self.maximum[here], -self.minimum[here]) < _LARGEST  # false for NaN
         if not is_usable.all():
             time = self._window.times[here][np.argmin(is_usable)]
-            raise InputError(
-                f"{self._window.snapshots.source}: at t = {time:g} it has missing "
-                f"values or ones beyond {_LARGEST:g}; end the window before that, with --to (stop=)"
-                ". If it has gaps on purpose, analyse the variable alone, with NaN in them"
-            )
+            raise InputError(_why_unusable(self._window.snapshots, time))
+
+
+def _why_unusable(snapshots: Snapshots, time: float) -> str:
+    where = f"{snapshots.source}: at t = {time:g}"
+    if snapshots.may_have_gaps:
+        return f"{where} it has values beyond {_LARGEST:g}; if they mark gaps, make them NaN"
+    return (
+        f"{where} it has missing values or ones beyond {_LARGEST:g}; end the window before that, "
+        "with --to (stop=). If you have masked the run, analyse its variable without the dataset"
+    )
 
 
 def _about_mean(fields: Array, is_valid: Array | None) -> tuple[Array, Array, Array]:

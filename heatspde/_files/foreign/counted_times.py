@@ -27,7 +27,9 @@ class CountedTimes(NamedTuple):
 
 def counted_times(coordinate: "xr.DataArray") -> CountedTimes:
     """Stored numbers stay as they are. What xarray has decoded goes back to its file's numbers."""
-    values = np.ravel(grf.Grid.unlabel(coordinate))
+    values = np.ravel(coordinate.values)  # this gives dates that have a time zone in UTC
+    if values.dtype.kind in "fiu":
+        values = np.ravel(grf.Grid.unlabel(coordinate))
     name = coordinate.name
     if (values != values).any():  # NaN or NaT
         raise InputError(f"its {name} has missing labels; leave those snapshots out with xarray")
