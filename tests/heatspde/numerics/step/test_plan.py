@@ -12,7 +12,7 @@ from heatspde._numerics.space import modes
 from heatspde._numerics.step import increments
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::grf.VarianceWarning", "ignore:.*(limit|unstable|around a whole term)"
+    "ignore::grf.VarianceWarning", "ignore:.*(limit|unstable|around a whole term|narrower than a)"
 )
 DT = 0.002
 # Each is a formula, and the same in Python, in two fields a and b.
