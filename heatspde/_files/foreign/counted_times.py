@@ -1,6 +1,7 @@
 """The times of someone's snapshots as numbers, whether they come as numbers, dates or durations."""
 
 import contextlib
+import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -27,9 +28,7 @@ class CountedTimes(NamedTuple):
 
 def counted_times(coordinate: "xr.DataArray") -> CountedTimes:
     """Stored numbers stay as they are. What xarray has decoded goes back to its file's numbers."""
-    values = np.ravel(coordinate.values)  # this gives dates that have a time zone in UTC
-    if values.dtype.kind in "fiu":
-        values = np.ravel(grf.Grid.unlabel(coordinate))
+    values = np.ravel(grf.Grid.unlabel(coordinate))
     name = coordinate.name
     if (values != values).any():  # NaN or NaT
         raise InputError(f"its {name} has missing labels; leave those snapshots out with xarray")
@@ -37,6 +36,8 @@ def counted_times(coordinate: "xr.DataArray") -> CountedTimes:
         raise InputError(
             f"its {name} has the same label twice; keep one with .drop_duplicates in xarray"
         )
+    if isinstance(values[0], datetime.datetime):  # NumPy's own dates cannot have a time zone
+        values = np.array([_without_zone(date) for date in values], "datetime64[us]")
     if values.dtype.kind in "fiu":
         return _with_units(values.astype(float), TimeAxis.of(coordinate))
     if values.dtype.kind == "m":
@@ -49,6 +50,11 @@ def counted_times(coordinate: "xr.DataArray") -> CountedTimes:
         f"its {name} is neither numbers nor dates: {labels.listing(coordinate)}. Give it such "
         "labels with xarray, or choose one with --select (select=)"
     )
+
+
+def _without_zone(date: datetime.datetime) -> datetime.datetime:
+    """The same moment in UTC, as CF takes a date that names no zone."""
+    return date.astimezone(datetime.UTC).replace(tzinfo=None) if date.tzinfo else date
 
 
 def _with_units(numbers: Array, axis: TimeAxis) -> CountedTimes:

@@ -2,6 +2,7 @@
 
 import cftime
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from runs import run
@@ -58,6 +59,7 @@ def test_a_packed_file_and_its_decoded_dataset_give_the_same_times_and_gaps():
     ("time", "numbers", "unit"),
     [
         (DAYS, [0, 1, 2, 3], "days"),
+        (pd.date_range("2001-03-24", periods=4, tz="Europe/Paris"), [0, 24, 47, 71], "hours"),
         (np.arange(4) * np.timedelta64(90, "m").astype("m8[ns]"), [0, 1.5, 3, 4.5], "hours"),
         (
             [cftime.Datetime360Day(2000, month, 30) for month in (1, 2, 3, 4)],
