@@ -53,7 +53,7 @@ def counted_times(coordinate: "xr.DataArray") -> CountedTimes:
 
 
 def _without_zone(date: datetime.datetime) -> datetime.datetime:
-    """The same moment in UTC, as CF takes a date that names no zone."""
+    """A date converted to UTC, which is how CF takes one that names no zone."""
     return date.astimezone(datetime.UTC).replace(tzinfo=None) if date.tzinfo else date
 
 

@@ -54,6 +54,6 @@ def _field_facts(snapshots: Snapshots) -> dict[str, object]:
         ends = snapshots.times[[0, -1]]
         facts["times"] = ends.tolist()
         facts["time_units"] = snapshots.coordinate_units["t"]
-        if snapshots.dates and all(dates := [snapshots.dates.date(end) for end in ends]):
-            facts["dates"] = dates
+        if snapshots.dates and snapshots.dates.date(ends[0]):  # a count of months has no date
+            facts["dates"] = [snapshots.dates.date(end) for end in ends]
     return facts

@@ -102,7 +102,7 @@ def _grid(axes: list[EvenAxis], boundary: tuple[str, ...]) -> grf.Grid:
 
 
 def _times(field: "xr.DataArray", roles: Mapping[str, Hashable]) -> CountedTimes | None:
-    """Those of the time dimension, or the one that was selected, if the field has either."""
+    """A field's times: along its time dimension, or else the one that was selected, if any."""
     if "t" in roles:
         return counted_times(field[roles["t"]])
     for coordinate in field.coords.values():
