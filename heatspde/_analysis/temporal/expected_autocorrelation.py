@@ -40,9 +40,9 @@ def expected_autocorrelation(theory: FieldTheory, window: TimeWindow, *, exact: 
     for position, (law, _) in enumerate(theory.laws_at(steps, exact=exact)):
         power = weights_of_variance * law.variance
         if np.ndim(law.mean):
-            power += weights * np.abs(np.asarray(law.mean)) ** 2
+            power += weights * np.abs(law.mean) ** 2
             mean_sums += law.mean
-            spatial_means[position] = np.sum(shares * np.real(law.mean))
+            spatial_means[position] = np.sum(shares * np.asarray(law.mean).real)
         power_sums += power
         squares[position] = power.sum() - spatial_means[position] ** 2
 
