@@ -108,7 +108,7 @@ class Addresses:
         return cls.of([Neumann(size) for size in shape])
 
     def by_mode(self) -> ModeAddresses:
-        """The same mapping as the kernel's, written out for every coefficient."""
+        """The address of each coefficient's normal, which the kernel works out as it goes."""
         shape = self.spectral_shape
         columns = np.arange(shape[-1])
         own_codes = self.table.rows[:, [OWN_CODE]]

@@ -109,7 +109,7 @@ def _number_of_axes(document: Document, parameters: Parameters) -> int | None:
 
 
 def _middle_of_the_box(document: Document, context: Context) -> tuple[float, ...]:
-    """Its coordinates, or none if [grid] has a mistake."""
+    """The coordinates of the box's centre, or none if [grid] has a mistake."""
     try:
         grid = GridSection.read(document.tables.get("grid", {}), context).build()
     except ValueError:

@@ -307,7 +307,7 @@ class Config(Section):
 
     @property
     def _written_fields(self) -> Mapping[str, FieldSection]:
-        """Those of [fields], or else the one of [equation]."""
+        """The tables of [fields], or else [equation] as the table of its one field."""
         if self.fields:
             return self.fields
         sole = FieldSection(**vars(self.equation), walls=self.walls, unit=self.units.u)

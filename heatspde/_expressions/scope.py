@@ -42,7 +42,7 @@ class Scope:
 
     @property
     def axes(self) -> tuple[str, ...]:
-        """Those of x, y and z that are among the variables."""
+        """The names of the coordinates that are among the variables."""
         return tuple(axis for axis in AXES if axis in self.variables)
 
     def why_not(self, input_name: str) -> str | None:

@@ -123,7 +123,7 @@ class FieldEquation:
 
     @property
     def varying_coefficients(self) -> list[VaryingCoefficient]:
-        """Those of κ and α that vary in space."""
+        """The diffusivity and the damping, as far as they vary in space."""
         return [one for one in (self.varying_diffusivity, self.varying_damping) if one]
 
     @cached_property

@@ -88,7 +88,7 @@ class Problem:
 
     @cached_property
     def executor_of_plan(self) -> ExecutorFactory:
-        """The same for members that all have the media in this very plan."""
+        """What makes the executor of members that all have the media in this very plan."""
         return choose_executor(self.equation, self.plan)
 
     def _memberwise(self, plan: Plan, state: State, members: range, threads: int) -> Executor:

@@ -1,4 +1,4 @@
-"""The one time loop. Runs, resumes, ensembles, convergence studies and workers all call it."""
+"""The one way to step. Runs, resumes, ensembles, convergence studies and workers all call it."""
 
 import contextlib
 import math

@@ -67,7 +67,7 @@ class Timeline:
         return cls(dt, max(1, round(interval / dt)), end)
 
     def at(self, chosen: Chosen | None) -> "Timeline":
-        """The same steps with these snapshots, if there are any."""
+        """This timeline with its snapshots at chosen times, if there are any."""
         return Timeline(self.dt, MAX_STEPS + 1, self.end, chosen) if chosen else self
 
     @cached_property

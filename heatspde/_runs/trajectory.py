@@ -229,13 +229,13 @@ def continue_trajectory(run: TrajectoryRun, timeline: Timeline) -> Job:
 
         def task(members: range, interval: SnapshotInterval, snapshot: _SnapshotWriter) -> Task:
             shape = (len(members), *config.grid.shape)
-            stored = {name: file.read_last(name, shape, members.start) for name in names}
+            stored = {name: file.read(name, shape, members.start) for name in names}
             function = partial(
                 _advance_block, portable, config.summed_noises, stored, members, interval
             )
             return Task(function, math.prod(shape) * len(interval.steps), snapshot.write)
 
-        (last_time,) = file.read_last("t", (1,))
+        (last_time,) = file.read("t", (1,))
         step = round(float(last_time) / timeline.dt)
         file.write("end", timeline.end)
         file.write("blew_up", 0)

@@ -48,7 +48,7 @@ class Checkpoint(ABC):
         return integrity.has_checksum(self.dataset)
 
     @abstractmethod
-    def edit(self) -> str | None:
+    def sign_of_edit(self) -> str | None:
         """The reason to think that the contents were edited, if there is one."""
 
     @abstractmethod
@@ -57,7 +57,7 @@ class Checkpoint(ABC):
 
     def obstacle(self) -> str | None:
         """Why no run can go on from this file, or None if it is intact."""
-        return self.edit() or self.storage_obstacle()
+        return self.sign_of_edit() or self.storage_obstacle()
 
     def require_intact(self) -> None:
         """Refuse a file that is neither as it was written nor a faithful copy."""
@@ -144,8 +144,8 @@ class TrajectoryCheckpoint(Checkpoint):
         regular = [step for step in self.snapshot_steps if step % timeline.stride == 0]
         return len(regular) < 1 + self.step // timeline.stride
 
-    def edit(self) -> str | None:
-        return integrity.trajectory_edit(self.dataset, self.config) or input_edit(
+    def sign_of_edit(self) -> str | None:
+        return integrity.sign_of_trajectory_edit(self.dataset, self.config) or input_edit(
             self.dataset, self.config
         )
 
@@ -194,8 +194,8 @@ class MomentsCheckpoint(Checkpoint):
         """How many members lie in whole blocks. Any others are computed again."""
         return self.members_done - self.members_done % self.block_size
 
-    def edit(self) -> str | None:
-        return integrity.moments_edit(self.dataset, self.config) or input_edit(
+    def sign_of_edit(self) -> str | None:
+        return integrity.sign_of_moments_edit(self.dataset, self.config) or input_edit(
             self.dataset, self.config
         )
 

@@ -112,7 +112,7 @@ def noise_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     return _layout_edit(dataset, config, variables)
 
 
-def trajectory_edit(dataset: "xr.Dataset", config: Config) -> str | None:
+def sign_of_trajectory_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     """The reason to think that a trajectory was edited. To cut whole snapshots is no edit here."""
     variables = layout.trajectory(config).variables
     if not has_checksum(dataset):
@@ -172,7 +172,7 @@ def _snapshots_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     return None
 
 
-def moments_edit(dataset: "xr.Dataset", config: Config) -> str | None:
+def sign_of_moments_edit(dataset: "xr.Dataset", config: Config) -> str | None:
     """The reason to think that a moments file was edited."""
     variables = layout.moments(config).variables
     if not has_checksum(dataset):  # format 1 goes on without these
@@ -234,12 +234,12 @@ def appending_obstacle(dataset: "xr.Dataset", path: str, config: Config) -> str 
     """Why snapshots cannot be added to a netCDF-3 trajectory whose contents are sound."""
     with open(path, "rb") as file:
         slots = read_header(file).slots
-    growing = ["t", *layout.fields(config)]
-    if has_checksum(dataset):
-        growing.append("checksum")
+    variables = layout.trajectory(config).variables
+    growing = [name for name, variable in variables.items() if "t" in variable.dimensions]
+    if not has_checksum(dataset):
+        growing.remove("checksum")
     if {name for name, slot in slots.items() if slot.per_record} != set(growing):
         return "variables were added to it, or its dimension t can no longer grow"
-    variables = layout.trajectory(config).variables
     series = [name for name, variable in variables.items() if "t_series" in variable.dimensions]
     for name in (*growing, "end", *series):
         is_packed = {"scale_factor", "add_offset"} & set(dataset[name].encoding)

@@ -26,7 +26,7 @@ def _sweep_status(dataset: "xr.Dataset") -> str:
 
 
 def _checkpoint_facts(checkpoint: Checkpoint) -> dict[str, object]:
-    if reason := checkpoint.edit():
+    if reason := checkpoint.sign_of_edit():
         return _edited(reason)
     facts: dict[str, object] = {**checkpoint.progress(), "status": checkpoint.status}
     if checkpoint.status == "interrupted" and (reason := checkpoint.storage_obstacle()):

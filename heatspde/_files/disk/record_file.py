@@ -151,8 +151,8 @@ class RecordFile:
         except FileNotFoundError:
             return False
 
-    def read_last(self, name: str, shape: tuple[int, ...], row: int = 0) -> Array:
-        """A variable, or its part of the last finished record, from `row` of its first axis on."""
+    def read(self, name: str, shape: tuple[int, ...], row: int = 0) -> Array:
+        """A fixed variable, or one in the last finished record, from `row` of its first axis on."""
         self._seek(name, self.records - 1, row)
         stored = self.header.slots[name].dtype
         values = np.empty(shape, stored.newbyteorder("="))
@@ -166,8 +166,9 @@ class RecordFile:
             _write_all(self._file, _bytes_of(piece))
 
     def commit(self, may_wait: bool = False) -> None:
-        """Finish the record, so that it survives a kill or a power cut.
+        """Finish the record, so that it survives a kill.
 
+        It survives a power cut too, once the next sync or the close has put the count on the disk.
         If it `may_wait`, a small one does so only with a later one, or once the file is closed.
         """
         self.records += 1

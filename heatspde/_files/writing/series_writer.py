@@ -34,7 +34,7 @@ class SeriesWriter:
         #: The times of all samples.
         self.times: Array = np.empty(0)
         if self._names:
-            self.times = file.read_last("t_series", file.header.slots["t_series"].shape)
+            self.times = file.read("t_series", file.header.slots["t_series"].shape)
         self._steps = np.rint(self.times / config.time.dt).astype(np.int64)
         #: The number of samples so far.
         self.done = 0
@@ -48,7 +48,7 @@ class SeriesWriter:
     def read(self, name: str, count: int) -> Array:
         """The first `count` samples of a series."""
         sample_shape = self._file.header.slots[name].shape[1:]
-        return self._file.read_last(name, (count, *sample_shape))
+        return self._file.read(name, (count, *sample_shape))
 
     def due(self, step: int) -> Array:
         """The steps that are still to be sampled, up to this one."""
@@ -76,7 +76,7 @@ def make_room(path: str, config: Config) -> None:
     timeline = config.series_timeline
     held = Claim.of(path)
     with RecordFile(held.target) as old:
-        last_time = old.read_last("t", (1,)).item()
+        last_time = old.read("t", (1,)).item()
         step = round(last_time / timeline.dt)
         series = SeriesWriter(old, config, step)
         times = np.append(series.times[: series.done], timeline.times_after(step))

@@ -10,7 +10,10 @@ from heatspde._types import Array, Spectra, State, Tick
 
 
 class Executor(ABC):
-    """Carries out the steps of a plan on some members."""
+    """Carries out the steps of a plan on some members.
+
+    It lives for one interval between snapshots at most. What adds up over a run belongs elsewhere.
+    """
 
     def __init__(self, plan: Plan, state: State, members: range, threads: int) -> None:
         self.plan = plan

@@ -71,7 +71,7 @@ class Meter:
 
     @np.errstate(all="ignore")
     def of_alike(self, steps: Array, spectra: Spectra) -> Array:
-        """The same for members that all have the media in this meter's own measures."""
+        """The measures of members that all have the media in this meter's own trees."""
         member_count = next(iter(spectra.values())).shape[1]
         batch = Batch({name: _in_one_row(modes) for name, modes in spectra.items()})
         if self._needs_time:

@@ -72,7 +72,7 @@ def all_sides(walls: Walls) -> Iterator[Sides]:
 
 
 def on_every_axis(walls: Walls, grid: grf.Grid) -> Walls:
-    """The same walls, with zeros for those axes that have walls but no values."""
+    """A field's walls, with zeros for the axes that have walls but no values."""
     return {axis: walls.get(axis, (0.0, 0.0)) for axis in walls_of(grid)}
 
 

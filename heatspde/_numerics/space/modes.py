@@ -22,7 +22,7 @@ _Index = tuple[EllipsisType | slice, ...]
 
 
 def reshaped(grid: grf.Grid, shape: Sequence[int]) -> grf.Grid:
-    """The same box with other numbers of points."""
+    """A grid's box, with other numbers of points."""
     return grf.Grid(shape, grid.length, grid.origin, grid.boundary)
 
 

@@ -36,7 +36,7 @@ def test_written_appended_and_copied_records_are_what_the_library_reads(length):
         file.write("t", 2.0)
         file.commit()
         file.write("u", -u[0])  # never committed
-        assert np.array_equal(file.read_last("u", (length - 1,), row=1), u[2, 1:])
+        assert np.array_equal(file.read("u", (length - 1,), row=1), u[2, 1:])
         with RecordFile.create("b.nc", dimensions, variables, {}) as copy:
             copy.copy_records(file)
     found = load("a.nc")

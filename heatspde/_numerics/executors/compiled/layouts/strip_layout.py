@@ -8,6 +8,9 @@ has two *parts*, a vector of real parts and one of imaginary parts:
 
 If every axis has walls the coefficients are real, and two of them pass for one complex number.
 
+The values are the coefficients of `Grid.forward`. A lane without a mode holds zero, a long line
+holds some modes as their conjugates, and a bundle's spare lanes repeat its first member.
+
 A field goes to its points in two halves, which belong to different phases. First the columns of
 each strip are transformed, and the result is left in a *halfway* array. Then the rest is done for
 a few lines at a time, just before the pointwise loop needs them. The way back is the same.
