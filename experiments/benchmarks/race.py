@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import math
 import re
 import time
 from collections.abc import Callable
@@ -13,6 +14,21 @@ import numpy as np
 
 # A contestant repeats its call for at least this long in each turn.
 TURN = 0.1
+#: The arguments of a contestant whose result the tests check, and the benchmark does not.
+UNCHECKED = {"expected": 1, "statistic": lambda _: 1}
+# The search for the fewest steps ends when it knows them to this factor.
+_CLOSE_ENOUGH = 1.1
+_MOST_STEPS = 2**15
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How thoroughly a race is run."""
+
+    #: The turns that each contestant takes.
+    rounds: int
+    #: Whether each is set up a second time, to measure that and its memory.
+    measures_set_up: bool
 
 
 @dataclass
@@ -30,6 +46,8 @@ class Contestant:
     units: int = 1
     #: The least ratio of its time to ours that we aim for.
     target: float | None = None
+    #: For another setting of our own, the most that this ratio should be.
+    limit: float | None = None
     statistic: Callable = lambda values: np.mean(np.square(values, dtype=float))
 
 
@@ -37,7 +55,7 @@ class Contestant:
 class _Entry:
     call: Callable
     setting: object
-    set_up: float
+    set_up: float = np.nan
     memory: float = np.nan
     repeats: int = 1
     times: list = field(default_factory=list)
@@ -48,9 +66,8 @@ def _resident(name):
     return 1024 * int(re.search(rf"{name}:\s*(\d+)", status)[1])
 
 
-def _warm_up(contestant, setting):
-    """Plan and compile once, then see how much memory a second set-up and call take."""
-    contestant.make(setting)()
+def _measured_set_up(contestant, setting):
+    """A new entry, with the time of its set-up and the memory of that and one call."""
     before = np.nan
     with contextlib.suppress(OSError, AttributeError):  # Linux with glibc only
         gc.collect()
@@ -62,17 +79,26 @@ def _warm_up(contestant, setting):
     entry.call()
     if np.isfinite(before):
         entry.memory = _resident("VmHWM") - before
+    return entry
+
+
+def _warm_up(contestant, setting, effort):
+    """An entry that has planned and compiled, and knows how many calls fill a turn."""
+    entry = _Entry(contestant.make(setting), setting)
+    entry.call()
+    if effort.measures_set_up:
+        entry = _measured_set_up(contestant, setting)
     start = time.perf_counter()
     entry.call()
     entry.repeats = max(1, round(TURN / (time.perf_counter() - start)))
     return entry
 
 
-def race(work, contestants, rounds):
+def race(work, contestants, effort):
     """A row of results for each contestant. The first is the one that the others are held to."""
-    entries = [[_warm_up(c, setting) for setting in c.settings] for c in contestants]
+    entries = [[_warm_up(c, setting, effort) for setting in c.settings] for c in contestants]
     statistics = [[] for _ in contestants]
-    for _ in range(rounds):
+    for _ in range(effort.rounds):
         for contestant, own, seen in zip(contestants, entries, statistics, strict=True):
             for entry in own:
                 start = time.perf_counter()
@@ -104,6 +130,7 @@ def race(work, contestants, rounds):
                 # Turn by turn, so that a change in the machine's speed falls on both sides.
                 "ratio": np.percentile(best.times / ours, [25, 50, 75]).tolist(),
                 "target": contestant.target,
+                "limit": contestant.limit,
                 "set_up": best.set_up,
                 "memory": float(best.memory),
                 "variance": [float(variance), float(error)],
@@ -112,7 +139,25 @@ def race(work, contestants, rounds):
     return rows
 
 
+def fewest_steps(is_accurate, first, multiple=1):
+    """The fewest steps for which `is_accurate(steps)`, to a tenth. The search starts at `first`."""
+    too_few, enough = 0, first
+    while not is_accurate(enough):
+        too_few, enough = enough, 2 * enough
+        if enough > _MOST_STEPS:
+            raise RuntimeError(f"{too_few} steps are not accurate enough")
+    while enough > max(too_few + multiple, _CLOSE_ENOUGH * too_few):
+        middle = multiple * math.ceil((too_few + enough) / (2 * multiple))
+        if is_accurate(middle):
+            enough = middle
+        else:
+            too_few = middle
+    return enough
+
+
 def size_name(shape, members=1):
-    """Such as 1000 × 128, or 64³."""
-    side = f"{shape[0]:,}" if shape[0] >= 10**4 else shape[0]
-    return f"{members} × " * (members > 1) + f"{side}{['', '²', '³'][len(shape) - 1]}"
+    """Such as 64³, 361 × 181, or 1000 members of 128."""
+    sides = [f"{n:,}" if n >= 10**4 else str(n) for n in shape]
+    is_cube = len(set(shape)) == 1
+    name = sides[0] + ["", "²", "³"][len(shape) - 1] if is_cube else " × ".join(sides)
+    return f"{members} members of {name}" if members > 1 else name

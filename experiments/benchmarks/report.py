@@ -1,7 +1,10 @@
 """The benchmark's results as Markdown and as a chart."""
 
+import contextlib
 import importlib.metadata
 import itertools
+import json
+import math
 import os
 import platform
 import re
@@ -18,6 +21,12 @@ PACKAGES += " exponax finufft"
 _NO_RIVALS = ("grf", "heatspde", "bare", "our noise", "two series", "a run", "`advance")
 
 
+def _versions():
+    for name in PACKAGES.split():
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            yield f"{name} {importlib.metadata.version(name)}"
+
+
 def machine():
     """The hardware and the versions."""
     features = llvmlite.binding.get_host_cpu_features()
@@ -27,7 +36,7 @@ def machine():
     vectors = next((name for flag, name in known.items() if features.get(flag)), "no wide vectors")
     details = Path("/proc/cpuinfo")
     named = details.exists() and re.search(r"model name\s*: (.*)", details.read_text())
-    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES.split())
+    versions = ", ".join(_versions())
     return (
         f"{named[1] if named else platform.machine()} ({llvmlite.binding.get_host_cpu_name()}), "
         f"{grf.available_threads()} cores, {vectors}. "
@@ -55,6 +64,18 @@ def _times(ratio):
     return f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}" if ratio >= 10 else f"{ratio:.2f}"
 
 
+def _aim(row):
+    """A row's target or limit, if it has one, and whether that is missed."""
+    ratio = row["ratio"][1]
+    if row["target"]:
+        aim, is_met = f"{row['target']:.3g}", ratio >= row["target"]
+    elif row["limit"]:
+        aim, is_met = f"at most {row['limit']:.3g}", ratio <= row["limit"]
+    else:
+        return ""
+    return aim if is_met else f"{aim}, **missed**"
+
+
 def race_table(rows):
     """A table with a block of rows for each race."""
     lines = [
@@ -68,11 +89,9 @@ def race_table(rows):
             row["name"],
             _time(row["seconds"]),
             "" if row["ours"] else f"**{_times(ratio)}** ({_times(low)}–{_times(high)})",
-            f"{row['target']:.3g}{'' if ratio >= row['target'] else ', **missed**'}"
-            if row["target"]
-            else "",
-            f"{1000 * row['set_up']:,.0f} ms",
-            f"{row['memory'] / 1e6:.0f} MB",
+            _aim(row),
+            "" if math.isnan(row["set_up"]) else f"{1000 * row['set_up']:,.0f} ms",
+            "" if math.isnan(row["memory"]) else f"{row['memory'] / 1e6:.0f} MB",
             "{:.2f} ± {:.2f}".format(*row["variance"]) + " **wrong**" * wrong_variance(row),
         ]
         lines.append(f"| {' | '.join(cells)} |")
@@ -81,13 +100,24 @@ def race_table(rows):
 
 def summary(rows):
     """Each job against the fastest rival, which is what the manual reports."""
-    lines = ["| job | our time | fastest rival | times faster |", "|---|---|---|---|"]
+    lines = ["| job | our time | fastest rival | times faster | target |", "|---" * 5 + "|"]
     for work, group in itertools.groupby(rows, lambda row: row["work"]):
         ours, *others = group
         if rivals := [row for row in others if not row["name"].startswith(_NO_RIVALS)]:
             best = min(rivals, key=lambda row: row["ratio"][1])
             time, name = _time(ours["seconds"]).split(" ±")[0], best["name"].split(" (")[0]
-            lines.append(f"| {work} | {time} | {name} | {_times(best['ratio'][1])} |")
+            cells = [work, time, name, _times(best["ratio"][1]), _aim(best)]
+            lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def cost_table(rows):
+    """What those options cost that have a limit, against the first contestant of their race."""
+    lines = ["| job | option | times as long | target |", "|---" * 4 + "|"]
+    for row in rows:
+        if row["limit"]:
+            option = row["name"].removeprefix("heatspde, ")
+            lines.append(f"| {row['work']} | {option} | {_times(row['ratio'][1])} | {_aim(row)} |")
     return "\n".join(lines)
 
 
@@ -102,6 +132,17 @@ def resource_table(rows):
         )
         lines.append(f"| {row['what']} | {row['value']:.3g} {row['unit']} | {limit} |")
     return "\n".join(lines)
+
+
+def save(rows, figures, folder):
+    """Write results.md and results.json, and return the text of the first."""
+    parts = [machine(), summary(rows), cost_table(rows), race_table(rows)]
+    if figures:
+        parts.append(resource_table(figures))
+    text = "\n\n".join(parts)
+    (folder / "results.md").write_text(text + "\n", encoding="utf-8")
+    (folder / "results.json").write_text(json.dumps({"races": rows, "figures": figures}))
+    return text
 
 
 def chart(rows, path):

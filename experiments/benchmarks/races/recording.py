@@ -6,12 +6,9 @@ import netCDF4
 import numpy as np
 
 import heatspde
-from experiments.benchmarks import loops
-from experiments.benchmarks.plain import DT
-from experiments.benchmarks.race import Contestant, race, size_name
-
-# The tests hold all these to the same path.
-_UNCHECKED = {"expected": 1, "statistic": lambda _: 1}
+from experiments.benchmarks.race import UNCHECKED, Contestant, race, size_name
+from experiments.benchmarks.rivals import loops
+from experiments.benchmarks.rivals.plain import DT
 
 
 def _config(shape, steps, **output):
@@ -22,20 +19,20 @@ def _config(shape, steps, **output):
 
 def _run(name, config, steps, threads=None):
     call = partial(heatspde.run, config, threads=threads)
-    return Contestant(name, lambda _: call, units=steps, **_UNCHECKED)
+    return Contestant(name, lambda _: call, units=steps, **UNCHECKED)
 
 
-def series(shape, steps, rounds):
+def series(shape, steps, effort):
     """Two series at every tenth step."""
     recorded = {"series_every": 10 * DT, "series": {"width2": "var(u)", "top": "max(u)"}}
     contestants = [
         _run("no series", _config(shape, steps), steps),
         _run("two series, every tenth step", _config(shape, steps, **recorded), steps),
     ]
-    return race(f"series, {size_name(shape)}", contestants, rounds)
+    return race(f"series, {size_name(shape)}", contestants, effort)
 
 
-def by_hand(shape, steps, rounds):
+def by_hand(shape, steps, effort):
     """`Simulation.advance(1)`, whose one step is too short to wake a second thread for."""
     config = _config(shape, steps)
 
@@ -46,12 +43,12 @@ def by_hand(shape, steps, rounds):
     contestants = [
         _run("a run", config, steps),
         _run("a run on one thread", config, steps, threads=1),
-        Contestant("`advance(1)`", stepping, units=steps, **_UNCHECKED),
+        Contestant("`advance(1)`", stepping, units=steps, **UNCHECKED),
     ]
-    return race(f"stepping by hand, {size_name(shape)}", contestants, rounds)
+    return race(f"stepping by hand, {size_name(shape)}", contestants, effort)
 
 
-def snapshots(n, count, rounds):
+def snapshots(n, count, effort):
     """A snapshot at every step of a linear run, against netCDF4 appending with no sync."""
 
     def append():
@@ -63,12 +60,20 @@ def snapshots(n, count, rounds):
 
     config = _config((n,), count, every=DT) | {"equation": {}}
     contestants = [
-        Contestant("netCDF4 appending", lambda _: append, units=count, **_UNCHECKED),
+        Contestant("netCDF4 appending", lambda _: append, units=count, **UNCHECKED),
         Contestant(
             "a run",
             lambda _: lambda: heatspde.run(config, "dense.nc", force=True).close(),
             units=count,
-            **_UNCHECKED,
+            **UNCHECKED,
         ),
     ]
-    return race(f"a snapshot of {n} points", contestants, rounds)
+    return race(f"a snapshot of {n} points", contestants, effort)
+
+
+RACES = [
+    partial(series, (128,), 100_000),
+    partial(series, (128, 128), 3000),
+    partial(by_hand, (128, 128), 2000),
+    partial(snapshots, 64, 2000),
+]

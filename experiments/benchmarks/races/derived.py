@@ -9,9 +9,9 @@ import numpy as np
 import scipy.fft
 
 import grf
-from experiments.benchmarks import plain
-from experiments.benchmarks.plain import MODEL, THREADS, count
 from experiments.benchmarks.race import Contestant, race, size_name
+from experiments.benchmarks.rivals import plain
+from experiments.benchmarks.rivals.plain import MODEL, THREADS, count
 
 _FINUFFT = {f"{t}, grid × {finer}": (count(t), finer) for t in THREADS for finer in (2.0, 1.25)}
 
@@ -40,7 +40,7 @@ def _seeded(field, position, **options):
     return lambda: field(position, seed=int(rng.integers(2**31)), **options)
 
 
-def at_points(shape, n, rounds, target=None):
+def at_points(shape, n, effort, target=None):
     """To 1e-9. The model is smooth enough that finufft's other Nyquist term does not show."""
     grid, points = grf.Grid(shape), plain.generator().random((n, len(shape)))
     field = grf.Sampler(grid, grf.Gaussian(0.05), 1).sample()
@@ -50,10 +50,10 @@ def at_points(shape, n, rounds, target=None):
         Contestant("grf", lambda _: ours, None),
         Contestant("finufft", theirs, None, tuple(_FINUFFT), target=target),
     ]
-    return race(f"interpolation, {size_name(shape)} to {n:,} points", contestants, rounds)
+    return race(f"interpolation, {size_name(shape)} to {n:,} points", contestants, effort)
 
 
-def field_at_points(n, rounds):
+def field_at_points(n, effort):
     """A new field each time. GSTools sums 1000 random modes, which only approximates the law."""
     points = plain.generator().random((n, 2))
 
@@ -65,10 +65,10 @@ def field_at_points(n, rounds):
         return _seeded(gstools.SRF(_their_model(), mode_no=1000), points.T, store=False)
 
     contestants = [Contestant("grf", ours, 1), Contestant("GSTools", theirs, 1, target=100)]
-    return race(f"field of 512² at {n:,} points", contestants, rounds)
+    return race(f"field of 512² at {n:,} points", contestants, effort)
 
 
-def conditional(n, data, rounds, model=MODEL, targets=(None, None)):
+def conditional(n, data, effort, model=MODEL, targets=(None, None)):
     """On an open grid. GSTools keeps its kriging between fields, and only approximates the law."""
     grid, points = grf.Grid((n, n), boundary="open"), plain.generator().random((data, 2))
     sampler = partial(grf.Sampler, grid, model, 1)
@@ -88,14 +88,26 @@ def conditional(n, data, rounds, model=MODEL, targets=(None, None)):
         *[Contestant("GSTools", theirs, square, target=targets[1])] * (model is MODEL),
     ]
     kind = "" if model is MODEL else f", {type(model).__name__}"
-    return race(f"conditional field, {n}² with {data} data{kind}", contestants, rounds)
+    return race(f"conditional field, {n}² with {data} data{kind}", contestants, effort)
 
 
-def lognormal(n, rounds):
+def lognormal(n, effort):
     """Against the Gaussian field that it is made from."""
     sampler = partial(grf.Sampler, grf.Grid((n, n)), MODEL, 1)
     contestants = [
         Contestant("grf", lambda _: sampler().transform(grf.Lognormal(2, 1)).sample, 5),
         Contestant("grf, Gaussian", lambda _: sampler().sample, 1, target=1 / 2),
     ]
-    return race(f"lognormal field, {n}²", contestants, rounds)
+    return race(f"lognormal field, {n}²", contestants, effort)
+
+
+RACES = [
+    partial(at_points, (512, 512), 10**6, target=1),
+    partial(at_points, (64, 64), 1000),
+    partial(at_points, (64, 64, 64), 10**5),
+    partial(field_at_points, 10**6),
+    partial(conditional, 512, 200, targets=(1 / 3, 100)),
+    partial(conditional, 512, 200, model=grf.Spherical(0.2)),
+    partial(conditional, 100, 20),
+    partial(lognormal, 512),
+]

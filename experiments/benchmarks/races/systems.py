@@ -14,8 +14,8 @@ from jax import numpy as jnp
 
 import grf
 import heatspde
-from experiments.benchmarks import plain
 from experiments.benchmarks.race import Contestant, race, size_name
+from experiments.benchmarks.rivals import plain
 
 jax.config.update("jax_enable_x64", True)
 
@@ -116,7 +116,7 @@ def _by_jax(shape, steps, generator):
     return lambda: np.asarray(solve(jax.random.key(next(seeds), impl=generator)))
 
 
-def gray_scott(shape, steps, target, rounds):
+def gray_scott(shape, steps, target, effort):
     """The rivals have no set-up, so they take fewer steps. They must end as rough as we do."""
     few = max(4, steps // 50)
     copies = max(1, 2**21 // math.prod(shape))
@@ -125,9 +125,10 @@ def gray_scott(shape, steps, target, rounds):
     ours = _by_heatspde(shape, 1, steps)
     contestants = [
         Contestant("heatspde", ours, None, units=steps, statistic=plain.roughness),
-        Contestant("NumPy loop", partial(_by_numpy, shape, few), settings=plain.THREADS, **common),
-        Contestant(
-            "JAX scan", partial(_by_jax, shape, few), settings=("threefry2x32", "rbg"), **common
-        ),
+        Contestant("NumPy", partial(_by_numpy, shape, few), settings=plain.THREADS, **common),
+        Contestant("JAX", partial(_by_jax, shape, few), settings=("threefry2x32", "rbg"), **common),
     ]
-    return race(f"Gray–Scott, {size_name(shape)}", contestants, rounds)
+    return race(f"Gray–Scott, {size_name(shape)}", contestants, effort)
+
+
+RACES = [partial(gray_scott, (128, 128), 3000, 3), partial(gray_scott, (256, 256), 1000, 3)]

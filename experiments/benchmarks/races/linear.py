@@ -1,8 +1,7 @@
-"""Races for solving the equation. Our side is a whole `heatspde.run`, set-up and file included."""
+"""The linear equation, against NumPy, JAX and py-pde."""
 
 import itertools
 import math
-import warnings
 from functools import partial
 
 import jax
@@ -13,22 +12,12 @@ from pde.tools.spectral import make_correlated_noise
 
 import grf
 import heatspde
-from experiments.benchmarks import plain
-from experiments.benchmarks.plain import DT, THREADS, count
 from experiments.benchmarks.race import Contestant, race
+from experiments.benchmarks.rivals import plain
+from experiments.benchmarks.rivals.plain import DT, THREADS, count
+from experiments.benchmarks.runs import ours, runs_of
 
 jax.config.update("jax_enable_x64", True)
-
-
-def _runs(config):
-    seeds = itertools.count()
-    return lambda _: lambda: heatspde.run(config | {"seed": next(seeds)}).u.values[-1]
-
-
-def ours(shape, members, steps, **more):
-    """A contestant's `make`, for a run that saves its end alone."""
-    config = {"members": members, "grid": {"shape": shape}, "time": {"end": steps * DT}}
-    return _runs(config | {"output": {"every": steps * DT}} | more)
 
 
 def _jax_scan(shape, members, steps, generator):
@@ -49,7 +38,7 @@ def _jax_scan(shape, members, steps, generator):
     )
 
 
-def linear(work, shape, members, steps, targets, rounds):
+def linear(work, shape, members, steps, targets, effort):
     """Against the Fourier loop, JAX and the textbook loop, which take fewer steps."""
     few = max(4, steps // 100)
     own, theirs = plain.expected_roughness(shape, steps), plain.expected_roughness(shape, few)
@@ -81,10 +70,10 @@ def linear(work, shape, members, steps, targets, rounds):
             plain.roughness,
         ),
     ]
-    return race(work, contestants, rounds)
+    return race(work, contestants, effort)
 
 
-def precision(n, steps, rounds):
+def precision(n, steps, effort):
     """float32 against float64."""
     common = {
         "expected": plain.expected_roughness((n, n), steps),
@@ -95,10 +84,10 @@ def precision(n, steps, rounds):
         Contestant("heatspde, float32", ours((n, n), 1, steps, dtype="float32"), **common),
         Contestant("heatspde, float64", ours((n, n), 1, steps), target=1.4, **common),
     ]
-    return race(f"float32 linear step, {n}²", contestants, rounds)
+    return race(f"float32 linear step, {n}²", contestants, effort)
 
 
-def size(n, steps, rounds):
+def size(n, steps, effort):
     """The time per point and step on a grid four times as wide. It may be 1.5 times longer."""
     contestants = [
         Contestant(
@@ -111,7 +100,7 @@ def size(n, steps, rounds):
         )
         for m, target in [(4 * n, None), (n, 1 / 1.5)]
     ]
-    return race("linear step, per point", contestants, rounds)
+    return race("linear step, per point", contestants, effort)
 
 
 class _CorrelatedDiffusion(pde.DiffusionPDE):
@@ -143,10 +132,9 @@ def _py_pde(n, _):
     return solve
 
 
-def accuracy(n, rounds):
+def accuracy(n, effort):
     """One path whose E u² at t = 1 is biased by less than 1%, with κ = 0.1 and Gaussian noise."""
     # py-pde leaves out the zero mode and rescales the rest to variance 1.
-    warnings.simplefilter("ignore", grf.VarianceWarning)
     variance = 1 / (1 - float(grf.Gaussian(0.1).spectrum(0, 0)))
     noise = {"model": "gaussian", "length_scale": 0.1, "variance": variance, "zero_mean": True}
 
@@ -169,13 +157,13 @@ def accuracy(n, rounds):
     contestants = [
         Contestant(
             "heatspde, exponential, 1 step",
-            _runs(config("exponential", 1, paths)),
+            runs_of(config("exponential", 1, paths)),
             exact,
             units=paths,
         ),
         Contestant(
             f"heatspde, semi-implicit, {steps} steps",
-            _runs(config("semi-implicit", steps, paths)),
+            runs_of(config("semi-implicit", steps, paths)),
             exact,
             units=paths,
         ),
@@ -183,4 +171,14 @@ def accuracy(n, rounds):
             f"py-pde, Euler, {math.ceil(0.4 * n * n / 0.999)} steps", partial(_py_pde, n), exact
         ),
     ]
-    return race(f"a path within 1% of E u², {n}²", contestants, rounds)
+    return race(f"a path within 1% of E u², {n}²", contestants, effort)
+
+
+RACES = [
+    partial(linear, "linear step, 512²", (512, 512), 1, 2000, (7, 20)),
+    partial(linear, "linear step, 2048²", (2048, 2048), 1, 500, (7, 20)),
+    partial(linear, "linear step, 1000 members of 256", (256,), 1000, 2000, (5, 5)),
+    partial(precision, 512, 2000),
+    partial(size, 512, 500),
+    partial(accuracy, 128),
+]

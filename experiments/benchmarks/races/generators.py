@@ -1,4 +1,4 @@
-"""Races for one field of noise."""
+"""One field of noise, against the other libraries that draw one."""
 
 from functools import partial
 
@@ -13,9 +13,9 @@ import scipy.fft
 from pde.tools.spectral import make_correlated_noise
 
 import grf
-from experiments.benchmarks import plain
-from experiments.benchmarks.plain import MODEL, THREADS, count
 from experiments.benchmarks.race import Contestant, race, size_name
+from experiments.benchmarks.rivals import plain
+from experiments.benchmarks.rivals.plain import MODEL, THREADS, count
 
 pyfftw.config.PLANNER_EFFORT = "FFTW_MEASURE"
 pyfftw.interfaces.cache.enable()
@@ -90,7 +90,7 @@ def _ours(shape, boundary="periodic", **options):
     return lambda _: grf.Sampler(grf.Grid(shape, boundary=boundary), MODEL, 1, **options).sample
 
 
-def periodic(shape, rounds):
+def periodic(shape, effort):
     """Against the other generators, plain NumPy, a bare FFT and our own other settings."""
     whole = plain.total(plain.power(shape), shape)
     centred = whole - plain.power(shape).flat[0]  # the peers drop the zero mode
@@ -110,24 +110,12 @@ def periodic(shape, rounds):
     size = size_name(shape)
     single = [Contestant("grf, float32", _ours(shape, dtype="float32"), whole)]
     single.append(Contestant("grf, float64", _ours(shape), whole, target=1.4))
-    return race(f"field, {size}", contestants, rounds) + race(
-        f"float32 field, {size}", single, rounds
+    return race(f"field against libraries, {size}", contestants, effort) + race(
+        f"float32 field, {size}", single, effort
     )
 
 
-def other_size(shape, boundary, rounds):
-    """Awkward sizes, a long line, and walls."""
-    variance = grf.Sampler(grf.Grid(shape, boundary=boundary), MODEL).variance
-    loop = plain.one_fft if boundary == "periodic" else plain.one_dct
-    contestants = [
-        Contestant("grf", _ours(shape, boundary), variance),
-        Contestant("NumPy one-FFT", lambda t: loop(shape, count(t)), variance, THREADS, target=3),
-    ]
-    where = " between walls" * (boundary != "periodic")
-    return race(f"field, {size_name(shape)}{where}", contestants, rounds)
-
-
-def open_field(n, rounds):
+def open_field(n, effort):
     """Against gaussianfft, whose range is where the correlation has fallen to 5%."""
     variogram = gaussianfft.variogram("matern32", 4.744 * 0.05 / np.sqrt(3))
     contestants = [
@@ -143,8 +131,8 @@ def open_field(n, rounds):
         Contestant("grf", _ours((n // 4,) * 2, "open"), 1),
         Contestant("GSTools", partial(_gstools, n // 4), 1),
     ]
-    return race(f"open field, {n}²", contestants, rounds) + race(
-        f"open field, {n // 4}²", small, rounds
+    return race(f"open field, {n}²", contestants, effort) + race(
+        f"open field, {n // 4}²", small, effort
     )
 
 
@@ -153,3 +141,11 @@ def _gstools(n, _):
     field = gstools.SRF(gstools.Matern(dim=2, nu=1.5, len_scale=0.05 / np.sqrt(2)))
     rng, axis = plain.generator(), np.arange(n) / n
     return lambda: field.structured([axis, axis], seed=int(rng.integers(2**31)), store=False)
+
+
+RACES = [
+    partial(periodic, (512, 512)),
+    partial(periodic, (2048, 2048)),
+    partial(periodic, (128, 128, 128)),
+    partial(open_field, 512),
+]

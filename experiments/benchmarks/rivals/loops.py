@@ -12,8 +12,8 @@ import scipy.fft
 from jax import numpy as jnp
 
 import grf
-from experiments.benchmarks import plain
-from experiments.benchmarks.plain import DT
+from experiments.benchmarks.rivals import plain
+from experiments.benchmarks.rivals.plain import DT
 
 jax.config.update("jax_enable_x64", True)
 
