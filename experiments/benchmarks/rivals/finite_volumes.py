@@ -58,18 +58,26 @@ def crank_nicolson(kappa, steps):
 
 
 class _Conduction(pde.PDEBase):
-    """κΔu + ∇κ·∇u, which is the form that py-pde's manual advises."""
+    """∇·(κ∇u) as (κΔu + Δ(κu) − uΔκ)/2, which conserves heat on the grid.
+
+    The usual κΔu + ∇κ·∇u does not, and is less accurate.
+    """
 
     def __init__(self, kappa):
         super().__init__()
+
+        def held_at(value):
+            walls = {"x-": {"value": value}, "x+": {"value": 0}, "y": {"derivative": 0}}
+            return kappa.grid.get_boundary_conditions(walls)
+
         self.kappa = kappa
-        self.slope = kappa.gradient({"derivative": 0})
-        walls = {"x-": {"value": 1}, "x+": {"value": 0}, "y": {"derivative": 0}}
-        self.walls = kappa.grid.get_boundary_conditions(walls)
+        self.curvature = kappa.laplace({"derivative": 0})
+        self.walls = held_at(1)
+        self.walls_of_product = held_at(kappa.data[0])
 
     def evolution_rate(self, state, t=0):
-        along_slope = self.slope.dot(state.gradient(self.walls))
-        return self.kappa * state.laplace(self.walls) + along_slope
+        of_product = (self.kappa * state).laplace(self.walls_of_product)
+        return (self.kappa * state.laplace(self.walls) + of_product - state * self.curvature) / 2
 
 
 def py_pde(kappa):
