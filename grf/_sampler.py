@@ -352,6 +352,16 @@ class Sampler(BaseSampler):
         return spectra
 
 
+def fill_consecutive(sampler: Sampler, indices: range, streams: range, out: Array) -> None:
+    """Write `sampler.coefficients(i, streams)` for each i to `out`, one after the other.
+
+    Nothing is checked. It is for the solver, whose small steps take less time than the checks.
+    """
+    numbers = np.arange(indices.start, indices.stop, dtype=np.uint64).repeat(len(streams))
+    all_keys = np.tile(keys(sampler.seed, streams), (len(indices), 1))
+    sampler._source.fill_draws(Draws(all_keys, numbers), out, sampler.threads)
+
+
 def sample(
     model: Model,
     shape: int | Sequence[int],

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Literal, Self
 
 import grf
@@ -60,6 +60,10 @@ def alternatives(choices: Iterable[str], default: str) -> str:
     return "or " + ", ".join(f'"{choice}"' for choice in choices if choice != default)
 
 
+# A run asks for its grid dozens of times, and checking the arguments of one is slow.
+_grid = lru_cache(maxsize=64)(grf.Grid)
+
+
 @dataclass(frozen=True)
 class GridSection(Section):
     """[grid]: the box, its points and its boundaries."""
@@ -90,7 +94,7 @@ class GridSection(Section):
 
     def build(self, boundary: str | tuple[str, ...] | None = None) -> grf.Grid:
         """The grid that the section describes, or the same box with another `boundary`."""
-        return grf.Grid(self.shape, self.length, self.origin, boundary or self.boundary)
+        return _grid(self.shape, self.length, self.origin, boundary or self.boundary)
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,7 @@ def state_leaves(*nodes: Node) -> list[StateLeaf]:
 
 def is_steady(node: Node) -> bool:
     """Whether a tree is the same at every step: it depends on no field, and not on t."""
-    return not state_leaves(node) and "t" not in leaves(node)
+    return not any(leaf == "t" or isinstance(leaf, StateLeaf) for leaf in leaves(node))
 
 
 def is_opaque(node: Node) -> bool:

@@ -32,6 +32,8 @@ from heatspde._types import Array, State
 
 # A random start is the last field of each member's stream, which no step can reach.
 _RANDOM_INDEX = 2**64 - 1
+# Values that are read together to be checked. Reading a small member costs more than checking it.
+_CHECKED_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -163,10 +165,15 @@ def _from_stored_values(
 def _require_finite(field: InitialField, config: Config, key: str, advice: str = "") -> None:
     grid = config.grid.build()
     per_member = field.is_per_member(grid)
-    distinct_members = (config.members or 1) if per_member else 1
-    for member in range(distinct_members):
-        values = field.of_members(range(member, member + 1), grid, config.dtype)
+    distinct_members = range((config.members or 1) if per_member else 1)
+    at_once = max(1, _CHECKED_AT_ONCE // grid.size)
+    for first in distinct_members[::at_once]:
+        block = distinct_members[first : first + at_once]
+        values = field.of_members(block, grid, config.dtype)
+        if np.isfinite(values.min()) and np.isfinite(values.max()):
+            continue
         try:
-            require_finite(f"{key}, member {member}" if per_member else key, values, grid)
+            for member, own in zip(block, values, strict=True):
+                require_finite(f"{key}, member {member}" if per_member else key, own, grid)
         except InputError as error:
             raise InputError(f"{error}{advice}") from None

@@ -215,7 +215,7 @@ class FieldEquation:
         """The derivatives of fields that the trees use."""
         return [leaf.operator for leaf in state_leaves(*self.trees) if leaf.operator != IDENTITY]
 
-    @property
+    @cached_property
     def has_operators(self) -> bool:
         """Whether the reaction or the amplitude takes a derivative."""
         used = state_leaves(*self.split_reaction.values(), *self.gains.values())

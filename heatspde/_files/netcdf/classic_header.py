@@ -115,7 +115,7 @@ class _HeaderParser:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._file_size = file.seek(0, os.SEEK_END)
+        self._bytes_left = file.seek(0, os.SEEK_END)
         file.seek(0)
         version = self._bytes(_WORD)[-1]
         self._count_bytes = 8 if version == _64BIT_DATA else 4
@@ -179,6 +179,7 @@ class _HeaderParser:
         return self._bytes(_padded(size))[:size]
 
     def _bytes(self, size: int) -> bytes:
-        if self._file.tell() + size > self._file_size:  # garbage may ask for more than memory holds
+        if size > self._bytes_left:  # garbage may ask for more than memory holds
             raise EOFError
+        self._bytes_left -= size
         return self._file.read(size)

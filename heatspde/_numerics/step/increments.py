@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import grf
+from grf._sampler import fill_consecutive
 from grf._space.bases import bases_of, fourier_axes, walls_of
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._numerics.space import modes
@@ -64,6 +65,15 @@ class NoiseComponent:
         out.fill(0)
         self.sampler.autoregress(out, 1.0, 1.0, self.first + step * substeps, substeps, members)
         return out
+
+    def spectra(self, members: range, steps: range, substeps: int, out: Array) -> None:
+        """Write the `spectrum` of each step to `out`, one after the other along its first axis."""
+        if substeps == 1 and not self.given:
+            indices = range(self.first + steps.start, self.first + steps.stop)
+            fill_consecutive(self.sampler, indices, members, out)
+            return
+        for step, own in zip(steps, np.split(out, len(steps)), strict=True):
+            self.spectrum(members, step, substeps, own)
 
 
 def flux_components(

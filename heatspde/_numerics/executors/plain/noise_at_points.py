@@ -1,20 +1,24 @@
 """Each step's noise at the points, for an amplitude that varies in space."""
 
 import contextlib
-from collections.abc import Generator
+import functools
+from collections.abc import Generator, Iterator
 
 from grf._kernels.threads import Pool
 from heatspde._expressions.tree import Leaf
 from heatspde._numerics.executors.plain.buffers import BoundCall, Buffers
 from heatspde._numerics.step.increments import NoiseComponent
+from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array
 
 # With this many values, one transform is too short to share among threads, but a field is not.
 _WORTH_DRAWING_AHEAD = range(2**16, 2**19)
+# A small grid's noise is drawn for several steps in one call, up to this many values.
+_DRAWN_AT_ONCE = 2**14
 
 
 class _Drawer:
-    """Draws the noise of any step into arrays of its own."""
+    """Draws the noise of some steps into arrays of its own, with a row for each step and member."""
 
     def __init__(self, buffers: Buffers, members: range, name: int, thread: str | None) -> None:
         plan = buffers.plan
@@ -32,12 +36,28 @@ class _Drawer:
                 self._points[given.leaf] = points
                 self._components.append((given.origin, calls))
 
-    def draw(self, step: int) -> dict[Leaf, Array]:
+    def draw(self, steps: range) -> dict[Leaf, Array]:
         for component, calls in self._components:
-            component.spectrum(self._members, step, self._substeps, self._work)
+            component.spectra(self._members, steps, self._substeps, self._work)
             for call in calls:
                 call()
         return self._points
+
+
+def _in_batches(plan: Plan, members: range, steps: range) -> Iterator[dict[Leaf, Array]]:
+    """The noise of each step on a small grid, where calls cost more than the work in them."""
+    count = len(members)
+    at_once = _DRAWN_AT_ONCE // (count * plan.fine.size)
+
+    @functools.cache
+    def drawer_of(step_count: int) -> _Drawer:
+        return _Drawer(Buffers(plan, step_count * count, threads=1), members, name=0, thread=None)
+
+    for first in range(0, len(steps), at_once):
+        batch = steps[first : first + at_once]
+        noises = drawer_of(len(batch)).draw(batch)
+        for row in range(0, len(batch) * count, count):
+            yield {leaf: points[row : row + count] for leaf, points in noises.items()}
 
 
 def noise_at_points(
@@ -47,16 +67,28 @@ def noise_at_points(
     plan = buffers.plan
     has_noise = bool(plan.stages[0].noise_inputs)
     values = len(members) * plan.fine.size
-    if not (has_noise and threads > 1 and len(steps) > 1 and values in _WORTH_DRAWING_AHEAD):
-        yield from map(_Drawer(buffers, members, name=0, thread=None).draw, steps)
-        return
+    several = has_noise and len(steps) > 1
+    if several and 2 * values <= _DRAWN_AT_ONCE:
+        yield from _in_batches(plan, members, steps)
+    elif several and threads > 1 and values in _WORTH_DRAWING_AHEAD:
+        yield from _drawn_ahead(buffers, members, steps)
+    else:
+        drawer = _Drawer(buffers, members, name=0, thread=None)
+        for step in steps:
+            yield drawer.draw(range(step, step + 1))
 
-    # Noise does not depend on the state, so another thread can draw the next step's meanwhile.
+
+def _drawn_ahead(buffers: Buffers, members: range, steps: range) -> Iterator[dict[Leaf, Array]]:
+    """Noise does not depend on the state, so another thread can draw the next step's meanwhile."""
     drawers = [_Drawer(buffers, members, name, thread="ahead") for name in range(2)]
+
+    def draw(step: int) -> dict[Leaf, Array]:
+        return drawers[step % 2].draw(range(step, step + 1))
+
     with contextlib.closing(Pool(1, "heatspde-noise")) as helper:
-        coming = helper.submit(drawers[steps.start % 2].draw, steps.start)
+        coming = helper.submit(draw, steps.start)
         for step in steps:
             current = coming.result()
             if step + 1 in steps:
-                coming = helper.submit(drawers[(step + 1) % 2].draw, step + 1)
+                coming = helper.submit(draw, step + 1)
             yield current
