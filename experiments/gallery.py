@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import grf
 import heatspde
+from experiments.scheme_errors import errors_against_time
 
 FIELDS = [
     ("Exponential(0.08)", grf.Exponential(0.08), {}),
@@ -94,5 +95,7 @@ if __name__ == "__main__":
     folder = options.output.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     from_pages(folder, options.pages)
+    if not options.pages or "equation" in options.pages:
+        errors_against_time().savefig(folder / "schemes.png", dpi=90)
     if not options.pages:
         draw(folder)

@@ -59,15 +59,15 @@ def python_functions(shape, steps, effort):
 
 
 RACES = [
-    partial(equation, "cubic", (127,), 50_000, target=2),
+    partial(equation, "cubic", (127,), 100_000, target=2),
     partial(equation, "cubic", (128,), 100_000, target=4),
-    partial(equation, "cubic", (140,), 50_000, target=2),
+    partial(equation, "cubic", (140,), 100_000, target=2),
     partial(equation, "cubic", (1024,), 40_000, target=4),
     partial(equation, "cubic", (128,), 600, target=4, members=1000),
     partial(equation, "cubic", (64, 64), 15_000, target=4),
-    partial(equation, "cubic", (101, 101), 2000, target=3),
+    partial(equation, "cubic", (101, 101), 3000, target=3),
     partial(equation, "cubic", (128, 128), 4000, target=4),
-    partial(equation, "cubic", (361, 181), 400, target=3),
+    partial(equation, "cubic", (361, 181), 600, target=3),
     partial(equation, "cubic", (512, 512), 400, target=4),
     partial(equation, "cubic", (64, 64, 64), 400, target=4),
     partial(between_walls, (101, 101), 2000),

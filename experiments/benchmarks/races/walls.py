@@ -12,7 +12,7 @@ def kinds(shape, members, steps, effort):
 
     def between(name, kind, limit=None, **tables):
         grid = {"shape": shape, "boundary": [kind] + ["neumann"] * (len(shape) - 1)}
-        equation = loops.EQUATIONS["cubic"](len(shape))
+        equation = loops.EQUATIONS["cubic"](len(shape)) | {"initial": "x"}
         config = config_of(shape, members, steps, grid=grid, equation=equation, **tables)
         return variant(name, config, steps, limit)
 
