@@ -250,25 +250,30 @@ class Sampler(BaseSampler):
         return self._source.eigenvalues
 
     def coefficients(
-        self, index: int, streams: range | None = None, *, out: Array | None = None
+        self, index: int | range, streams: range | None = None, *, out: Array | None = None
     ) -> Array:
         """A field's modes, `grid.forward(self.at(index))`, without the two transforms.
 
         Open grids refuse it.
 
         Args:
-            index: The field's number.
+            index: The field's number, or a range of them.
             streams: A range of streams to draw from, in place of the sampler's own.
             out: A C-contiguous array to fill, with the shape and dtype of the result.
 
         Returns:
-            An array of shape `grid.spectral_shape`, after an axis for the `streams` if given.
+            An array of shape `grid.spectral_shape`, after an axis for a range of numbers and one
+            for the `streams`, if those are given.
         """
         self._require_modes()
         streams = as_range(streams)
-        draws = self._draws(index, streams)
-        out = self._checked_spectra("out", out, streams)
-        batch = out[np.newaxis] if streams is None else out
+        if isinstance(index, range):
+            draws = self._draws_of_range(index, streams)
+            out = self._checked_spectra("out", out, index, streams)
+        else:
+            draws = self._draws(index, streams)
+            out = self._checked_spectra("out", out, streams)
+        batch = out.reshape(-1, *self.grid.spectral_shape)
         self._source.fill_draws(draws, batch, self.threads)
         return out
 
@@ -341,25 +346,22 @@ class Sampler(BaseSampler):
         indices = np.full(len(streams), index, np.uint64)
         return Draws(keys(self.seed, streams), indices)
 
-    def _checked_spectra(self, name: str, given: Array | None, streams: range | None) -> Array:
-        """A new array for the streams' coefficients, or the user's once it is known to fit."""
-        shape = self.grid.spectral_shape
-        if streams is not None:
-            shape = (len(streams), *shape)
+    def _draws_of_range(self, numbers: range, streams: range | None) -> Draws:
+        """The `_draws` of each of these numbers, one after the other."""
+        ends = [*numbers[:1], *numbers[-1:]] or [0]
+        stream_keys, _ = self._draws(min(ends), streams)
+        integer("index", max(ends), below=self._source.count)
+        indices = np.array(numbers, np.uint64).repeat(len(stream_keys))
+        return Draws(np.tile(stream_keys, (len(numbers), 1)), indices)
+
+    def _checked_spectra(self, name: str, given: Array | None, *leading: range | None) -> Array:
+        """A new array for coefficients, with an axis for each range, or the user's if it fits."""
+        counts = [len(axis) for axis in leading if axis is not None]
+        shape = (*counts, *self.grid.spectral_shape)
         spectra = transforms.output(given, shape, self._source.spectral_dtype, name)
         if not spectra.flags.c_contiguous:
             raise ValueError(f"{name} must be C-contiguous")
         return spectra
-
-
-def fill_consecutive(sampler: Sampler, indices: range, streams: range, out: Array) -> None:
-    """Write `sampler.coefficients(i, streams)` for each i to `out`, one after the other.
-
-    Nothing is checked. It is for the solver, whose small steps take less time than the checks.
-    """
-    numbers = np.arange(indices.start, indices.stop, dtype=np.uint64).repeat(len(streams))
-    all_keys = np.tile(keys(sampler.seed, streams), (len(indices), 1))
-    sampler._source.fill_draws(Draws(all_keys, numbers), out, sampler.threads)
 
 
 def sample(

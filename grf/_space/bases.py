@@ -493,6 +493,7 @@ def is_open(grid: Box) -> bool:
     return any(basis.is_open for basis in bases_of(grid))
 
 
+@functools.lru_cache(maxsize=256)
 def spectral_dtype(grid: Box, dtype: np.dtype[np.floating]) -> np.dtype[np.inexact]:
     """The type of the coefficients of fields of type `dtype`: real if every axis has walls."""
     return np.promote_types(dtype, np.complex64) if fourier_axes(grid) else dtype

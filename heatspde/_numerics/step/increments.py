@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import grf
-from grf._sampler import fill_consecutive
 from grf._space.bases import bases_of, fourier_axes, walls_of
 from heatspde._expressions.operators import IDENTITY, Operator
 from heatspde._numerics.space import modes
@@ -68,11 +67,12 @@ class NoiseComponent:
 
     def spectra(self, members: range, steps: range, substeps: int, out: Array) -> None:
         """Write the `spectrum` of each step to `out`, one after the other along its first axis."""
-        if substeps == 1 and not self.given:
+        by_step = out.reshape(len(steps), len(members), *out.shape[1:])
+        if len(steps) > 1 and substeps == 1 and not self.given:
             indices = range(self.first + steps.start, self.first + steps.stop)
-            fill_consecutive(self.sampler, indices, members, out)
+            self.sampler.coefficients(indices, members, out=by_step)
             return
-        for step, own in zip(steps, np.split(out, len(steps)), strict=True):
+        for step, own in zip(steps, by_step, strict=True):
             self.spectrum(members, step, substeps, own)
 
 

@@ -214,3 +214,16 @@ def test_a_decayed_mode_becomes_zero_and_not_denormal():
     state = np.ones(5, complex)
     white(grf.Grid(8), seed=0).autoregress(state, 0.9, 0.0, 0, 7000)
     assert not state.any()
+
+
+@pytest.mark.parametrize("method", ["one-fft", "two-fft"])
+@pytest.mark.parametrize("streams", [None, range(2, 5)])
+def test_a_range_of_coefficients_has_the_bits_of_each(method, streams):
+    sampler = grf.Sampler(grf.Grid((6, 9)), grf.White(), seed=1, method=method)
+    for numbers in range(3, 8), range(9, 0, -4), range(2**64 - 2, 2**64):
+        each = [sampler.coefficients(number, streams) for number in numbers]
+        assert np.array_equal(sampler.coefficients(numbers, streams), each)
+    assert len(sampler.coefficients(range(0), streams)) == 0
+    for numbers in range(-1, 2), range(2**64 - 1, 2**64 + 1):
+        with pytest.raises(ValueError, match="index"):
+            sampler.coefficients(numbers, streams)

@@ -89,3 +89,10 @@ def test_members_and_times_are_chosen_by_their_labels():
         run(initial="part.nc", members=3, **SQUARE)
     with pytest.raises(heatspde.InputError, match="NaN at x = 0,"):
         run(initial=np.ma.masked_equal(np.eye(6), 1), **SQUARE)
+
+
+def test_a_hole_in_a_late_member_of_many_is_named():
+    initial = np.zeros((300, 512))
+    initial[299, 256] = np.inf
+    with pytest.raises(heatspde.InputError, match=r"member 299: .*infinite at x = 0\.5"):
+        run(initial=initial, members=300, shape=512)

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from grf._space.bases import spectral_dtype
-from grf._space.transforms import transform_of
 from heatspde._numerics.space.modes import Transfer
 from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array
@@ -79,11 +78,12 @@ class Buffers:
             moved = self._moved(thread)
             calls.append(partial(move, spectrum, moved))
             spectrum = moved
-        return [*calls, partial(transform_of(move.target).inverse, spectrum, out, self._threads)]
+        inverse = partial(move.target.inverse, overwrite=True, threads=self._threads)
+        return [*calls, partial(inverse, spectrum, out=out)]
 
     def to_modes(self, move: Transfer, values: Array, out: Array) -> list[BoundCall]:
         """The calls that take values at the points to a field's modes."""
-        forward = partial(transform_of(move.source).forward, values, threads=self._threads)
+        forward = partial(move.source.forward, values, threads=self._threads)
         if move.source == move.target:
             return [partial(forward, out=out)]
         moved = self._moved(None)
