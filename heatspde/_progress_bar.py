@@ -21,7 +21,7 @@ _ROOM_FOR_TEXT = 24
 _LEAST_SECONDS_BETWEEN_REDRAWS = 0.1
 
 
-class _Reading(NamedTuple):
+class _ShareDone(NamedTuple):
     """The share of the work that was done at some time."""
 
     share: float
@@ -38,13 +38,13 @@ class ProgressBar:
     def __init__(self) -> None:
         self._started = time.monotonic()
         #: The pace is measured from here, since setting up and compiling say nothing of it.
-        self._first: _Reading | None = None
-        self._shown: _Reading | None = None
+        self._first: _ShareDone | None = None
+        self._shown: _ShareDone | None = None
         self._line = ""
 
     def update(self, share: float) -> None:
         """Show this share, from 0 to 1, unless that is too soon after the last."""
-        now = _Reading(share, time.monotonic())
+        now = _ShareDone(share, time.monotonic())
         self._first = self._first or now
         if not self._is_due(now):
             return
@@ -54,7 +54,7 @@ class ProgressBar:
             time_left = _clock_time(pace * (1 - share))
         self._draw(now, f"{time_left} left")
 
-    def _is_due(self, now: _Reading) -> bool:
+    def _is_due(self, now: _ShareDone) -> bool:
         if self._shown is None:
             return True
         if now.seconds < self._shown.seconds + _LEAST_SECONDS_BETWEEN_REDRAWS:
@@ -64,7 +64,7 @@ class ProgressBar:
 
     def complete(self) -> None:
         """Fill the bar, and say how long the work took."""
-        now = _Reading(1.0, time.monotonic())
+        now = _ShareDone(1.0, time.monotonic())
         self._draw(now, f"in {_clock_time(now.seconds - self._started)}")
 
     def leave(self) -> None:
@@ -79,7 +79,7 @@ class ProgressBar:
             _write("\r" + " " * len(self._line) + "\r")
             self._line = ""
 
-    def _draw(self, reading: _Reading, note: str) -> None:
+    def _draw(self, reading: _ShareDone, note: str) -> None:
         room = shutil.get_terminal_size().columns - _ROOM_FOR_TEXT
         width = max(_NARROWEST_BAR, min(room, _WIDEST_BAR))
         full, empty = _bar_characters()

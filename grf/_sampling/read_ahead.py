@@ -16,7 +16,7 @@ _LARGEST_FIELD = 2**12
 _LARGEST_BATCH = 2**15
 
 
-class _Batch(NamedTuple):
+class _DrawnAhead(NamedTuple):
     numbers: range
     fields: Array
 
@@ -31,7 +31,7 @@ class ReadAhead:
 
     def __init__(self, source: FieldSource) -> None:
         self._source = source
-        self._batch = _Batch(range(0), np.empty(0))
+        self._batch = _DrawnAhead(range(0), np.empty(0))
 
     def field(self, index: int) -> Array:
         """The field of this number, which the caller must copy."""
@@ -40,7 +40,7 @@ class ReadAhead:
             batch = self._batch = self._draw(index, batch.numbers)
         return np.asarray(batch.fields[index - batch.numbers.start])
 
-    def _draw(self, first: int, previous: range) -> _Batch:
+    def _draw(self, first: int, previous: range) -> _DrawnAhead:
         """Batches double while they are used up in order, so at most half the work is in vain."""
         source = self._source
         count = 1
@@ -48,4 +48,4 @@ class ReadAhead:
             count = min(2 * len(previous), _LARGEST_BATCH // source.torus.size)
         fields = np.empty((count, *source.components, *source.grid.shape), source.dtype)
         source.fill(np.arange(first, first + count, dtype=np.uint64), fields, threads=1)
-        return _Batch(range(first, first + count), fields)
+        return _DrawnAhead(range(first, first + count), fields)

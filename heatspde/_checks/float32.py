@@ -59,7 +59,7 @@ def lost_in_float32(problem: Problem, timeline: Timeline, state: State) -> Itera
         yield from _lost_of_field(problem, field, timeline, sizes)
 
 
-class _Sizes(NamedTuple):
+class _Magnitudes(NamedTuple):
     """The rough size of one field, and of what changes it."""
 
     #: Its largest value at the start.
@@ -74,7 +74,9 @@ class _Sizes(NamedTuple):
     level: float
 
 
-def _estimate_sizes(problem: Problem, field: FieldEquation, state: State, end: float) -> _Sizes:
+def _estimate_sizes(
+    problem: Problem, field: FieldEquation, state: State, end: float
+) -> _Magnitudes:
     grid = field.grid
     slope = differentiate(field.drift.get(IDENTITY, 0.0), StateLeaf(field.name))
     growth_by_reaction = float(np.mean(evaluate(slope, values_at(problem, state, 0.0))))
@@ -96,7 +98,7 @@ def _estimate_sizes(problem: Problem, field: FieldEquation, state: State, end: f
     start = float(np.abs(state[field.name]).max())
     # Only if the reaction is linear or relaxes does the first speed tell where the field goes.
     drift_is_known = field.linear or growth_by_reaction < 0
-    return _Sizes(
+    return _Magnitudes(
         start=start,
         variation=float(state[field.name].std()),
         drift=drift,
@@ -119,7 +121,7 @@ def _speeds(problem: Problem, field: FieldEquation, state: State, t: float) -> A
 
 
 def _lost_of_field(
-    problem: Problem, field: FieldEquation, timeline: Timeline, sizes: _Sizes
+    problem: Problem, field: FieldEquation, timeline: Timeline, sizes: _Magnitudes
 ) -> Iterator[str]:
     change = max(sizes.drift, sizes.noise * math.sqrt(timeline.end))
     largest = max(sizes.start, change)

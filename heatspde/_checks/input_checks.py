@@ -7,6 +7,7 @@ import numpy as np
 
 import grf
 from grf._space.bases import bases_of
+from heatspde._checks.trial_states import ANY_TIME
 from heatspde._config.inputs.input_kinds import TableInput
 from heatspde._config.schema import Config
 from heatspde._errors import InputError
@@ -27,8 +28,6 @@ _CELLS = 16
 _SAMPLES_PER_CELL = 64
 # A source counts as narrower than a cell below this share of one.
 _NARROW = 0.95
-# A time within the run, as a share of it, at which no simple formula happens to vanish.
-_ANY_TIME = 0.37
 # A table is compared with its samples at the steps, if those are no more than this many.
 _MOST_STEPS = 2**21
 # A step may miss this share of a table's variation.
@@ -148,7 +147,7 @@ def _widths(
     source: Node, grid: grf.Grid, fine: grf.Grid, span: float
 ) -> Iterator[tuple[float, str]]:
     """Along each axis: the source's area over its height, in cells of `grid`, through its peak."""
-    t = _ANY_TIME * span
+    t = ANY_TIME * span
     sizes = np.abs(evaluate(source, {**positions(fine), "t": t}))
     if not np.isfinite(sizes).all() or not sizes.any():
         return

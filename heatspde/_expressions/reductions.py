@@ -100,12 +100,17 @@ class _MeasureParser(Parser):
         axes = self.scope.axes
         point = tuple(value for value in arguments[1:] if isinstance(value, float))
         if len(arguments) != 1 + len(axes) or len(point) != len(axes):
-            example = ", ".join(f"{place:.12g}" for place in self.scope.middle or [0.5] * len(axes))
+            example = ", ".join(self._middle)
             raise InputError(
                 f"must give at a field, and a fixed number for each of {', '.join(axes)}, "
                 f"as in at({self.scope.fields[0]}, {example})"
             )
         return Reduction(kind, pointwise(arguments[0]), point)
+
+    @property
+    def _middle(self) -> list[str]:
+        """The coordinates of a place in the box, as an example."""
+        return [f"{place:.12g}" for place in self.scope.middle or [0.5] * len(self.scope.axes)]
 
     def _flux(self, arguments: list[Node]) -> Reduction:
         axes = self.scope.axes
@@ -114,7 +119,7 @@ class _MeasureParser(Parser):
                 return Reduction("flux", field, (place,), axes.index(axis))
         raise InputError(
             f"must give flux a field, one of the axes {', '.join(axes)}, and a fixed place on it, "
-            f"as in flux({self.scope.fields[0]}, x, 0)"
+            f"as in flux({self.scope.fields[0]}, x, {self._middle[0]})"
         )
 
 

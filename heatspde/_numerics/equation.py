@@ -27,8 +27,8 @@ from heatspde._expressions.tree import (
     with_media_of,
 )
 from heatspde._numerics.space import lifting, modes
-from heatspde._numerics.space.coefficients import VaryingCoefficient
 from heatspde._numerics.space.lifting import Walls
+from heatspde._numerics.space.varying_coefficients import VaryingCoefficient
 from heatspde._numerics.space.wall_laws import Wall, WallLaws, plus_laws, slope_leaf
 from heatspde._types import AXES, Array
 

@@ -154,7 +154,8 @@ def test_a_term_of_fourth_order_is_advised_only_where_it_is_taken_and_would_help
         assert complaint(keys).endswith("Check the sign")
 
 
-def test_the_example_of_a_probe_lies_in_the_box():
+@pytest.mark.parametrize("mistake", ["at(u)", "flux(u)"])
+def test_the_example_of_a_probe_lies_in_the_box(mistake):
     box = {"grid.shape": [16, 16], "grid.origin": [5, -3], "grid.length": [1, 1.5]}
-    example = re.search(r"as in (at\(.*\))", complaint(box | {"output.series.m": "at(u)"}))[1]
+    example = re.search(r"as in (\w+\(.*\))", complaint(box | {"output.series.m": mistake}))[1]
     assert complaint(box | {"output.series.m": example}) == ""

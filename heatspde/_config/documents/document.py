@@ -69,7 +69,8 @@ class Document:
 
     def override(self, changes: Mapping[str, object] | None) -> Self:
         """A copy with values set by dotted keys. Their paths start from the working folder."""
-        keyed = [(self.keys(dotted), value) for dotted, value in (changes or {}).items()]
+        given = () if changes is None else changes.items()  # a row of a table has items too
+        keyed = [(self.keys(dotted), value) for dotted, value in given]
         keyed.sort(key=lambda change: _order_of_setting(change[0]))
         tables = dict(self.tables)
         log = MistakeLog(self.mistakes)

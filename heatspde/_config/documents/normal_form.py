@@ -29,6 +29,8 @@ def normalise(value: object, keys: tuple[str, ...], folder: str, log: MistakeLog
         log.add(keys, "is nested too deeply")
         return None
     value = plain(value)
+    if keys == ("parameters",) and hasattr(value, "to_dict"):  # a row of a table, as pandas has it
+        value = value.to_dict()
     if isinstance(value, list):
         return [
             normalise(entry, (*keys, str(position)), folder, log)

@@ -17,6 +17,7 @@ from heatspde._config.inputs.input_kinds import (
 from heatspde._config.keys.formulae import read_profile
 from heatspde._config.keys.initial_condition import (
     InitialFile,
+    from_pandas,
     is_array,
     names_state_file,
     read_initial_file,
@@ -63,6 +64,8 @@ def _read_input(value: object, context: Context) -> NamedInput:
     value = plain(value)
     if is_array(value):
         return MapInput(value)
+    if hasattr(value, "to_numpy"):
+        return MapInput(from_pandas(value))
     if callable(value) or read_placeholder(value):
         function = read_profile(value, context)
         assert callable(function)

@@ -105,7 +105,7 @@ def read_initial(value: object, context: Context) -> InitialCondition:
     if is_array(value):
         return value
     if hasattr(value, "to_numpy"):
-        return _from_pandas(value)
+        return from_pandas(value)
     if names_state_file(value) or isinstance(value, os.PathLike):
         return read_initial_file({"file": value}, context)
     if read_placeholder(value) or not isinstance(value, Mapping | grf.Model):
@@ -116,7 +116,7 @@ def read_initial(value: object, context: Context) -> InitialCondition:
     return read_initial_file(entries, context)
 
 
-def _from_pandas(table: Any) -> InitialArray:
+def from_pandas(table: Any) -> InitialArray:
     """A Series or DataFrame as an array. Labels that are named, or are floats, are coordinates."""
     labels = getattr(table, "axes", [])
     are_coordinates = [any(axis.names) or axis.dtype.kind == "f" for axis in labels]

@@ -109,10 +109,15 @@ class Sheet:
         rows = [CellRow(line, cells[margin:]) for line, cells in self.rows]
         for line, cells in rows:
             if len(cells) != 2:
+                remedy = (
+                    "Choose two with columns, as in columns = [1, 2]; start notes with #, and with "
+                    "decimal commas separate the columns by semicolons"
+                )
+                if len(cells) < 2:
+                    remedy = "Give every row both, and start notes with #"
                 raise LineError(
-                    f"expected 2 columns, {wanted}, but found {len(cells)}: "
-                    f"{quoted(cells)}. Choose two with columns, as in columns = [1, 2]; start "
-                    "notes with #, and with decimal commas separate the columns by semicolons",
+                    f"expected 2 columns, {wanted}, but found {len(cells)}: {quoted(cells)}. "
+                    f"{remedy}",
                     line,
                 )
         first, second = rows[:2]

@@ -107,6 +107,6 @@ def _require_order(rows: Sequence[_SpectrumRow]) -> None:
         if (row.wavenumber > before.wavenumber) != rising:
             raise LineError(
                 f"the wavenumber {row.wavenumber:g} is out of order after {before.wavenumber:g}: "
-                "check both, put the wavenumber in the first column, and sort the rows by it",
+                "check both, and that this column holds the wavenumbers, and sort the rows by it",
                 row.line,
             )

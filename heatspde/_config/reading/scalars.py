@@ -140,6 +140,14 @@ def flag(value: object, context: Context) -> bool:
     raise InputError(f"must be true or false, not {quoted(value)}")
 
 
+def switch(name: str, value: object) -> bool:
+    """An argument such as `force`: a `flag`, or None or a whole number, taken as Python does."""
+    value = plain(value)
+    if value is None or is_whole(value):
+        return bool(value)
+    return named(name, flag, value)
+
+
 def choice(value: object, context: Context = NO_CONTEXT, *, allowed: Collection[str]) -> str:
     """One of the `allowed` words, whatever the case and the dashes with which it was typed."""
     value = plain(value)

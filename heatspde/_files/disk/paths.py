@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 
+from grf._inputs.values import plain
 from heatspde._errors import InputError, quoted
 
 PathLike = str | os.PathLike[str]
@@ -16,6 +17,8 @@ _ACTIVE_IN_DOUBLE_QUOTES = re.compile(r'["$`!\n]|\\\\|\\$')
 
 def as_text(path: PathLike) -> str:
     """A path as it was typed, but for a leading ~."""
+    if isinstance(held := plain(path), str):
+        path = held
     if hasattr(path, "dims"):  # an xarray object
         raise InputError(
             f"expected the name of a file, not a {type(path).__name__}: give the path that it "

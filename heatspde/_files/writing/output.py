@@ -16,6 +16,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from heatspde._config.reading import scalars
 from heatspde._config.schema import Config
 from heatspde._errors import InputError, RunError
 from heatspde._files.checkpoints.resume_advice import resume_advice
@@ -60,7 +61,7 @@ def check_output(
 
 def refuse_existing(name: str, force: bool, wanted: tuple[str, Config] | None = None) -> None:
     """Refuse to replace a file unasked. --force is advised only where it would lose no work."""
-    if force or not os.path.exists(name):
+    if scalars.switch("force", force) or not os.path.exists(name):
         return
     if advice := resume_advice(name, wanted):
         raise InputError(f"{name} exists, and {advice}. For a new run, choose another output")

@@ -64,7 +64,12 @@ def values_to_try(
     document: Document, vary: Mapping[str, Sequence[object]]
 ) -> dict[str, list[object]]:
     """The checked argument `vary`, with each key spelled out in full."""
-    if not isinstance(vary, Mapping) or not vary:
+    if vary is not None and not isinstance(vary, Mapping):
+        raise InputError(
+            'vary: must be a dict with a list for each key, as in {"noise.nu": [0.5, 1.5]}, not '
+            f"a {type(vary).__name__}"
+        )
+    if not vary:
         raise InputError("a sweep needs something to vary, as in --vary noise.nu=0.5,1.5")
     by_full_key = with_spelled_keys(vary, lambda dotted: ".".join(document.keys(dotted)))
     lists = {key: _plain_list(key, given) for key, given in by_full_key.items()}

@@ -5,8 +5,9 @@ import json
 import os
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+from grf._inputs.values import is_sequence
 from heatspde._errors import InputError
 from heatspde._files.disk import writer_lock
 from heatspde._files.disk.paths import as_text
@@ -76,10 +77,17 @@ def _runs_of_sweep(source: AnyData) -> list[AnyData] | None:
     return runs
 
 
+def _is_column_of_paths(data: object) -> bool:
+    """Whether this is an array or a Series of files' names, and not one of a field's values."""
+    if not is_sequence(data) or hasattr(data, "dims") or not len(data):
+        return False
+    return all(isinstance(entry, str | os.PathLike) for entry in data)
+
+
 def sources(data: AnyData | Sequence[AnyData]) -> tuple[list[AnyData], bool]:
     """The single runs in a list, a sweep's folder or dataset, and whether it is one of those."""
-    is_collection = isinstance(data, list | tuple)
-    given: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    is_collection = isinstance(data, list | tuple) or _is_column_of_paths(data)
+    given: Sequence[Any] = list(cast("Sequence[AnyData]", data)) if is_collection else [data]
     found: list[AnyData] = []
     for source in given:
         if isinstance(source, dict) and "path" in source:  # as `sweep` returns them

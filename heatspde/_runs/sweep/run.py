@@ -10,6 +10,7 @@ from heatspde._checks.commands import set_and_varied
 from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.documents.document import Document
+from heatspde._config.reading import scalars
 from heatspde._errors import BlowUpError, InputError, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute
@@ -61,7 +62,7 @@ def run_sweep(
     _require_room(unfinished, compute, tasks, folder)
     for point in unfinished:
         _review(point)
-    if dry_run:
+    if scalars.switch("dry_run", dry_run):
         return [_forecast(point, compute) for point in points]
 
     outcomes = {point.path: _PointOutcome("skipped") for point in points}

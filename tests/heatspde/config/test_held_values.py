@@ -59,3 +59,22 @@ def test_a_simulation_reads_the_axes_of_a_state_by_name():
     stepped = simulation([3, 3])
     stepped.u = state
     np.testing.assert_allclose(stepped.u, state.T, atol=1e-12)
+
+
+def test_a_row_of_a_table_gives_parameters_and_overrides():
+    keys = {"parameters": pd.Series({"c": 2.0}), "time.end": "c"}
+    assert heatspde.estimate(keys, overrides=pd.Series({"time.dt": 0.5}))["steps"] == 4
+
+
+def test_a_column_gives_a_map_or_the_files_to_analyse():
+    keys = {"grid.shape": 3, "noise": "white", "inputs.q": pd.Series([1.0, 2.0, 4.0])}
+    with heatspde.run(keys | {"equation.initial": "q"}, xr.DataArray("a.nc")) as result:
+        np.testing.assert_allclose(result.u[0], [1, 2, 4])
+    assert heatspde.analyse(pd.Series(["a.nc"], [7])).sizes["file"] == 1
+
+
+@pytest.mark.parametrize("force", ["false", pd.NA, np.nan, xr.DataArray(False), 0])
+def test_only_what_is_true_replaces_a_file(force):
+    heatspde.init("a.toml")
+    with pytest.raises(heatspde.InputError, match="force"):
+        heatspde.init("a.toml", force=force)
