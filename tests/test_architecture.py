@@ -4,6 +4,7 @@ import ast
 import doctest
 import pickle
 import sys
+from collections import Counter
 
 import pytest
 from runs import ROOT
@@ -13,6 +14,8 @@ import heatspde
 
 PUBLIC = [getattr(package, name) for package in (grf, heatspde) for name in package.__all__]
 CLASSES = [kind for kind in PUBLIC if isinstance(kind, type)]
+SOURCES = [path for package in ("grf", "heatspde") for path in (ROOT / package).rglob("*.py")]
+MOST_FILES = 14
 
 
 def nodes(package):
@@ -39,3 +42,22 @@ def test_a_public_class_names_no_private_path_and_its_examples_run(kind):
     runner = doctest.DocTestRunner()
     for test in doctest.DocTestFinder().find(kind, module=False, globs=names):
         assert not runner.run(test).failed
+
+
+def repeated(names):
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def test_no_file_name_recurs():
+    assert repeated(path.stem for path in SOURCES) == ["__init__"]
+
+
+def test_no_class_name_recurs_with_or_without_an_underscore():
+    everything = [*nodes("grf"), *nodes("heatspde")]
+    classes = [node for node in everything if isinstance(node, ast.ClassDef)]
+    assert repeated(node.name.lstrip("_") for node in classes) == []
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent for path in SOURCES)
+    assert [folder for folder, count in counts.items() if count > MOST_FILES] == []

@@ -178,7 +178,7 @@ def _plot_run(chosen: ChosenData, request: _PlotRequest) -> Axes:
             raise InputError("time chooses snapshots, which series leaves out; give one of them")
         if request.choice.variable is not None:
             raise InputError("variable chooses a field, which series leaves out; give one of them")
-        if chosen.dataset.attrs.get("kind") == "noise":
+        if chosen.kind == "noise":
             raise InputError(f"{chosen.source} holds noise, which has no series; leave series out")
         request.scale.refuse_all("series")
         shown = chosen_series(chosen.series(), request.series, chosen.source)

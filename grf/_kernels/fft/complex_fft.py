@@ -31,7 +31,7 @@ _ODD_PASS_COST_PER_RADIX = 0.18
 _RADER_COPIES_COST = 2.0
 
 
-class _Pass(NamedTuple):
+class _RadixPass(NamedTuple):
     """Joins each `radix` transforms of `span` rows into one."""
 
     radix: int
@@ -68,9 +68,9 @@ def _radices(size: int) -> tuple[int, ...]:
     return tuple(sorted(factors[twos:] + _radices_of_a_power_of_two(twos), reverse=True))
 
 
-def _passes(size: int) -> list[_Pass]:
+def _passes(size: int) -> list[_RadixPass]:
     radices = _radices(size)
-    return [_Pass(radix, math.prod(radices[:number])) for number, radix in enumerate(radices)]
+    return [_RadixPass(radix, math.prod(radices[:number])) for number, radix in enumerate(radices)]
 
 
 def _pass_cost(radix: int) -> float:
@@ -139,7 +139,7 @@ def write_fft(tape: Tape, strip: Place, size: int, count: int = 1) -> None:
         _write_pass(tape, each, strip, rows)
 
 
-def _write_pass(tape: Tape, each: _Pass, strip: Place, rows: int) -> None:
+def _write_pass(tape: Tape, each: _RadixPass, strip: Place, rows: int) -> None:
     radix, span = each
     groups = rows // each.joined
     if radix > _LARGEST_ODD_RADIX:
@@ -162,7 +162,7 @@ def _roots(radix: int) -> Array:
     return roots_of_unity(np.outer(positive, positive), radix)
 
 
-def _write_rader_butterfly(tape: Tape, each: _Pass, first_row: Place, twiddles: Array) -> None:
+def _write_rader_butterfly(tape: Tape, each: _RadixPass, first_row: Place, twiddles: Array) -> None:
     """One butterfly of a large prime radix, as the convolution that `primes` explains.
 
     It works in two strips. After the FFT's rows, one has the first input, and one the first result.
