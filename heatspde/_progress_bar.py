@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from grf._inputs.values import plain
 from heatspde._errors import InputError, quoted
 
 _WIDEST_BAR = 40
@@ -115,6 +114,8 @@ def _write(text: str) -> None:
 @contextlib.contextmanager
 def reporting(progress: object) -> Iterator[Callable[[float], object] | None]:
     """The function to tell of some work's progress, from what the user gave as `progress`."""
+    from grf._inputs.values import plain  # it loads NumPy, which --help can do without
+
     given = plain(progress)
     if progress is None or callable(progress):
         yield progress

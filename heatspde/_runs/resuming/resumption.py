@@ -74,7 +74,9 @@ def resume_file(path: str, request: ResumeRequest, compute: Compute) -> RunSumma
         _require_fitting(request, checkpoint)
         nothing_done = RunSummary(path, checkpoint.config, 0, 0, 0.0)
         asks_for_more = request.end is not None or request.members is not None
-        was_finished = not asks_for_more and not checkpoint.sign_of_edit() and checkpoint.is_finished
+        was_finished = (
+            not asks_for_more and not checkpoint.sign_of_edit() and checkpoint.is_finished
+        )
     try:
         with claim(path, force=True) as held:
             remaining = _remaining_work(held, request, compute)

@@ -10,6 +10,9 @@ import xarray as xr
 from runs import ROOT, config, files, load, run
 
 import heatspde
+from heatspde._config import build
+from heatspde._config.load import load as load_config
+from heatspde._numerics.stepper import advance
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning", "ignore:members = 2 has no")
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -59,15 +62,26 @@ def test_recorded_series_and_noise_of_format_2_open_and_continue():
         assert heatspde.info(name)["status"] == "finished"
         assert heatspde.plot(name).axes
         heatspde.analyse(name)
+    # Its wall moves, which the release that wrote it followed a step late. So the trajectory goes
+    # on from its own state, and is a fresh one only to within dt times the wall's speed.
+    old = load("trajectory.nc")
+    resumed = heatspde.resume("trajectory.nc", 0.2)
     longer = heatspde.run("config.toml", overrides={"time.end": 0.2})
+    kept = resumed.sel(t=old.t, t_series=old.t_series)
+    xr.testing.assert_equal(kept.drop_vars("end"), old.drop_vars("end"))
+    problem = build.problem(load_config("config.toml"), 1)
+    continued = advance(problem, {"u": old.u[-1].values}, range(2), 10, 10)["u"]
+    np.testing.assert_allclose(resumed.u[-1], continued, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(resumed.W, longer.W, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(resumed.u, longer.u, rtol=0, atol=0.01)
+    assert resumed.t_series.equals(longer.t_series)
+    assert np.isfinite(resumed.energy).all()
+
     larger = heatspde.moments("config.toml", overrides={"members": 5})
-    for found, fresh in [
-        (heatspde.resume("trajectory.nc", 0.2), longer),
-        (heatspde.resume("moments.nc", members=5), larger),
-    ]:
-        xr.testing.assert_allclose(
-            found.drop_vars("checksum"), fresh.drop_vars("checksum"), 1e-11, 1e-13
-        )
+    grown = heatspde.resume("moments.nc", members=5)
+    xr.testing.assert_allclose(
+        grown.drop_vars("checksum"), larger.drop_vars("checksum"), 1e-11, 1e-13
+    )
 
 
 @pytest.mark.parametrize("version", [1, 2])
