@@ -13,6 +13,8 @@ from grf._derived.vector import VectorSampler
 from grf._estimators.covariance_estimate import empirical_covariance
 from grf._estimators.shells import Shells
 from grf._estimators.spectrum_estimate import PowerSpectrum, power_spectrum
+from grf._fitting.field_fit import fit
+from grf._fitting.field_fit_result import FieldFit
 from grf._kernels.machine import available_memory, available_threads
 from grf._models.covariances import Constant, Exponential, Gaussian, Matern, Spherical, Stable
 from grf._models.custom import Covariance, Spectrum
@@ -32,6 +34,7 @@ __all__ = [
     "EmbeddingError",
     "EvolvingSampler",
     "Exponential",
+    "FieldFit",
     "Gaussian",
     "Grid",
     "LangPotthoff",
@@ -55,6 +58,7 @@ __all__ = [
     "available_memory",
     "available_threads",
     "empirical_covariance",
+    "fit",
     "interpolate",
     "power_spectrum",
     "sample",

@@ -16,10 +16,11 @@ from pathlib import Path
 from experiments.benchmarks import report
 from experiments.benchmarks.race import Effort
 
-# A section of races is a file in races/, and one of figures is a function in resources.py.
+# A section of races is a file in races/. One of figures is fitting.py, or a function in
+# resources.py.
 SHORT_SECTIONS = ["fields", "nonlinear", "systems", "burgers", "inputs", "walls", "conduction"]
 RACE_SECTIONS = [*SHORT_SECTIONS, "generators", "derived", "linear", "limit", "recording"]
-FIGURE_SECTIONS = ["start_up", "memory", "ensembles"]
+FIGURE_SECTIONS = ["start_up", "memory", "ensembles", "fitting"]
 SECTIONS = [*RACE_SECTIONS, *FIGURE_SECTIONS]
 
 
@@ -48,6 +49,8 @@ def _load(section):
     try:
         if section in RACE_SECTIONS:
             return importlib.import_module(f"experiments.benchmarks.races.{section}").RACES
+        if section == "fitting":
+            return importlib.import_module("experiments.benchmarks.fitting").figures
         return getattr(importlib.import_module("experiments.benchmarks.resources"), section)
     except ImportError as error:
         sys.exit(f'{error}: the section {section} needs pip install ".[bench]"')

@@ -1,0 +1,1 @@
+"""The free numbers, where they start, and the climb to the maximum."""
