@@ -17,8 +17,8 @@ from grf._kernels.fft.line_tables import line_tables
 from grf._kernels.fft.lines import LineWriter
 from grf._kernels.fft.rows import consecutive
 from grf._kernels.machine import useful_threads
+from grf._kernels.tape.array_pass import ArrayPass, start_of
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
-from grf._kernels.tape.passes import Pass, start_of
 from grf._kernels.tape.writer import ABSENT, Place, Tape, Vectors
 from grf._kernels.vectors import LANES, ROW
 
@@ -48,7 +48,7 @@ class _Lines(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def _along_last_axis(lines: _Lines, is_real: bool) -> Pass:
+def _along_last_axis(lines: _Lines, is_real: bool) -> ArrayPass:
     tape = Tape(lines.dtype)
     line = line_tables(lines.size, lines.transform, is_real)
     writer = LineWriter(tape, line.fft_size)
@@ -78,7 +78,7 @@ def _along_last_axis(lines: _Lines, is_real: bool) -> Pass:
         transpose(points, _POINTS, point_reals, into_strip=True)
         writer.forward(line, point_vectors, consecutive(points, line.coefficient_reals))
         transpose(points, _MODES, line.coefficient_reals, into_strip=False)
-    return Pass(tape, LANES)
+    return ArrayPass(tape, LANES)
 
 
 def _rows_in_array(tape: Tape, base: int, count: int, pitch: int) -> Vectors:
@@ -92,7 +92,7 @@ def _first_rows(strip: Place, count: int) -> Vectors:
 
 
 @functools.lru_cache(maxsize=64)
-def _across_real_lines(lines: _Lines) -> Pass:
+def _across_real_lines(lines: _Lines) -> ArrayPass:
     """Real Fourier lines along an earlier axis. Their points are read where they lie."""
     tape = Tape(lines.dtype)
     line = line_tables(lines.size, kinds.FOURIER, is_real=True)
@@ -113,11 +113,11 @@ def _across_real_lines(lines: _Lines) -> Pass:
     else:
         writer.forward(line, points, coefficients, ragged=True)
         tape.interleave(mode_rows, modes, into_strip=False)
-    return Pass(tape, ROW)
+    return ArrayPass(tape, ROW)
 
 
 @functools.lru_cache(maxsize=64)
-def _across_complex_lines(lines: _Lines) -> Pass:
+def _across_complex_lines(lines: _Lines) -> ArrayPass:
     """Complex lines along an earlier axis. Between walls, two real lines pass for one."""
     tape = Tape(lines.dtype)
     modes = _rows_in_array(tape, _MODES, lines.size, lines.mode_pitch)
@@ -131,7 +131,7 @@ def _across_complex_lines(lines: _Lines) -> Pass:
         write_fft(tape, given, lines.size)
         rows = _first_rows(given, len(target.offsets))
         tape.interleave(rows, target, into_strip=False, weight=lines.size**-0.5)
-        return Pass(tape, ROW)
+        return ArrayPass(tape, ROW)
 
     line = line_tables(lines.size, lines.transform, is_real=False)
     writer = LineWriter(tape, line.fft_size)
@@ -140,13 +140,13 @@ def _across_complex_lines(lines: _Lines) -> Pass:
     write = writer.inverse if lines.inverse else writer.forward
     write(line, consecutive(given, 2 * lines.size), consecutive(result, 2 * lines.size))
     tape.interleave(_first_rows(result, len(target.offsets)), target, into_strip=False)
-    return Pass(tape, ROW)
+    return ArrayPass(tape, ROW)
 
 
 class _Sweep(NamedTuple):
-    """A pass, with the arguments of `Pass.run` for one shape of array."""
+    """A pass, with the arguments of `ArrayPass.run` for one shape of array."""
 
-    each: Pass
+    each: ArrayPass
     outer_units: int
     extent: int
 

@@ -14,8 +14,8 @@ from grf._kernels.fft.complex_fft import input_rows, write_fft
 from grf._kernels.fft.long_lines import LONGEST_CACHED
 from grf._kernels.fft.rows import consecutive, rows_at
 from grf._kernels.machine import useful_threads
+from grf._kernels.tape.array_pass import ArrayPass
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE
-from grf._kernels.tape.passes import Pass
 from grf._kernels.tape.writer import Factors, Place, Tape, Vectors
 from grf._kernels.vectors import LANES, ROW
 
@@ -64,7 +64,7 @@ class ColumnFilter:
         write_fft(tape, strip, size)
         target = self._rows_in_array(tape, _TARGET, len(wanted), target_rows)
         tape.interleave(Vectors(strip, wanted * ROW), target, into_strip=False, weight=size**-0.5)
-        self._pass = Pass(tape, ROW)
+        self._pass = ArrayPass(tape, ROW)
 
     def _rows_in_array(self, tape: Tape, base: int, count: int, rows: int) -> Vectors:
         """The unit's eight columns, in the first `count` of an array's `rows`."""

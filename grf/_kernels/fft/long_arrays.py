@@ -25,8 +25,8 @@ from grf._kernels.fft.long_lines import (
 )
 from grf._kernels.fft.rows import consecutive, rows_at, write_as_complex, write_real_parts
 from grf._kernels.machine import useful_threads
+from grf._kernels.tape.array_pass import ArrayPass, start_of
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
-from grf._kernels.tape.passes import Pass, start_of
 from grf._kernels.tape.writer import Place, Tape, Vectors
 from grf._kernels.threads import share
 from grf._kernels.vectors import LANES, ROW, vectors_for
@@ -41,7 +41,7 @@ _CACHE_LINE = 64
 
 
 class _SizedPass(NamedTuple):
-    each: Pass
+    each: ArrayPass
     #: The reals that it covers in each line.
     extent: int
 
@@ -91,7 +91,7 @@ def _over_columns(fold: Folding, inverse: bool, dtype: np.dtype[np.floating]) ->
         tape.move(rows_at(work, scrambled), consecutive(strip, 2 * fold.rows))
         write_fft(tape, work, fold.rows)
         _copy_modes(tape, fold, work, np.arange(fold.rows), into_strip=False)
-    return _SizedPass(Pass(tape, ROW), 2 * fold.columns)
+    return _SizedPass(ArrayPass(tape, ROW), 2 * fold.columns)
 
 
 def _over_rows(fold: Folding, inverse: bool, dtype: np.dtype[np.floating]) -> _SizedPass:
@@ -119,7 +119,7 @@ def _over_rows(fold: Folding, inverse: bool, dtype: np.dtype[np.floating]) -> _S
     else:
         writer.forward(line, points, coefficients, ragged=True)
         tape.add(transpose)
-    return _SizedPass(Pass(tape, ROW), 2 * fold.rows)
+    return _SizedPass(ArrayPass(tape, ROW), 2 * fold.rows)
 
 
 @functools.lru_cache(maxsize=16)
@@ -138,7 +138,7 @@ def _copy_reals(tape: Tape, target: Place, source: Place, count: int) -> None:
 @functools.lru_cache(maxsize=4)
 def _by_chirp(
     size: int, kind: kinds.Transform, inverse: bool, dtype: np.dtype[np.floating]
-) -> Pass:
+) -> ArrayPass:
     """The pass whose outer units are whole lines. Each is copied to where zeros follow it."""
     tape = Tape(dtype)
     has_walls = kind != kinds.FOURIER
@@ -166,7 +166,7 @@ def _by_chirp(
         else:
             tape.interleave(*interleaved, into_strip=False)
         _copy_reals(tape, modes, own_modes, mode_reals)
-    return Pass(tape, ROW)
+    return ArrayPass(tape, ROW)
 
 
 def transform(

@@ -17,6 +17,7 @@ The last unit of a pass may have less to do than the others. So the kernel also 
 
 from typing import Generic, NamedTuple, TypeVar
 
+#: A whole number. A real is passed as a table of one value, as `Scale.gain` is.
 Number = TypeVar("Number")
 Address = TypeVar("Address")
 
@@ -33,7 +34,8 @@ MAX_OPERANDS = 512
 #: thread's scratch memory. The arrays that it works on are numbered from FIRST_ARRAY_BASE.
 TABLES_BASE, SCRATCH_BASE, FIRST_ARRAY_BASE = range(3)
 
-#: The radices that `Butterflies` has code for.
+#: The radices that `Butterflies` has code for. `complex_fft` chooses among them, and must give it
+#: no other, which it would skip.
 RADICES = (2, 3, 4, 5, 8)
 #: A block of `Mix` is one complex number or two.
 MIX_WIDTHS = (2, 4)
@@ -43,7 +45,7 @@ class Move(NamedTuple, Generic[Number, Address]):
     """Copy vectors, each times its own weight."""
 
     vectors: Number
-    #: If so, each lane is a real point, and two of the remaining reals of the modes count as one.
+    #: If so, only `remaining // 2` lanes are copied: `remaining` counts two reals for each lane.
     ragged: Number
     target: Address
     source: Address
@@ -148,7 +150,10 @@ class Scale(NamedTuple, Generic[Number, Address]):
 
 
 class Twiddle(NamedTuple, Generic[Number, Address]):
-    """Multiply each row of a strip, in place, by a row of a table and by one complex number."""
+    """Multiply each row of a strip, in place, by a row of a table and by one complex number.
+
+    It stands between the two FFTs of a folded line. `Butterflies` applies its own twiddles.
+    """
 
     rows: Number
     strip: Address

@@ -58,7 +58,11 @@ class CallLoop(NamedTuple, Generic[Number, Address]):
 
 
 class FinishStrip(NamedTuple, Generic[Number, Address]):
-    """End a step for one strip of the state: note a blow-up, and copy it if the step is a stop."""
+    """End a step for one strip of the state: note a blow-up, and copy it if someone observes it.
+
+    It runs once for each strip and field, perhaps on several threads at once. Its plain stores are
+    safe only because they all write the same value, so nothing may be counted here.
+    """
 
     reals: Number
     members_per_bundle: Number
@@ -74,7 +78,9 @@ NOT_KEPT = -1
 
 STEP_INSTRUCTIONS = (DrawNoise, CallLoop, FinishStrip)
 #: Their opcodes.
-DRAW_NOISE, CALL_LOOP, FINISH_STRIP = range(len(INSTRUCTIONS), len(INSTRUCTIONS) + 3)
+DRAW_NOISE, CALL_LOOP, FINISH_STRIP = range(
+    len(INSTRUCTIONS), len(INSTRUCTIONS) + len(STEP_INSTRUCTIONS)
+)
 
 
 class Phase(NamedTuple):
@@ -119,7 +125,7 @@ class StepMemory(NamedTuple):
     #: The tape's scratch. Its type is the precision of the step.
     scratch: Array
     #: Words: MAX_OPERANDS for the current instruction, and then the address of each base.
-    registers: Array
+    operands_and_bases: Array
 
 
 class Crew(NamedTuple):

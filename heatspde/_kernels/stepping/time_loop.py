@@ -51,7 +51,7 @@ _BEFORE_FIRST_STEP = -1
 @inlined
 def _finish_strip(given: FinishStrip[int, int], step: int, zero: np.floating) -> None:
     strip = pointer(given.strip, zero)
-    failed_steps = pointer(given.failed_steps, step)
+    failed_steps = pointer(given.failed_steps, np.int64(0))
     # A transform spreads a NaN or infinity at any point to every mode, so one mode tells.
     for member in range(given.members_per_bundle):
         if not np.isfinite(strip[member]) and step < failed_steps[member]:
@@ -79,11 +79,11 @@ def _carry_out(opcode: int, operands: int, step: int, zero: np.floating) -> None
 
 
 @inlined
-def _locate_bases(table: Array, bundle: int, step: int, bases: Array) -> None:
+def _locate_bases(table: Array, bundle: int, step_in_call: int, bases: Array) -> None:
     """Work out the address of each array for one bundle and step."""
     for number in range(len(table)):
         base = _read_base_address(address_of(table), number)
-        bases[number] = base.start + bundle * base.per_bundle + step * base.per_step
+        bases[number] = base.start + bundle * base.per_bundle + step_in_call * base.per_step
 
 
 @kernel
@@ -95,19 +95,19 @@ def run_steps(
     Each thread of a crew calls this with the same single bundle.
     """
     words = uncounted(tape.words)
-    operands = uncounted(memory.registers)[:MAX_OPERANDS]
-    bases = uncounted(memory.registers)[MAX_OPERANDS:]
+    operands = uncounted(memory.operands_and_bases)[:MAX_OPERANDS]
+    bases = uncounted(memory.operands_and_bases)[MAX_OPERANDS:]
     zero = memory.scratch.dtype.type(0)
     phases_begun = 0
     units_due = 0
     for bundle in range(work.first_bundle, work.stop_bundle):
-        for step in range(_BEFORE_FIRST_STEP, work.steps):
-            _locate_bases(base_table, bundle, step, bases)
+        for step_in_call in range(_BEFORE_FIRST_STEP, work.steps):
+            _locate_bases(base_table, bundle, step_in_call, bases)
             bases[SCRATCH_BASE] = address_of(memory.scratch)
-            rows = range(1) if step == _BEFORE_FIRST_STEP else range(1, len(tape.phases))
+            rows = range(1) if step_in_call == _BEFORE_FIRST_STEP else range(1, len(tape.phases))
             for row in rows:
                 phase = _read_phase(address_of(tape.phases), row)
-                stop = phase.final_stop if step == work.steps - 1 else phase.stop
+                stop = phase.final_stop if step_in_call == work.steps - 1 else phase.stop
                 phases_begun += 1
                 units_due += phase.units
                 finished = 0
@@ -119,6 +119,8 @@ def run_steps(
                     while position < stop:
                         opcode = words[position + OPCODE]
                         position = read_operands(words, position, bases, 0, unit, operands)
-                        _carry_out(opcode, address_of(operands), work.first_step + step, zero)
+                        _carry_out(
+                            opcode, address_of(operands), work.first_step + step_in_call, zero
+                        )
                     finished += 1
                 wait_for_all(crew, finished, units_due)

@@ -45,7 +45,7 @@ def start_of(array: Array) -> int:
     return array.ctypes.data
 
 
-class Pass:
+class ArrayPass:
     """One sweep over some arrays. Each inner unit takes `width` values or lines."""
 
     def __init__(self, tape: Tape, width: int) -> None:
