@@ -3,6 +3,9 @@
 netCDF4 leaves the library's define mode after each variable and each set of attributes. Every time,
 the header is written again and all the values are moved behind it, so the time to define a file
 grows as the square of the number of its variables.
+
+This is our one use of a private name of netCDF4. If that name changes, the library goes on leaving
+define mode by itself, which is only slower.
 """
 
 import netCDF4
@@ -16,4 +19,6 @@ class DraftFile(netCDF4.Dataset):
 
     def lay_out(self) -> None:
         """End the definitions, and give each variable its place."""
-        super()._enddef()  # type: ignore[misc]
+        end_definitions = getattr(super(), "_enddef", None)
+        if end_definitions:
+            end_definitions()

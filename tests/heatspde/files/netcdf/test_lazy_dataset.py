@@ -4,6 +4,7 @@ import gc
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from runs import config, run
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 import heatspde
+from heatspde._files.netcdf import draft_file
 from heatspde._files.netcdf import lazy_dataset as library
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
@@ -69,10 +71,10 @@ def test_a_result_that_is_replaced_before_it_is_opened_is_not_returned(monkeypat
     NETCDF4_PYTHON_LOCK.locked(), reason="this xarray's lock always says it is held"
 )
 def test_the_library_is_used_only_under_xarrays_lock(monkeypatch):
-    calls, real = [], library.netCDF4.Dataset
+    calls = []
 
     class Watched:
-        def __init__(self, *arguments, **options):
+        def __init__(self, real, *arguments, **options):
             calls.append(NETCDF4_PYTHON_LOCK.locked())
             self.file = real(*arguments, **options)
 
@@ -86,7 +88,8 @@ def test_the_library_is_used_only_under_xarrays_lock(monkeypatch):
         def __getitem__(self, name):
             return self.file[name]
 
-    monkeypatch.setattr("netCDF4.Dataset", Watched)
+    monkeypatch.setattr(draft_file, "DraftFile", partial(Watched, draft_file.DraftFile))
+    monkeypatch.setattr("netCDF4.Dataset", partial(Watched, library.netCDF4.Dataset))
     monkeypatch.setattr(library, "_OPEN", {})
     result = heatspde.run(config(), "a.nc")
     del result

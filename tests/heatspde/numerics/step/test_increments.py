@@ -40,4 +40,9 @@ def test_each_component_of_conserved_noise_has_its_own_fields(boundary):
         sampler = grf.Sampler(grid, grf.White(), seed=3, stream=1)
         flux = sum(0.5 * sampler.at((a + 1) * 2**56 + n) for n in range(2))
         expected += np.apply_along_axis(derivative(shape[a], OPPOSITE[kind]).dot, a, flux)
+    if boundary[-1] == "dirichlet":  # its shortest sine takes the plain noise, times its wavenumber
+        own = grf.Sampler(grf.Grid(shape, boundary=boundary), grf.White(), seed=3, stream=1)
+        zigzag = (-1) ** np.arange(shape[-1])
+        heights = 0.5 * (own.at(0) + own.at(1)) @ zigzag / shape[-1]
+        expected += np.pi * shape[-1] * np.multiply.outer(heights, zigzag)
     np.testing.assert_allclose(u, expected, atol=1e-10)
