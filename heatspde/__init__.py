@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from heatspde._analysis.analyse import analyse, analyze
     from heatspde._api import converge, estimate, moments, noise, resume, run, sweep
     from heatspde._files.writing.first_config import init
+    from heatspde._fitting.equation_fit import fit
     from heatspde._plots.animation import animate
     from heatspde._plots.dispatch import plot
     from heatspde._runs.info import info
@@ -27,6 +28,7 @@ _LAZY_NAMES = {
     "_analysis.analyse": ("analyse", "analyze"),
     "_api": ("converge", "estimate", "moments", "noise", "resume", "run", "sweep"),
     "_files.writing.first_config": ("init",),
+    "_fitting.equation_fit": ("fit",),
     "_plots.animation": ("animate",),
     "_plots.dispatch": ("plot",),
     "_runs.simulation": ("Simulation",),
@@ -46,6 +48,7 @@ __all__ = [
     "animate",
     "converge",
     "estimate",
+    "fit",
     "info",
     "init",
     "moments",

@@ -34,9 +34,17 @@ CONSTANTS = {
         "_config.number_tables.cells:MAX_LINE_LENGTH",
     ],
     "lists and tables": ["_config.documents.normal_form:_MAX_NESTING"],
-    "values in": [
+    "values in `analyse`": [
         "_analysis.estimators.first_pass:_LARGEST",
         "_runs.moments.totals:_LARGEST_VALUE",
+    ],
+    "values in `heatspde.fit`": [
+        "_fitting.record:_MOST_VALUES",
+        "_fitting.equation_family:_MOST_FREE",
+    ],
+    "a window in": [
+        "_fitting.likelihoods.debiased_whittle:_MOST_TORUS_POINTS",
+        "_fitting.likelihoods.debiased_whittle:_MOST_TORUS_VALUES",
     ],
     "frames per second": ["_plots.animation:_MOST_FPS"],
     "times chosen": ["_plots.field_pictures.frames:_MOST_TIMES"],

@@ -13,6 +13,7 @@ import gstools
 import numpy as np
 
 import grf
+from experiments.benchmarks import equation_fits
 from experiments.benchmarks.race import _resident
 from experiments.benchmarks.resources import _row
 
@@ -112,3 +113,4 @@ def figures():
     yield from _accuracy()
     yield from _speed()
     yield from _growth()
+    yield from equation_fits.figures()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from heatspde._analysis.estimators.window import TimeLimits, TimeWindow
+from heatspde._analysis.estimators.window import AskedTimes, TimeWindow
 from heatspde._analysis.of_moments import analyse_moments
 from heatspde._analysis.of_series import average_series
 from heatspde._analysis.of_snapshots import analyse_snapshots
@@ -28,31 +28,16 @@ from heatspde._files.disk.paths import PathLike
 from heatspde._files.foreign.data_choice import DataChoice, read_data_choice
 from heatspde._files.own.reader import AnyData
 from heatspde._files.snapshots.chosen_data import ChosenData, open_data
-from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._files.writing.output import check_output
 from heatspde._runs.sweep.folder import sources
-
-_START = "the window's start"
-_END = "the window's end"
-# A day or a month that ends the window ends this share of itself before the next begins.
-_JUST_BEFORE = 1e-5
 
 
 class _AnalysisRequest(NamedTuple):
     """The checked arguments of `analyse` that hold for every file. A text is a date."""
 
     choice: DataChoice
-    start: float | str
-    stop: float | str
+    times: AskedTimes
     with_spectra: bool
-
-    def limits_for(self, snapshots: Snapshots) -> TimeLimits:
-        """The window in these snapshots' own numbers. It includes all of a last day or month."""
-        first = snapshots.period_of(_START, self.start).start
-        last = snapshots.period_of(_END, self.stop)
-        if last.start == last.stop:
-            return TimeLimits(first, last.stop)
-        return TimeLimits(first, last.stop - _JUST_BEFORE * (last.stop - last.start))
 
 
 def analyse(
@@ -102,8 +87,7 @@ def analyse(
     path = None if output is None else check_output(output, force, SUFFIXES)
     request = _AnalysisRequest(
         read_data_choice(variable, select, dims, boundary),
-        -math.inf if start is None else scalars.named(_START, scalars.moment, start),
-        math.inf if stop is None else scalars.named(_END, scalars.moment, stop),
+        AskedTimes.read(start, stop),
         scalars.named("spectra", scalars.flag, spectra),
     )
     all_sources, is_list = sources(data)
@@ -124,7 +108,7 @@ def _analyse_source(source: AnyData, request: _AnalysisRequest) -> SourceAnalysi
     """The analysis of one file or dataset: of its fields, and of the series recorded with them."""
     with open_data(source, request.choice) as chosen:
         all_snapshots = chosen.snapshots()
-        limits = request.limits_for(all_snapshots[0])
+        limits = request.times.limits_for(all_snapshots[0])
         fields = [
             _analyse_field(chosen, TimeWindow.within(limits, snapshots), request.with_spectra)
             for snapshots in all_snapshots

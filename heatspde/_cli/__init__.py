@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from heatspde._cli import examine, simulate
+from heatspde._cli import examine, fitting, simulate
 from heatspde._cli.command import PortableCommand
 from heatspde._version import __version__
 
@@ -50,6 +50,7 @@ for _command in (
     examine.info,
     simulate.resume,
     examine.analyse,
+    fitting.fit,
     examine.plot,
     examine.animate,
     simulate.noise,

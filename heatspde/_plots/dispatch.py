@@ -19,6 +19,7 @@ from heatspde._files.own.reader import AnyData
 from heatspde._files.snapshots.chosen_data import ChosenData, open_data
 from heatspde._files.writing.output import check_output, write_bytes
 from heatspde._plots.charts.convergence_chart import plot_convergence
+from heatspde._plots.charts.fit_chart import plot_fit
 from heatspde._plots.charts.report_page import plot_report
 from heatspde._plots.charts.series_chart import chosen_series, plot_series, series_table
 from heatspde._plots.charts.sweep_chart import plot_sweep
@@ -67,7 +68,7 @@ def plot(
     boundary: str | Sequence[str] | None = None,
     force: bool = False,
 ) -> Any:
-    """Draw a trajectory, moments, noise, sweep, convergence study, analysis or anyone's data.
+    """Draw a trajectory, moments, noise, sweep, convergence study, analysis, fit or anyone's data.
 
     A 1D run is a space-time diagram, a 2D one a strip of snapshots, and a 3D one three slices. A
     sweep shows each series over time and against what it varies. Without series it shows the mean
@@ -117,7 +118,7 @@ def plot(
             path = _checked_output(output, force)
             if chosen.kind == "sweep":
                 first_panel = _plot_sweep(chosen.dataset, chosen.source, request)
-            elif chosen.kind in ("analysis", "convergence"):
+            elif chosen.kind in ("analysis", "convergence", "fit"):
                 first_panel = _plot_results(chosen.dataset, chosen.source, request)
             else:
                 first_panel = _plot_run(chosen, request)
@@ -151,7 +152,7 @@ def _plot_sweep(sweep: str | xr.Dataset, source: str, request: _PlotRequest) -> 
 
 
 def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Axes:
-    """Draw an analysis or a convergence study."""
+    """Draw an analysis, a fit or a convergence study."""
     if request.chooses_time_or_member or request.series:
         raise InputError(f"{source} holds results, with no time, member or series to choose")
     request.scale.refuse_all("results")
@@ -159,6 +160,8 @@ def _plot_results(dataset: xr.Dataset, source: str, request: _PlotRequest) -> Ax
     canvas = Canvas(request.ax)
     variable = request.choice.variable
     try:
+        if dataset.attrs["kind"] == "fit":
+            return plot_fit(canvas, dataset)
         if dataset.attrs["kind"] == "analysis":
             return plot_report(canvas, dataset, variable)
         if variable is not None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatspde._config.reading import scalars
 from heatspde._errors import InputError
 from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._types import Array
@@ -15,6 +16,10 @@ from heatspde._types import Array
 _FLOAT32_ROUNDING = 4e-7
 # Measurements count as evenly spaced if each step is within this share of the mean, as months are.
 _NEARLY_EVEN = 0.1
+_START = "the window's start"
+_END = "the window's end"
+# A day or a month that ends the window ends this share of itself before the next begins.
+_JUST_BEFORE = 1e-5
 
 
 class TimeLimits(NamedTuple):
@@ -28,6 +33,29 @@ class TimeLimits(NamedTuple):
         slack = 1e-12 * np.abs(times)
         inside = np.flatnonzero((times + slack >= self.start) & (times - slack <= self.stop))
         return range(inside[0], inside[-1] + 1) if inside.size else range(0)
+
+
+class AskedTimes(NamedTuple):
+    """The checked arguments `start` and `stop`, which hold for any data. A text is a date."""
+
+    start: float | str
+    stop: float | str
+
+    @classmethod
+    def read(cls, start: object, stop: object) -> "AskedTimes":
+        """Check the user's arguments. None sets no limit."""
+        return cls(
+            -math.inf if start is None else scalars.named(_START, scalars.moment, start),
+            math.inf if stop is None else scalars.named(_END, scalars.moment, stop),
+        )
+
+    def limits_for(self, snapshots: Snapshots) -> TimeLimits:
+        """The window in these snapshots' own numbers. It includes all of a last day or month."""
+        first = snapshots.period_of(_START, self.start).start
+        last = snapshots.period_of(_END, self.stop)
+        if last.start == last.stop:
+            return TimeLimits(first, last.stop)
+        return TimeLimits(first, last.stop - _JUST_BEFORE * (last.stop - last.start))
 
 
 class EvenStretch(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from heatspde._analysis.results.quantities import P_VALUE
 from heatspde._analysis.results.statistic import FieldAnalysis, Results, Statistic
 
-# The share of correct files that are flagged.
-_FALSE_ALARMS = 0.002
+#: The share of correct files that are flagged.
+FALSE_ALARMS = 0.002
 
 
 class Finding(NamedTuple):
@@ -40,12 +40,12 @@ def conclude(analysis: FieldAnalysis, evidence: Evidence, *, is_noise: bool) -> 
     subject, theory = ("The noise", "its model") if is_noise else ("The run", "its scheme")
     verdict = analysis.verdict
     p_value, failure = min([Finding(1.0, ""), *evidence.findings])
-    if p_value < _FALSE_ALARMS:
+    if p_value < FALSE_ALARMS:
         verdict.agrees = "no"
         verdict.say(
             f"{subject} DOES NOT AGREE with {theory}: {failure} (p = {p_value:.2g}). Were the "
             f"values changed after they were written? One correct file in "
-            f"{1 / _FALSE_ALARMS:.0f} fails by chance."
+            f"{1 / FALSE_ALARMS:.0f} fails by chance."
         )
     elif evidence.hidden_by_rounding:
         p_value = math.nan

@@ -46,7 +46,8 @@ def describe_contents(dataset: "xr.Dataset", name: str) -> dict[str, object]:
         "sizes": {str(dimension): size for dimension, size in dataset.sizes.items()},
     }
     may_lack_config = kind in ("analysis", "convergence")
-    if kind == "sweep" or (may_lack_config and "config" not in dataset.attrs):
+    # A fit's config has made nothing, and may have no seed.
+    if kind in ("sweep", "fit") or (may_lack_config and "config" not in dataset.attrs):
         return facts
     config = config_of(dataset, name)
     return facts | {"seed": config.seed, "config": config.to_dict()}

@@ -40,6 +40,7 @@ _TITLES = {
     "noise": "Samples of a Gaussian random field",
     "convergence": "Same-path errors of the stochastic heat equation",
     "analysis": "Statistics of heatspde output",
+    "fit": "Fit of a linear equation to a record",
     "sweep": "Sweep of the stochastic heat equation",
 }
 KINDS = tuple(_TITLES)

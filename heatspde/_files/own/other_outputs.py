@@ -15,6 +15,7 @@ USES = {
     "members' fields, which `heatspde run --members` keeps",
     "convergence": "the errors of a convergence study, without its fields. Draw them with plot",
     "analysis": "the results of an analysis, without the fields. Draw them with plot",
+    "fit": "the results of a fit, without the fields. Draw them with plot",
     "sweep": "several runs of a sweep. analyse and plot take them together; for animate, select "
     "one point with .sel. To continue them, run the same sweep again",
 }

@@ -174,7 +174,7 @@ class Dynamics:
         variance = self._step_variance * geometric_sum(_variance_loss(loss), steps)
         return Transition((1 - loss) ** steps, ModeLaw(mean, variance))
 
-    def _exact(self, steps: int) -> Transition:
+    def _exact(self, steps: float) -> Transition:
         time = steps * self.dt
         z = time * self.rates
         mean = 0.0 if self._source is None else self._source * time * exprel(-z)
