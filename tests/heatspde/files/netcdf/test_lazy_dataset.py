@@ -4,7 +4,6 @@ import gc
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import pytest
@@ -74,9 +73,11 @@ def test_the_library_is_used_only_under_xarrays_lock(monkeypatch):
     calls = []
 
     class Watched:
-        def __init__(self, real, *arguments, **options):
+        real = library.netCDF4.Dataset
+
+        def __init__(self, *arguments, **options):
             calls.append(NETCDF4_PYTHON_LOCK.locked())
-            self.file = real(*arguments, **options)
+            self.file = self.real(*arguments, **options)
 
         def close(self):
             calls.append(NETCDF4_PYTHON_LOCK.locked())
@@ -88,8 +89,11 @@ def test_the_library_is_used_only_under_xarrays_lock(monkeypatch):
         def __getitem__(self, name):
             return self.file[name]
 
-    monkeypatch.setattr(draft_file, "DraftFile", partial(Watched, draft_file.DraftFile))
-    monkeypatch.setattr("netCDF4.Dataset", partial(Watched, library.netCDF4.Dataset))
+    class WatchedDraft(Watched):
+        real = draft_file.DraftFile
+
+    monkeypatch.setattr(draft_file, "DraftFile", WatchedDraft)
+    monkeypatch.setattr("netCDF4.Dataset", Watched)
     monkeypatch.setattr(library, "_OPEN", {})
     result = heatspde.run(config(), "a.nc")
     del result
