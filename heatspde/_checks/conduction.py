@@ -9,6 +9,7 @@ import numpy as np
 from grf._space.bases import walls_of
 from heatspde._errors import InputError
 from heatspde._expressions.calculus import differentiate
+from heatspde._expressions.functions import Numbers
 from heatspde._expressions.program import evaluate
 from heatspde._expressions.tree import StateLeaf
 from heatspde._numerics.equation import FieldEquation
@@ -91,10 +92,8 @@ def _exchanges(problem: Problem, state: State) -> Iterator[_Exchange]:
             values = values_at(problem, state, 0.0)
             rate = evaluate(differentiate(law, StateLeaf(field.name)), values)
             diffusivity = evaluate(field.diffusivity_across(wall), values)
-            next_to_wall = np.broadcast_to(rate, state[field.name].shape)[0].take(
-                -wall.side, wall.axis
-            )
-            yield _Exchange(field, wall, -wall.outward * next_to_wall, float(np.max(diffusivity)))
+            strengths = -wall.outward * _next_to(wall, rate, problem)
+            yield _Exchange(field, wall, strengths, float(np.max(diffusivity)))
 
 
 def walls_that_feed_back(problem: Problem, state: State) -> Iterator[str]:
@@ -112,6 +111,7 @@ def walls_that_feed_back(problem: Problem, state: State) -> Iterator[str]:
 
 def require_stable_walls(problem: Problem, state: State) -> None:
     """Refuse a dt at which a wall's exchange, which is explicit, would oscillate and grow."""
+    _require_finite_laws(problem, state)
     exchanges = list(_exchanges(problem, state))
     for exchange in exchanges:
         strength = float(exchange.strengths.max())
@@ -130,6 +130,23 @@ def require_stable_walls(problem: Problem, state: State) -> None:
             f"{field.wall_key(wall.axis)} is explicit, and with a Biot number of {biot:.3g} it is "
             f"unstable at {problem.dt:g}. Use a dt of {dt:.1g} or less"
         )
+
+
+def _require_finite_laws(problem: Problem, state: State) -> None:
+    for field in problem.equation.fields:
+        for wall, law in field.wall_laws.items():
+            values = evaluate(law, values_at(problem, state, 0.0))
+            if not np.isfinite(_next_to(wall, values, problem)).all():
+                raise InputError(
+                    f"{field.wall_key(wall.axis)}: the {_SIDES[wall.side]} wall is not finite for "
+                    f"the initial state: change it, or {field.table}.initial"
+                )
+
+
+def _next_to(wall: Wall, values: Numbers, problem: Problem) -> Array:
+    """Of one member's values at the points, those in the cells next to a wall."""
+    everywhere = np.broadcast_to(values, (1, *problem.grid.shape))[0]
+    return np.asarray(everywhere.take(-wall.side, wall.axis))
 
 
 def _is_stable(problem: Problem, exchange: _Exchange, strength: float, dt: float) -> bool:

@@ -68,6 +68,12 @@ def blow_up_advice(problem: Problem, start: Moment, failed: int, step_to: StepTo
             f"signs in {fastest.table}.linear, or end the run sooner"
         )
     for field in fields:
+        for wall in field.wall_laws:
+            return (
+                f"{field.wall_key(wall.axis)} is explicit, like the reaction: try half the "
+                f"time.dt, and check that both are defined for every {field.name}"
+            )
+    for field in fields:
         if field.has_operators:
             return (
                 "Its derivative terms are explicit: try half the time.dt, and move what is linear "

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 #: The newest format. A file has it only if it needs it, so that earlier releases read the others.
 FORMAT_VERSION = 3
+# That of files with [fields], [noises] or [inputs]. A file gets the oldest format that can hold it.
+_FORMAT_OF_SYSTEMS = 3
 _FORMAT_OF_ONE_EQUATION = 2
 
 _TITLES = {
@@ -71,7 +73,7 @@ class Layout(NamedTuple):
 def format_version(config: Config | None) -> int:
     """The oldest format that can hold the results of a config."""
     if config is not None and (config.fields or config.noises or config.inputs):
-        return FORMAT_VERSION
+        return _FORMAT_OF_SYSTEMS
     return _FORMAT_OF_ONE_EQUATION
 
 
@@ -98,7 +100,7 @@ def attributes_like(kind: str, dataset: "xr.Dataset") -> Attributes:
     result = attributes(kind, None)
     if "fields" in dataset.attrs:
         result["fields"] = str(dataset.attrs["fields"])
-        result["format_version"] = str(FORMAT_VERSION)
+        result["format_version"] = str(_FORMAT_OF_SYSTEMS)
     return result
 
 

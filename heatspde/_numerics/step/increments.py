@@ -38,6 +38,8 @@ class NoiseComponent:
     given: Callable[[int], Array] | None = None
     #: Whether it is only there for the Nyquist modes between walls, which no flux reaches.
     stands_in_for_flux: bool = False
+    #: Whether it is another component's `bridge`.
+    is_bridge: bool = False
 
     def symbol(self, grid: grf.Grid) -> Array:
         """The factor from the noise's modes to those of a field on `grid`.
@@ -53,7 +55,7 @@ class NoiseComponent:
 
     def bridge(self) -> "NoiseComponent":
         """A second noise like this one, independent of it, for the states within a step."""
-        return replace(self, first=self.first + _BRIDGE_OFFSET)
+        return replace(self, first=self.first + _BRIDGE_OFFSET, is_bridge=True)
 
     def spectrum(self, members: range, step: int, substeps: int, out: Array) -> Array:
         """The modes of the sum of a step's fields, one for each substep, written to `out`."""
@@ -62,8 +64,21 @@ class NoiseComponent:
         if substeps == 1:
             return self.sampler.coefficients(self.first + step, members, out=out)
         out.fill(0)
-        self.sampler.autoregress(out, 1.0, 1.0, self.first + step * substeps, substeps, members)
+        first = self.first + step * substeps
+        if not self.is_bridge:
+            self.sampler.autoregress(out, 1.0, 1.0, first, substeps, members)
+            return out
+        # A finer path says when its noise arrived: the bridge is its first half less its second.
+        first -= _BRIDGE_OFFSET
+        half = substeps // 2
+        self.sampler.autoregress(out, 1.0, 1.0, first, half, members)
+        self.sampler.autoregress(out, 1.0, -1.0, first + half, substeps - half, members)
         return out
+
+    def is_plain_sum(self, substeps: int) -> bool:
+        """Whether a step's spectrum is the sum of normals that are drawn mode by mode."""
+        is_difference = self.is_bridge and substeps > 1
+        return not (self.given or is_difference or self.sampler.method == "two-fft")
 
     def spectra(self, members: range, steps: range, substeps: int, out: Array) -> None:
         """Write the `spectrum` of each step to `out`, one after the other along its first axis."""

@@ -44,10 +44,9 @@ class StepProgram:
         #: Each use of noise in a step, in the order of `StepArray.NOISE`.
         self.noises: list[Input | AdditiveNoise] = [*first_stage.noise_inputs]
         self.noises += first_stage.additive
-        #: Noise that is made at the points cannot be drawn a strip at a time, and is supplied.
-        self.noise_is_supplied = any(
-            component.given or component.sampler.method == "two-fft"
-            for component in first_stage.components
+        #: Noise that the kernel cannot draw a strip at a time is supplied.
+        self.noise_is_supplied = not all(
+            component.is_plain_sum(plan.substeps) for component in first_stage.components
         )
         #: The forcings of all the stages, in the order of `StepArray.FORCING`.
         self.forcings = [forcing for stage in plan.stages for forcing in stage.forcings.values()]

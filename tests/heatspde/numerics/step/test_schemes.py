@@ -69,6 +69,15 @@ def test_with_white_noise_and_long_steps_the_fourth_order_scheme_has_the_moment_
     assert abs(squares.mean() - 2.691) < 4 * np.hypot(squares.std() / 20, 0.005)
 
 
+def test_with_additive_noise_the_fourth_order_scheme_errs_less_than_the_second_order_one():
+    keys = config(reaction="u - u^3", initial=0.5, dt=0.05, end=0.4, members=24)
+    second, fourth = (
+        heatspde.converge(keys, levels=3, overrides={"time.scheme": scheme}).strong_error[0]
+        for scheme in ("exponential-rk2", "exponential-rk4")
+    )
+    assert fourth < 0.8 * second
+
+
 def test_your_own_increments_are_all_the_noise_that_the_fourth_order_scheme_gets():
     keys = {"scheme": "exponential-rk4", "reaction": "u - u^3", "initial": "sin(2*pi*x)"}
     simulation = heatspde.Simulation(config(amplitude="u", **keys))
