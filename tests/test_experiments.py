@@ -12,6 +12,8 @@ EXPERIMENTS = ROOT / "experiments"
 WITHOUT_THEORY = {"allen-cahn", "burgers", "cahn-hilliard-cook", "heated-rod", "kpz"}
 WITHOUT_THEORY |= {"kpz-scaling", "parabolic-anderson", "phi4-data", "swift-hohenberg"}
 WITHOUT_THEORY |= {"sea-temperature", "cooling-fin", "layered-wall", "random-media"}
+# Twenty steps would be too few for their contrast, and a run would say so.
+WITH_CONTRAST = {"layered-wall", "random-media"}
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.toml")), ids=lambda path: path.stem)
@@ -20,6 +22,8 @@ def test_each_experiment_runs_without_a_warning(path):
     reduced = {"time.end": 20 * full["time"]["dt"], "output.every": 4 * full["time"]["dt"]}
     if np.prod(full["grid"]["shape"]) > 2**15:  # the smaller grids only just resolve their noise
         reduced["grid.shape"] = [n // 2 for n in full["grid"]["shape"]]
+    if path.stem in WITH_CONTRAST:
+        reduced = {"members": 1}
     data = heatspde.run(path, overrides=reduced)
     for name in full.get("fields", ["u"]):
         assert float(data[name][-1].std()) > 0

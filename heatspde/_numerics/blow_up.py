@@ -68,9 +68,10 @@ def blow_up_advice(problem: Problem, start: Moment, failed: int, step_to: StepTo
             f"signs in {fastest.table}.linear, or end the run sooner"
         )
     for field in fields:
-        for wall in field.wall_laws:
+        if field.wall_laws:
+            first_wall = next(iter(field.wall_laws))
             return (
-                f"{field.wall_key(wall.axis)} is explicit, like the reaction: try half the "
+                f"{field.wall_key(first_wall.axis)} is explicit, like the reaction: try half the "
                 f"time.dt, and check that both are defined for every {field.name}"
             )
     for field in fields:

@@ -42,7 +42,7 @@ def read_damping(value: object, context: Context) -> Formula:
 
 
 def _read_coefficient(value: object, context: Context) -> Formula:
-    if callable(value) or getattr(value, "ndim", 0):
+    if callable(value) or getattr(value, "ndim", 0) > 0:
         raise InputError(
             "must be a number or a formula. Give its values at the grid's points a name in "
             "[inputs], as an array or a file, and write that name here"

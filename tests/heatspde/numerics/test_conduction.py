@@ -221,3 +221,9 @@ def test_bad_input_is_named_before_the_run(keys, message):
 def test_a_doubtful_set_up_gets_a_warning(keys, message):
     with pytest.warns(heatspde.SetupWarning, match=message):
         run(amplitude=0, **keys)
+
+
+def test_a_wall_that_steepens_until_the_run_fails_is_named():
+    keys = {"boundary": "neumann", "walls": {"x": [0, "-u^4"]}, "initial": 0, "shape": 64}
+    with pytest.raises(heatspde.BlowUpError, match=r"walls\.x"):
+        run(reaction=100, dt=0.01, end=2, **keys, **QUIET)

@@ -70,7 +70,8 @@ def test_with_white_noise_and_long_steps_the_fourth_order_scheme_has_the_moment_
 
 
 def test_with_additive_noise_the_fourth_order_scheme_errs_less_than_the_second_order_one():
-    keys = config(reaction="u - u^3", initial=0.5, dt=0.05, end=0.4, members=24)
+    # Diffusion is weak here. In a mode that decays within a step, both have the same larger error.
+    keys = config(reaction="u - u^3", initial=0.5, diffusivity=0.001, dt=0.05, end=0.4, members=24)
     second, fourth = (
         heatspde.converge(keys, levels=3, overrides={"time.scheme": scheme}).strong_error[0]
         for scheme in ("exponential-rk2", "exponential-rk4")
