@@ -45,7 +45,7 @@ def fitted(request: FitRequest, progress: FitProgress) -> FieldFit:
         estimate["mean"] = mean
         stderr["mean"] = math.sqrt(found.variance * scatter.of_mean)
         if "mean" in uncertainty.unidentified:
-            stderr["mean"] = math.inf
+            stderr["mean"] = math.nan
     return FieldFit(
         model=hypothesis.model,
         mean=mean,

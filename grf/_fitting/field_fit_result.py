@@ -25,7 +25,7 @@ class FieldFit:
         estimate: Each estimated number by its name, with "mean" and "error_variance" if they were
             estimated. It is a tuple where the model's argument is. A name that several terms of a
             sum have is written as in "terms[0].variance".
-        stderr: Their standard errors, by the same names. One that is not identified has inf.
+        stderr: Their standard errors, by the same names. One that is not identified has NaN.
         log_likelihood: The maximum, of the restricted likelihood if that was used.
         method: "modes", "dense" or "vecchia".
         agrees: "yes" if the innovations pass every check, and "no" if one rejects the model. It is
@@ -57,7 +57,7 @@ class FieldFit:
 
 def _with_error(value: float, error: float) -> str:
     """A value to about the second digit of its standard error."""
-    if not np.isfinite(error):
+    if np.isnan(error):
         return f"{value:.3g} (not identified)"
     digits = 2
     if value and error:

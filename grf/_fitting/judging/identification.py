@@ -72,7 +72,7 @@ def uncertainty_at(search: Search, summit: Summit, scatter: ScoreScatter) -> Unc
 
     jacobian = _derivatives_of_values(parameters, coordinates, units)
     errors = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian).clip(0))
-    errors[[number.label in unidentified for number in parameters.numbers]] = math.inf
+    errors[[number.label in unidentified for number in parameters.numbers]] = math.nan
     return Uncertainty(errors, unidentified, rough)
 
 

@@ -155,6 +155,7 @@ def test_units_and_map_coordinates_change_nothing(method):
         estimates = np.subtract(list(fit.estimate.values()), [0, 0, 0, offset])
         return [*estimates / units, *list(fit.stderr.values()) / units]
 
-    plain = fitted(1.0, 0.0, 1.0, 0.0)
-    assert fitted(123.4, 1e7, 0.01, 1e5) == pytest.approx(plain, rel=1e-4)
-    assert fitted(1e-9, 0.0, 1e-13, 0.0) == pytest.approx(plain, rel=1e-4)
+    # An error_variance that is not identified has NaN for its error, in all units alike.
+    plain = pytest.approx(fitted(1.0, 0.0, 1.0, 0.0), rel=1e-4, nan_ok=True)
+    assert fitted(123.4, 1e7, 0.01, 1e5) == plain
+    assert fitted(1e-9, 0.0, 1e-13, 0.0) == plain

@@ -85,7 +85,7 @@ def test_a_slope_has_no_length_scale():
     values = 3 * points[:, 0] + 0.3 * NOISE.flat[:100]
     fit = grf.fit(grf.Exponential(), values, points=points, error_variance=None)
     assert "length_scale is not identified: it is at its upper bound" in fit.verdict
-    assert fit.stderr["length_scale"] == fit.stderr["variance"] == fit.stderr["mean"] == np.inf
+    assert np.isnan([fit.stderr[name] for name in ("length_scale", "variance", "mean")]).all()
     assert fit.error_variance == pytest.approx(0.09, abs=3 * fit.stderr["error_variance"])
 
 
