@@ -46,6 +46,8 @@ def arguments_of(name):
     if name == "resume":
         run("a.nc")
         return "a.nc", 0.4
+    if name == "fit":
+        return (run(),)
     if name == "sweep":
         return config(), "sweep", {"equation.damping": [1, 2]}
     return (config(),)

@@ -39,7 +39,7 @@ class WhittleScatter(NamedTuple):
     score_covariance: Array
 
 
-class _Statistic(NamedTuple):
+class _CheckValue(NamedTuple):
     """A positive number that a record has, and the words for its ratio to the expected."""
 
     #: The check that it is a part of.
@@ -92,11 +92,11 @@ def _chance(ratio: float, variance: float) -> float:
     return 2 * float(special.stdtr(_DEGREES, -abs(deviation)))
 
 
-def _of_power(check: str, value: float, words: str, advice: str) -> _Statistic:
+def _of_power(check: str, value: float, words: str, advice: str) -> _CheckValue:
     def failure(ratio: float) -> str:
         return f"the changes have {ratio:.3g} times the expected power {words}. {advice}"
 
-    return _Statistic(check, value, failure)
+    return _CheckValue(check, value, failure)
 
 
 class _Summariser:
@@ -129,11 +129,11 @@ class _Summariser:
         """A record's periodogram over the expected one."""
         return np.asarray(self._changes.periodogram_of(values) / self._variances)
 
-    def statistics(self, values: Array, power: Array) -> list[_Statistic]:
+    def statistics(self, values: Array, power: Array) -> list[_CheckValue]:
         """Those of a record of one member, which has this `power`."""
         return [*self._of_spectrum(power[:, 0] * self._weights), *self._of_values(values)]
 
-    def _of_spectrum(self, power: Array) -> list[_Statistic]:
+    def _of_spectrum(self, power: Array) -> list[_CheckValue]:
         statistics = []
         rising = power[self._frequencies > 0].sum(axis=0)
         falling = power[(self._frequencies < 0) & (self._frequencies > -0.5)].sum(axis=0)
@@ -153,7 +153,7 @@ class _Summariser:
                 statistics.append(_of_power("speeds", part, f"{wave.words}, {words}", _OF_WAVES))
         return statistics
 
-    def _of_values(self, values: Array) -> list[_Statistic]:
+    def _of_values(self, values: Array) -> list[_CheckValue]:
         sizes = np.abs(np.where(self._changes.is_known, np.diff(values, axis=0), 0))
         squares = sizes**2
         by_place = squares.sum(axis=0)
@@ -176,5 +176,5 @@ class _Summariser:
                 "expected. The values have outliers, or are not Gaussian"
             )
 
-        statistics.append(_Statistic("tails", math.sqrt(total) / float(sizes.sum()), failure))
+        statistics.append(_CheckValue("tails", math.sqrt(total) / float(sizes.sum()), failure))
         return statistics

@@ -104,4 +104,5 @@ def test_a_printed_config_reads_back_in_any_code_page(page, monkeypatch):
 @pytest.mark.parametrize("command", get_command(app).commands)
 def test_a_usage_line_brackets_only_what_is_optional(cli, command):
     usage = cli(f"{command} --help").stdout.splitlines()[0]
-    assert re.fullmatch(rf"Usage: \S+ {command} \[OPTIONS\] (\[[A-Z]+\]|FILE|FILE\.\.\.)", usage)
+    argument = r"\[[A-Z]+\]|FILE|FILE\.\.\."
+    assert re.fullmatch(rf"Usage: \S+ {command} \[OPTIONS\]( ({argument}))+", usage)

@@ -156,16 +156,21 @@ def test_the_general_path_equals_the_fft_free_path(scheme, boundary, shape):
 def test_a_step_takes_the_fewest_transforms(monkeypatch, scheme, keys, per_step):
     # A compiled step's transforms cannot be counted.
     monkeypatch.setattr("heatspde._kernels.pointwise.supports", lambda _: False)
-    calls = []
+    fields_per_call = []
+
+    def counted(transform):
+        def count_and_transform(grid, values, *arguments, **options):
+            fields_per_call.append(np.prod(values.shape[: -grid.ndim]))
+            return transform(grid, values, *arguments, **options)
+
+        return count_and_transform
+
     for name in ("forward", "inverse"):
-        real = getattr(grf.Grid, name)
-        monkeypatch.setattr(
-            grf.Grid, name, lambda *a, real=real, **k: calls.append(1) or real(*a, **k)
-        )
+        monkeypatch.setattr(grf.Grid, name, counted(getattr(grf.Grid, name)))
     run(scheme=scheme, end=0.1, every=0.1, **keys)
-    short = len(calls)
+    short = sum(fields_per_call)
     run(scheme=scheme, end=0.2, every=0.2, **keys)
-    assert len(calls) - 2 * short == 10 * per_step
+    assert sum(fields_per_call) - 2 * short == 10 * per_step
 
 
 @pytest.mark.parametrize(("dt", "scheme"), TABLE)
