@@ -284,7 +284,8 @@ def _batch_names(given: str | Sequence[str] | None, count: int, axes: Sequence[s
     """The names of `count` batch axes: those that the user gave, checked, or else the defaults."""
     if given is None:
         return ["sample"] if count == 1 else [f"sample_{axis}" for axis in range(count)]
-    names = [plain(name) for name in (given if is_sequence(given) else [given])]
+    listed = given if is_sequence(given) else [given]
+    names = [plain(name) for name in listed]
     usable = {name for name in names if isinstance(name, str) and name and name not in axes}
     if not len(usable) == len(names) == count:
         raise ValueError(

@@ -51,12 +51,8 @@ def analyse(
         str | None,
         typer.Option("-o", "--output", metavar="FILE", help="Also write .nc, .csv or .json."),
     ] = None,
-    start: Annotated[
-        str | None, typer.Option("--from", metavar="T", help="Leave out earlier times or dates.")
-    ] = None,
-    stop: Annotated[
-        str | None, typer.Option("--to", metavar="T", help="Leave out later times or dates.")
-    ] = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
     spectra: Annotated[
         bool, typer.Option("--spectra", help="Add the spectrum at each time, and in frequency.")
     ] = False,

@@ -55,12 +55,8 @@ def fit(
             metavar="KIND", help="equation, constant or pattern; by default the data decide."
         ),
     ] = None,
-    start: Annotated[
-        str | None, typer.Option("--from", metavar="T", help="Leave out earlier times or dates.")
-    ] = None,
-    stop: Annotated[
-        str | None, typer.Option("--to", metavar="T", help="Leave out later times or dates.")
-    ] = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
     variable: options.Variable = None,
     select: options.Select = None,
     dims: options.Dims = None,

@@ -42,6 +42,12 @@ Member = Annotated[
     _option("--member", metavar="N", help="Show this member or sample alone."),
 ]
 AnyFile = Annotated[str, typer.Argument(metavar="FILE", help="A netCDF file, ours or anyone's.")]
+Start = Annotated[
+    str | None, typer.Option("--from", metavar="T", help="Leave out earlier times or dates.")
+]
+Stop = Annotated[
+    str | None, typer.Option("--to", metavar="T", help="Leave out later times or dates.")
+]
 Variable = Annotated[
     str | None, _option("--variable", metavar="NAME", help="Take this field or variable alone.")
 ]

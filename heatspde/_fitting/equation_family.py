@@ -114,7 +114,9 @@ class EquationFamily:
         #: The free numbers, and the values that the config gives them.
         self.free: list[FreeKey] = []
         given = []
-        for name in _usual_names(config) if names is None else names:
+        if names is None:
+            names = _usual_names(config)
+        for name in names:
             for key, value in self._numbers_named(name):
                 self.free.append(key)
                 given.append(value)
@@ -213,7 +215,8 @@ def _without_foreign_walls(document: Document, grid: grf.Grid) -> Document:
         if not isinstance(table, Mapping):
             return table
         entries = dict(table)
-        if isinstance(walls := entries.get("walls"), Mapping):
+        walls = entries.get("walls")
+        if isinstance(walls, Mapping):
             entries["walls"] = {axis: pair for axis, pair in walls.items() if axis not in absent}
         return entries
 

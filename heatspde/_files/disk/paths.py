@@ -17,7 +17,8 @@ _ACTIVE_IN_DOUBLE_QUOTES = re.compile(r'["$`!\n]|\\\\|\\$')
 
 def as_text(path: PathLike) -> str:
     """A path as it was typed, but for a leading ~."""
-    if isinstance(held := plain(path), str):
+    held = plain(path)
+    if isinstance(held, str):
         path = held
     if hasattr(path, "dims"):  # an xarray object
         raise InputError(

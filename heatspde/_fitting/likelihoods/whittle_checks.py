@@ -130,7 +130,7 @@ class _Summariser:
         return np.asarray(self._changes.periodogram_of(values) / self._variances)
 
     def statistics(self, values: Array, power: Array) -> list[_CheckValue]:
-        """Those of a record of one member, which has this `power`."""
+        """What the checks measure in a record of one member, which has this `power`."""
         return [*self._of_spectrum(power[:, 0] * self._weights), *self._of_values(values)]
 
     def _of_spectrum(self, power: Array) -> list[_CheckValue]:
