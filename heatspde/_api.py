@@ -15,7 +15,8 @@ from heatspde._checks.commands import load_for
 from heatspde._config.documents.document import Document, Source
 from heatspde._config.load import load
 from heatspde._config.reading import scalars
-from heatspde._config.schema import Config, function_name
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.function_names import function_name
 from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute, Progress

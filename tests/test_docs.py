@@ -10,7 +10,7 @@ from runs import ROOT
 
 import heatspde
 from heatspde._config.keys.model_tables import MODELS
-from heatspde._config.schema import SECTIONS
+from heatspde._config.schema.config import SECTIONS
 from heatspde._expressions.functions import FUNCTIONS
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]

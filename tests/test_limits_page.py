@@ -17,7 +17,7 @@ CONSTANTS = {
     "data for": ["grf._derived.conditioned:_MOST_DATA"],
     "steps": ["_numerics.timeline:MAX_STEPS"],
     "snapshots": ["_files.disk.record_file:MAX_RECORDS"],
-    "members": ["_config.schema:MAX_MEMBERS"],
+    "members": ["_config.schema.config:MAX_MEMBERS"],
     "series": ["_config.keys.output_keys:_MAX_SERIES"],
     "`output.times`": ["_config.keys.output_keys:_MAX_TIMES"],
     "a unit": ["_config.reading.scalars:_MAX_UNIT_LENGTH"],

@@ -51,12 +51,17 @@ def number(
             result = float(value)
             if math.isfinite(result) and result > above and result >= least:
                 return result
-    bound = ""
+    raise ValueError(f"{name} must be {wanted_number(above, least)}, not {value!r}")
+
+
+def wanted_number(above: float, least: float) -> str:
+    """The words for a number within these bounds, such as "a finite number above 0"."""
+    words = "a finite number"
     if above > -math.inf:
-        bound += f" above {above:g}"
+        words += f" above {above:g}"
     if least > -math.inf:
-        bound += f" of at least {least:g}"
-    raise ValueError(f"{name} must be a finite number{bound}, not {value!r}")
+        words += f" of at least {least:g}"
+    return words
 
 
 def integer(name: str, value: object, *, least: int = 0, below: int | None = None) -> int:

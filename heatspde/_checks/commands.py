@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from heatspde._config.documents.document import Document, Source
 from heatspde._config.load import resolve
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import warn
 
 _UNUSED_SECTIONS = {

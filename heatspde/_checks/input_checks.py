@@ -9,7 +9,7 @@ import grf
 from grf._space.bases import bases_of
 from heatspde._checks.trial_states import ANY_TIME
 from heatspde._config.inputs.input_kinds import TableInput
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError
 from heatspde._expressions.functions import Numbers
 from heatspde._expressions.program import evaluate

@@ -22,7 +22,7 @@ from heatspde._checks.unstable_state import seeded_by_rounding
 from heatspde._checks.usable_terms import require_usable_terms
 from heatspde._config import build
 from heatspde._config.inputs.input_kinds import MediumInput
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, warn
 from heatspde._numerics.problem import Problem
 from heatspde._types import State

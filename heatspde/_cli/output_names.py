@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from heatspde._config.schema import Config
+    from heatspde._config.schema.config import Config
 
 
 def output_name(given: str | None, config: str | None, command: str, ending: str = ".nc") -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from heatspde._cli.text_layout import MISSING, bullets, table
 from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.load import stored
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._execution.budget import Budget, size_text
 from heatspde._execution.timing import RunSummary
 from heatspde._files.checkpoints.resume_advice import resume_command

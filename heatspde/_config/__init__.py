@@ -3,7 +3,7 @@
     TOML, a dict, --set  →  Document  →  Config  →  grid, samplers and equation
                  documents/         load.py    build.py
 
-`schema.py` declares every key with its default, its reader and its note. `reading/` has the
+`schema/` declares every key with its default, its reader and its note. `reading/` has the
 mechanism that applies those readers, and `keys/` has the readers of particular keys.
 `conflicts.py` refuses values that have no meaning together.
 

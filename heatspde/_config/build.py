@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 import grf
-from grf._space.bases import Neumann, bases_of, has_constant_mode, walls_of
+from grf._space.bases import has_constant_mode, walls_of
 from heatspde._config.inputs.input_kinds import MediumInput
 from heatspde._config.keys.formulae import FormulaOrFunction
+from heatspde._config.keys.grid_keys import with_insulating_walls
 from heatspde._config.keys.initial_condition import InitialRandom
 from heatspde._config.keys.random_fields import RandomField
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError
 from heatspde._expressions.expression import Expression
 from heatspde._expressions.operators import Operator
@@ -120,8 +121,7 @@ def _fit_for(noise: RandomField, grid: grf.Grid) -> grf.Grid:
     """The grid, but with walls that allow a constant if the noise is the same everywhere."""
     if not isinstance(noise.model, grf.Constant):
         return grid
-    boundary = [Neumann.name if basis.has_walls else basis.name for basis in bases_of(grid)]
-    return grf.Grid(grid.shape, grid.length, grid.origin, boundary)
+    return grf.Grid(grid.shape, grid.length, grid.origin, with_insulating_walls(grid.boundary))
 
 
 def _field_equation(config: Config, name: str) -> FieldEquation:

@@ -11,7 +11,7 @@ from grf._space.bases import WallBasis, has_constant_mode, walls_of
 from heatspde._config import build
 from heatspde._config.inputs.input_kinds import TableInput, time_axis_of
 from heatspde._config.reading.mistakes import Mistake
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._config.systems import taken_by_summed_noises, unfit_boundaries, unfit_noises
 from heatspde._config.wall_conflicts import obstacle_to_law
 from heatspde._expressions.operators import IDENTITY, Monomial, Operator

@@ -7,7 +7,8 @@ from heatspde._config.documents.toml_text import assignment
 from heatspde._config.keys.model_tables import DEFAULT_MODEL, MODELS, describe_model
 from heatspde._config.keys.random_fields import RandomField, SamplerOptions
 from heatspde._config.reading.sections import Section
-from heatspde._config.schema import Config, alternatives
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.fixed_tables import alternatives
 
 _INTRODUCTION = """\
 # du = (diffusivity * laplace(u) - damping * u + linear + reaction) dt + amplitude * dW

@@ -10,7 +10,8 @@ import numpy as np
 
 from heatspde._config import build
 from heatspde._config.keys.random_fields import RandomField
-from heatspde._config.schema import Config, dotted_key
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.function_names import dotted_key
 from heatspde._config.term_values import Trial
 from heatspde._expressions.python_function import PythonFunction
 from heatspde._numerics.problem import Problem

@@ -16,7 +16,9 @@ from heatspde._config.misplaced_keys import with_advice
 from heatspde._config.reading.context import Context
 from heatspde._config.reading.mistakes import mistakes_of
 from heatspde._config.reading.spelling import spell_key, spelled_table
-from heatspde._config.schema import Config, GridSection, holds_names
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.fixed_tables import GridSection
+from heatspde._config.schema.open_tables import holds_names
 from heatspde._config.systems import (
     displaced_by_fields,
     field_names,

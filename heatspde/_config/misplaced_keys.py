@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from heatspde._config.reading.mistakes import Mistake
-from heatspde._config.schema import SECTIONS, Config, FieldSection
+from heatspde._config.schema.config import SECTIONS, Config
+from heatspde._config.schema.fixed_tables import FieldSection
 
 _TOP_LEVEL_KEYS = ("seed", "members", "dtype")
 # These keys of [noise] are recognised anywhere. Most others (n, alpha, file, method) are far more

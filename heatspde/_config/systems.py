@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 import grf
-from grf._space.bases import Neumann, bases_of, is_open
+from grf._space.bases import bases_of, is_open
 from heatspde._config.documents.document import Document
+from heatspde._config.keys.grid_keys import with_insulating_walls
 from heatspde._config.reading.mistakes import Mistake
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import suggestion
 from heatspde._types import AXES, SOLE_FIELD
 
@@ -51,8 +52,7 @@ def with_axes_of_fields(config: Config) -> Config:
         return config
     if _periodic_axes(grid) == _periodic_axes(first):
         return config
-    boundary = tuple(Neumann.name if basis.has_walls else basis.name for basis in bases_of(first))
-    return config.replace("grid", boundary=boundary)
+    return config.replace("grid", boundary=with_insulating_walls(first.boundary))
 
 
 def _periodic_axes(grid: grf.Grid) -> list[str]:

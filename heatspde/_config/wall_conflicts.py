@@ -1,7 +1,7 @@
 """What a wall that depends on the state cannot be combined with."""
 
 import grf
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._expressions.operators import Operator
 from heatspde._expressions.tree import Call, Node, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation

@@ -1,6 +1,6 @@
 """Fitting the times of a config to whole steps, with a warning for each that has to change."""
 
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import warn
 from heatspde._numerics.timeline import Chosen, rounded_time, whole
 

@@ -13,7 +13,7 @@ import grf
 from grf._kernels.fft.long_lines import LONGEST_CACHED, folds_well
 from heatspde._config import build
 from heatspde._config.inputs.input_kinds import MediumInput, TableInput
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError
 from heatspde._execution.compute import Compute
 from heatspde._execution.step_memory import stepping_arrays

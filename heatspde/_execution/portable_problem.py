@@ -9,7 +9,7 @@ from functools import cached_property
 
 from heatspde import _version
 from heatspde._config import build
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import RunError
 from heatspde._numerics.measuring.meter import Meter
 from heatspde._numerics.problem import Problem, Ruin

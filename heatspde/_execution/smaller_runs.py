@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from heatspde._config.schema import Config, GridSection
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.fixed_tables import GridSection
 from heatspde._execution.budget import Budget, Remedy, series_samples
 from heatspde._execution.compute import Compute
 

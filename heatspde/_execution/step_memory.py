@@ -11,7 +11,7 @@ import numpy as np
 
 from grf._space.bases import fourier_axes, walls_of
 from heatspde._config import build
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._expressions.tree import is_steady, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
 from heatspde._numerics.executors.choice import compiles

@@ -8,7 +8,7 @@ import numpy as np
 
 import grf
 from heatspde._config import build
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._execution.compute import Compute
 from heatspde._execution.engine import drive
 from heatspde._execution.task import Job

@@ -16,7 +16,7 @@ from heatspde._config.keys.initial_condition import (
     InitialRandom,
 )
 from heatspde._config.keys.python_objects import Absent
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError
 from heatspde._expressions.python_function import Term

@@ -11,7 +11,7 @@ from heatspde._config.inputs.input_kinds import MapInput, MediumInput, NamedInpu
 from heatspde._config.keys.initial_condition import InitialFile
 from heatspde._config.keys.python_objects import Absent, placeholder_for
 from heatspde._config.number_tables.forcing_file import read_forcing
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._config.term_values import evaluate, require_finite
 from heatspde._errors import InputError, warn
 from heatspde._expressions.scope import positions

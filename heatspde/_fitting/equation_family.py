@@ -12,7 +12,7 @@ from grf._space.bases import walls_of
 from heatspde._config import build
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, quoted, suggestion, warnings_held_back
 from heatspde._fitting.record import Record
 from heatspde._numerics.problem import Problem

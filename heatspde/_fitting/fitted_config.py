@@ -8,7 +8,7 @@ from heatspde._config import build
 from heatspde._config.documents.document import Document
 from heatspde._config.keys.initial_condition import InitialCondition, InitialFile, InitialRandom
 from heatspde._config.load import resolve
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, warnings_held_back
 from heatspde._fitting.equation_family import grid_table
 from heatspde._fitting.record import Record

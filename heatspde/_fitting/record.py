@@ -11,7 +11,7 @@ from scipy import ndimage
 import grf
 from grf._space.bases import Periodic, bases_of, is_open, open_axes
 from heatspde._analysis.estimators.window import TimeWindow
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError
 from heatspde._files.foreign.data_choice import DataChoice
 from heatspde._files.own.reader import config_of

@@ -20,7 +20,7 @@ from heatspde._config.keys.initial_condition import (
 )
 from heatspde._config.keys.random_fields import RandomField
 from heatspde._config.reading import scalars
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, warn, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute

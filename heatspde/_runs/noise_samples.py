@@ -10,7 +10,7 @@ import grf
 from heatspde._checks.review import warn_of_variance
 from heatspde._config import build
 from heatspde._config.reading import scalars
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._execution.budget import Budget, Remedy, field_bytes
 from heatspde._execution.compute import Compute
 from heatspde._execution.smaller_runs import smaller_runs

@@ -18,7 +18,7 @@ from heatspde._checks.review import review
 from heatspde._config.documents.document import Source
 from heatspde._config.load import load
 from heatspde._config.reading import scalars
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, quoted
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute

@@ -16,7 +16,7 @@ import numpy as np
 
 import grf
 from heatspde._checks.review import review
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import BlowUpError, RunError, warnings_held_back
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute

@@ -12,7 +12,7 @@ from grf._space.bases import is_open
 from heatspde._analysis.estimators.replicates import Replicates
 from heatspde._config import build
 from heatspde._config.keys.initial_condition import InitialRandom
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._files.initial_state import formula, start_in_media
 from heatspde._files.own.stored_inputs import unread_inputs
 from heatspde._files.snapshots.snapshot_reader import Snapshots

@@ -16,7 +16,7 @@ from heatspde._analysis.judging.field_theory import noise_sampler
 from heatspde._analysis.judging.rounding_bounds import RoundingBounds
 from heatspde._analysis.results.quantities import MEAN, MEAN_SQUARE, POWER_RATIO, Quantity
 from heatspde._analysis.results.statistic import Expectation, FieldAnalysis, Results, Statistic
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._files.snapshots.stored_precision import StoredPrecision
 from heatspde._types import Array
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from heatspde._analysis.estimators.window import TimeWindow
 from heatspde._analysis.judging.field_theory import FieldTheory
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._files.snapshots.stored_precision import StoredPrecision
 from heatspde._types import Array
 

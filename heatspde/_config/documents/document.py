@@ -11,7 +11,8 @@ from heatspde._config.documents.toml_text import line_of_key, parse_toml
 from heatspde._config.keys.model_tables import DEFAULT_MODEL, allowed_keys, model_name
 from heatspde._config.reading.mistakes import Mistake, MistakeLog
 from heatspde._config.reading.spelling import spell_name
-from heatspde._config.schema import Config, holds_names
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.open_tables import holds_names
 from heatspde._config.text_files import read_text
 from heatspde._errors import InputError, quoted, warn
 

@@ -16,7 +16,7 @@ from heatspde._config.keys.initial_condition import is_array, names_state_file
 from heatspde._config.keys.model_tables import as_model_table, model_name
 from heatspde._config.reading.mistakes import MistakeLog, mistakes_of
 from heatspde._config.reading.spelling import spell_key, spell_name, with_spelled_keys
-from heatspde._config.schema import holds_names, leads_to_names
+from heatspde._config.schema.open_tables import holds_names, leads_to_names
 from heatspde._errors import InputError
 from heatspde._types import SOLE_FIELD
 

@@ -29,7 +29,7 @@ from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.keys.random_fields import read_random_field
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context, ValueReader
-from heatspde._config.reading.mistakes import MistakeLog, blaming
+from heatspde._config.reading.mistakes import blaming
 from heatspde._config.reading.sections import read_entries, unknown_key
 from heatspde._errors import InputError, quoted
 from heatspde._expressions.parser import VARIABLES
@@ -104,10 +104,8 @@ def _read_file(entries: Mapping[str, object], context: Context) -> MapInput | Ta
             raise InputError(f"for a table in t, an {unknown_key(key, ['file', 'columns'])}")
         return partial(read_columns, meaning="time and value", example='["t", "flux"]')
 
-    log = MistakeLog()
     others = {key: entry for key, entry in entries.items() if key != "file"}
-    columns = read_entries(others, reader_of, context, log).get("columns")
-    log.raise_if_any()
+    columns = read_entries(others, reader_of, context).get("columns")
     return TableInput(file, columns)
 
 

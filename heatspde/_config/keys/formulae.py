@@ -10,7 +10,6 @@ from dataclasses import replace
 from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
-from heatspde._config.reading.mistakes import MistakeLog
 from heatspde._config.reading.sections import read_entries
 from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
@@ -78,10 +77,8 @@ def read_amplitude(value: object, context: Context) -> Amplitude:
     """One amplitude, or a table of them. A table of the own noise alone is that one amplitude."""
     if not isinstance(value, Mapping) or read_placeholder(value):
         return _read_one_amplitude(value, context)
-    log = MistakeLog()
     entries = spelled_table(value, spell_name)
-    by_noise = read_entries(entries, lambda noise: _read_one_amplitude, context, log)
-    log.raise_if_any()
+    by_noise = read_entries(entries, lambda noise: _read_one_amplitude, context)
     if by_noise.keys() <= {context.own_field}:
         return by_noise.get(context.own_field, 0.0)
     return by_noise

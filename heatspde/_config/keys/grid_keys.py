@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
-from grf._space.bases import BASES, WALL_BASES
+from grf._space.bases import BASES, WALL_BASES, Neumann
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
 from heatspde._errors import InputError, quoted
@@ -60,6 +60,11 @@ def read_boundary(value: object, context: Context) -> str | tuple[str, ...]:
                 "wall's with a hyphen"
             ) from None
         raise
+
+
+def with_insulating_walls(boundary: Sequence[str]) -> tuple[str, ...]:
+    """A boundary for each axis, with Neumann's walls in place of any. They allow a constant."""
+    return tuple(Neumann.name if name in WALL_BASES else name for name in boundary)
 
 
 def read_dealias(value: object, context: Context) -> float | Literal["auto"]:

@@ -16,7 +16,7 @@ from heatspde._config.keys.python_objects import read_placeholder
 from heatspde._config.keys.random_fields import RandomField, read_random_field
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context
-from heatspde._config.reading.mistakes import MistakeLog, blaming
+from heatspde._config.reading.mistakes import blaming
 from heatspde._config.reading.sections import Section, key, read_entries
 from heatspde._config.reading.spelling import spelled_table
 from heatspde._errors import InputError, quoted
@@ -137,10 +137,8 @@ def _read_random(entries: Mapping[str, object], context: Context) -> InitialRand
 
 def read_initial_file(entries: Mapping[str, object], context: Context) -> InitialFile:
     """A field in a file, from a table with the file's name and the keys that pick the field."""
-    log = MistakeLog()
     reader_of = partial(InitialFile.reader_of, also_allowed=["model"])
-    values = read_entries(entries, reader_of, context, log)
-    log.raise_if_any()
+    values = read_entries(entries, reader_of, context)
     if "file" not in values:
         raise InputError("as a table, it needs a file or a model")
     return InitialFile.of(values)

@@ -27,7 +27,7 @@ from heatspde._config.number_tables.spectrum_file import from_log10, read_spectr
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context, ValueReader
 from heatspde._config.reading.mistakes import MistakeLog, blaming
-from heatspde._config.reading.sections import read_entries, unknown_key
+from heatspde._config.reading.sections import read_entries, read_sound_entries, unknown_key
 from heatspde._errors import InputError, quoted
 
 #: Clean values by their keys. Each has the type that its reader gives and its model takes.
@@ -63,7 +63,7 @@ def read_model(
         return _READERS.get(key, scalars.number)
 
     log = MistakeLog()
-    arguments: _Arguments = read_entries(given, reader_of, context, log)
+    arguments: _Arguments = read_sound_entries(given, reader_of, context, log)
     if MODELS[name] is grf.TabulatedSpectrum:
         arguments = _with_spectrum_values(arguments, given, log)
     if isinstance(arguments.get("func"), ModelFormula):
@@ -161,9 +161,7 @@ def _read_terms(value: object, context: Context) -> list[grf.Model]:
     if not scalars.is_list(value):
         raise InputError(_NOT_A_FLAT_LIST)
     by_position = {str(position): term for position, term in enumerate(value, 1)}
-    log = MistakeLog()
-    terms = read_entries(by_position, lambda position: _read_term, context, log)
-    log.raise_if_any()
+    terms = read_entries(by_position, lambda position: _read_term, context)
     return list(terms.values())
 
 

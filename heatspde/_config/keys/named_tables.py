@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from heatspde._config.reading.context import Context, ValueReader
-from heatspde._config.reading.mistakes import MistakeLog
 from heatspde._config.reading.sections import read_entries
 from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError
@@ -39,10 +38,7 @@ def named_tables(
             require_free(name, context)
             return reader
 
-        log = MistakeLog()
-        tables = read_entries(entries, reader_of, context, log)
-        log.raise_if_any()
-        return tables
+        return read_entries(entries, reader_of, context)
 
     return read
 

@@ -3,7 +3,6 @@
 from heatspde._config.keys.named_tables import TRAJECTORY_VARIABLES, require_plain_name
 from heatspde._config.reading import scalars
 from heatspde._config.reading.context import Context, ValueReader
-from heatspde._config.reading.mistakes import MistakeLog
 from heatspde._config.reading.sections import read_entries
 from heatspde._config.reading.spelling import spell_name, spelled_table
 from heatspde._errors import InputError, quoted
@@ -44,10 +43,7 @@ def read_series(value: object, context: Context) -> dict[str, str]:
         _require_free_name(name, context)
         return _read_measure
 
-    log = MistakeLog()
-    formulae = read_entries(entries, reader_of, context, log)
-    log.raise_if_any()
-    return formulae
+    return read_entries(entries, reader_of, context)
 
 
 def _require_free_name(name: str, context: Context) -> None:

@@ -13,7 +13,7 @@ from typing import Concatenate, ParamSpec, TypeGuard, TypeVar
 
 import numpy as np
 
-from grf._inputs.values import is_real, is_sequence, is_whole, plain
+from grf._inputs.values import is_real, is_sequence, is_whole, plain, wanted_number
 from heatspde._config.reading.context import NO_CONTEXT, Context, ValueReader
 from heatspde._config.reading.spelling import spell_key
 from heatspde._errors import InputError, quoted, suggestion
@@ -64,12 +64,7 @@ def number(
     result = _as_float(value, context)
     if math.isfinite(result) and result > above and result >= least:
         return result
-    wanted = "a finite number"
-    if above > -math.inf:
-        wanted += f" above {above:g}"
-    if least > -math.inf:
-        wanted += f" of at least {least:g}"
-    raise InputError(f"must be {wanted}, not {quoted(value)}")
+    raise InputError(f"must be {wanted_number(above, least)}, not {quoted(value)}")
 
 
 def _as_float(value: object, context: Context) -> float:

@@ -1,7 +1,7 @@
 """Reading a table of keys.
 
-Every table goes through `read_entries`, whether its keys are ours or names that the user chose. One
-whose keys are fixed is declared as a `Section`:
+All tables are read alike, whether their keys are ours or names that the user chose. One whose
+keys are fixed is declared as a `Section`:
 
 >>> from heatspde._config.reading import scalars
 >>> @dataclass(frozen=True)
@@ -26,15 +26,25 @@ Default = TypeVar("Default")
 
 
 def read_entries(
+    entries: Mapping[str, object], reader_of: Callable[[str], ValueReader[T]], context: Context
+) -> dict[str, T]:
+    """The clean values of a table's entries, or one error with the mistakes in all of them.
+
+    `reader_of` gives the reader of a key, and raises an InputError if the key is not allowed.
+    """
+    log = MistakeLog()
+    values = read_sound_entries(entries, reader_of, context, log)
+    log.raise_if_any()
+    return values
+
+
+def read_sound_entries(
     entries: Mapping[str, object],
     reader_of: Callable[[str], ValueReader[T]],
     context: Context,
     log: MistakeLog,
 ) -> dict[str, T]:
-    """The clean values of a table's sound entries. What is wrong with the others goes to `log`.
-
-    `reader_of` gives the reader of a key, and raises an InputError if the key is not allowed.
-    """
+    """The clean values of a table's sound entries. What is wrong with the others goes to `log`."""
     values = {}
     for name, entry in entries.items():
         with log.catching(name):
@@ -114,10 +124,7 @@ class Section:
             raise InputError(f"must be a table, as in [{heading}], not {quoted(value)}")
         known = {name: value[name] for name in cls.declared_keys() if name in value}
         unknown = {str(name): value[name] for name in value if name not in known}
-        log = MistakeLog()
-        values = read_entries(known | unknown, cls.reader_of, context, log)
-        log.raise_if_any()
-        return cls.of(values)
+        return cls.of(read_entries(known | unknown, cls.reader_of, context))
 
     @classmethod
     def of(cls, values: Mapping[str, object]) -> Self:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._files.checkpoints import integrity, python_functions
 from heatspde._files.checkpoints.config_differences import config_differences
 from heatspde._files.own.reader import config_of, opened

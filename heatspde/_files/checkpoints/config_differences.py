@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from heatspde._config.keys.python_objects import read_placeholder
-from heatspde._config.schema import Config, dotted_key
+from heatspde._config.schema.config import Config
+from heatspde._config.schema.function_names import dotted_key
 from heatspde._errors import quoted
 from heatspde._files.own.stored_inputs import input_checksums
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from heatspde._config.fingerprints import fingerprint
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._numerics.problem import Problem
 
 _ATTRIBUTE = "function_values"

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 
 from heatspde._config import build
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import BlowUpError, InputError
 from heatspde._files.checkpoints.checkpoint import Checkpoint, TrajectoryCheckpoint, open_checkpoint
 from heatspde._files.disk.paths import as_argument

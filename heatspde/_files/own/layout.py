@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 import grf
 from heatspde._config import build
 from heatspde._config.inputs.input_kinds import MapInput, MediumInput, TableInput, time_axis_of
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._expressions.reductions import Measure
 from heatspde._expressions.tree import StateLeaf
 from heatspde._files.disk.record_file import Variable

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, NamedTuple, Union, cast
 
 from heatspde._config.load import stored
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError
 from heatspde._files.disk.paths import PathLike, as_text
 from heatspde._files.netcdf.opening import open_netcdf

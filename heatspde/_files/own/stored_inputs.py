@@ -20,7 +20,7 @@ from heatspde._config.inputs.input_kinds import (
     TableInput,
     time_axis_of,
 )
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile
 from heatspde._numerics.inputs.steady_map import GivenMap

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import grf
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, quoted
 from heatspde._files.foreign.dates import CALENDAR_ERRORS, Period, TimeAxis
 from heatspde._files.snapshots.raw_reader import RawReader

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from heatspde._config.reading import scalars
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, RunError
 from heatspde._files.checkpoints.resume_advice import resume_advice
 from heatspde._files.disk import writer_lock

@@ -14,7 +14,7 @@ to the last saved snapshot are always whole, and any beyond it are written again
 
 import numpy as np
 
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._files.checkpoints.integrity import refusal
 from heatspde._files.disk.checksum import Checksum
 from heatspde._files.disk.record_file import RecordFile

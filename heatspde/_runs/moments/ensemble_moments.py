@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from heatspde._checks.review import review
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, warn
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import MomentsCheckpoint
 from heatspde._files.disk.checksum import Checksum

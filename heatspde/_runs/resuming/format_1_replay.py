@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from heatspde._config.keys.initial_condition import InitialFile
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import BlowUpError, InputError
 from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import MomentsCheckpoint, TrajectoryCheckpoint

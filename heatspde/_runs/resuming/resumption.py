@@ -15,7 +15,8 @@ import grf
 from heatspde._checks.review import review
 from heatspde._config import build
 from heatspde._config.reading import scalars
-from heatspde._config.schema import MAX_MEMBERS, Config, dotted_key
+from heatspde._config.schema.config import MAX_MEMBERS, Config
+from heatspde._config.schema.function_names import dotted_key
 from heatspde._errors import InputError
 from heatspde._execution import budget
 from heatspde._execution.compute import Compute

@@ -11,7 +11,7 @@ from grf._inputs.values import is_real, is_sequence, is_whole, plain
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
 from heatspde._config.reading.spelling import with_spelled_keys
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, quoted
 from heatspde._runs.sweep.naming import file_name
 

@@ -17,7 +17,7 @@ import numpy as np
 from heatspde._config import build
 from heatspde._config.documents.document import Document
 from heatspde._config.load import resolve
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 from heatspde._errors import InputError, warnings_held_back
 from heatspde._execution.task import block_size, blocks
 from heatspde._files.checkpoints.checkpoint import TrajectoryCheckpoint

@@ -6,7 +6,7 @@ from configs import resolved
 import heatspde
 from grf._space.bases import WALL_BASES
 from heatspde._config.keys.model_tables import MODELS
-from heatspde._config.schema import SECTIONS
+from heatspde._config.schema.config import SECTIONS
 from heatspde._numerics.step.schemes import SCHEMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")

@@ -13,7 +13,7 @@ from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.keys.model_tables import MODELS, allowed_keys
 from heatspde._config.load import load as load_config
 from heatspde._config.load import stored
-from heatspde._config.schema import SECTIONS
+from heatspde._config.schema.config import SECTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 

@@ -6,7 +6,7 @@ from runs import config
 
 from heatspde._config.load import load as load_config
 from heatspde._config.load import stored
-from heatspde._config.schema import Config
+from heatspde._config.schema.config import Config
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
