@@ -3,9 +3,11 @@
 import contextlib
 import difflib
 import re
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 
@@ -62,7 +64,15 @@ def warn(*notes: str, category: type[Warning] = SetupWarning) -> None:
     if _HELD_BACK.get():
         return
     for note in notes:
-        warnings.warn(note, category, stacklevel=3)
+        warnings.warn(note, category, stacklevel=_level_of_users_call())
+
+
+def _level_of_users_call() -> int:
+    """The `stacklevel` at which a warning from `warn` names the line that called this package."""
+    callers = traceback.extract_stack()[:-1]  # from the outermost to `warn`, whose level is 1
+    package = Path(callers[-1].filename).parent
+    is_ours = [Path(caller.filename).is_relative_to(package) for caller in callers]
+    return len(callers) - is_ours.index(True) + 1
 
 
 @contextlib.contextmanager

@@ -55,8 +55,9 @@ COMMANDS = {
 @pytest.mark.parametrize(("keys", "message"), DOUBTFUL, ids=[text for _, text in DOUBTFUL])
 @pytest.mark.filterwarnings("ignore:the levels")
 def test_a_doubtful_set_up_is_warned_of(command, keys, message):
-    with pytest.warns(SetupWarning, match=message):
+    with pytest.warns(SetupWarning, match=message) as caught:
         COMMANDS[command](config(**keys))
+    assert caught.pop(SetupWarning).filename == __file__
 
 
 @pytest.mark.parametrize(
