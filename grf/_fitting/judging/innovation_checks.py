@@ -115,6 +115,7 @@ def _by_place(data: Observations, whitened: Array, share: float) -> Iterator[_Gr
         slabs = np.minimum(along / along.max() * _SLABS, _SLABS - 1).astype(int)
         for slab in range(_SLABS):
             place = f"in part {slab + 1} of {_SLABS} along axis {axis}"
+            place += " (fit a region that is alike throughout, or transform the values)"
             yield _group(whitened[:, slabs == slab], share, place)
         if data.grid is not None:
             place = f"at the edges of axis {axis}"

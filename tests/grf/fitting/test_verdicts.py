@@ -8,6 +8,7 @@ import grf
 TORUS = grf.Grid((32, 32))
 MODEL = grf.Matern(1.5, 0.1)
 NOISE = np.random.default_rng(0).standard_normal(TORUS.shape)
+CALM_IN_THE_EAST = 1 - 0.4 * np.exp(-(((np.arange(32)[:, None] - 27.5) / 4) ** 2))
 
 
 def draw(model=MODEL, grid=TORUS, count=None, **options):
@@ -23,6 +24,7 @@ PITFALLS = {
     "a stretch": (lambda: draw(grf.Matern(1.5, (0.12, 0.08))), "direction"),
     "a diagonal stretch": (lambda: draw(grf.Matern(1.5, (0.12, 0.08), angles=0.8)), "direction"),
     "lognormal values": (lambda: np.exp(draw()), "not normal"),
+    "a calm region": (lambda: draw() * CALM_IN_THE_EAST, "alike throughout"),
     "a steady pattern": (lambda: draw(count=4)[1:] + draw(), "no replicates"),
     "fields of two sizes": (lambda: draw(count=2) * [[[1]], [[1.3]]], "in field"),
 }
