@@ -19,6 +19,10 @@ from heatspde._errors import InputError, quoted, warn
 #: What a user may give as a config: the path of a TOML file, a dict, or None for the defaults.
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
+#: The top-level keys that yield to a parameter of the same name in an override. Every new key
+#: belongs here, since a config from before it may have such a parameter.
+_YIELDING_KEYS = ("fields", "noises", "inputs")
+
 
 @dataclass(frozen=True)
 class Document:
@@ -62,11 +66,11 @@ class Document:
         return keys
 
     def _is_parameter(self, name: str) -> bool:
-        """Whether a bare name means a parameter. A top-level key of that name goes first."""
-        parameters = self.tables.get("parameters")
-        if name in Config.declared_keys() or not isinstance(parameters, Mapping):
+        """Whether a bare name means a parameter, and not a top-level key."""
+        if name in Config.declared_keys() and name not in _YIELDING_KEYS:
             return False
-        return spell_name(name) in parameters
+        parameters = self.tables.get("parameters")
+        return isinstance(parameters, Mapping) and spell_name(name) in parameters
 
     def override(self, changes: Mapping[str, object] | None) -> Self:
         """A copy with values set by dotted keys. Their paths start from the working folder."""

@@ -9,6 +9,7 @@ from runs import files, load
 import grf
 import heatspde
 from heatspde._config.load import load as load_config
+from heatspde._config.schema.config import Config
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -27,6 +28,18 @@ def test_overrides_reach_every_key_and_a_new_model_drops_the_old_parameters(cli)
     assert resolved(found)["equation"]["reaction"] == "1-u"
     assert "2,000 steps, 11 snapshots" in said
     assert files() == ["a.toml"]
+
+
+#: The top-level keys of release 0.2.0, which go before a parameter of the same name.
+FIRST_KEYS = {"seed", "members", "dtype", "parameters"}
+FIRST_KEYS |= {"grid", "equation", "walls", "noise", "time", "output", "units"}
+
+
+@pytest.mark.parametrize("name", sorted(Config.declared_keys().keys() - FIRST_KEYS))
+def test_a_newer_top_level_key_leaves_a_parameter_its_bare_name(name):
+    keys = {"parameters": {name: 2, "seed": 4}, "equation": {"damping": f"{name} * seed"}}
+    changed = load_config(keys, {name: 3, "seed": 5})
+    assert (changed.equation.damping, changed.seed) == (12, 5)
 
 
 def test_overrides_apply_to_a_table_before_its_keys():
