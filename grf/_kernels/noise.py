@@ -2,10 +2,10 @@
 
 A spectrum is taken as pairs of floats: the parts of a complex coefficient, or two real neighbours.
 Each pair has one complex normal. The kernel copies TILE pairs into a work array, takes all its
-steps there, and copies them back. That array has five *planes*, each with the first floats of all
+steps there, and copies them back. That array has six *planes*, each with the first floats of all
 the pairs and then the second ones, so that every loop reads memory in order:
 
-    | state | decay | weight | gain | rotation |         plane:  | firsts … | seconds … |
+    | state | decay | weight | gain | rotation | normal |      plane:  | firsts … | seconds … |
 
 They are parts of one array because LLVM then sees that they do not overlap.
 """
@@ -15,11 +15,13 @@ import math
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.compiler.jit import inlined, kernel
+from grf._kernels.compiler.arithmetic import Value
+from grf._kernels.compiler.jit import inlined, kernel, like_first, primitive
 from grf._kernels.compiler.pointers import uncounted
 from grf._kernels.noise_inputs import (
     CONJUGATE,
     DRAWN,
+    DRAWN_AT_ONCE,
     MIRROR_CODE,
     OWN_CODE,
     SYMMETRY,
@@ -28,15 +30,19 @@ from grf._kernels.noise_inputs import (
     Draws,
     Recursion,
 )
-from grf._kernels.normals import Polar, draw_polar, on_circle, times_plus
+from grf._kernels.normals import draw_normals
 
 _PLANE = 2 * TILE
 #: Where each plane starts. The weight multiplies the normal, and the rotation is a complex decay.
-_STATE, _DECAY, _WEIGHT, _GAIN, _ROTATION = range(0, 5 * _PLANE, _PLANE)
+_STATE, _DECAY, _WEIGHT, _GAIN, _ROTATION, _NORMAL = range(0, 6 * _PLANE, _PLANE)
 #: From the first float of a pair to the second.
 _SECOND = TILE
-# The bytes of the widest vectors that LLVM may choose.
-_VECTOR_BYTES = 64
+
+
+@primitive(returns=like_first)
+def _times_plus(factor: Value, other_factor: Value, term: Value) -> Value:
+    """factor·other_factor + term, in one rounding where the processor can."""
+    return factor.times_plus(other_factor, term)
 
 
 @inlined
@@ -126,20 +132,17 @@ def _rotate(count: int, work: Array) -> None:
 
 
 @inlined
-def _add_noise(count: int, normals: Polar, work: Array) -> None:
+def _add_noise(count: int, work: Array) -> None:
     """state ← decay·state + weight·normal."""
     zero = work.dtype.type(0)
     tiny = np.finfo(work.dtype).tiny
-    for j in range(count):
-        cosine, sine = on_circle(normals.turn[j])
-        k = _SECOND + j
-        first_kick = work[_WEIGHT + j] * normals.radius[j] * cosine
-        second_kick = work[_WEIGHT + k] * normals.radius[j] * sine
-        first = times_plus(work[_DECAY + j], work[_STATE + j], first_kick)
-        second = times_plus(work[_DECAY + k], work[_STATE + k], second_kick)
-        # A mode without noise would decay into denormals, which are slow.
-        work[_STATE + j] = zero if abs(first) < tiny else first
-        work[_STATE + k] = zero if abs(second) < tiny else second
+    for start in range(0, _PLANE, _SECOND):
+        for j in range(count):
+            k = start + j
+            kick = work[_WEIGHT + k] * work[_NORMAL + k]
+            state = _times_plus(work[_DECAY + k], work[_STATE + k], kick)
+            # A mode without noise would decay into denormals, which are slow.
+            work[_STATE + k] = zero if abs(state) < tiny else state
 
 
 @kernel
@@ -157,16 +160,12 @@ def autoregress(
     batch = spectra.shape[0]
     pairs = spectra.shape[1] // 2
     codes = np.zeros(TILE, np.uint64)
-    normals = Polar(
-        radius=np.empty(TILE, spectra.dtype),
-        turn=np.empty(TILE, spectra.dtype),
-        exponent=np.empty(TILE, spectra.dtype),
-        mantissas=np.empty(2 * TILE, np.uint64),
-    )
-    work = np.zeros(5 * _PLANE, spectra.dtype)
+    uniforms = np.empty(2 * TILE)
+    work = np.zeros(6 * _PLANE, spectra.dtype)
+    real = work[_NORMAL:]
+    imaginary = real[_SECOND:]
     if _rotates(recursion):  # the rotation then does all the decaying
         work[_DECAY : _DECAY + _PLANE] = 1
-    lanes = _VECTOR_BYTES // spectra.itemsize
     prepared_tile = -1
     for unit in range(first, last):
         # The spectrum varies fastest, so that a batch prepares each tile once.
@@ -179,13 +178,13 @@ def autoregress(
             prepared_tile = tile
         if len(recursion.decay):
             _load(spectra[item], pairs, first_pair, count, work[_STATE:])
-        # Whole vectors are faster than a scalar remainder. The extra lanes are never stored.
-        padded_count = (count + lanes - 1) // lanes * lanes
+        padded_count = count + -count % DRAWN_AT_ONCE  # the extra pairs are never stored
+        padded_codes = codes[:padded_count]
         # Steps run inside the loop over tiles: a tile stays in L1, and threads meet once a call.
         for step in range(recursion.steps):
             index = draws.indices[item] + np.uint64(step)
-            draw_polar(codes, padded_count, index, draws.keys[item], normals)
+            draw_normals(padded_codes, index, draws.keys[item], uniforms, real, imaginary)
             if _rotates(recursion):
                 _rotate(padded_count, work)
-            _add_noise(padded_count, normals, work)
+            _add_noise(padded_count, work)
         _store(work[_STATE:], count, spectra[item, 2 * first_pair :])

@@ -6,8 +6,10 @@ import numpy as np
 
 from grf._inputs.values import Array
 
-#: Pairs of floats that the kernel works on at once. It then needs under 30 kB, inside any L1 cache.
+#: Pairs of floats that the kernel works on at once. It then needs 30 kB, inside any L1 cache.
 TILE = 256
+#: Normals are drawn in whole vectors of this many.
+DRAWN_AT_ONCE = 16
 
 #: The columns of `CodeTable.rows`.
 OWN_CODE, MIRROR_CODE, SYMMETRY = range(3)

@@ -1,143 +1,147 @@
 """Complex normals from their addresses, a tile at a time: Philox4x32-10, and then Box-Muller.
 
-A normal is √(-ln u)·exp(2πiv) for two uniforms u and v. Each loop here is short, has no branch and
-runs over one tile that stays in L1, so LLVM vectorises it. No fast-math flag is set: vector and
-scalar code give the same bits, however the work is split.
+A normal is √(-ln u)·exp(2πiv) for two uniforms u and v. Every step of that waits for the one
+before, so each of the three loops here works on several registers of normals at once. They are
+kept apart because one loop would run out of registers. A normal's bits do not depend on its lane.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
-import numba
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.compiler.arithmetic import Value, horner
-from grf._kernels.compiler.jit import Native, inlined, like_first, primitive
-from grf._kernels.noise_inputs import TILE
+from grf._kernels.compiler.arithmetic import Value
+from grf._kernels.compiler.emitter import Emitter
+from grf._kernels.compiler.jit import inlined, nothing, primitive
+from grf._kernels.compiler.pointers import address_of
+from grf._kernels.compiler.polynomials import economised, horner
+from grf._kernels.noise_inputs import DRAWN_AT_ONCE, TILE
 
-# 32-bit words are held in 64 bits, so that their products become vector multiplies. Numba would
-# turn a mix of signed and unsigned integers into floats, and so every constant is unsigned too.
-U = np.uint64
-_LOW_WORD = U(0xFFFFFFFF)
-_MANTISSA = U(2**52 - 1)
-_BITS_OF_ONE = np.float64(1.0).view(U)
-_BITS_OF_ROOT_HALF = np.float64(math.sqrt(0.5)).view(U)
-_BITS_OF_TWO_TO_52 = np.float64(2.0**52).view(U)
+_DOUBLE_BYTES = 8
+# The uniforms of a tile are two tiles of doubles: each 1 + u, and from here on each 1 + v.
+_SECOND_UNIFORMS = TILE * _DOUBLE_BYTES
 
+_LOW_WORD = 0xFFFFFFFF
+_MANTISSA = 2**52 - 1
+_BITS_OF_ONE = int(np.float64(1.0).view(np.int64))
+_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_BITS_OF_TWO_TO_52 = int(np.float64(2.0**52).view(np.int64))
 
-class Polar(NamedTuple):
-    """A tile of normals in polar form, with the scratch for making them."""
-
-    #: √(-ln u).
-    radius: Array
-    #: 1/2 - v.
-    turn: Array
-    exponent: Array
-    #: Two tiles of uint64: the 52 random bits of each u, and then those of each v.
-    mantissas: Array
+# The terms of a Taylor series from which a shorter polynomial is made.
+_TAYLOR_TERMS = range(14)
 
 
-@primitive(returns=like_first)
-def times_plus(factor: Value, other_factor: Value, term: Value) -> Value:
-    """factor·other_factor + term, in one rounding where the processor can."""
-    return factor.times_plus(other_factor, term)
+def philox(counter: Sequence[Value], key: Sequence[Value]) -> list[Value]:
+    """Philox4x32-10. Its words have 32 bits, and those above may hold anything on entry.
 
-
-# AVX2 cannot convert between doubles and 64-bit integers, so these two take the place of that.
-@primitive(returns=lambda _: numba.uint64)
-def _bits_of(number: Value) -> Value:
-    return number.bits()
-
-
-@primitive(returns=lambda _: numba.float64)
-def _double_with(bits: Value) -> Value:
-    return bits.as_double()
-
-
-def _power_series(coefficients: Sequence[float], single_terms: int) -> Callable[..., Native]:
-    """A polynomial, which is cut short in float32. A call of the C library would not vectorise."""
-
-    @primitive(returns=like_first)
-    def evaluate(x: Value) -> Value:
-        return horner(x, coefficients if x.real_bytes == 8 else coefficients[:single_terms])
-
-    return evaluate
-
-
-def _taylor(power: int) -> float:
-    """The coefficient of y^power in sin(2πy) or cos(2πy)."""
-    return (-1.0) ** (power // 2) * math.tau**power / math.factorial(power)
-
-
-# In s²: -2·artanh(s)/s for |s| < 0.172. In y²: sin(2πy)/y and cos(2πy) for |y| ≤ 1/4.
-_artanh = _power_series([-2 / (2 * n + 1) for n in range(10)], single_terms=5)
-_sine = _power_series([_taylor(2 * n + 1) for n in range(11)], single_terms=7)
-_cosine = _power_series([_taylor(2 * n) for n in range(11)], single_terms=7)
-
-
-@inlined
-def philox(counter: tuple[U, U, U, U], key: tuple[U, U]) -> tuple[U, U, U, U]:
-    """Philox4x32-10. All its words have 32 bits, and those above may hold anything on entry."""
+    They are held in 64 bits, so that their products become vector multiplies.
+    """
     c0, c1, c2, c3 = counter
     k0, k1 = key
     for _ in range(10):
         # The multiply reads the low words only, so the high ones are cleared once, at the end.
-        first = (c0 & _LOW_WORD) * U(0xD2511F53)
-        second = (c2 & _LOW_WORD) * U(0xCD9E8D57)
-        c0 = (second >> U(32)) ^ c1 ^ k0
-        c2 = (first >> U(32)) ^ c3 ^ k1
+        first = (c0 & _LOW_WORD) * 0xD2511F53
+        second = (c2 & _LOW_WORD) * 0xCD9E8D57
+        c0 = (second >> 32) ^ (c1 ^ k0)
+        c2 = (first >> 32) ^ (c3 ^ k1)
         c1 = second
         c3 = first
-        k0 += U(0x9E3779B9)
-        k1 += U(0xBB67AE85)
-    return c0 & _LOW_WORD, c1 & _LOW_WORD, c2 & _LOW_WORD, c3 & _LOW_WORD
+        k0 += 0x9E3779B9
+        k1 += 0xBB67AE85
+    return [word & _LOW_WORD for word in (c0, c1, c2, c3)]
 
 
-@inlined
-def _draw_bits(codes: Array, count: int, index: U, key: Array, mantissas: Array) -> None:
-    key_words = (U(key[0]), U(key[1]))
-    for j in range(count):
-        code = codes[j]
-        r0, r1, r2, r3 = philox((code, code >> U(32), index, index >> U(32)), key_words)
-        mantissas[j] = (r0 << U(20)) | (r1 >> U(12))
-        mantissas[TILE + j] = (r2 << U(20)) | (r3 >> U(12))
+def _from_one_to_two(high: Value, low: Value) -> Value:
+    """A uniform number: the first 52 bits of two random words, under the exponent of 1.0."""
+    return ((high << 20) | (low >> 12) | _BITS_OF_ONE).as_double()
 
 
-@inlined
-def _split_uniforms(count: int, tile: Polar) -> None:
-    """Set the turn, and write u as 2^exponent·(1 + radius), with 1 + radius from √½ to √2."""
-    for j in range(count):
-        # Under the exponent of 1.0, random bits are a uniform number from 1 to 2.
-        u = _double_with(_BITS_OF_ONE | tile.mantissas[j]) - (1 - 2.0**-53)
-        tile.turn[j] = 1.5 - _double_with(_BITS_OF_ONE | tile.mantissas[TILE + j])
-        # Splitting u in float64 keeps log u accurate near u = 1 in float32 as well.
-        bits = _bits_of(u) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
-        tile.exponent[j] = _double_with(_BITS_OF_TWO_TO_52 | (bits >> U(52))) - (2.0**52 + 1023)
-        tile.radius[j] = _double_with((bits & _MANTISSA) + _BITS_OF_ROOT_HALF) - 1.0
+def minus_logarithm(u: Value, real_bytes: int) -> Value:
+    """-ln u in some precision, for a double u. It is accurate near u = 1 in float32 as well."""
+    # u = 2^exponent·(1 + f), with 1 + f from √½ to √2.
+    bits = u.bits() + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    # AVX2 cannot convert 64-bit integers to doubles, but their bits can be put below those of 2⁵².
+    exponent = ((bits >> 52) | _BITS_OF_TWO_TO_52).as_double() - (2.0**52 + 1023)
+    f = (((bits & _MANTISSA) + _BITS_OF_ROOT_HALF).as_double() - 1.0).to_precision(real_bytes)
+
+    # ln(1 + f) = 2·artanh(s), where s² is at most 0.02944.
+    s = f / (f + 2.0)
+    taylor = [-2 / (2 * n + 1) for n in _TAYLOR_TERMS]
+    series = economised(taylor, 0, 0.02944, terms=8 if real_bytes == _DOUBLE_BYTES else 4)
+    return exponent.to_precision(real_bytes).times_plus(-math.log(2), s * horner(s * s, series))
 
 
-@inlined
-def _take_roots_of_logarithms(count: int, tile: Polar) -> None:
-    """Turn the split u into √(-ln u), by ln(1 + f) = 2·artanh(f/(2 + f))."""
-    real = tile.radius.dtype.type
-    for j in range(count):
-        s = tile.radius[j] / (real(2) + tile.radius[j])
-        minus_logarithm = times_plus(tile.exponent[j], real(-math.log(2)), s * _artanh(s * s))
-        tile.radius[j] = np.sqrt(minus_logarithm)
+def _of_a_turn(square: Value, first_power: int) -> Value:
+    """cos(2πy) from the power 0 on, or sin(2πy)/y from the power 1 on, given y² ≤ 1/16."""
+    powers = [first_power + 2 * n for n in _TAYLOR_TERMS]
+    taylor = [(-1) ** (power // 2) * math.tau**power / math.factorial(power) for power in powers]
+    terms = 9 if square.real_bytes == _DOUBLE_BYTES else 6
+    return horner(square, economised(taylor, 0, 1 / 16, terms))
 
 
-@inlined
-def draw_polar(codes: Array, count: int, index: U, key: Array, tile: Polar) -> None:
-    """Fill in the radius and the turn of the first `count` codes, in field number `index`."""
-    _draw_bits(codes, count, index, key, tile.mantissas)
-    _split_uniforms(count, tile)
-    _take_roots_of_logarithms(count, tile)
-
-
-@inlined
-def on_circle(turn: np.floating) -> tuple[np.floating, np.floating]:
+def on_circle(turn: Value) -> tuple[Value, Value]:
     """The cosine and the sine of 2πv, given the turn 1/2 - v."""
-    y = abs(turn) - np.float32(0.25)  # the narrower type, so that float32 stays float32
-    return y * _sine(y * y), np.copysign(_cosine(y * y), turn)
+    y = abs(turn) - 0.25
+    square = y * y
+    cosine = y * _of_a_turn(square, first_power=1)
+    sine = _of_a_turn(square, first_power=0).with_sign(turn)
+    return cosine, sine
+
+
+@primitive(returns=nothing)
+def _draw_uniforms(
+    codes: Value, count: Value, index: Value, key_0: Value, key_1: Value, uniforms: Value
+) -> None:
+    doubles = Emitter(codes.builder, _DOUBLE_BYTES, DRAWN_AT_ONCE)
+    field = index.spread(DRAWN_AT_ONCE)
+    key = [key_0.spread(DRAWN_AT_ONCE), key_1.spread(DRAWN_AT_ONCE)]
+    with doubles.loop_in_vectors(count) as first:
+        offset = first * _DOUBLE_BYTES
+        code = doubles.load(codes + offset).bits()
+        r0, r1, r2, r3 = philox([code, code >> 32, field, field >> 32], key)
+        doubles.store(uniforms + offset, _from_one_to_two(r0, r1))
+        doubles.store(uniforms + _SECOND_UNIFORMS + offset, _from_one_to_two(r2, r3))
+
+
+@primitive(returns=nothing)
+def _write_radii(uniforms: Value, count: Value, radii: Value, example: Value) -> None:
+    doubles = Emitter(uniforms.builder, _DOUBLE_BYTES, DRAWN_AT_ONCE)
+    reals = Emitter(uniforms.builder, example.real_bytes, DRAWN_AT_ONCE)
+    with doubles.loop_in_vectors(count) as first:
+        u = doubles.load(uniforms + first * _DOUBLE_BYTES) - (1 - 2.0**-53)
+        radius = minus_logarithm(u, reals.real_bytes).intrinsic("sqrt")
+        reals.store(radii + first * reals.real_bytes, radius)
+
+
+@primitive(returns=nothing)
+def _turn_radii(
+    uniforms: Value, count: Value, real: Value, imaginary: Value, example: Value
+) -> None:
+    """Replace the radii, which are at `real`, by the two parts of the normals."""
+    doubles = Emitter(uniforms.builder, _DOUBLE_BYTES, DRAWN_AT_ONCE)
+    reals = Emitter(uniforms.builder, example.real_bytes, DRAWN_AT_ONCE)
+    with doubles.loop_in_vectors(count) as first:
+        turn = 1.5 - doubles.load(uniforms + _SECOND_UNIFORMS + first * _DOUBLE_BYTES)
+        cosine, sine = on_circle(turn.to_precision(reals.real_bytes))
+        offset = first * reals.real_bytes
+        radius = reals.load(real + offset)
+        reals.store(real + offset, radius * cosine)
+        reals.store(imaginary + offset, radius * sine)
+
+
+@inlined
+def draw_normals(
+    codes: Array, index: np.uint64, key: Array, uniforms: Array, real: Array, imaginary: Array
+) -> None:
+    """Fill in the two parts of the normals that have these codes in field number `index`.
+
+    There may be up to TILE codes, in a multiple of DRAWN_AT_ONCE. `uniforms` is scratch for
+    two tiles of doubles.
+    """
+    count = len(codes)
+    example = real.dtype.type(0)
+    scratch = address_of(uniforms)
+    _draw_uniforms(address_of(codes), count, index, np.int64(key[0]), np.int64(key[1]), scratch)
+    _write_radii(scratch, count, address_of(real), example)
+    _turn_radii(scratch, count, address_of(real), address_of(imaginary), example)

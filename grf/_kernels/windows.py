@@ -49,7 +49,7 @@ class Targets(NamedTuple):
 def _set_weights(polynomials: Value, terms: Value, offset: Value, weights: Value) -> None:
     """Store the window's 16 weights for an offset, by Horner's rule."""
     code = Emitter(offset.builder, _DOUBLE)
-    x = offset.spread()
+    x = offset.spread(LANES)
 
     def step(term: Value, halves: list[Value]) -> list[Value]:
         row = polynomials + term * _WEIGHTS_BYTES

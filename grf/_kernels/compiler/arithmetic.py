@@ -71,7 +71,7 @@ def type_suffix(kind: ir.Type) -> str:
 
 
 class Value:
-    """A real, an integer or a truth value, or a vector of eight of them, in compiled code."""
+    """A real, an integer or a truth value, or a vector of them, in compiled code."""
 
     def __init__(self, builder: ir.IRBuilder, llvm: ir.Value) -> None:
         self.builder = builder
@@ -130,10 +130,14 @@ class Value:
             return other
         return self.wrap(_constant(self.llvm.type, other))
 
+    def _type_with(self, element: ir.Type) -> ir.Type:
+        """The type that has as many lanes as this value, but these elements."""
+        if isinstance(self.llvm.type, ir.VectorType):
+            return ir.VectorType(element, self.llvm.type.count)
+        return element
+
     def _reinterpreted(self, element: ir.Type) -> "Value":
-        is_vector = isinstance(self.llvm.type, ir.VectorType)
-        kind = ir.VectorType(element, LANES) if is_vector else element
-        return self.wrap(self.builder.bitcast(self.llvm, kind))
+        return self.wrap(self.builder.bitcast(self.llvm, self._type_with(element)))
 
     def bits(self) -> "Value":
         """The integers that have the bits of these doubles."""
@@ -145,17 +149,15 @@ class Value:
 
     def to_precision(self, real_bytes: int) -> "Value":
         """The value with its reals rounded or widened to 4 or 8 bytes."""
-        kind = REAL_TYPES[real_bytes]
-        if isinstance(self.llvm.type, ir.VectorType):
-            kind = ir.VectorType(kind, LANES)
+        kind = self._type_with(REAL_TYPES[real_bytes])
         convert = self.builder.fpext if real_bytes > self.real_bytes else self.builder.fptrunc
         return self.wrap(convert(self.llvm, kind))  # no instruction, if the precision is the same
 
-    def spread(self) -> "Value":
-        """A vector with this scalar in every lane."""
-        empty = ir.VectorType(self.llvm.type, LANES)(ir.Undefined)
+    def spread(self, lanes: int) -> "Value":
+        """A vector with this scalar in each of its lanes."""
+        empty = ir.VectorType(self.llvm.type, lanes)(ir.Undefined)
         first = self.wrap(self.builder.insert_element(empty, self.llvm, LANE_NUMBER(0)))
-        return first.shuffle(first, [0] * LANES)
+        return first.shuffle(first, [0] * lanes)
 
     def lane(self, number: int) -> "Value":
         """One scalar of this vector."""
@@ -163,7 +165,7 @@ class Value:
 
     def shuffle(self, other: "Value", lanes: Sequence[int]) -> "Value":
         """A vector of some lanes: this one's are numbered 0 to 7, and the other's 8 to 15."""
-        indices = ir.VectorType(LANE_NUMBER, LANES)(list(lanes))
+        indices = ir.VectorType(LANE_NUMBER, len(lanes))(list(lanes))
         return self.wrap(self.builder.shuffle_vector(self.llvm, other.llvm, indices))
 
     def intrinsic(self, name: str, *others: ValueLike) -> "Value":
@@ -198,11 +200,3 @@ def where(test: Value, yes: ValueLike, no: ValueLike) -> Value:
     else:
         model = test.wrap(DOUBLES(None))
     return test.wrap(test.builder.select(test.llvm, model.like(yes).llvm, model.like(no).llvm))
-
-
-def horner(x: Value, coefficients: Sequence[float]) -> Value:
-    """A polynomial, whose coefficients start with that of the lowest power."""
-    total = x.like(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = total.times_plus(x, coefficient)
-    return total

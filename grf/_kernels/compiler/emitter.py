@@ -14,18 +14,23 @@ from grf._kernels.compiler.arithmetic import (
     type_suffix,
     where,
 )
+from grf._kernels.compiler.processor import register_lanes
 from grf._kernels.vectors import LANES, WORD_BYTES
 
 
 class Emitter:
-    """Appends code to a function, whose vectors in memory have reals of `real_bytes` each."""
+    """Appends code to a function. It loads and stores so many `lanes`, of `real_bytes` each."""
 
-    def __init__(self, builder: ir.IRBuilder, real_bytes: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, real_bytes: int, lanes: int = LANES) -> None:
         self.builder = builder
+        self.lanes = lanes
         self.real_bytes = real_bytes
+        #: The sizes in a strip, whatever the lanes of this emitter.
         self.vector_bytes = LANES * real_bytes
         self.row_bytes = 2 * self.vector_bytes
-        self._vector_type = ir.VectorType(REAL_TYPES[real_bytes], LANES)
+        self._vector_type = ir.VectorType(REAL_TYPES[real_bytes], lanes)
+        # The bytes from the address of a vector to the lanes that this emitter works on.
+        self._shift: Value | int = 0
 
     def _pointer(self, address: Value, kind: ir.Type) -> ir.Value:
         return self.builder.inttoptr(address.llvm, kind.as_pointer())
@@ -47,16 +52,16 @@ class Emitter:
         """Load one real into every lane. It may be stored in another precision."""
         pointer = self._pointer(address, REAL_TYPES[stored_bytes or self.real_bytes])
         scalar = Value(self.builder, self.builder.load(pointer))
-        return scalar.to_precision(self.real_bytes).spread()
+        return scalar.to_precision(self.real_bytes).spread(self.lanes)
 
     def lanes_between(self, first: Value, stop: Value) -> Value:
         """The mask of the lanes from `first` up to `stop`. Either may lie outside the vector."""
         lanes = Value(self.builder, ir.VectorType(WORD, LANES)(list(range(LANES))))
-        return (lanes >= first.spread()) & (lanes < stop.spread())
+        return (lanes >= first.spread(LANES)) & (lanes < stop.spread(LANES))
 
     def load(self, address: Value, mask: Value | None = None) -> Value:
         """Load a vector. Lanes outside the mask are zero, and their memory is not touched."""
-        pointer = self._pointer(address, self._vector_type)
+        pointer = self._pointer(address + self._shift, self._vector_type)
         if mask is None:
             return Value(self.builder, self.builder.load(pointer, align=self.real_bytes))
         name = f"llvm.masked.load.{type_suffix(self._vector_type)}.p0"
@@ -65,7 +70,7 @@ class Emitter:
 
     def store(self, address: Value, vector: Value, mask: Value | None = None) -> None:
         """Store a vector. The memory of lanes outside the mask is not touched."""
-        pointer = self._pointer(address, self._vector_type)
+        pointer = self._pointer(address + self._shift, self._vector_type)
         if mask is None:
             self.builder.store(vector.llvm, pointer, align=self.real_bytes)
             return
@@ -116,6 +121,38 @@ class Emitter:
     def loop(self, count: Value) -> contextlib.AbstractContextManager[Value]:
         """Repeat what is emitted inside, for an index from 0 up to `count`."""
         return self._loop(count, [])
+
+    @contextlib.contextmanager
+    def loop_in_vectors(self, count: Value) -> Iterator[Value]:
+        """Repeat what is emitted inside, for 0, `lanes`, 2·`lanes` … within `count`."""
+        with self.loop(count // self.lanes) as index:
+            yield index * self.lanes
+
+    @contextlib.contextmanager
+    def in_registers(self, lanes_in_use: Value) -> Iterator["Emitter"]:
+        """Repeat what is emitted inside for each register of a vector that has lanes in use.
+
+        The emitter that it gives takes the addresses of whole vectors, and loads and stores its
+        own part of each. Code that holds many vectors then keeps them all in registers.
+        """
+        part = Emitter(self.builder, self.real_bytes, register_lanes(self.real_bytes))
+        # With this bound, LLVM unrolls the loop wherever that pays.
+        count = lanes_in_use.at_most(LANES)
+        with part.loop_in_vectors(count + (part.lanes - 1)) as first:
+            part._shift = first * self.real_bytes
+            yield part
+
+    def narrowed(self, lanes_in_use: Value) -> Iterator["Emitter"]:
+        """Emit two versions of some code: for whole vectors, and for their first register alone.
+
+        It suits code that is too short to need `in_registers`, and has no inner loop.
+        """
+        lanes = register_lanes(self.real_bytes)
+        if lanes == LANES:
+            yield self
+            return
+        for is_narrow in self.both_ways(lanes_in_use <= lanes):
+            yield Emitter(self.builder, self.real_bytes, lanes) if is_narrow else self
 
     def accumulate(
         self,

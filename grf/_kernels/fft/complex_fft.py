@@ -1,7 +1,8 @@
 """The bare FFT of a strip: complex, unscaled, in place and of any size, by decimation in time.
 
 It takes its inputs in a scrambled order, `input_rows`, and leaves its results in their natural one.
-Every caller has to copy its data into the strip anyway, and so scrambles them at no cost.
+A caller that has to copy its data into the strip anyway scrambles them at no cost. For any other,
+`write_fft_of` lets the first pass fetch them.
 
 There is a pass for each prime factor of the size, or for up to three twos. The smallest radices
 have code of their own, the next ones share a loop, and the large ones go by Rader's method.
@@ -13,12 +14,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from grf._inputs.values import Array
 from grf._kernels.fft.primes import prime_factors, rader_factors, rader_order, roots_of_unity
-from grf._kernels.fft.rows import as_matrices, in_blocks, rows_at
+from grf._kernels.fft.rows import as_matrices, both_parts, consecutive, in_blocks, rows_at
 from grf._kernels.tape.instructions import RADICES, Butterflies, OddButterflies
-from grf._kernels.tape.writer import Place, Tape
+from grf._kernels.tape.writer import Place, Tape, Vectors
 from grf._kernels.vectors import ROW
 
 # The passes within this many rows are finished before the next rows, while they are in L1.
@@ -127,11 +129,30 @@ def input_rows(size: int, inverse: bool = False) -> Array:
 
 def write_fft(tape: Tape, strip: Place, size: int, count: int = 1) -> None:
     """Append the FFT of the first `size` rows of a strip, or `count` of them one after another."""
+    _write_passes(tape, strip, _passes(size), count * size)
+
+
+def write_fft_of(
+    tape: Tape, strip: Place, inputs: Vectors, weights: ArrayLike, inverse: bool = False
+) -> None:
+    """Append the FFT, into a strip, of weighted inputs that lie elsewhere and unscrambled."""
+    size = len(inputs.offsets) // 2
+    order = both_parts(np.argsort(input_rows(size, inverse))).ravel()
+    scrambled = inputs.take(order)
+    factors = np.broadcast_to(weights, 2 * size)[order]
     passes = _passes(size)
+    if passes and passes[0].radix in RADICES:
+        tape.first_butterflies(passes[0].radix, strip, scrambled, factors)
+        _write_passes(tape, strip, passes[1:], size)
+    else:
+        tape.move(consecutive(strip, 2 * size), scrambled, factors)
+        _write_passes(tape, strip, passes, size)
+
+
+def _write_passes(tape: Tape, strip: Place, passes: list[_RadixPass], rows: int) -> None:
     early = [each for each in passes if each.joined <= _CACHED_ROWS]
     late = passes[len(early) :]
-    rows = count * size
-    block = math.prod(each.radix for each in early) if late else rows
+    block = early[-1].joined if early and late else rows
     for first_row in range(0, rows, block):
         for each in early:
             _write_pass(tape, each, strip.at(first_row * ROW), block)

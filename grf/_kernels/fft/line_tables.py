@@ -60,7 +60,8 @@ class LineTables(NamedTuple):
     #: For each real of the FFT's input: which real of the points it is, or `ABSENT`, and its sign.
     points: Array
     signs: Array
-    blocks: Blocks
+    #: None for a complex Fourier line, whose transform is the FFT itself.
+    blocks: Blocks | None
     #: How many modes each real of the coefficients stands for: 2 if its conjugate is left out.
     multiplicity: Array
     #: A complex factor for each input of the FFT, if it needs any.
@@ -264,9 +265,8 @@ def _turns(fft_size: int, size: int) -> Array:
 def _complex_line(size: int, transform: kinds.Transform) -> LineTables:
     order, signs = _order_and_signs(size, transform)
     turns = None
-    if transform == kinds.FOURIER:  # the FFT is the transform already, so each block is a factor
-        each = np.arange(2 * size)[:, np.newaxis]
-        blocks = Blocks(each, each, np.full((2 * size, 1, 1), size**-0.5))
+    if transform == kinds.FOURIER:
+        blocks = None
     elif transform in _SHIFTED:
         blocks = _complex_type_iv_blocks(size, transform)
         turns = _turns(size, size)

@@ -5,12 +5,13 @@ number takes two, and each real is one vector. One that is `ABSENT` is read as z
 written. That is how lines are padded and cropped at no cost.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from grf._inputs.values import Array
-from grf._kernels.fft.complex_fft import convolution_size, input_rows, write_fft
+from grf._kernels.fft.complex_fft import convolution_size, input_rows, write_fft, write_fft_of
 from grf._kernels.fft.line_tables import LineTables
 from grf._kernels.fft.primes import hartley_matrices, rader_order
 from grf._kernels.fft.rows import as_matrices, consecutive, in_blocks, rows_at
@@ -29,17 +30,29 @@ class _Core(ABC):
     def write(self, tape: Tape) -> None:
         """Append its instructions."""
 
+    def write_for(self, tape: Tape, given: Vectors, signs: Array, ragged: bool) -> None:
+        """Append its instructions, for inputs that lie elsewhere."""
+        tape.move(self.inputs, given, signs, ragged)
+        self.write(tape)
+
 
 class _Fft(_Core):
     """The complex FFT, in place."""
 
     def __init__(self, strip: Place, size: int, inverse: bool) -> None:
         self._size = size
+        self._inverse = inverse
         self.inputs = rows_at(strip, input_rows(size, inverse))
         self.results = consecutive(strip, 2 * size)
 
     def write(self, tape: Tape) -> None:
         write_fft(tape, self.results.place, self._size)
+
+    def write_for(self, tape: Tape, given: Vectors, signs: Array, ragged: bool) -> None:
+        if ragged:
+            super().write_for(tape, given, signs, ragged)
+        else:
+            write_fft_of(tape, self.results.place, given, signs, self._inverse)
 
 
 class _Hartley(_Core):
@@ -100,16 +113,19 @@ class LineWriter:
         self, line: LineTables, points: Vectors, coefficients: Vectors, *, ragged: bool = False
     ) -> None:
         """From points to coefficients, which may replace them. The points may be `ragged`."""
+        blocks = line.blocks
+        if blocks is None:
+            self._complex_fourier(points, coefficients, inverse=False)
+            return
         core = self._core(line, self._work, inverse=False)
         given = points.take(line.points)
         if line.turns is None:
-            self._tape.move(core.inputs, given, line.signs, ragged)
+            core.write_for(self._tape, given, line.signs, ragged)
         else:
             self._tape.mix(in_blocks(core.inputs), in_blocks(given), _turn_matrices(line, ragged))
-        core.write(self._tape)
-        blocks = line.blocks
+            core.write(self._tape)
         results = core.results.take(blocks.results)
-        self._apply(coefficients.take(blocks.coefficients), results, blocks.matrices)
+        self._tape.mix(coefficients.take(blocks.coefficients), results, blocks.matrices)
 
     def inverse(
         self,
@@ -121,6 +137,10 @@ class LineWriter:
         ragged: bool = False,
     ) -> None:
         """From coefficients to `scale` times their points, elsewhere. Those may be `ragged`."""
+        blocks = line.blocks
+        if blocks is None:
+            self._complex_fourier(coefficients, points, inverse=True, scale=scale)
+            return
         wanted = points.take(line.points)
         # If the points are laid out like the FFT's result, it runs there, and no copy is needed.
         like_result = consecutive(points.place, 2 * line.fft_size)
@@ -129,9 +149,8 @@ class LineWriter:
         runs_in_place = in_order and not has_factors and not ragged
         core = self._core(line, points.place if runs_in_place else self._work, inverse=True)
 
-        blocks = line.blocks
         weighted = blocks.matrices * line.multiplicity[blocks.coefficients][..., np.newaxis]
-        self._apply(
+        self._tape.mix(
             core.inputs.take(blocks.results),
             coefficients.take(blocks.coefficients),
             scale * weighted.swapaxes(1, 2),
@@ -145,9 +164,14 @@ class LineWriter:
         elif not runs_in_place:
             self._tape.move(wanted, core.results, line.signs, ragged)
 
-    def _apply(self, target: Vectors, source: Vectors, matrices: Array) -> None:
-        """Multiply by blocks, which may be single factors."""
-        if matrices.shape[1] == 1:
-            self._tape.move(target, source, matrices[:, 0])
-        else:
-            self._tape.mix(target, source, matrices)
+    def _complex_fourier(
+        self, source: Vectors, target: Vectors, inverse: bool, scale: float = 1.0
+    ) -> None:
+        """The transform that is the FFT itself. It runs in the target, if that is a whole strip."""
+        reals = len(source.offsets)
+        is_strip = np.array_equal(target.offsets, consecutive(target.place, reals).offsets)
+        runs_in_target = is_strip and target.place != source.place
+        strip = target.place if runs_in_target else self._work
+        write_fft_of(self._tape, strip, source, scale / math.sqrt(reals // 2), inverse)
+        if not runs_in_target:
+            self._tape.move(target, consecutive(strip, reals))

@@ -13,7 +13,7 @@ import numpy as np
 from grf._inputs.values import Array
 from grf._kernels.fft import kinds
 from grf._kernels.fft.chirp import ChirpWriter, Waves
-from grf._kernels.fft.complex_fft import input_rows, write_fft
+from grf._kernels.fft.complex_fft import input_rows, write_fft, write_fft_of
 from grf._kernels.fft.line_tables import line_tables
 from grf._kernels.fft.lines import LineWriter
 from grf._kernels.fft.long_lines import (
@@ -23,7 +23,7 @@ from grf._kernels.fft.long_lines import (
     strip_pitch,
     transposed_offsets,
 )
-from grf._kernels.fft.rows import consecutive, rows_at, write_as_complex, write_real_parts
+from grf._kernels.fft.rows import consecutive, write_as_complex, write_real_parts
 from grf._kernels.machine import useful_threads
 from grf._kernels.tape.array_pass import ArrayPass, start_of
 from grf._kernels.tape.instructions import FIRST_ARRAY_BASE, Transpose
@@ -80,16 +80,14 @@ def _over_columns(fold: Folding, inverse: bool, dtype: np.dtype[np.floating]) ->
     strip = tape.base(_STRIPS).moving(
         per_outer=_strips_size(fold), per_inner=strip_pitch(fold.rows)
     )
-    scrambled = input_rows(fold.rows, inverse)
     if inverse:
-        _copy_modes(tape, fold, strip, scrambled, into_strip=True)
+        _copy_modes(tape, fold, strip, input_rows(fold.rows, inverse), into_strip=True)
         write_fft(tape, strip, fold.rows)
         fold.write_twiddle(tape, strip, inverse)
     else:
         work = tape.scratch(ROW * fold.rows)
         fold.write_twiddle(tape, strip, inverse)
-        tape.move(rows_at(work, scrambled), consecutive(strip, 2 * fold.rows))
-        write_fft(tape, work, fold.rows)
+        write_fft_of(tape, work, consecutive(strip, 2 * fold.rows), weights=1.0)
         _copy_modes(tape, fold, work, np.arange(fold.rows), into_strip=False)
     return _SizedPass(ArrayPass(tape, ROW), 2 * fold.columns)
 

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from grf._kernels.compiler.arithmetic import Value, ValueLike
 from grf._kernels.compiler.emitter import Emitter
-from grf._kernels.tape.instructions import RADICES, Butterflies, OddButterflies
+from grf._kernels.tape.instructions import (
+    RADICES,
+    Butterflies,
+    Extent,
+    FirstButterflies,
+    OddButterflies,
+)
+from grf._kernels.vectors import WORD_BYTES
 
 
 class ComplexRow(NamedTuple):
@@ -116,25 +123,48 @@ def _butterfly(code: Emitter, addresses: Sequence[Value], twiddles: Value | None
         result.store(code, address)
 
 
-def _pass(code: Emitter, given: Butterflies[Value, Value], radix: int) -> None:
+def _pass(code: Emitter, given: Butterflies[Value, Value], radix: int, lanes: Value) -> None:
     for is_first_pass in code.both_ways(given.span.equals(1)):
         if is_first_pass:  # its rows are neighbours, and its twiddles are all 1
-            with code.loop(given.groups) as group:
+            with code.loop(given.groups) as group, code.in_registers(lanes) as part:
                 start = given.strip + group * (radix * code.row_bytes)
-                _butterfly(code, [start + j * code.row_bytes for j in range(radix)], None)
+                _butterfly(part, [start + j * code.row_bytes for j in range(radix)], None)
         else:
             span_bytes = given.span * code.row_bytes
             with code.loop(given.groups) as group, code.loop(given.span) as k:
                 start = given.strip + (group * given.span * radix + k) * code.row_bytes
                 twiddles = given.twiddles + k * ((radix - 1) * 2 * code.real_bytes)
-                _butterfly(code, [start + span_bytes * j for j in range(radix)], twiddles)
+                with code.in_registers(lanes) as part:
+                    _butterfly(part, [start + span_bytes * j for j in range(radix)], twiddles)
 
 
-def butterflies(code: Emitter, given: Butterflies[Value, Value], _remaining: Value) -> None:
+def butterflies(code: Emitter, given: Butterflies[Value, Value], extent: Extent[Value]) -> None:
     """The code of a `Butterflies` instruction, with a version for each radix."""
     for radix in RADICES:
         with code.when(given.radix.equals(radix)):
-            _pass(code, given, radix)
+            _pass(code, given, radix, extent.lanes_in_use)
+
+
+def _fetched_row(code: Emitter, given: FirstButterflies[Value, Value], row: Value) -> ComplexRow:
+    """The input that belongs in one row of the strip."""
+    real_offset, imaginary_offset = code.words(given.offsets + row * (2 * WORD_BYTES), 2)
+    weights = ComplexRow.broadcast(code, given.weights + row * (2 * code.real_bytes))
+    re = code.load(given.source + real_offset) * weights.re
+    im = code.load(given.source + imaginary_offset) * weights.im
+    return ComplexRow(re, im)
+
+
+def first_butterflies(
+    code: Emitter, given: FirstButterflies[Value, Value], extent: Extent[Value]
+) -> None:
+    """The code of a `FirstButterflies` instruction, with a version for each radix."""
+    for radix in RADICES:
+        with code.when(given.radix.equals(radix)), code.loop(given.groups) as group:
+            rows = [group * radix + j for j in range(radix)]
+            with code.in_registers(extent.lanes_in_use) as part:
+                results = _dft([_fetched_row(part, given, row) for row in rows])
+                for row, result in zip(rows, results, strict=True):
+                    result.store(part, given.strip + row * code.row_bytes)
 
 
 def _odd_butterfly(
@@ -185,8 +215,10 @@ def _odd_butterfly(
         cosine_part.minus(turned_sine_part).store(code, address(given.radix - 1 - output))
 
 
-def odd_butterflies(code: Emitter, given: OddButterflies[Value, Value], _remaining: Value) -> None:
-    """The code of an `OddButterflies` instruction."""
+def odd_butterflies(
+    code: Emitter, given: OddButterflies[Value, Value], _extent: Extent[Value]
+) -> None:
+    """The code of an `OddButterflies` instruction. Its sums are quicker in whole vectors."""
     with code.loop(given.groups) as group, code.loop(given.span) as k:
         start = given.strip + (group * given.span * given.radix + k) * code.row_bytes
         twiddles = given.twiddles + k * (given.radix - 1) * (2 * code.real_bytes)

@@ -13,6 +13,9 @@ Each class below lists the operands of one instruction, numbers first. The write
 
 The last unit of a pass may have less to do than the others. So the kernel also says how much
 *remains* along the axis that the lanes cover, and a *ragged* instruction touches no more than that.
+
+It says too how many lanes are *in use*. An instruction whose lanes never mix may skip the others,
+and does so in whole registers. With AVX2, four lanes of doubles take half the time of eight.
 """
 
 from typing import Generic, NamedTuple, TypeVar
@@ -77,6 +80,18 @@ class Butterflies(NamedTuple, Generic[Number, Address]):
     strip: Address
     #: For each row of a span, radix - 1 complex numbers.
     twiddles: Address
+
+
+class FirstButterflies(NamedTuple, Generic[Number, Address]):
+    """An FFT's first pass, which fetches its inputs from elsewhere. It saves a `Move` before it."""
+
+    radix: Number
+    groups: Number
+    strip: Address
+    source: Address
+    #: For each vector of the strip: the bytes from `source` to its input, and a factor on that.
+    offsets: Address
+    weights: Address
 
 
 class OddButterflies(NamedTuple, Generic[Number, Address]):
@@ -162,4 +177,21 @@ class Twiddle(NamedTuple, Generic[Number, Address]):
 
 
 #: An instruction's opcode is its position here. A tape may append instructions of its own.
-INSTRUCTIONS = (Move, Mix, Butterflies, OddButterflies, Interleave, Transpose, Scale, Twiddle)
+INSTRUCTIONS = (
+    Move,
+    Mix,
+    Butterflies,
+    FirstButterflies,
+    OddButterflies,
+    Interleave,
+    Transpose,
+    Scale,
+    Twiddle,
+)
+
+
+class Extent(NamedTuple, Generic[Number]):
+    """How much the current unit has to do."""
+
+    remaining: Number
+    lanes_in_use: Number

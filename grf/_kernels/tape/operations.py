@@ -8,11 +8,18 @@ from collections.abc import Callable, Iterator, Sequence
 from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import Emitter
 from grf._kernels.compiler.jit import nothing, primitive
-from grf._kernels.tape.butterflies import ComplexRow, butterflies, odd_butterflies
+from grf._kernels.tape.butterflies import (
+    ComplexRow,
+    butterflies,
+    first_butterflies,
+    odd_butterflies,
+)
 from grf._kernels.tape.instructions import (
     INSTRUCTIONS,
     MIX_WIDTHS,
     Butterflies,
+    Extent,
+    FirstButterflies,
     Interleave,
     Mix,
     Move,
@@ -44,8 +51,8 @@ def _table_entry(code: Emitter, table: Value, index: Value, words: int) -> list[
     return code.words(table + index * (words * WORD_BYTES), words)
 
 
-def _move(code: Emitter, given: Move[Value, Value], remaining: Value) -> None:
-    lanes = where(given.ragged.differs(0), remaining // 2, LANES)
+def _move(code: Emitter, given: Move[Value, Value], extent: Extent[Value]) -> None:
+    lanes = where(given.ragged.differs(0), extent.remaining // 2, LANES)
     for (mask,) in _masks(code, code.constant(0), lanes, vectors=1):
         with code.loop(given.vectors) as index:
             to, origin = _table_entry(code, given.offsets, index, words=2)
@@ -53,24 +60,25 @@ def _move(code: Emitter, given: Move[Value, Value], remaining: Value) -> None:
             code.store(given.target + to, code.load(given.source + origin, mask) * weight, mask)
 
 
-def _mix_blocks(code: Emitter, given: Mix[Value, Value], width: int) -> None:
-    with code.loop(given.blocks) as block:
-        offsets = _table_entry(code, given.offsets, block, words=2 * width)
-        inputs = [code.load(given.source + origin) for origin in offsets[width:]]
-        matrix = given.matrices + block * (width * width * code.real_bytes)
-        for row, to in enumerate(offsets[:width]):
-            entries = range(width * row, width * (row + 1))
-            weights = [code.broadcast(matrix + entry * code.real_bytes) for entry in entries]
-            total = inputs[0] * weights[0]
-            for vector, weight in zip(inputs[1:], weights[1:], strict=True):
-                total = vector.times_plus(weight, total)
-            code.store(given.target + to, total)
+def _mix_block(code: Emitter, given: Mix[Value, Value], block: Value, width: int) -> None:
+    offsets = _table_entry(code, given.offsets, block, words=2 * width)
+    inputs = [code.load(given.source + origin) for origin in offsets[width:]]
+    matrix = given.matrices + block * (width * width * code.real_bytes)
+    for row, to in enumerate(offsets[:width]):
+        entries = range(width * row, width * (row + 1))
+        weights = [code.broadcast(matrix + entry * code.real_bytes) for entry in entries]
+        total = inputs[0] * weights[0]
+        for vector, weight in zip(inputs[1:], weights[1:], strict=True):
+            total = vector.times_plus(weight, total)
+        code.store(given.target + to, total)
 
 
-def _mix(code: Emitter, given: Mix[Value, Value], _remaining: Value) -> None:
+def _mix(code: Emitter, given: Mix[Value, Value], extent: Extent[Value]) -> None:
     for width in MIX_WIDTHS:
         with code.when(given.width.equals(width)):
-            _mix_blocks(code, given, width)
+            for used in code.narrowed(extent.lanes_in_use):
+                with code.loop(given.blocks) as block:
+                    _mix_block(used, given, block, width)
 
 
 def _interleave_rows(
@@ -103,8 +111,8 @@ def _interleave_rows(
             code.store(high_address, re.shuffle(im, lanes[LANES:]), masks[1])
 
 
-def _interleave(code: Emitter, given: Interleave[Value, Value], remaining: Value) -> None:
-    reals = remaining.at_most(ROW)
+def _interleave(code: Emitter, given: Interleave[Value, Value], extent: Extent[Value]) -> None:
+    reals = extent.remaining.at_most(ROW)
     for into_strip in code.both_ways(given.into_strip.differs(0)):
         for mirrored in code.both_ways(given.mirrored.differs(0)):
             first = ROW - reals if mirrored else code.constant(0)
@@ -125,8 +133,8 @@ def _transposed(vectors: list[Value]) -> list[Value]:
     return vectors
 
 
-def _transpose(code: Emitter, given: Transpose[Value, Value], remaining: Value) -> None:
-    last_line = where(given.ragged.differs(0), remaining, LANES) - 1
+def _transpose(code: Emitter, given: Transpose[Value, Value], extent: Extent[Value]) -> None:
+    last_line = where(given.ragged.differs(0), extent.remaining, LANES) - 1
     lines = [given.array + last_line.at_most(lane) * given.line_bytes for lane in range(LANES)]
 
     def copy_square(index: Value, into_strip: bool, mask: Value | None) -> None:
@@ -169,13 +177,14 @@ def _scale_rows(code: Emitter, given: Scale[Value, Value], is_complex: bool, add
         )
 
 
-def _scale(code: Emitter, given: Scale[Value, Value], _remaining: Value) -> None:
+def _scale(code: Emitter, given: Scale[Value, Value], extent: Extent[Value]) -> None:
     for is_complex in code.both_ways(given.is_complex.differs(0)):
         for adds in code.both_ways(given.adds.differs(0)):
-            _scale_rows(code, given, is_complex, adds)
+            for used in code.narrowed(extent.lanes_in_use):
+                _scale_rows(used, given, is_complex, adds)
 
 
-def _twiddle(code: Emitter, given: Twiddle[Value, Value], _remaining: Value) -> None:
+def _twiddle(code: Emitter, given: Twiddle[Value, Value], _extent: Extent[Value]) -> None:
     with code.loop(given.rows) as index:
         address = given.strip + index * code.row_bytes
         by_lane = ComplexRow.load(code, given.by_lane + index * code.row_bytes)
@@ -187,6 +196,7 @@ _EMITTERS: dict[type, Callable[..., None]] = {
     Move: _move,
     Mix: _mix,
     Butterflies: butterflies,
+    FirstButterflies: first_butterflies,
     OddButterflies: odd_butterflies,
     Interleave: _interleave,
     Transpose: _transpose,
@@ -196,10 +206,13 @@ _EMITTERS: dict[type, Callable[..., None]] = {
 
 
 @primitive(returns=nothing)
-def perform(opcode: Value, operands: Value, remaining: Value, example: Value) -> None:
+def perform(
+    opcode: Value, operands: Value, remaining: Value, lanes_in_use: Value, example: Value
+) -> None:
     """Carry out an instruction, whose operands lie at an address, on reals like the example."""
     code = Emitter(opcode.builder, example.real_bytes)
+    extent = Extent(remaining, lanes_in_use)
     for number, instruction in enumerate(INSTRUCTIONS):
         with code.when(opcode.equals(number)):
             given = instruction(*code.words(operands, len(vars(instruction)["_fields"])))
-            _EMITTERS[instruction](code, given, remaining)
+            _EMITTERS[instruction](code, given, extent)

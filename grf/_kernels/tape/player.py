@@ -18,6 +18,7 @@ from grf._kernels.tape.instructions import (
     PLACE_WORDS,
 )
 from grf._kernels.tape.operations import perform
+from grf._kernels.vectors import LANES
 
 
 @inlined
@@ -63,4 +64,5 @@ def play(
         while position < len(words):
             opcode = words[position + OPCODE]
             position = read_operands(words, position, bases, outer, inner, operands)
-            perform(opcode, address_of(operands), extent - inner * width, scratch.dtype.type(0))
+            remaining = extent - inner * width
+            perform(opcode, address_of(operands), remaining, LANES, scratch.dtype.type(0))

@@ -13,6 +13,7 @@ from grf._kernels.tape.instructions import (
     MAX_OPERANDS,
     SCRATCH_BASE,
     TABLES_BASE,
+    FirstButterflies,
     Interleave,
     Mix,
     Move,
@@ -170,6 +171,13 @@ class Tape:
             offsets = self._offset_table(targets[blocks], origins[blocks])
             matrix_table = self.table(matrices[blocks])
             self.add(Mix(width, len(blocks), target.place, source.place, offsets, matrix_table))
+
+    def first_butterflies(self, radix: int, strip: Place, source: Vectors, weights: Array) -> None:
+        """Like a `move` to the consecutive vectors of a strip, and then an FFT's first pass."""
+        groups = len(source.offsets) // (2 * radix)
+        offsets = self._offset_table(_present(source.offsets, source.offsets))
+        factors = self.table(weights * (source.offsets != ABSENT))
+        self.add(FirstButterflies(radix, groups, strip, source.place, offsets, factors))
 
     def interleave(
         self,

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import unless
+from grf._kernels.compiler.polynomials import economised
 from heatspde._kernels.functions.building_blocks import (
     DIGITS,
     nearest_whole,
     polynomial,
     subroutine,
 )
-from heatspde._kernels.functions.coefficients import PI, economised, pieces
+from heatspde._kernels.functions.coefficients import PI, pieces
 
 #: Up to here the number of quarter turns has 23 bits. Larger angles go to the C library.
 _LARGE_ANGLE = 2.0**23

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from grf._kernels.compiler.arithmetic import DOUBLES, Value, horner
+from grf._kernels.compiler.arithmetic import DOUBLES, Value
+from grf._kernels.compiler.polynomials import horner
 
 MANTISSA_BITS = 52
 EXPONENT_BIAS = 1023

@@ -2,12 +2,7 @@
 
 import decimal
 import math
-from collections.abc import Iterable
 from fractions import Fraction
-
-import numpy as np
-
-from heatspde._types import Array
 
 _PRECISE = decimal.Context(prec=60, rounding=decimal.ROUND_HALF_EVEN, traps=[])
 _PI = decimal.Decimal("3.14159265358979323846264338327950288419716939937510582097494")
@@ -28,34 +23,6 @@ def pieces(number: Fraction, count: int, digits: int) -> list[float]:
     unit = Fraction(2) ** (exponent - digits)
     first = number // unit * unit
     return [float(first), *pieces(number - first, count - 1, digits)]
-
-
-def _monic_chebyshev(count: int, low: float, high: float) -> Array:
-    """Row n has the coefficients of an interval's Chebyshev polynomial xⁿ + …, lowest first."""
-    middle = (high + low) / 2
-    quarter = (high - low) / 4
-    rows = np.eye(count)
-    rows[1, 0] = -middle
-    for n in range(2, count):
-        # Tₙ = (x - middle)·Tₙ₋₁ - weight·Tₙ₋₂
-        weight = quarter * quarter * (2 if n == 2 else 1)
-        rows[n, 1:] = rows[n - 1, :-1]
-        rows[n] -= middle * rows[n - 1] + weight * rows[n - 2]
-    return rows
-
-
-def economised(taylor: Iterable[float], low: float, high: float, terms: int) -> list[float]:
-    """A short polynomial that is nearly the best one for a long series between two bounds.
-
-    This is Lanczos's method: each highest power in turn is cancelled by a multiple of the
-    interval's Chebyshev polynomial, which is the smallest there of all with that leading term.
-    """
-    series = np.array(list(taylor))
-    chebyshev = _monic_chebyshev(len(series), low, high)
-    change = np.zeros(len(series))  # kept apart, so that the leading terms are rounded only once
-    for power in reversed(range(terms, len(series))):
-        change -= (series[power] + change[power]) * chebyshev[power]
-    return [float(term) for term in (series + change)[:terms]]
 
 
 def scaled_erfc(centre: float, terms: int) -> list[float]:

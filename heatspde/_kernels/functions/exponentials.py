@@ -5,13 +5,14 @@ import sys
 
 from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import unless
+from grf._kernels.compiler.polynomials import economised
 from heatspde._kernels.functions.building_blocks import (
     nearest_whole,
     polynomial,
     subroutine,
     two_to,
 )
-from heatspde._kernels.functions.coefficients import LN2, economised, pieces, scaled_erfc
+from heatspde._kernels.functions.coefficients import LN2, pieces, scaled_erfc
 
 # Beyond these, exp(x) and its half are infinite, and zero.
 _SURE_OVERFLOW = 720

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from grf._kernels.compiler.arithmetic import Value, where
 from grf._kernels.compiler.emitter import unless
+from grf._kernels.compiler.polynomials import economised
 from heatspde._kernels.functions.building_blocks import (
     EXPONENT_BIAS,
     MANTISSA_BITS,
@@ -17,7 +18,7 @@ from heatspde._kernels.functions.building_blocks import (
     subroutine,
     two_to,
 )
-from heatspde._kernels.functions.coefficients import LN2, LN10, economised, pieces
+from heatspde._kernels.functions.coefficients import LN2, LN10, pieces
 from heatspde._kernels.functions.exponentials import exponential
 
 _BITS_OF_ONE = EXPONENT_BIAS << MANTISSA_BITS

@@ -9,24 +9,12 @@ from collections import deque
 import numba
 from llvmlite import binding
 
+from grf._kernels.compiler.processor import processor_features
 from grf._kernels.threads import fork_safe_lock
 
 #: LLVM's objects for code that nobody uses any more. The garbage collector may not free them: it
 #: runs under any lock, so it cannot wait for ours, and a fork could then catch it in LLVM.
 _unused: deque[deque["binding.ffi.ObjectRef"]] = deque()
-
-
-def _processor_features() -> str:
-    """The instruction sets that may be used. Numba's environment variables apply here too."""
-    if numba.config.CPU_FEATURES is not None:
-        return str(numba.config.CPU_FEATURES)
-    try:
-        features = binding.get_host_cpu_features()
-    except RuntimeError:  # LLVM cannot find them out on this system
-        return ""
-    if not numba.config.ENABLE_AVX:
-        features.update({name: False for name in features if name.startswith("avx")})
-    return str(features.flatten())
 
 
 def _relocation_model(target: binding.Target) -> str:
@@ -44,7 +32,7 @@ def _target_machine() -> binding.TargetMachine:
     name = numba.config.CPU_NAME
     return target.create_target_machine(
         cpu=binding.get_host_cpu_name() if name is None else name,
-        features=_processor_features(),
+        features=processor_features(),
         reloc=_relocation_model(target),
         codemodel="jitdefault",
         jit=True,

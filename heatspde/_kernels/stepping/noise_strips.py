@@ -5,11 +5,18 @@ import numpy as np
 from grf._kernels.compiler.jit import inlined
 from grf._kernels.compiler.pointers import array_at, pointer, word_at
 from grf._kernels.noise_inputs import TILE
-from grf._kernels.normals import Polar, draw_polar, on_circle
+from grf._kernels.normals import draw_normals
 from grf._kernels.vectors import LANES, ROW
 from heatspde._kernels.stepping.step_instructions import DrawNoise
+from heatspde._types import Array
 
 _KEY_BYTES = 8
+
+
+@inlined
+def _add(terms: Array, count: int, sums: Array) -> None:
+    for j in range(count):
+        sums[j] += terms[j]
 
 
 @inlined
@@ -19,34 +26,26 @@ def _list_normals(given: DrawNoise[int, int], member: int, step: int, zero: np.f
     normals = array_at(given.normals, 3 * capacity + 1, zero)
     codes = array_at(given.codes, word_at(given.code_count), np.uint64(0))
     key = array_at(given.keys + member * _KEY_BYTES, 2, np.uint32(0))
-    reals = array_at(given.real_tiles, 3 * TILE, zero)
-    tile = Polar(
-        radius=reals[:TILE],
-        exponent=reals[TILE : 2 * TILE],
-        turn=reals[2 * TILE :],
-        mantissas=array_at(given.bit_tiles, 2 * TILE, np.uint64(0)),
-    )
-    # These two tiles are free again by the time that they get the parts of the normals.
-    new_real = tile.exponent
-    new_imaginary = tile.turn
-    first_field = given.first_field + step * given.substeps
+    uniforms = array_at(given.uniforms, 2 * TILE, np.float64(0))
+    more_real = array_at(given.more_normals, 2 * TILE, zero)
+    more_imaginary = more_real[TILE:]
+    first_field = np.uint64(given.first_field + step * given.substeps)
 
-    # The loops are kept short, so that LLVM vectorises each of them.
     for first in range(0, len(codes), TILE):
         count = min(TILE, len(codes) - first)
+        tile = codes[first : first + count]
         real = normals[first:]
         imaginary = normals[capacity + first :]
         negated = normals[2 * capacity + first :]
         for substep in range(given.substeps):
-            draw_polar(codes[first:], count, np.uint64(first_field + substep), key, tile)
-            for j in range(count):
-                cosine, sine = on_circle(tile.turn[j])
-                new_real[j] = tile.radius[j] * cosine
-                new_imaginary[j] = tile.radius[j] * sine
-            for j in range(count):
-                real[j] = new_real[j] + (real[j] if substep else zero)
-            for j in range(count):
-                imaginary[j] = new_imaginary[j] + (imaginary[j] if substep else zero)
+            field = first_field + np.uint64(substep)
+            is_first = substep == 0
+            new_real = real if is_first else more_real
+            new_imaginary = imaginary if is_first else more_imaginary
+            draw_normals(tile, field, key, uniforms, new_real, new_imaginary)
+            if not is_first:
+                _add(more_real, count, real)
+                _add(more_imaginary, count, imaginary)
         for j in range(count):
             negated[j] = -imaginary[j]
     normals[3 * capacity] = zero

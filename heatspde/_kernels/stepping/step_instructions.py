@@ -1,6 +1,6 @@
 """What the time loop and its callers agree on. It loads no compiler.
 
-A step's tape has three instructions besides those of `grf._kernels.tape.instructions`, and they
+A step's tape has four instructions besides those of `grf._kernels.tape.instructions`, and they
 are described in the same way. The tape is cut into *phases*. A phase is played once for each of its
 *units*, such as each strip of modes, and its units may run in any order or at the same time.
 
@@ -12,6 +12,13 @@ from typing import Generic, NamedTuple
 
 from grf._kernels.tape.instructions import INSTRUCTIONS, Address, Number
 from heatspde._types import Array
+
+
+class UseLanes(NamedTuple, Generic[Address]):
+    """Say how many lanes are in use from here on. A unit starts with all of them."""
+
+    #: One word.
+    lanes: Address
 
 
 class DrawNoise(NamedTuple, Generic[Number, Address]):
@@ -40,10 +47,10 @@ class DrawNoise(NamedTuple, Generic[Number, Address]):
     member_count: Address
     #: Two uint32 for each member: Philox's key.
     keys: Address
-    #: Scratch: the list of normals, three tiles of reals, and two tiles of uint64.
+    #: Scratch: the list of normals, two tiles of reals for a later substep's, and two of doubles.
     normals: Address
-    real_tiles: Address
-    bit_tiles: Address
+    more_normals: Address
+    uniforms: Address
 
 
 class CallLoop(NamedTuple, Generic[Number, Address]):
@@ -53,6 +60,8 @@ class CallLoop(NamedTuple, Generic[Number, Address]):
     function: Number
     constants: Number
     iterations: Number
+    #: How many of the places, from the first on, are fields at their points.
+    fields: Number
     #: A word for each place that follows: the bytes by which an iteration moves on.
     strides: Address
 
@@ -76,9 +85,9 @@ class FinishStrip(NamedTuple, Generic[Number, Address]):
 
 NOT_KEPT = -1
 
-STEP_INSTRUCTIONS = (DrawNoise, CallLoop, FinishStrip)
+STEP_INSTRUCTIONS = (UseLanes, DrawNoise, CallLoop, FinishStrip)
 #: Their opcodes.
-DRAW_NOISE, CALL_LOOP, FINISH_STRIP = range(
+USE_LANES, DRAW_NOISE, CALL_LOOP, FINISH_STRIP = range(
     len(INSTRUCTIONS), len(INSTRUCTIONS) + len(STEP_INSTRUCTIONS)
 )
 

@@ -5,7 +5,9 @@ It knows nothing of equations, schemes or grids, and so it is compiled once for 
 
 import numpy as np
 
-from grf._kernels.compiler.jit import inlined, kernel
+from grf._kernels.compiler.arithmetic import Value
+from grf._kernels.compiler.emitter import Emitter
+from grf._kernels.compiler.jit import inlined, kernel, nothing, primitive
 from grf._kernels.compiler.pointers import (
     address_of,
     call_function,
@@ -17,7 +19,7 @@ from grf._kernels.compiler.pointers import (
 from grf._kernels.tape.instructions import MAX_OPERANDS, OPCODE, SCRATCH_BASE
 from grf._kernels.tape.operations import perform
 from grf._kernels.tape.player import read_operands
-from grf._kernels.vectors import ROW, WORD_BYTES
+from grf._kernels.vectors import LANES, ROW, WORD_BYTES
 from heatspde._kernels.stepping.crew import claim, unit_in_turn, wait_for_all
 from heatspde._kernels.stepping.noise_strips import draw_noise
 from heatspde._kernels.stepping.step_instructions import (
@@ -25,6 +27,7 @@ from heatspde._kernels.stepping.step_instructions import (
     DRAW_NOISE,
     FINISH_STRIP,
     NOT_KEPT,
+    USE_LANES,
     Assignment,
     BaseAddress,
     CallLoop,
@@ -63,19 +66,36 @@ def _finish_strip(given: FinishStrip[int, int], step: int, zero: np.floating) ->
             copy[j] = strip[j]
 
 
+@primitive(returns=nothing)
+def _fill_skipped_lanes(points: Value, vectors: Value, lanes_in_use: Value, example: Value) -> None:
+    """Repeat the first register of some vectors in their second, if that has been skipped."""
+    code = Emitter(points.builder, example.real_bytes)
+    for used in code.narrowed(lanes_in_use):
+        if used.lanes < LANES:
+            with code.loop(vectors) as index:
+                vector = points + index * code.vector_bytes
+                used.store(vector + used.lanes * code.real_bytes, used.load(vector))
+
+
 @inlined
-def _carry_out(opcode: int, operands: int, step: int, zero: np.floating) -> None:
+def _call_loop(given: CallLoop[int, int], places: int, lanes: int, zero: np.floating) -> None:
+    # The loop computes all the lanes, and is slow on what stale ones could turn into.
+    for field in range(given.fields):
+        _fill_skipped_lanes(word_at(places + field * WORD_BYTES), given.iterations, lanes, zero)
+    call_function(given.function, places, given.strides, given.iterations, given.constants)
+
+
+@inlined
+def _carry_out(opcode: int, operands: int, step: int, lanes: int, zero: np.floating) -> None:
     """Carry out one instruction, whose operands lie at an address."""
     if opcode == DRAW_NOISE:
         draw_noise(_read_draw_noise(operands, 0), step, zero)
     elif opcode == CALL_LOOP:
-        loop = _read_call_loop(operands, 0)
-        places = operands + _CALL_LOOP_BYTES
-        call_function(loop.function, places, loop.strides, loop.iterations, loop.constants)
+        _call_loop(_read_call_loop(operands, 0), operands + _CALL_LOOP_BYTES, lanes, zero)
     elif opcode == FINISH_STRIP:
         _finish_strip(_read_finish_strip(operands, 0), step, zero)
     else:
-        perform(opcode, operands, ROW, zero)  # strips are whole, so a full row always remains
+        perform(opcode, operands, ROW, lanes, zero)  # strips are whole: a full row always remains
 
 
 @inlined
@@ -102,6 +122,7 @@ def run_steps(
     units_due = 0
     for bundle in range(work.first_bundle, work.stop_bundle):
         for step_in_call in range(_BEFORE_FIRST_STEP, work.steps):
+            step = work.first_step + step_in_call
             _locate_bases(base_table, bundle, step_in_call, bases)
             bases[SCRATCH_BASE] = address_of(memory.scratch)
             rows = range(1) if step_in_call == _BEFORE_FIRST_STEP else range(1, len(tape.phases))
@@ -116,11 +137,13 @@ def run_steps(
                     if not claim(crew, unit, phases_begun):
                         continue
                     position = phase.start
+                    lanes = LANES
                     while position < stop:
                         opcode = words[position + OPCODE]
                         position = read_operands(words, position, bases, 0, unit, operands)
-                        _carry_out(
-                            opcode, address_of(operands), work.first_step + step_in_call, zero
-                        )
+                        if opcode == USE_LANES:
+                            lanes = word_at(operands[0])
+                        else:
+                            _carry_out(opcode, address_of(operands), step, lanes, zero)
                     finished += 1
                 wait_for_all(crew, finished, units_due)

@@ -9,6 +9,8 @@ from strategies import CLOSED, grids
 
 import grf
 from grf._kernels import normals
+from grf._kernels.compiler.arithmetic import where
+from grf._kernels.compiler.jit import like_first, primitive
 from grf._sampling.algorithms import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
@@ -25,17 +27,28 @@ def white(grid, **options):
     return grf.Sampler(grid, grf.White(grid.cell_volume), **options)
 
 
+def compiled(emit, dtype):
+    """A function of one number in that type, from one that emits its code."""
+    native = primitive(returns=like_first)(emit)
+    return numba.njit(lambda x: native(dtype(x)))
+
+
+@primitive(returns=like_first)
+def philox_word(number, c0, c1, c2, c3, k0, k1):
+    words = normals.philox([c0, c1, c2, c3], [k0, k1])
+    return sum(where(number.equals(n), word, 0) for n, word in enumerate(words))
+
+
 @numba.njit
-def compiled_philox(counter, key):
-    return normals.philox(counter, key)
+def compiled_philox(words):
+    c0, c1, c2, c3, k0, k1 = words
+    return [philox_word(number, c0, c1, c2, c3, k0, k1) for number in range(4)]
 
 
 @pytest.mark.parametrize("line", KNOWN_ANSWERS)
 def test_philox_gives_the_answers_published_with_random123(line):
     words = [int(word, 16) for word in line.split()]
-    counter = tuple(map(np.uint64, words[:4]))
-    key = tuple(map(np.uint64, words[4:6]))
-    assert list(compiled_philox(counter, key)) == words[6:]
+    assert compiled_philox(tuple(words[:6])) == words[6:]
     assert list(reference.philox(words[:4], words[4:6])) == words[6:]
 
 
@@ -90,17 +103,25 @@ def test_small_fields_are_drawn_ahead_in_few_batches_and_keep_their_bits(monkeyp
     assert np.array_equal(found, expected)
 
 
-def test_the_series_are_accurate_to_the_ends_of_their_ranges():
-    series = numba.njit(
-        lambda s, y: (
-            s * normals._artanh(s * s),
-            y * normals._sine(y * y),
-            normals._cosine(y * y),
-        )
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_the_logarithm_is_accurate_from_the_smallest_uniform_to_the_largest(dtype):
+    real_bytes = np.dtype(dtype).itemsize
+    minus_logarithm = compiled(
+        lambda u: normals.minus_logarithm(u, real_bytes).to_precision(8), np.float64
     )
-    for s, y in zip(np.linspace(-0.1716, 0.1716, 201), np.linspace(-0.25, 0.25, 201), strict=True):
-        exact = (-2 * np.arctanh(s), np.sin(2 * np.pi * y), np.cos(2 * np.pi * y))
-        np.testing.assert_allclose(series(s, y), exact, rtol=0, atol=1e-15)
+    tiny = np.geomspace(2.0**-53, 0.5, 200)
+    uniforms = np.concatenate([tiny, 1 - tiny, np.linspace(0.35, 0.72, 400)])
+    found = [minus_logarithm(u) for u in uniforms]
+    np.testing.assert_allclose(found, -np.log(uniforms), rtol=3 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize(("part", "exact"), enumerate([np.cos, np.sin]))
+def test_the_cosine_and_the_sine_are_accurate_all_round_the_circle(dtype, part, exact):
+    on_circle = compiled(lambda turn: normals.on_circle(turn)[part], dtype)
+    v = np.arange(513) / 512
+    found = [on_circle(0.5 - each) for each in v]
+    np.testing.assert_allclose(found, exact(2 * np.pi * v), rtol=0, atol=4 * np.finfo(dtype).eps)
 
 
 def test_marginals_and_tails_are_gaussian():

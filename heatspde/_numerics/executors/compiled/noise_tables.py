@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import grf
+from grf._kernels.noise_inputs import DRAWN_AT_ONCE
 from grf._kernels.vectors import LANES
 from grf._space.addresses import Addresses, NormalPart
 from grf._space.bases import bases_of
@@ -22,9 +23,6 @@ from heatspde._numerics.executors.compiled.layouts.strip_layout import (
 )
 from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
-
-# Normals are drawn in whole vectors of this many, which is faster than a remainder.
-_WHOLE_VECTOR = 16
 
 
 class NoiseTables(NamedTuple):
@@ -86,8 +84,8 @@ def _listed(codes: Sequence[Array], takes: Sequence[Array], weights: Array) -> N
     needed = np.hstack(is_needed).reshape(strips, -1)
     running_counts = np.cumsum(needed, axis=1, dtype=np.uint32)
     counts = running_counts[:, -1].astype(np.int64)
-    padded_counts = counts + -counts % _WHOLE_VECTOR
-    capacity = max(int(padded_counts.max()), _WHOLE_VECTOR)
+    padded_counts = counts + -counts % DRAWN_AT_ONCE
+    capacity = max(int(padded_counts.max()), DRAWN_AT_ONCE)
     lists = np.zeros((strips, capacity), np.uint64)
     is_listed = np.arange(capacity) < counts[:, np.newaxis]
     lists[is_listed] = np.hstack(codes).reshape(strips, -1)[needed]

@@ -98,6 +98,7 @@ class StepProgram:
                 self._write_pointwise(stage, self._time_values(number))
                 phases.append(Phase(start, writer.position, writer.position, sizes.point_units))
             start = writer.position
+            writer.use_lanes_of_strip()
             self._write_update(stage)
             if number + 1 < len(stages):
                 self._write_inputs(stages[number + 1].inputs)

@@ -12,7 +12,7 @@ import numpy as np
 import grf
 from grf._kernels.noise_inputs import TILE
 from grf._kernels.tape.writer import Factors, Place, Tape
-from grf._kernels.vectors import LANES, ROW, WORD_BYTES
+from grf._kernels.vectors import LANES, ROW
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Leaf, Node, Table, product, substitute
 from heatspde._kernels.pointwise import Loop, Operand
@@ -21,6 +21,7 @@ from heatspde._kernels.stepping.step_instructions import (
     CallLoop,
     DrawNoise,
     FinishStrip,
+    UseLanes,
 )
 from heatspde._numerics.executors.compiled.layouts.selection import layout_for
 from heatspde._numerics.executors.compiled.noise_tables import noise_tables
@@ -79,8 +80,8 @@ class StepWriter:
         self._loops: list[Loop] = []
         # A strip needs one code for each of its reals at most.
         self._normals = self.tape.scratch(3 * self._sizes.strip_reals + ROW)
-        self._real_tiles = self.tape.scratch(3 * TILE)
-        self._bit_tiles = self.tape.scratch(2 * TILE * WORD_BYTES // dtype.itemsize)
+        self._more_normals = self.tape.scratch(2 * TILE)
+        self._uniforms = self.tape.scratch(2 * TILE * _DOUBLE.itemsize // dtype.itemsize)
 
     @property
     def position(self) -> int:
@@ -121,7 +122,17 @@ class StepWriter:
         """One of the step's `StepArray.TIMES`."""
         return Place(StepArray.TIMES, _DOUBLE.itemsize).at(number)
 
+    def _use_lanes_of_members(self) -> None:
+        self.tape.add(UseLanes(self.tape.base(StepArray.MEMBER_COUNT)))
+
     # At the modes.
+
+    def use_lanes_of_strip(self) -> None:
+        """Begin a phase at the modes: let it skip the lanes that hold no member or no mode."""
+        if self.layout.members_per_bundle > 1:
+            self._use_lanes_of_members()
+        else:
+            self.tape.add(UseLanes(self._table_by_strip(self.layout.lanes_in_use())))
 
     def add(self, target: Place, source: Place, weight: float = 1.0) -> None:
         """target += weight·source."""
@@ -157,8 +168,8 @@ class StepWriter:
                 member_count=self.tape.base(StepArray.MEMBER_COUNT),
                 keys=self._keys(sampler.seed),
                 normals=self._normals,
-                real_tiles=self._real_tiles,
-                bit_tiles=self._bit_tiles,
+                more_normals=self._more_normals,
+                uniforms=self._uniforms,
             )
         )
         return DrawnNoise(self.layout.work_strip, tables.weights)
@@ -217,6 +228,7 @@ class StepWriter:
             function=loop.address,
             constants=loop.constants.ctypes.data,
             iterations=self._sizes.line_length,
+            fields=len(inputs),
             strides=self.tape.table(strides, np.int64),
         )
 
@@ -224,6 +236,8 @@ class StepWriter:
             fixed_places = [each.place.at(group * each.per_group) for each in fixed]
             self.tape.add(call, [*points[: len(inputs)], *fixed_places, *points[: len(outputs)]])
 
+        if self.layout.members_per_bundle > 1:
+            self._use_lanes_of_members()
         self.layout.write_at_points(
             [each.move for each in inputs],
             [each.move for each in outputs],

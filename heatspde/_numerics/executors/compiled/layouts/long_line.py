@@ -14,9 +14,7 @@ import numpy as np
 
 import grf
 from grf._kernels.fft import kinds
-from grf._kernels.fft.line_tables import (
-    line_tables,
-)
+from grf._kernels.fft.line_tables import line_tables
 from grf._kernels.fft.long_lines import best_folding, strip_pitch, transposed_offsets
 from grf._kernels.tape.writer import Place, Tape
 from grf._kernels.vectors import LANES, ROW, vectors_for
@@ -37,6 +35,7 @@ from heatspde._numerics.executors.compiled.layouts.strip_layout import (
     LoopWriter,
     PointTable,
     in_vectors,
+    lanes_of_strips,
 )
 from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
@@ -77,6 +76,9 @@ class LongLine(SingleLine):
             slots=transposed_offsets(row_tables.coefficient_reals),
             offsets=transposed_offsets(strips * ROW),
         )
+
+    def lanes_in_use(self) -> Array:
+        return lanes_of_strips(self._fold.columns)
 
     def point_table(self, values: Array) -> PointTable:
         values = self._in_fft_order(values)

@@ -28,6 +28,7 @@ from grf._kernels.fft.long_lines import strip_pitch, transposed_offsets
 from grf._kernels.tape.writer import Place, Tape
 from grf._kernels.vectors import LANES, ROW, vectors_for
 from grf._space.bases import bases_of, fourier_axes
+from heatspde._kernels.stepping.step_instructions import UseLanes
 from heatspde._numerics.executors.compiled.layouts.axis_writer import (
     AxisWriter,
     CrossLines,
@@ -43,6 +44,7 @@ from heatspde._numerics.executors.compiled.layouts.strip_layout import (
     PointTable,
     StripLayout,
     in_vectors,
+    lanes_of_strips,
 )
 from heatspde._numerics.space.modes import Transfer
 from heatspde._types import Array
@@ -66,6 +68,7 @@ class Multidimensional(StripLayout):
         self._has_middle_axis = grid.ndim == 3
         columns = self._modes[_LINE] if without_walls else math.ceil(self._modes[_LINE] / 2)
         self._strips_per_line = vectors_for(columns)
+        self._lanes_along_line = lanes_of_strips(columns)
         #: From one strip to the next in a halfway array, and in what the lines are taken from.
         self._halfway_pitch = strip_pitch(self._points[_COLUMN])
         self._plane_pitch = self._halfway_pitch
@@ -100,6 +103,9 @@ class Multidimensional(StripLayout):
             values = padded[..., part::2]
         by_strip = np.moveaxis(in_vectors(values), _COLUMN, -2)
         return np.ascontiguousarray(by_strip).reshape(self.sizes.strips, self.sizes.rows, LANES)
+
+    def lanes_in_use(self) -> Array:
+        return np.resize(self._lanes_along_line, self.sizes.strips)
 
     def store(self, spectra: Array, strips: Array, grid: grf.Grid) -> None:
         for in_spectra, in_strips in self._matching_views(spectra, strips):
@@ -203,7 +209,15 @@ class Multidimensional(StripLayout):
                 self._writer.to_modes(line, points, modes)
 
     def _middle_columns(self, halfway: Place, plane: Place) -> Iterator[tuple[Place, Place]]:
-        """For each strip of the unit's plane: its first mode, and where its points go."""
-        for strip in range(self._strips_per_line):
+        """For each strip of the unit's plane: its first mode, and where its points go.
+
+        What is written for a strip uses only its lanes.
+        """
+        for strip, lanes in enumerate(self._lanes_along_line):
+            self._use_lanes(lanes)
             modes = halfway.at(strip * self._halfway_pitch).moving(per_inner=ROW)
             yield modes, plane.at(strip * self._plane_pitch)
+        self._use_lanes(LANES)
+
+    def _use_lanes(self, count: int) -> None:
+        self.tape.add(UseLanes(self.tape.table([count], np.int64)))

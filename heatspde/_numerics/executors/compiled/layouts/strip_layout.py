@@ -80,6 +80,11 @@ def in_vectors(values: Array) -> Array:
     return padded.reshape(*leading, -1, LANES)
 
 
+def lanes_of_strips(columns: int) -> Array:
+    """How many lanes so many columns take in each of their strips."""
+    return np.minimum(columns - np.arange(0, columns, LANES, dtype=np.int64), LANES)
+
+
 class StripLayout(ABC):
     """Converts between NumPy's arrays and strips, and writes their transforms on a tape.
 
@@ -114,6 +119,10 @@ class StripLayout(ABC):
     def conjugation(self) -> Array | int:
         """For each lane, -1 if it holds the conjugate of a stored mode, and otherwise 1."""
         return 1
+
+    def lanes_in_use(self) -> Array:
+        """For each strip, how many of its lanes the transforms need. The others are its last."""
+        return np.full(self.sizes.strips, LANES, np.int64)
 
     @abstractmethod
     def store(self, spectra: Array, strips: Array, grid: grf.Grid) -> None:
