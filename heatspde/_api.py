@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -24,6 +23,7 @@ from heatspde._execution.smaller_runs import NeedOf, smaller_runs
 from heatspde._execution.timing import RunSummary
 from heatspde._files.checkpoints.checkpoint import CHECKPOINTS
 from heatspde._files.disk.paths import PathLike, as_text, suffix
+from heatspde._files.disk.syncing import scratch_folder
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.writing.output import NETCDF, check_output, write_dataset
 from heatspde._progress_bar import reporting
@@ -71,7 +71,7 @@ def _loaded(path: str) -> xr.Dataset:
 
 
 def _result_in_memory(write: _Writer) -> xr.Dataset:
-    with tempfile.TemporaryDirectory(prefix="heatspde-") as folder:
+    with scratch_folder() as folder:
         path = os.path.join(folder, "run.nc")
         try:
             write(path)
@@ -93,12 +93,15 @@ def _require_room_to_load(
 ) -> None:
     """Refuse a result that would not fit into memory. Loading a file takes twice its size."""
 
-    def need_to_load(config: Config, compute: Compute) -> budget.Budget:
-        streamed = need_of(config, compute)
+    def with_loading(streamed: budget.Budget) -> budget.Budget:
         return replace(streamed, memory=max(streamed.memory, 2 * streamed.disk))
 
-    need = need_to_load(config, compute)
-    to_file = budget.Remedy.between("give an output file", need, need_of(config, compute))
+    def need_to_load(config: Config, compute: Compute) -> budget.Budget:
+        return with_loading(need_of(config, compute))
+
+    streamed = need_of(config, compute)
+    need = with_loading(streamed)
+    to_file = budget.Remedy.between("give an output file", need, streamed)
     remedies = chain([to_file], other_remedies, smaller_runs(need_to_load, config, compute))
     need.require(None, remedies)
 

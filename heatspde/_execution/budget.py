@@ -21,6 +21,7 @@ from heatspde._execution.task import block_size
 from heatspde._files.disk.record_file import MAX_RECORDS
 from heatspde._files.own import layout
 from heatspde._numerics import member_cache
+from heatspde._numerics.equation import Equation
 from heatspde._numerics.executors.choice import compiles
 
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
@@ -139,27 +140,26 @@ def _members_at_once(config: Config, compute: Compute, tasks: int) -> int:
 def stepping_memory(config: Config, compute: Compute, tasks: int) -> float:
     """The peak memory of the stepper, with as many blocks as run at once."""
     shape = config.grid.shape
-    per_member, shared = stepping_arrays(config)
+    equation = build.equation(config)
+    per_member, shared = stepping_arrays(config, equation)
     count = shared + per_member * _members_at_once(config, compute, tasks)
     arrays = count * _FLOAT64_BYTES * math.prod(shape)
     coordinates = _BYTES_PER_COORDINATE * sum(shape)  # they matter on a long line
     bookkeeping = _BYTES_PER_MEMBER * (config.members or 1)
-    inputs = _input_memory(config, _members_at_once(config, compute, tasks))
-    return float(arrays + coordinates + bookkeeping + inputs + _long_line_memory(config))
+    inputs = _input_memory(config, equation, _members_at_once(config, compute, tasks))
+    return float(arrays + coordinates + bookkeeping + inputs + _long_line_memory(equation))
 
 
-def _long_line_memory(config: Config) -> int:
+def _long_line_memory(equation: Equation) -> int:
     """The compiled transforms' tables and scratch, for long lines that are not folded."""
-    equation = build.equation(config)
     fine = equation.padded(equation.grid)
     if not compiles(equation) or (fine.ndim == 1 and folds_well(fine.size)):
         return 0
     return _BYTES_PER_UNFOLDED_POINT * sum(size for size in fine.shape if size > LONGEST_CACHED)
 
 
-def _input_memory(config: Config, members_at_once: int) -> float:
+def _input_memory(config: Config, equation: Equation, members_at_once: int) -> float:
     """The memory of the maps and media, and of the plans of members that have their own."""
-    equation = build.equation(config)
     points = equation.padded(equation.grid).size
     steady = [given for given in config.data_inputs.values() if not isinstance(given, TableInput)]
     memory = _ARRAYS_PER_MAP * _FLOAT64_BYTES * points * len(steady)

@@ -10,7 +10,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from grf._space.bases import fourier_axes, walls_of
-from heatspde._config import build
 from heatspde._config.schema.config import Config
 from heatspde._expressions.tree import is_steady, state_leaves
 from heatspde._numerics.equation import Equation, FieldEquation
@@ -154,9 +153,8 @@ def _source_arrays(field: FieldEquation, padding: float) -> float:
     return count
 
 
-def stepping_arrays(config: Config) -> ArrayCounts:
-    """All the arrays that stepping a config takes."""
-    equation = build.equation(config)
+def stepping_arrays(config: Config, equation: Equation) -> ArrayCounts:
+    """All the arrays that stepping a config takes, given its equation."""
     grid = equation.grid
     parts = _StepParts.of(equation, SCHEMES[config.time.scheme])
     sizes = _Sizes(

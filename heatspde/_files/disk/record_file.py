@@ -27,6 +27,7 @@ from typing import BinaryIO, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heatspde._files.disk.syncing import sync
 from heatspde._files.netcdf.classic_header import COUNT_OFFSET, read_header
 from heatspde._types import Array
 
@@ -232,7 +233,7 @@ class RecordFile:
         if self.records <= self._counted:
             return
         try:
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno(), self._file.name)
         except OSError:  # a second try might succeed, though the data are lost
             self.records = self._counted
             raise
@@ -251,7 +252,7 @@ class RecordFile:
             # Ask the file: a signal may have come between writing the count and noting it here.
             counted = read_header(self._file).records
             self._file.truncate(self.header.size(counted))
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno(), self._file.name)
 
 
 def _pieces_as(values: Array, stored: np.dtype[np.generic]) -> Iterator[Array]:

@@ -12,6 +12,8 @@ import os
 import stat
 import time
 
+from heatspde._files.disk.syncing import sync
+
 _ACL = "system.posix_acl_access"
 _SECONDS_BETWEEN_ATTEMPTS = 0.05
 _UNCHANGED = -1  # for os.chown
@@ -23,7 +25,7 @@ def replace_file(temporary: str, target: str, patience: float, shown_as: str) ->
     Windows replaces no file that is open, so a reader is given `patience` seconds to close it.
     """
     with open(temporary, "r+b") as file:
-        os.fsync(file.fileno())
+        sync(file.fileno(), temporary)
     with contextlib.suppress(FileNotFoundError):
         _copy_access(target, temporary)
     deadline = time.monotonic() + patience
@@ -37,13 +39,13 @@ def replace_file(temporary: str, target: str, patience: float, shown_as: str) ->
                 raise PermissionError(error.errno, text, shown_as) from None
             time.sleep(_SECONDS_BETWEEN_ATTEMPTS)
     with contextlib.suppress(OSError):  # not every system can sync a folder
-        _sync_folder(os.path.dirname(temporary))
+        _sync_folder_of(temporary)
 
 
-def _sync_folder(path: str) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+def _sync_folder_of(path: str) -> None:
+    descriptor = os.open(os.path.dirname(path), os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync(descriptor, path)
     finally:
         os.close(descriptor)
 
