@@ -30,6 +30,9 @@ _LIBRARY_COST = 4
 # Values that NumPy transforms at once where they are cropped. The uncropped ones stay in the cache.
 _CROPPED_BLOCK = 2**14
 
+#: A call with all its arrays bound.
+BoundCall = Callable[[], object]
+
 
 def output(
     out: Array | None, shape: tuple[int, ...], dtype: np.dtype[np.inexact], name: str = "out"
@@ -55,6 +58,10 @@ class _AxisTransform(ABC):
     @abstractmethod
     def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
         """Fill `target`, which may be `source`. Real points may be cropped."""
+
+    def bound(self, source: Array, target: Array, inverse: bool, threads: int) -> BoundCall:
+        """The call that does what `apply` does, for whole, contiguous arrays that outlive it."""
+        return functools.partial(self.apply, source, target, inverse, threads)
 
 
 class _ByScipy(_AxisTransform):
@@ -104,11 +111,7 @@ class _ByNumpy(_AxisTransform):
 
 
 class _ByKernel(_AxisTransform):
-    """Eight lines at a time, by our own kernel. It needs contiguous arrays."""
-
-    def __init__(self, basis: Basis, axis: int) -> None:
-        super().__init__(basis, axis)
-        self._line = arrays.Axis(axis, basis.size, basis.transform)
+    """By our own kernel, which needs contiguous arrays."""
 
     def apply(self, source: Array, target: Array, inverse: bool, threads: int) -> None:
         shape = self._result_shape(target, inverse)
@@ -117,18 +120,32 @@ class _ByKernel(_AxisTransform):
         readable = source.flags.c_contiguous and source.flags.aligned
         if not readable or (source is not result and np.may_share_memory(source, result)):
             source = source.copy()
-        if inverse:
-            self._run(result, source, inverse, threads)
-        else:
-            self._run(source, result, inverse, threads)
+        self.bound(source, result, inverse, threads)()
         if not in_place:
             target[...] = result[..., : target.shape[-1]]
+
+    def bound(self, source: Array, target: Array, inverse: bool, threads: int) -> BoundCall:
+        if inverse:
+            return self._kernel_call(target, source, inverse, threads)
+        return self._kernel_call(source, target, inverse, threads)
 
     def _result_shape(self, target: Array, inverse: bool) -> tuple[int, ...]:
         return target.shape
 
-    def _run(self, points: Array, modes: Array, inverse: bool, threads: int) -> None:
-        arrays.transform(points, modes, self._line, inverse, threads)
+    @abstractmethod
+    def _kernel_call(self, points: Array, modes: Array, inverse: bool, threads: int) -> BoundCall:
+        """The call that fills in one array from the other."""
+
+
+class _EightLines(_ByKernel):
+    """Eight lines at a time, one in each lane."""
+
+    def __init__(self, basis: Basis, axis: int) -> None:
+        super().__init__(basis, axis)
+        self._line = arrays.Axis(axis, basis.size, basis.transform)
+
+    def _kernel_call(self, points: Array, modes: Array, inverse: bool, threads: int) -> BoundCall:
+        return arrays.bound_transform(points, modes, self._line, inverse, threads)
 
 
 class _LineByLine(_ByKernel):
@@ -138,15 +155,16 @@ class _LineByLine(_ByKernel):
         """The shape of `target` before any cropping, which this kernel cannot do."""
         return (*target.shape[:-1], self.basis.size) if inverse else target.shape
 
-    def _run(self, points: Array, modes: Array, inverse: bool, threads: int) -> None:
-        long_arrays.transform(points, modes, self.basis.transform, inverse, threads)
+    def _kernel_call(self, points: Array, modes: Array, inverse: bool, threads: int) -> BoundCall:
+        kind = self.basis.transform
+        return functools.partial(long_arrays.transform, points, modes, kind, inverse, threads)
 
 
 def _fastest(basis: Basis, axis: int, ndim: int) -> _AxisTransform:
     """The quickest way to transform along an axis of a grid."""
     if basis.size >= _SHORTEST:
         if basis.size <= (_LONGEST_ALONE if ndim == 1 else LONGEST_CACHED):
-            return _ByKernel(basis, axis)
+            return _EightLines(basis, axis)
         if basis.halved and axis == -1 and fills_the_lanes(basis.size):
             return _LineByLine(basis, axis)
         is_slow_in_scipy = max(prime_factors(basis.size)) > _LARGEST_QUICK_FACTOR
@@ -203,6 +221,21 @@ class GridTransform:
                 coefficients = coefficients[tuple(kept)]
         self._at_points.apply(coefficients, out, True, threads)
         return out
+
+    def forward_calls(self, fields: Array, out: Array, threads: int) -> list[BoundCall]:
+        """The calls that do what `forward` does, for a loop that keeps its arrays.
+
+        On a small grid they take a fraction of its time. Both arrays must be contiguous and of
+        the right types, and must outlive the calls.
+        """
+        first = self._at_points.bound(fields, out, False, threads)
+        return [first, *(each.bound(out, out, False, threads) for each in self._others)]
+
+    def inverse_calls(self, coefficients: Array, out: Array, threads: int) -> list[BoundCall]:
+        """Like `forward_calls`, for `inverse`."""
+        in_place = (coefficients, coefficients, True, threads)
+        last = self._at_points.bound(coefficients, out, True, threads)
+        return [*(each.bound(*in_place) for each in reversed(self._others)), last]
 
 
 @functools.lru_cache(maxsize=256)

@@ -6,6 +6,7 @@ earlier axis, the lanes are neighbours in memory, and are only copied.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -174,8 +175,14 @@ def _sweep(
     return _Sweep(across(lines), outer_units=before, extent=lines.mode_pitch)
 
 
-def transform(points: Array, modes: Array, axis: Axis, inverse: bool, threads: int) -> None:
-    """Fill in one array from the other. They may be the same, and `points` may be cut short."""
+def bound_transform(
+    points: Array, modes: Array, axis: Axis, inverse: bool, threads: int
+) -> Callable[[], None]:
+    """The call that fills in one array from the other. It has only their addresses.
+
+    They may be the same array, and `points` may be cut short.
+    """
     each, outer_units, extent = _sweep(points.shape, points.dtype, axis, inverse)
     threads = useful_threads(threads, 2 * points.size)
-    each.run((start_of(points), start_of(modes)), outer_units, extent, threads)
+    addresses = (start_of(points), start_of(modes))
+    return functools.partial(each.run, addresses, outer_units, extent, threads)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grf._space.transforms import BoundCall
 from heatspde._expressions.functions import Numbers
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Leaf, Node, Table, is_opaque, leaves
-from heatspde._numerics.executors.plain.buffers import BoundCall, Buffers
+from heatspde._numerics.executors.plain.buffers import Buffers
 from heatspde._numerics.step.plan import PlannedStage
 from heatspde._types import Array, Spectra
 

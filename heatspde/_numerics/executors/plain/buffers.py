@@ -1,23 +1,22 @@
 """The arrays that the NumPy executor works in, and the calls that go from one to another."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
 
 from grf._space.bases import spectral_dtype
+from grf._space.transforms import BoundCall, transform_of
 from heatspde._numerics.space.modes import Transfer
 from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array
-
-#: A call with all its arrays bound.
-BoundCall = Callable[[], object]
 
 
 class Buffers:
     """The work arrays of a block of members. Fresh ones would cost as much as the transforms.
 
-    Whoever asks with the same key gets the same array.
+    Whoever asks with the same key gets the same array. The calls that it makes may have only the
+    arrays' addresses, so their holder must keep this object too.
     """
 
     def __init__(self, plan: Plan, member_count: int, threads: int) -> None:
@@ -78,13 +77,12 @@ class Buffers:
             moved = self._moved(thread)
             calls.append(partial(move, spectrum, moved))
             spectrum = moved
-        inverse = partial(move.target.inverse, overwrite=True, threads=self._threads)
-        return [*calls, partial(inverse, spectrum, out=out)]
+        return calls + transform_of(move.target).inverse_calls(spectrum, out, self._threads)
 
     def to_modes(self, move: Transfer, values: Array, out: Array) -> list[BoundCall]:
         """The calls that take values at the points to a field's modes."""
-        forward = partial(move.source.forward, values, threads=self._threads)
+        transform = transform_of(move.source)
         if move.source == move.target:
-            return [partial(forward, out=out)]
+            return transform.forward_calls(values, out, self._threads)
         moved = self._moved(None)
-        return [partial(forward, out=moved), partial(move, moved, out)]
+        return [*transform.forward_calls(values, moved, self._threads), partial(move, moved, out)]

@@ -5,8 +5,9 @@ import functools
 from collections.abc import Generator, Iterator
 
 from grf._kernels.threads import Pool
+from grf._space.transforms import BoundCall
 from heatspde._expressions.tree import Leaf
-from heatspde._numerics.executors.plain.buffers import BoundCall, Buffers
+from heatspde._numerics.executors.plain.buffers import Buffers
 from heatspde._numerics.step.increments import NoiseComponent
 from heatspde._numerics.step.plan import Plan
 from heatspde._types import Array
@@ -22,6 +23,7 @@ class _Drawer:
 
     def __init__(self, buffers: Buffers, members: range, name: int, thread: str | None) -> None:
         plan = buffers.plan
+        self._buffers = buffers  # which the calls need
         self._members = members
         self._substeps = plan.substeps
         self._work = buffers.modes(thread or "work")

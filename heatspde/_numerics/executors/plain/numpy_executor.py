@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from grf._space.transforms import BoundCall
 from heatspde._errors import BlowUpError
 from heatspde._expressions.program import Program
 from heatspde._expressions.tree import Leaf
 from heatspde._numerics.executors.executor import Executor
 from heatspde._numerics.executors.plain.at_points import PointwisePart
-from heatspde._numerics.executors.plain.buffers import BoundCall, Buffers
+from heatspde._numerics.executors.plain.buffers import Buffers
 from heatspde._numerics.executors.plain.noise_at_points import noise_at_points
 from heatspde._numerics.step.plan import AdditiveNoise, Contribution, Plan, PlannedStage, Register
 from heatspde._numerics.timeline import rounded_time
