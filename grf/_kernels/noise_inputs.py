@@ -10,6 +10,8 @@ from grf._inputs.values import Array
 TILE = 256
 #: Normals are drawn in whole vectors of this many.
 DRAWN_AT_ONCE = 16
+#: The work of drawing one value, as `useful_threads` counts it.
+DRAWING_COST = 4
 
 #: The columns of `CodeTable.rows`.
 OWN_CODE, MIRROR_CODE, SYMMETRY = range(3)

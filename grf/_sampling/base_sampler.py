@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from grf._inputs.values import Array, as_range, integer
 from grf._kernels.machine import require_memory, useful_threads
+from grf._kernels.noise_inputs import DRAWING_COST
 from grf._kernels.threads import fork_safe_lock, share
 from grf._sampling.read_ahead import ReadAhead
 from grf._sampling.source import FieldSource
@@ -173,7 +174,7 @@ class BaseSampler:
         """Draw len(out) consecutive fields, with threads across them where that shares well."""
         source = self._source
         size = source.torus.size * math.prod(source.components)
-        threads = useful_threads(self.threads, len(out) * size)
+        threads = useful_threads(self.threads, DRAWING_COST * len(out) * size)
         has_enough_fields = len(out) >= 2 * threads
         if has_enough_fields and size <= _LARGEST_FOR_ONE_THREAD and not source.is_sequential:
             threads_across, threads_within = threads, 1

@@ -17,6 +17,7 @@ from grf._inputs.values import Array
 from grf._kernels.machine import useful_threads
 from grf._kernels.noise_inputs import (
     CONJUGATE,
+    DRAWING_COST,
     DRAWN,
     MIRROR_CODE,
     OWN_CODE,
@@ -174,6 +175,6 @@ class Addresses:
         floats = paired.view(flat.amplitude.dtype).reshape(len(spectra), -1)
         work = functools.partial(_noise_kernel(), floats, flat, self.table, draws)
         tiles = len(spectra) * math.ceil(floats.shape[1] / (2 * TILE))
-        share(work, tiles, useful_threads(threads, floats.size * flat.steps))
+        share(work, tiles, useful_threads(threads, DRAWING_COST * floats.size * flat.steps))
         if paired is not spectra:
             spectra[...] = paired[..., :-1]
