@@ -9,8 +9,9 @@ from heatspde._numerics.executors.compiled.layouts.multidimensional import Multi
 from heatspde._numerics.executors.compiled.layouts.short_lines import ShortLines
 from heatspde._numerics.executors.compiled.layouts.strip_layout import StripLayout
 
-# Beyond this many points, a single member is faster folded than alone in its lanes.
-_LONGEST_SHORT_LINE = 160
+# Up to this many points an ensemble is up to twice as fast with a member in each lane. A single
+# member is faster folded, by a share that grows with the length.
+_LONGEST_SHORT_LINE = 256
 
 
 def layout_for(tape: Tape, grid: grf.Grid, fine: grf.Grid) -> StripLayout:

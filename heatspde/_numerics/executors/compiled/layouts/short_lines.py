@@ -11,6 +11,7 @@ whole transform, so the halfway array holds the points.
 
 Lanes never mix, so a member's bits do not depend on the others. Spare lanes repeat the bundle's
 first member: zeros could turn into NaN, or into numbers so small that they slow the processor down.
+A register of nothing but spare lanes is skipped.
 """
 
 import math
