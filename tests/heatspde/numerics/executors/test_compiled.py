@@ -130,7 +130,7 @@ def test_a_crew_of_any_size_gives_the_bits_of_one_thread(monkeypatch, shape, thr
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-@pytest.mark.parametrize("size", [163, 167, 2 * 211])
+@pytest.mark.parametrize("size", [257, 263, 2 * 211])
 def test_a_line_that_cannot_be_folded_shows_the_equation_only_its_own_points(boundary, size):
     keys = config(shape=[size], boundary=boundary, dealias=1, dt=1e-5, diffusivity=1e-4)
     keys["equation"] |= {"reaction": "log(u)/(1 + x) + dx(u)/1000", "amplitude": "sqrt(u)"}
@@ -144,7 +144,7 @@ def test_a_line_that_cannot_be_folded_shows_the_equation_only_its_own_points(bou
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize("shape", [[32], [200], [211], [12, 8]], ids=str)
+@pytest.mark.parametrize("shape", [[32], [300], [263], [12, 8]], ids=str)
 def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
     start = np.array([1.0, 9.0, 20.0, 19.9]).reshape(-1, *[1] * len(shape)) * np.ones(shape)
     found = []
@@ -156,7 +156,7 @@ def test_a_blow_up_has_the_time_and_member_that_the_plain_executor_gives(shape):
     assert found[0][1] == 2
 
 
-@pytest.mark.parametrize("shape", [[32], [200], [12, 8]], ids=str)
+@pytest.mark.parametrize("shape", [[32], [300], [12, 8]], ids=str)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_a_blow_up_is_seen_at_once_although_a_flux_adds_nothing_to_the_mean(shape, boundary):
     keys = config(shape=shape, boundary=boundary, reaction="dx(exp(u))", amplitude=0, dt=0.001)

@@ -26,7 +26,7 @@ def field_equation(name, grid, diffusivity, reaction, amplitude):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("shape", [(9,), (200,), (6, 5)], ids=str)
+@pytest.mark.parametrize("shape", [(9,), (300,), (6, 5)], ids=str)
 def test_both_executors_step_coupled_fields_as_dense_matrices_do(scheme, shape):
     others = ["periodic"] * (len(shape) - 1)
     grids = {
