@@ -69,14 +69,20 @@ def test_with_white_noise_and_long_steps_the_fourth_order_scheme_has_the_moment_
     assert abs(squares.mean() - 2.691) < 4 * np.hypot(squares.std() / 20, 0.005)
 
 
-def test_with_additive_noise_the_fourth_order_scheme_errs_less_than_the_second_order_one():
-    # Diffusion is weak here. In a mode that decays within a step, both have the same larger error.
-    keys = config(reaction="u - u^3", initial=0.5, diffusivity=0.001, dt=0.05, end=0.4, members=24)
+@pytest.mark.parametrize(("damping", "slope"), [(0, -1), (1, -2), (2, 1)])
+def test_the_path_errors_of_the_two_higher_schemes_have_the_ratio_of_their_leading_terms(
+    damping, slope
+):
+    # A step's exact noise has the term (slope - damping)·∫(dt/2 - s)dW, which the second order
+    # leaves out. The fourth keeps the slope's part, but for a third of its variance.
+    expected = np.hypot(damping, slope / np.sqrt(3)) / abs(slope - damping)
+    keys = config(shape=64, members=64, noise="white", diffusivity=0, dt=0.005, end=0.02)
+    keys["equation"] |= {"damping": damping, "reaction": f"{slope}*u"}
     second, fourth = (
-        heatspde.converge(keys, levels=3, overrides={"time.scheme": scheme}).strong_error[0]
+        heatspde.converge(keys, levels=4, overrides={"time.scheme": scheme}).strong_error[0]
         for scheme in ("exponential-rk2", "exponential-rk4")
     )
-    assert fourth < 0.8 * second
+    assert float(fourth / second) == pytest.approx(expected, rel=4 / np.sqrt(64 * 64))
 
 
 def test_your_own_increments_are_all_the_noise_that_the_fourth_order_scheme_gets():
