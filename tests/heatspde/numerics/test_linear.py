@@ -8,6 +8,7 @@ from runs import BOUNDARIES, SCHEMES, config, run
 
 import grf
 import heatspde
+from grf._kernels.tape.array_pass import ArrayPass
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -157,16 +158,13 @@ def test_a_step_takes_the_fewest_transforms(monkeypatch, scheme, keys, per_step)
     # A compiled step's transforms cannot be counted.
     monkeypatch.setattr("heatspde._kernels.pointwise.supports", lambda _: False)
     fields_per_call = []
+    transform = ArrayPass.run
 
-    def counted(transform):
-        def count_and_transform(grid, values, *arguments, **options):
-            fields_per_call.append(np.prod(values.shape[: -grid.ndim]))
-            return transform(grid, values, *arguments, **options)
+    def count_and_transform(one_pass, addresses, outer_units, lines, threads):
+        fields_per_call.append(lines)  # the grid is one line
+        transform(one_pass, addresses, outer_units, lines, threads)
 
-        return count_and_transform
-
-    for name in ("forward", "inverse"):
-        monkeypatch.setattr(grf.Grid, name, counted(getattr(grf.Grid, name)))
+    monkeypatch.setattr(ArrayPass, "run", count_and_transform)
     run(scheme=scheme, end=0.1, every=0.1, **keys)
     short = sum(fields_per_call)
     run(scheme=scheme, end=0.2, every=0.2, **keys)
