@@ -9,9 +9,9 @@ from grf._kernels.compiler.emitter import Emitter
 from grf._kernels.tape.instructions import (
     RADICES,
     Butterflies,
-    Extent,
     FirstButterflies,
     OddButterflies,
+    UnitSize,
 )
 from grf._kernels.vectors import WORD_BYTES
 
@@ -138,11 +138,11 @@ def _pass(code: Emitter, given: Butterflies[Value, Value], radix: int, lanes: Va
                     _butterfly(part, [start + span_bytes * j for j in range(radix)], twiddles)
 
 
-def butterflies(code: Emitter, given: Butterflies[Value, Value], extent: Extent[Value]) -> None:
+def butterflies(code: Emitter, given: Butterflies[Value, Value], unit: UnitSize[Value]) -> None:
     """The code of a `Butterflies` instruction, with a version for each radix."""
     for radix in RADICES:
         with code.when(given.radix.equals(radix)):
-            _pass(code, given, radix, extent.lanes_in_use)
+            _pass(code, given, radix, unit.lanes_in_use)
 
 
 def _fetched_row(code: Emitter, given: FirstButterflies[Value, Value], row: Value) -> ComplexRow:
@@ -155,13 +155,13 @@ def _fetched_row(code: Emitter, given: FirstButterflies[Value, Value], row: Valu
 
 
 def first_butterflies(
-    code: Emitter, given: FirstButterflies[Value, Value], extent: Extent[Value]
+    code: Emitter, given: FirstButterflies[Value, Value], unit: UnitSize[Value]
 ) -> None:
     """The code of a `FirstButterflies` instruction, with a version for each radix."""
     for radix in RADICES:
         with code.when(given.radix.equals(radix)), code.loop(given.groups) as group:
             rows = [group * radix + j for j in range(radix)]
-            with code.in_registers(extent.lanes_in_use) as part:
+            with code.in_registers(unit.lanes_in_use) as part:
                 results = _dft([_fetched_row(part, given, row) for row in rows])
                 for row, result in zip(rows, results, strict=True):
                     result.store(part, given.strip + row * code.row_bytes)
@@ -216,7 +216,7 @@ def _odd_butterfly(
 
 
 def odd_butterflies(
-    code: Emitter, given: OddButterflies[Value, Value], _extent: Extent[Value]
+    code: Emitter, given: OddButterflies[Value, Value], _unit: UnitSize[Value]
 ) -> None:
     """The code of an `OddButterflies` instruction. Its sums are quicker in whole vectors."""
     with code.loop(given.groups) as group, code.loop(given.span) as k:

@@ -190,7 +190,7 @@ INSTRUCTIONS = (
 )
 
 
-class Extent(NamedTuple, Generic[Number]):
+class UnitSize(NamedTuple, Generic[Number]):
     """How much the current unit has to do."""
 
     remaining: Number

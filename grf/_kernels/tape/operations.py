@@ -18,7 +18,6 @@ from grf._kernels.tape.instructions import (
     INSTRUCTIONS,
     MIX_WIDTHS,
     Butterflies,
-    Extent,
     FirstButterflies,
     Interleave,
     Mix,
@@ -27,6 +26,7 @@ from grf._kernels.tape.instructions import (
     Scale,
     Transpose,
     Twiddle,
+    UnitSize,
 )
 from grf._kernels.vectors import LANES, ROW, WORD_BYTES
 
@@ -51,8 +51,8 @@ def _table_entry(code: Emitter, table: Value, index: Value, words: int) -> list[
     return code.words(table + index * (words * WORD_BYTES), words)
 
 
-def _move(code: Emitter, given: Move[Value, Value], extent: Extent[Value]) -> None:
-    lanes = where(given.ragged.differs(0), extent.remaining // 2, LANES)
+def _move(code: Emitter, given: Move[Value, Value], unit: UnitSize[Value]) -> None:
+    lanes = where(given.ragged.differs(0), unit.remaining // 2, LANES)
     for (mask,) in _masks(code, code.constant(0), lanes, vectors=1):
         with code.loop(given.vectors) as index:
             to, origin = _table_entry(code, given.offsets, index, words=2)
@@ -73,10 +73,10 @@ def _mix_block(code: Emitter, given: Mix[Value, Value], block: Value, width: int
         code.store(given.target + to, total)
 
 
-def _mix(code: Emitter, given: Mix[Value, Value], extent: Extent[Value]) -> None:
+def _mix(code: Emitter, given: Mix[Value, Value], unit: UnitSize[Value]) -> None:
     for width in MIX_WIDTHS:
         with code.when(given.width.equals(width)):
-            for used in code.narrowed(extent.lanes_in_use):
+            for used in code.narrowed(unit.lanes_in_use):
                 with code.loop(given.blocks) as block:
                     _mix_block(used, given, block, width)
 
@@ -111,8 +111,8 @@ def _interleave_rows(
             code.store(high_address, re.shuffle(im, lanes[LANES:]), masks[1])
 
 
-def _interleave(code: Emitter, given: Interleave[Value, Value], extent: Extent[Value]) -> None:
-    reals = extent.remaining.at_most(ROW)
+def _interleave(code: Emitter, given: Interleave[Value, Value], unit: UnitSize[Value]) -> None:
+    reals = unit.remaining.at_most(ROW)
     for into_strip in code.both_ways(given.into_strip.differs(0)):
         for mirrored in code.both_ways(given.mirrored.differs(0)):
             first = ROW - reals if mirrored else code.constant(0)
@@ -133,8 +133,8 @@ def _transposed(vectors: list[Value]) -> list[Value]:
     return vectors
 
 
-def _transpose(code: Emitter, given: Transpose[Value, Value], extent: Extent[Value]) -> None:
-    last_line = where(given.ragged.differs(0), extent.remaining, LANES) - 1
+def _transpose(code: Emitter, given: Transpose[Value, Value], unit: UnitSize[Value]) -> None:
+    last_line = where(given.ragged.differs(0), unit.remaining, LANES) - 1
     lines = [given.array + last_line.at_most(lane) * given.line_bytes for lane in range(LANES)]
 
     def copy_square(index: Value, into_strip: bool, mask: Value | None) -> None:
@@ -177,14 +177,14 @@ def _scale_rows(code: Emitter, given: Scale[Value, Value], is_complex: bool, add
         )
 
 
-def _scale(code: Emitter, given: Scale[Value, Value], extent: Extent[Value]) -> None:
+def _scale(code: Emitter, given: Scale[Value, Value], unit: UnitSize[Value]) -> None:
     for is_complex in code.both_ways(given.is_complex.differs(0)):
         for adds in code.both_ways(given.adds.differs(0)):
-            for used in code.narrowed(extent.lanes_in_use):
+            for used in code.narrowed(unit.lanes_in_use):
                 _scale_rows(used, given, is_complex, adds)
 
 
-def _twiddle(code: Emitter, given: Twiddle[Value, Value], _extent: Extent[Value]) -> None:
+def _twiddle(code: Emitter, given: Twiddle[Value, Value], _unit: UnitSize[Value]) -> None:
     with code.loop(given.rows) as index:
         address = given.strip + index * code.row_bytes
         by_lane = ComplexRow.load(code, given.by_lane + index * code.row_bytes)
@@ -211,8 +211,8 @@ def perform(
 ) -> None:
     """Carry out an instruction, whose operands lie at an address, on reals like the example."""
     code = Emitter(opcode.builder, example.real_bytes)
-    extent = Extent(remaining, lanes_in_use)
+    unit = UnitSize(remaining, lanes_in_use)
     for number, instruction in enumerate(INSTRUCTIONS):
         with code.when(opcode.equals(number)):
             given = instruction(*code.words(operands, len(vars(instruction)["_fields"])))
-            _EMITTERS[instruction](code, given, extent)
+            _EMITTERS[instruction](code, given, unit)
