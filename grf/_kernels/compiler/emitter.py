@@ -145,7 +145,7 @@ class Emitter:
     def narrowed(self, lanes_in_use: Value) -> Iterator["Emitter"]:
         """Emit two versions of some code: for whole vectors, and for their first register alone.
 
-        It suits code that is too short to need `in_registers`, and has no inner loop.
+        It suits code that holds too few vectors to need `in_registers`.
         """
         lanes = register_lanes(self.real_bytes)
         if lanes == LANES:

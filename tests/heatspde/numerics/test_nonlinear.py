@@ -175,7 +175,7 @@ def test_set_ups_without_a_grid_limit_get_a_warning(keys, message, recwarn):
 def test_a_blow_up_names_its_time_and_member_and_keeps_the_finite_snapshots(cli, dtype):
     start = np.zeros((600, 256))
     # A transform sums the points, so the last finite value must be 256 times below the largest.
-    start[417] = 3
+    start[417] = 4
     np.save("start.npy", start)
     line = (
         f"run --shape 256 --members 600 --dt 0.01 --set dtype={dtype} --set equation.reaction=u^2"
@@ -183,7 +183,7 @@ def test_a_blow_up_names_its_time_and_member_and_keeps_the_finite_snapshots(cli,
     said = cli(
         line, "--set", "equation.amplitude=0", "--set", "equation.initial.file=start.npy", status=1
     ).stderr
-    u, steps = np.array(3, dtype), 0
+    u, steps = np.array(4, dtype), 0
     with np.errstate(over="ignore"):
         while np.isfinite(u):
             u, steps = u + (0.01 * np.float64(u) ** 2).astype(dtype), steps + 1
