@@ -64,7 +64,7 @@ def too_much_contrast(problem: Problem) -> Iterator[str]:
             error = _ERROR_PER_CONTRAST * lag / _GAIN_PER_STAGE ** (stages - 1)
             if error > _TOLERATED_ERROR:
                 remedy = (
-                    f"Use a dt of {first_digit(problem.dt * _TOLERATED_ERROR / error):.1g} or less"
+                    f"Use a dt of {first_digit(problem.dt * _TOLERATED_ERROR / error):g} or less"
                 )
                 if stages < max(len(scheme.stages) for scheme in SCHEMES.values()):
                     remedy += ", or a scheme of higher order"
@@ -128,7 +128,7 @@ def require_stable_walls(problem: Problem, state: State) -> None:
         raise InputError(
             f"time.dt: the exchange at the {_SIDES[wall.side]} wall of "
             f"{field.wall_key(wall.axis)} is explicit, and with a Biot number of {biot:.3g} it is "
-            f"unstable at {problem.dt:g}. Use a dt of {dt:.1g} or less"
+            f"unstable at {problem.dt:g}. Use a dt of {dt:g} or less"
         )
 
 

@@ -300,7 +300,7 @@ def explicit_advice(problem: Problem, state: State, t: float) -> str:
         if dt == problem.dt:
             continue
         keys = " and ".join(f"{field.table}.reaction" for field in group)
-        limit = f"a time.dt of about {first_digit(dt):.1g} or less"
+        limit = f"a time.dt of about {first_digit(dt):g} or less"
         if len(group) == 1:
             return f"{keys} is explicit, and here needs {limit}. {_remedy(group[0], terms)}"
         remedy = _remedy_for_system(problem, group, terms, dt)
@@ -336,7 +336,7 @@ def _remedy_for_system(
     }
     best = max(steps, key=steps.__getitem__)
     if steps[best] > dt:
-        return f"With time.scheme = '{best}', {first_digit(steps[best]):.1g} will do"
+        return f"With time.scheme = '{best}', {first_digit(steps[best]):g} will do"
     return "Terms in other fields cannot be moved to linear"
 
 
