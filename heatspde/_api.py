@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grf._progress.progress_bar import Progress
 from heatspde._checks.commands import load_for
 from heatspde._config.documents.document import Document, Source
 from heatspde._config.load import load
@@ -18,7 +19,7 @@ from heatspde._config.schema.config import Config
 from heatspde._config.schema.function_names import function_name
 from heatspde._errors import BlowUpError, RunError
 from heatspde._execution import budget
-from heatspde._execution.compute import Compute, Progress
+from heatspde._execution.compute import Compute, reporting
 from heatspde._execution.smaller_runs import NeedOf, smaller_runs
 from heatspde._execution.timing import RunSummary
 from heatspde._files.checkpoints.checkpoint import CHECKPOINTS
@@ -26,7 +27,6 @@ from heatspde._files.disk.paths import PathLike, as_text, suffix
 from heatspde._files.disk.syncing import scratch_folder
 from heatspde._files.netcdf.opening import open_netcdf
 from heatspde._files.writing.output import NETCDF, check_output, write_dataset
-from heatspde._progress_bar import reporting
 from heatspde._runs.moments.ensemble_moments import write_moments
 from heatspde._runs.noise_samples import fewer_samples, samples_budget, write_samples
 from heatspde._runs.resuming.resumption import ResumeRequest, resume_file
@@ -155,6 +155,8 @@ def estimate(
     config: Source = None, *, overrides: Overrides = None, threads: int | None = None
 ) -> dict[str, Any]:
     """What a run would take, without running it.
+
+    It reads the config alone. To get a run's checks and warnings too, make a `Simulation`.
 
     Args:
         config: The path of a TOML file, a dict of the same shape, or None for the defaults.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from grf._estimators.batches import blocks, checked_fields, mode_power
 from grf._estimators.serial_correlation import correlated_shells
 from grf._estimators.shells import Shells
+from grf._estimators.tapers import taper_of
 from grf._inputs.labelled import real_array
 from grf._inputs.values import Array, choice
 from grf._models.conventions import CONVENTIONS, conversion, shell_area
@@ -71,7 +72,7 @@ def power_spectrum(
     if bins is not None and np.ndim(bins) > 0:
         bins = real_array("bins", bins) / stretch
     shells = Shells(grid, bins)
-    taper = _taper(grid)
+    taper = taper_of(grid)
     to_density: float | Array = grid.cell_volume / factor
     if convention == "shell":
         to_density *= shell_area(stretch * norm(np.ix_(*grid.frequencies)), grid.ndim)
@@ -97,18 +98,6 @@ def power_spectrum(
         variance = 2 * np.mean(taper**4) * shells.average(squared) / (shells.modes * count)
     variance[correlated_shells(values, grid, shells, taper)] = np.nan
     return PowerSpectrum(shells.frequency * stretch, mean, np.sqrt(variance), shells.modes)
-
-
-def _taper(grid: Grid) -> Array:
-    """A Hann window along the open axes, with the mean square 1. It broadcasts to the grid."""
-    taper = np.ones(())
-    for basis in bases_of(grid):
-        window = np.ones(1)
-        if basis.is_open:
-            hann = np.sin(np.pi * (np.arange(basis.size) + 0.5) / basis.size) ** 2
-            window = hann / np.sqrt(np.mean(hann**2))
-        taper = np.multiply.outer(taper, window)
-    return taper
 
 
 def _is_complex(grid: Grid) -> Array:

@@ -3,7 +3,6 @@
 import math
 
 from grf._fitting.field_fit_result import Estimate, FieldFit
-from grf._fitting.fit_progress import FitProgress
 from grf._fitting.judging.alternatives import alternatives_to, score_tests
 from grf._fitting.judging.identification import uncertainty_at
 from grf._fitting.judging.innovation_checks import innovation_checks
@@ -15,9 +14,10 @@ from grf._fitting.request import FitRequest
 from grf._fitting.search.free_parameters import FreeParameters
 from grf._fitting.search.maximum import find_maximum
 from grf._inputs.values import Array
+from grf._progress.guessed_share import GuessedShare
 
 
-def fitted(request: FitRequest, progress: FitProgress) -> FieldFit:
+def fitted(request: FitRequest, progress: GuessedShare) -> FieldFit:
     """The result of a request."""
     require_possible(request)
     parameters = FreeParameters(request)

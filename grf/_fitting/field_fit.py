@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from numpy.typing import ArrayLike
 
 from grf._fitting.field_fit_result import FieldFit
-from grf._fitting.fit_progress import FitProgress
 from grf._fitting.observations import (
     checked_known_errors,
     checked_observations,
@@ -17,6 +16,8 @@ from grf._fitting.request import METHODS, FitRequest
 from grf._inputs.values import choice, flag, is_sequence, number
 from grf._kernels.threads import fork_safe_lock
 from grf._models.model import Model
+from grf._progress.guessed_share import GuessedShare
+from grf._progress.progress_bar import progress_reporter
 from grf._space.grid import Grid
 
 
@@ -62,7 +63,7 @@ def fit(
         method: "modes" is exact for periodic and walled grids without gaps. "dense" is exact for
             any sites, and is chosen up to 2000. "vecchia" predicts each value from 20 neighbours,
             and is chosen beyond.
-        progress: True to show the share done on stderr, or a function to call with it, 0 to 1.
+        progress: True for a bar, or a function to call now and then with the share done, 0 to 1.
 
     Returns:
         A `FieldFit`. Read its `verdict` before you use its numbers.
@@ -94,14 +95,12 @@ def fit(
         exact=flag("exact", exact),
         method=None if method is None else choice("method", method, METHODS),
     )
-    reporter = FitProgress(progress)
-    with fork_safe_lock:
-        from grf._fitting.estimation import fitted
-    try:
-        result = fitted(request, reporter)
-        reporter.report(1.0)
-    finally:
-        reporter.close()
+    with progress_reporter(progress) as report:
+        with fork_safe_lock:
+            from grf._fitting.estimation import fitted
+        share_done = GuessedShare(report)
+        result = fitted(request, share_done)
+        share_done.finish()
     return result
 
 

@@ -3,6 +3,8 @@
 Only this folder prints. It may import all the rest.
 """
 
+import os
+import sys
 from typing import Annotated
 
 import typer
@@ -64,4 +66,6 @@ app.command("analyze", cls=PortableCommand, hidden=True)(examine.analyse)
 
 def main() -> None:
     """Run the command in sys.argv."""
+    if sys.stderr is None:  # as after 2>&- in a shell
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115 (it is open until the program ends)
     app(prog_name="heatspde")

@@ -5,8 +5,10 @@ Everything is printed as plain text, so that a path with brackets never becomes 
 
 import signal
 import sys
+from typing import TYPE_CHECKING
 
-from heatspde._progress_bar import ProgressBar
+if TYPE_CHECKING:
+    from grf._progress.progress_bar import ProgressBar
 
 
 class Terminal:
@@ -17,7 +19,7 @@ class Terminal:
         #: The number of the first signal that asked the command to stop.
         self.stopped_by: int | None = None
         self._said: set[str] = set()
-        self._bar = ProgressBar()
+        self._bar: ProgressBar | None = None
 
     def say(self, text: str) -> None:
         """Print a note or a warning, unless the same text has been printed before."""
@@ -43,9 +45,15 @@ class Terminal:
         """Show the share of the work that is done."""
         if self.stopped_by:  # a library has swallowed the first KeyboardInterrupt
             raise KeyboardInterrupt
-        if not self.quiet and sys.stderr.isatty():
-            self._bar.update(share)
+        if self.quiet or not sys.stderr.isatty():
+            return
+        if self._bar is None:
+            from grf._progress.progress_bar import ProgressBar  # --help does without NumPy
+
+            self._bar = ProgressBar()
+        self._bar.update(share)
 
     def close_bar(self) -> None:
         """Remove the progress bar."""
-        self._bar.erase()
+        if self._bar:
+            self._bar.erase()

@@ -1,23 +1,30 @@
 """What a run may compute on, and the engine that suits it."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import grf
 from grf._kernels.threads import Pool
+from grf._progress.progress_bar import WANTED_PROGRESS, Progress, progress_reporter
 from heatspde._config.reading import scalars
+from heatspde._errors import InputError, quoted
 from heatspde._execution.engine import Engine, InlineEngine, TaskErrorGuard, ThreadEngine
 from heatspde._types import Tick
 
 if TYPE_CHECKING:
     from distributed import Client
 
-#: Told the share of a run that is done, from 0 to 1.
-Progress = Callable[[float], object]
-
 _MOST_THREADS = 4096
+
+
+def reporting(progress: object) -> contextlib.AbstractContextManager[Progress | None]:
+    """As `progress_reporter`, but it refuses a wrong `progress` with an InputError."""
+    try:
+        return progress_reporter(progress)
+    except ValueError:
+        raise InputError(f"progress: must be {WANTED_PROGRESS}, not {quoted(progress)}") from None
 
 
 @dataclass(frozen=True)

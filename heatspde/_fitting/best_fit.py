@@ -50,6 +50,7 @@ class BestFit:
     law: EquationLaw
     residuals: Residuals
     precision: Precision
+    #: What the checks of the residuals have found, without that for a `hidden_error`.
     general_findings: list[Finding]
     #: None if the measurement error was estimated.
     hidden_error: HiddenError | None
@@ -77,7 +78,7 @@ class BestFit:
 
 
 def best_fit(family: EquationFamily, mean: SteadyMean | None) -> BestFit:
-    """The fit about such a `mean`. With None, the record decides."""
+    """The best fit, about this kind of steady `mean`. With None, the record decides the kind."""
     record = family.record
     if not record.has_modes:
         if mean not in (None, SteadyMean.PATTERN):
@@ -116,7 +117,7 @@ def _passes_general_checks(fit: BestFit) -> bool:
 def _has_lost_its_mean(record: Record) -> bool:
     """Whether the record consists of anomalies from its own mean over time."""
     mean_square = np.mean(record.values.mean(axis=(0, 1)) ** 2)
-    count = record.values.shape[0] * record.values.shape[1]
+    count = len(record.times) * record.member_count
     return bool(count * mean_square < _NO_MEAN * np.mean(record.values**2))
 
 
@@ -195,20 +196,22 @@ def _examined(
 
     is_error_fixed = family.error_variance is not None
     wider = with_error_axis(landscape, top, residuals_with) if is_error_fixed else top
-    wider_filling = filling = None
+    # The score's covariance, with the further axis and without. An exact likelihood needs none.
+    wider_scatter = None
+    scatter = None
     if isinstance(likelihood, KalmanLikelihood):
         findings = check_innovations(likelihood, top.residuals)
     else:
-        findings, wider_filling = scatter_of_draws(likelihood, law, wider.log_slopes, family.tick)
-        filling = wider_filling[: len(values), : len(values)]
+        findings, wider_scatter = scatter_of_draws(likelihood, law, wider.log_slopes, family.tick)
+        scatter = wider_scatter[: len(values), : len(values)]
     return BestFit(
         likelihood=likelihood,
         values=values,
         law=law,
         residuals=top.residuals,
-        precision=precision_at(landscape, top, family.names, filling),
+        precision=precision_at(landscape, top, family.names, scatter),
         general_findings=findings,
-        hidden_error=hidden_error(wider, wider_filling) if is_error_fixed else None,
+        hidden_error=hidden_error(wider, wider_scatter) if is_error_fixed else None,
         acts=guess.acts,
         reservation=_reservation(end),
     )

@@ -42,9 +42,14 @@ class FreeKey(NamedTuple):
     #: Its place in the list that the keys lead to, if they lead to one.
     position: int | None = None
 
+    @property
+    def is_parameter(self) -> bool:
+        """Whether it is one of [parameters], which may stand anywhere in the config."""
+        return self.keys[0] == "parameters"
+
     def is_called(self, *last_keys: str) -> bool:
         """Whether it is one of these keys of the schema. A parameter is none, whatever its name."""
-        return self.keys[0] != "parameters" and self.keys[-1] in last_keys
+        return not self.is_parameter and self.keys[-1] in last_keys
 
 
 @dataclass(frozen=True)
@@ -211,22 +216,24 @@ def _without_foreign_walls(document: Document, grid: grf.Grid) -> Document:
     """The document without a field's own boundary, and without values for walls that are absent."""
     absent = [name for axis, name in enumerate(AXES) if axis not in walls_of(grid)]
 
-    def cleared(table: object) -> object:
-        if not isinstance(table, Mapping):
-            return table
+    def without_absent_walls(table: Mapping[str, object]) -> dict[str, object]:
         entries = dict(table)
         walls = entries.get("walls")
         if isinstance(walls, Mapping):
             entries["walls"] = {axis: pair for axis, pair in walls.items() if axis not in absent}
         return entries
 
-    tables = cleared(document.tables)
-    assert isinstance(tables, dict)
-    if isinstance(tables.get("fields"), Mapping):
-        tables["fields"] = {name: cleared(table) for name, table in tables["fields"].items()}
-        for table in tables["fields"].values():
-            if isinstance(table, dict):
-                table.pop("boundary", None)
+    def of_field(table: object) -> object:
+        if not isinstance(table, Mapping):  # the config's own checks will refuse it
+            return table
+        entries = without_absent_walls(table)
+        entries.pop("boundary", None)
+        return entries
+
+    tables = without_absent_walls(document.tables)
+    fields = tables.get("fields")
+    if isinstance(fields, Mapping):
+        tables["fields"] = {name: of_field(table) for name, table in fields.items()}
     return replace(document, tables=tables)
 
 
@@ -241,11 +248,12 @@ def _usual_names(config: Config) -> list[str]:
 
 
 def _looked_up(tables: object, keys: tuple[str, ...]) -> object:
-    """The value that some keys lead to, or the first on the way that is no table, or None."""
+    """The value that some keys lead to, or None. If they lead into the terms of a sum, those."""
     value = tables
     for key in keys:
         if not isinstance(value, Mapping):
-            return value if isinstance(value, list) and isinstance(value[0], Mapping) else None
+            is_list_of_terms = isinstance(value, list) and isinstance(value[0], Mapping)
+            return value if is_list_of_terms else None
         value = value.get(key)
     return value
 
@@ -258,7 +266,9 @@ def _names_of_numbers(tables: Mapping[str, object], prefix: str = "") -> list[st
             continue
         if isinstance(value, Mapping):
             names += _names_of_numbers(value, f"{prefix}{key}.")
-        elif isinstance(value[0] if isinstance(value, list) and value else value, float):
+            continue
+        first = value[0] if isinstance(value, list) and value else value
+        if isinstance(first, float):
             names.append(f"{prefix}{key}".removeprefix("parameters."))
     return names
 

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
+from grf._progress.guessed_share import GuessedShare
+from grf._progress.progress_bar import Progress
 from heatspde._analysis.estimators.window import AskedTimes, TimeWindow
 from heatspde._config.documents.document import Document, Source
 from heatspde._config.documents.toml_text import to_toml
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError, quoted
-from heatspde._execution.compute import Progress
+from heatspde._execution.compute import reporting
 from heatspde._files.disk.paths import PathLike, suffix
 from heatspde._files.foreign.data_choice import read_data_choice
 from heatspde._files.own.reader import AnyData
@@ -25,11 +27,10 @@ from heatspde._fitting.fit_dataset import fit_dataset
 from heatspde._fitting.fitted_config import fitted_config
 from heatspde._fitting.likelihoods.kalman_filter import SteadyMean
 from heatspde._fitting.record import own_config, read_record, snapshots_to_fit
-from heatspde._progress_bar import reporting
 
 _SUFFIXES = (".toml", ".nc")
-# Nobody knows how many steps a search will take. The bar is half full after so many laws or draws.
-_TICKS_TO_HALF = 120
+# About how many laws and draws a fit takes. Only its progress depends on this.
+_USUAL_TICKS = 350
 
 
 def fit(
@@ -116,16 +117,15 @@ def fit(
         window = TimeWindow.within(times.limits_for(snapshots), snapshots)
         record = read_record(window, made_by)
     if error_variance is not None:
-        error_variance = max(error_variance, record.value_step**2 / 12)
+        error_variance = max(error_variance, record.step_variance)
 
     with reporting(progress) as report:
-        tick = _ticker(report)
-        family = EquationFamily(document, record, names, error_variance, tick)
+        share_done = GuessedShare(report, _USUAL_TICKS)
+        family = EquationFamily(document, record, names, error_variance, share_done.tick)
         best = best_fit(family, steady_mean)
         tables = fitted_config(family.document_at(best.values), best.likelihood.record)
-        result = fit_dataset(best, family, fit_curves(best, tick), tables)
-        if report:
-            report(1.0)
+        result = fit_dataset(best, family, fit_curves(best, share_done.tick), tables)
+        share_done.finish()
     if path:
         _write(result, path, force)
     return result
@@ -141,19 +141,6 @@ def _read_free(free: object) -> list[str] | None:
             f'free: must be a list of names, as in ["equation.damping", "c"], not {quoted(free)}'
         )
     return [str(name).strip() for name in names if str(name).strip()]
-
-
-def _ticker(report: Progress | None) -> Callable[[], None]:
-    """A function to call after each piece of work, which reports a share that nears 1."""
-    ticks = 0
-
-    def tick() -> None:
-        nonlocal ticks
-        ticks += 1
-        if report:
-            report(1 - 0.5 ** (ticks / _TICKS_TO_HALF))
-
-    return tick
 
 
 def _write(result: xr.Dataset, path: str, force: bool) -> None:

@@ -3,7 +3,7 @@
 The draws have the record's times, edges and gaps, so those bend both sets of curves alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ _MOST_LAGS = 25
 _FEWEST_DRAWS = 6
 _MOST_DRAWS = 24
 _DRAWN_VALUES = 2**22
+# A shell is shown if its power is so many times that of the rounding.
+_MARGIN_OVER_ROUNDING = 100
 
 
 class ComparedCurve(NamedTuple):
@@ -30,7 +32,7 @@ class ComparedCurve(NamedTuple):
 
 
 class FitCurves(NamedTuple):
-    """Both curves are of the anomalies from each point's mean and from each snapshot's."""
+    """The curves of a fit's picture. They are of anomalies from the means in time and in space."""
 
     spectrum: ComparedCurve
     autocorrelation: ComparedCurve
@@ -42,27 +44,35 @@ def fit_curves(fit: BestFit, tick: Callable[[], None]) -> FitCurves:
     shells = grf.Shells(record.torus())
     lags = range(min(_MOST_LAGS, len(record.times) // 2) + 1)
 
-    def curves_of(values: Array) -> tuple[Array, Array]:
-        tick()
-        anomalies = _anomalies(values, record)
-        return _spectrum(anomalies, record, shells), _autocorrelation(anomalies, record, lags)
+    def curves_of(members: Iterable[Array]) -> tuple[Array, Array]:
+        """The spectra and the autocorrelations, with a row for each member."""
+        spectra = []
+        autocorrelations = []
+        for values in members:
+            tick()
+            anomalies = _anomalies(values, record)
+            spectra.append(_spectrum(anomalies, record, shells))
+            autocorrelations.append(_autocorrelation(anomalies, record, lags))
+        return np.array(spectra), np.array(autocorrelations)
 
-    members = record.values.swapaxes(0, 1)
+    times = record.times
+    lag_times = np.array([np.mean(times[lag:] - times[: len(times) - lag]) for lag in lags])
     count = min(max(_DRAWN_VALUES // record.is_valid.size, _FEWEST_DRAWS), _MOST_DRAWS)
     with np.errstate(all="ignore"):  # at some lag there may be no pair of values
-        measured = zip(*map(curves_of, members), strict=True)
-        drawn = zip(*map(curves_of, fit.likelihood.draws(fit.law, count)), strict=True)
-        times = record.times
-        lag_times = np.array([np.mean(times[lag:] - times[: len(times) - lag]) for lag in lags])
-        curves = []
-        for x, real, draws in zip((shells.frequency, lag_times), measured, drawn, strict=True):
-            spread = np.std(draws, axis=0, ddof=1) / np.sqrt(len(members))
-            curves.append(ComparedCurve(x, np.mean(real, axis=0), np.mean(draws, axis=0), spread))
-    spectrum, autocorrelation = curves
+        spectra, correlations = curves_of(record.values.swapaxes(0, 1))
+        drawn_spectra, drawn_correlations = curves_of(fit.likelihood.draws(fit.law, count))
+        spectrum = _compared(shells.frequency, spectra, drawn_spectra)
+        autocorrelation = _compared(lag_times, correlations, drawn_correlations)
     # Nothing is left of the constant mode, nor can anything be told of what is below the rounding.
-    rounding = 100 * record.rounding**2 * record.grid.cell_volume
+    rounding = _MARGIN_OVER_ROUNDING * record.rounding**2 * record.grid.cell_volume
     is_shown = (spectrum.x > 0) & (spectrum.measured > rounding)
     return FitCurves(ComparedCurve(*(part[is_shown] for part in spectrum)), autocorrelation)
+
+
+def _compared(x: Array, of_members: Array, of_draws: Array) -> ComparedCurve:
+    """From a curve in each row: those of the real members, and those of the drawn records."""
+    spread = of_draws.std(axis=0, ddof=1) / np.sqrt(len(of_members))
+    return ComparedCurve(x, of_members.mean(axis=0), of_draws.mean(axis=0), spread)
 
 
 def _anomalies(values: Array, record: Record) -> Array:

@@ -42,13 +42,14 @@ def judge_fit(fit: BestFit, family: EquationFamily) -> FitVerdict:
     for index, doubt in fit.precision.doubts.items():
         if fit.acts[index] == Acts.NOTHING:
             doubt = "the equation does not depend on it, near its value in the config"
-            if family.record.run and family.free[index].keys[0] == "parameters":
+            if family.record.run and family.free[index].is_parameter:
                 doubt += ". A file's own config has numbers where a key was a parameter alone"
         sentences.append(f"{family.names[index]} is not identified: {doubt}.")
     return FitVerdict(agrees, [*sentences, *_assumptions(fit, family)])
 
 
 def _agreement(fit: BestFit) -> FitVerdict:
+    """Whether the record agrees with the fit, and if not, why."""
     if fit.rejections:
         sentences = [
             "The record DOES NOT AGREE with the fitted equation. The standard errors do not hold, "
@@ -85,6 +86,7 @@ def _reason_for_doubt(fit: BestFit) -> str | None:
 
 
 def _assumptions(fit: BestFit, family: EquationFamily) -> Iterator[str]:
+    """Sentences on the likelihood, the mean, and what was assumed of the data."""
     record = fit.likelihood.record
     time = "in continuous time"
     if record.run:
@@ -95,7 +97,7 @@ def _assumptions(fit: BestFit, family: EquationFamily) -> Iterator[str]:
         mean = SteadyMean.EQUATION  # a wall holds the field, so nothing was left out
     yield _MEANS[mean]
     yield from record.notes
-    if record.value_step and family.error_variance == record.value_step**2 / 12:
+    if record.value_step and family.error_variance == record.step_variance:
         yield (
             f"The values are rounded to steps of {record.value_step:.3g}, which counts as a "
             f"measurement error of variance {family.error_variance:.3g}."

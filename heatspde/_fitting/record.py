@@ -25,6 +25,10 @@ _MOST_VALUES = 2**24
 _LARGEST = 10**70
 # A snapshot may lie this share of a step from an even time, as the middles of months do.
 _TIME_TOLERANCE = 0.1
+# Within this share it lies on one. The snapshots of our own runs must.
+_ON_TIME = 1e-3
+# A gap below this many times the shortest has no missing snapshot in it.
+_SINGLE_GAP = 1.5
 # Even times may number this many for each snapshot that is there.
 _MOST_TIMES_PER_SNAPSHOT = 10
 # Gaps that agree to so many digits are the same.
@@ -32,6 +36,10 @@ _GAP_DIGITS = 9
 # So many values are searched for a step of rounding, which must part so many pairs of them.
 _SEARCHED_VALUES = 10**5
 _LEAST_STEPS_SEEN = 10
+# Distances between values are one step below this many times the least. That must be more than so
+# many roundings of floating point.
+_SINGLE_STEP = 1.3
+_ROUNDINGS_IN_A_STEP = 4
 # The taper rises over this share of an open axis, and over so many cells beside land.
 _TAPERED_SHARE = 0.25
 _TAPERED_CELLS = 4
@@ -62,6 +70,11 @@ class Record:
     run: Config | None = None
     #: What was assumed in reading it, as sentences for the user.
     notes: tuple[str, ...] = ()
+
+    @property
+    def member_count(self) -> int:
+        """The number of members, which are independent records with the same times and gaps."""
+        return int(self.values.shape[1])
 
     @cached_property
     def is_valid(self) -> Array:
@@ -122,20 +135,25 @@ class Record:
         distances = np.diff(np.unique(searched[~np.isnan(searched)]))
         if not distances.size:
             return 0.0
-        shortest = distances[distances < 1.3 * distances.min()]
+        shortest = distances[distances < _SINGLE_STEP * distances.min()]
         is_common = len(shortest) >= _LEAST_STEPS_SEEN or len(shortest) == len(distances)
         step = float(shortest.mean())
-        return step if is_common and step > 4 * self.rounding else 0.0
+        return step if is_common and step > _ROUNDINGS_IN_A_STEP * self.rounding else 0.0
+
+    @property
+    def step_variance(self) -> float:
+        """The variance of the error of rounding to `value_step`."""
+        return self.value_step**2 / 12
 
     def on_even_times(self) -> "Record":
         """The record at evenly spaced times, with NaN for the snapshots that are missing."""
         gaps = np.array(self.gaps)
-        usual = gaps[gaps < 1.5 * gaps.min()].mean()
+        usual = gaps[gaps < _SINGLE_GAP * gaps.min()].mean()
         places = np.concatenate([[0], np.cumsum(np.rint(gaps / usual))])
         step = (self.times[-1] - self.times[0]) / places[-1]
         shift = np.abs(self.times - self.times[0] - step * places).max() / step
         is_sparse = places[-1] > _MOST_TIMES_PER_SNAPSHOT * len(places)
-        if is_sparse or shift > (1e-3 if self.run else _TIME_TOLERANCE):
+        if is_sparse or shift > (_ON_TIME if self.run else _TIME_TOLERANCE):
             raise InputError(
                 f"{self.source}: on an open box, or with missing values, the times must be evenly "
                 f"spaced, though some may be left out. Here the gaps are {gaps.min():g} to "
@@ -147,7 +165,7 @@ class Record:
         values = np.full((count, *self.values.shape[1:]), np.nan)
         values[places.astype(int)] = self.values
         notes = self.notes
-        if shift > 1e-3:
+        if shift > _ON_TIME:
             notes = (*notes, f"The times are taken as evenly spaced, {step:.6g} apart.")
         # Counted from zero, the times have gaps that are equal to the last digits.
         return replace(self, values=values, times=step * np.arange(count), notes=notes)
@@ -177,6 +195,7 @@ def snapshots_to_fit(chosen: ChosenData) -> Snapshots:
         return snapshots
     choice = DataChoice(snapshots.field_name, chosen.choice.select)
     cut = foreign_snapshots(chosen.dataset, chosen.source, choice).grid
+    # An axis that is still whole keeps its boundary.
     boundary = list(cut.boundary)
     if cut.ndim == snapshots.grid.ndim:
         for axis, side in enumerate(snapshots.grid.length):
@@ -228,6 +247,7 @@ def read_record(window: TimeWindow, made_by: Config | None) -> Record:
 
 
 def _counts_steps(times: Array, dt: float) -> bool:
+    """Whether all times are whole numbers of steps."""
     return np.allclose(np.rint(times / dt) * dt, times, rtol=1e-6, atol=0)
 
 

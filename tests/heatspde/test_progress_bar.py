@@ -1,14 +1,16 @@
 import inspect
 import io
 import re
+import sys
 from types import SimpleNamespace
 
 import pytest
 from runs import config, run
 
 import heatspde
+from grf._progress.progress_bar import ProgressBar
+from heatspde._cli import main
 from heatspde._cli.terminal import Terminal
-from heatspde._progress_bar import ProgressBar
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
@@ -38,7 +40,7 @@ class Screen(io.StringIO):
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(seconds=0.0, monotonic=lambda: clock.seconds)
-    monkeypatch.setattr("heatspde._progress_bar.time", clock)
+    monkeypatch.setattr("grf._progress.progress_bar.time", clock)
     return clock
 
 
@@ -69,6 +71,30 @@ def test_false_is_silent_and_anything_else_is_refused(capsys):
     with pytest.raises(heatspde.InputError, match="samples"):
         heatspde.noise(config(), samples=0, progress=True)
     assert capsys.readouterr().err == ""
+
+
+def closed_stream():
+    stream = io.StringIO()
+    stream.close()
+    return stream
+
+
+@pytest.mark.parametrize("stderr", [None, closed_stream()], ids=["none", "closed"])
+def test_a_bar_without_stderr_is_silent_and_costs_no_run(stderr, capsys, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stderr", stderr)
+        heatspde.run(config(), progress=True)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_command_runs_without_stderr(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["heatspde", "run", "--shape", "8", "-o", "a.nc"])
+    monkeypatch.setattr("sys.stderr", None)
+    with pytest.raises(SystemExit) as ending:
+        main()
+    sys.stderr.close()
+    assert ending.value.code == 0
+    assert heatspde.info("a.nc")["status"] == "finished"
 
 
 def test_the_time_left_does_not_count_the_set_up(monkeypatch, clock):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from grf._fitting.judging.innovation_checks import CheckResult
+from grf._estimators.chances import CheckResult
 from grf._fitting.judging.score_scatter import ScoreScatter
 from grf._fitting.likelihoods.prediction import Hypothesis
 from grf._fitting.search.fisher_scoring import (
@@ -58,7 +58,9 @@ def alternatives_to(search: Search, summit: Summit) -> list[Alternative]:
     if parameters.request.error_variance is not None:
         larger = fitted.error_variance + DIFFERENCE * summit.standpoint.finest
         complaint = "the data are noisier than the model (try error_variance=None)"
-        alternatives.append(Alternative(nudge_to(fitted.model, larger), complaint, False))
+        alternatives.append(
+            Alternative(nudge_to(fitted.model, larger), complaint, is_two_sided=False)
+        )
     terms = terms_of(fitted.model)
     for index, term in enumerate(terms):
         variants = [*_of_other_smoothness(parameters, index, term), *_stretched(parameters, term)]
@@ -97,6 +99,7 @@ def score_tests(
 def _of_other_smoothness(
     parameters: FreeParameters, index: int, term: Model
 ) -> Iterator[tuple[Model, str]]:
+    """A term made a little rougher, if its smoothness is fixed, with the complaint for that."""
     complaint = "the data have another smoothness than the model (try {} free)"
     factor = math.exp(-DIFFERENCE)
     if type(term) is Exponential:
@@ -109,7 +112,7 @@ def _of_other_smoothness(
 
 
 def _stretched(parameters: FreeParameters, term: Model) -> Iterator[tuple[Model, str]]:
-    """A term that is stretched along each axis but the last, and turned in the first plane."""
+    """A term stretched along each axis but the last, and then turned, with the complaint."""
     data = parameters.request.data
     if not isinstance(term, LengthScaleTerm) or not is_adjustable(term) or data.ndim == 1:
         return

@@ -19,6 +19,7 @@ _FLAT_ANGLE = 0.5
 _ROUGH = 0.5
 # A variance of this many times the data's is mostly in waves that are longer than their extent.
 _UNSEEN_VARIANCE = 2.0
+# The step by which a number is differentiated along its coordinate.
 _DIFFERENCE = 1e-6
 
 
@@ -26,7 +27,7 @@ _DIFFERENCE = 1e-6
 class Uncertainty:
     """How well each free number is known."""
 
-    #: Infinite for those that are not identified.
+    #: NaN for those that are not identified.
     standard_errors: Array
     #: For the label of each that is not identified, the reason.
     unidentified: dict[str, str]

@@ -1,13 +1,12 @@
 """Checks that the innovations of a fit are what they should be: independent standard normals."""
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, ndtr
 from scipy.stats import kurtosistest, skewtest
 
+from grf._estimators.chances import CheckResult, chi_square_chance, normal_chance, worst_of
 from grf._fitting.likelihoods.field_likelihood import FieldLikelihood
 from grf._fitting.likelihoods.prediction import ROUNDING_MARGIN, Hypothesis, Predictions
 from grf._fitting.observations import Observations
@@ -23,15 +22,6 @@ _SLABS = 4
 _UNUSED_SLACK = 10
 
 
-class CheckResult(NamedTuple):
-    """The outcome of one check."""
-
-    #: How often a true model would fare as badly.
-    chance: float
-    #: What to say if it is too seldom.
-    complaint: str
-
-
 class _Group(NamedTuple):
     """Some standardised innovations."""
 
@@ -45,7 +35,7 @@ class _Group(NamedTuple):
 def innovation_checks(
     likelihood: FieldLikelihood, fitted: Hypothesis, independent_share: float
 ) -> Iterator[CheckResult]:
-    """Check their size by scale, place and field, their distribution, and their independence.
+    """Check the innovations' size by scale, place and field, their law, and their independence.
 
     They count as `independent_share` of their number, which is below 1 under an approximation.
     """
@@ -89,6 +79,7 @@ def _check_rounding(
 
 
 def _group(values: Array, share: float, place: str) -> _Group:
+    """The group of those values that are not NaN, which count as a `share` of their number."""
     known = values[~np.isnan(values)]
     return _Group(float(known @ known) / max(known.size, 1), share * known.size, place)
 
@@ -129,32 +120,26 @@ def _check_sizes(groups: Iterable[_Group]) -> CheckResult:
     results = []
     for mean_square, count, place in groups:
         if count >= 1:
-            total = mean_square * count
-            chance = 2 * min(chdtr(count, total), chdtrc(count, total))
             complaint = f"the innovations have {mean_square:.3g} times their variance {place}"
-            results.append(CheckResult(float(chance), complaint))
+            results.append(CheckResult(chi_square_chance(mean_square, count), complaint))
     # Chances underflow to zero. Of several such groups, the last is the most particular.
-    worst = min(reversed(results), key=lambda result: result.chance, default=CheckResult(1.0, ""))
-    return CheckResult(worst.chance * max(len(results), 1), worst.complaint)
+    return worst_of(results[::-1])
 
 
 def _check_distribution(values: Array, share: float) -> CheckResult:
-    """Whether they are as symmetric as normal values, with tails as heavy."""
+    """Whether whitened values are as symmetric as normal values, with tails as heavy."""
     complaint = "the innovations are not normal (look for outliers, or transform the values)"
     if len(values) < FEWEST_TO_CHECK or not values.any():
         return CheckResult(1.0, complaint)
-    deviations = max(abs(skewtest(values).statistic), abs(kurtosistest(values).statistic))
-    two_tests_two_sides = 4
-    return CheckResult(two_tests_two_sides * float(ndtr(-deviations * math.sqrt(share))), complaint)
+    deviations = [skewtest(values).statistic, kurtosistest(values).statistic]
+    return worst_of([CheckResult(normal_chance(each, 1 / share), complaint) for each in deviations])
 
 
 def _check_replicates(whitened: Array, share: float) -> CheckResult:
     """Whether each field is independent of the one before it."""
     products = whitened[1:] * whitened[:-1]
     products = products[~np.isnan(products)]
-    size = math.sqrt(float(products @ products) / share)
-    deviations = float(products.sum()) / size if size else 0.0
     return CheckResult(
-        2 * float(ndtr(-abs(deviations))),
+        normal_chance(float(products.sum()), float(products @ products) / share),
         "each field is correlated with the one before it, so they are no replicates",
     )

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from grf._estimators.chances import CheckResult
 from grf._fitting.judging.identification import Uncertainty
-from grf._fitting.judging.innovation_checks import FEWEST_TO_CHECK, CheckResult
+from grf._fitting.judging.innovation_checks import FEWEST_TO_CHECK
 from grf._fitting.likelihoods.field_likelihood import FieldLikelihood
 from grf._fitting.search.fisher_scoring import Summit
 

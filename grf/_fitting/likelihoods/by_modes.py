@@ -48,11 +48,13 @@ class ModePredictor(Predictor):
 
         self._errors = self._real_modes(self._values)
         if has_constant_mode(grid):  # exactly, since that mode may have no variance
-            self._of_ones = np.sqrt(grid.size) * np.eye(1, grid.size)[0]
+            self._of_ones = np.zeros(grid.size)
+            self._of_ones[0] = np.sqrt(grid.size)
         else:
             self._of_ones = self._real_modes(np.ones((1, *grid.shape)))[0]
 
     def _real_modes(self, fields: Array) -> Array:
+        """The modes of some fields as real numbers, in the order of the innovations."""
         coefficients = self._grid.forward(fields).reshape(len(fields), -1)[:, self._stored]
         return np.asarray(coefficients.real + self._signs * coefficients.imag)
 

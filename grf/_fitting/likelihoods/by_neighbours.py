@@ -32,11 +32,12 @@ class SequencePlan(NamedTuple):
     covariances: SiteCovariances
     #: A matrix that turns positions into ones where the model is alike in all directions.
     metric: Array
+    #: So many sites at the start are predicted exactly, from all before them.
     head_size: int
 
 
 class NeighbourPredictor(Predictor):
-    """The dense likelihood, and Vecchia's."""
+    """Predicts values from earlier ones: from all for "dense", or the nearest for "vecchia"."""
 
     def __init__(
         self, data: Observations, fields: Array, offset: float, plan: SequencePlan
@@ -74,11 +75,11 @@ class NeighbourPredictor(Predictor):
         by itself.
         """
         sequence = self._sequence
-        none = np.zeros(len(self.sites))
+        no_errors = np.zeros(len(self.sites))
+        nonzero_terms = [term for term in terms_of(hypothesis.model) if term != 0 * term]
         filters = [
-            sequence.filter(term, none, sequence.neighbourhoods(NEIGHBOURS_IN_DRAWS))
-            for term in terms_of(hypothesis.model)
-            if term != 0 * term
+            sequence.filter(term, no_errors, sequence.neighbourhoods(NEIGHBOURS_IN_DRAWS))
+            for term in nonzero_terms
         ]
         deviations = np.sqrt(self._nuggets(hypothesis))[:, np.newaxis]
         generator = np.random.default_rng(0)

@@ -40,9 +40,9 @@ def predictors_for(request: FitRequest, metric: Array) -> list[Predictor]:
     data = request.data
     predictors: list[Predictor] = []
     in_sequence: list[Array] = []
+    is_closed_box = data.grid is not None and not is_open(data.grid)
     for fields in _fields_by_pattern(data):
-        has_modes = data.grid is not None and not is_open(data.grid)
-        has_modes = has_modes and bool(data.is_known[fields[0]].all())
+        has_modes = is_closed_box and data.is_known[fields[0]].all()
         if has_modes and request.method in (None, "modes"):
             predictors.append(ModePredictor(data, fields, request.offset, request.exact))
         elif request.method == "modes":

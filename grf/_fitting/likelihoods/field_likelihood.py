@@ -91,6 +91,7 @@ class FieldLikelihood:
             return innovations if math.isfinite(innovations.log_likelihood) else None
 
     def _without_mean(self, used: list[Predictions]) -> FieldInnovations:
+        """The innovations once the mean is taken out, in the way that the request asks for."""
         if self.has_own_means:
             return _joined([_restricted(each) for each in used])
         whole = _as_one_field(used)
@@ -133,6 +134,7 @@ def common_mean(predictions: list[Predictions]) -> MeanEstimate:
 
 
 def _own_means(predictions: Predictions) -> Array:
+    """The generalised least-squares mean of each field by itself."""
     weights = predictions.of_ones / predictions.variances
     return np.asarray(predictions.errors @ weights / (predictions.of_ones @ weights))
 

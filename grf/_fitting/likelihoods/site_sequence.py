@@ -51,6 +51,7 @@ class InnovationFilter:
     jitter: float
 
     def errors_of(self, values: Array) -> Array:
+        """What is left of each value once it is predicted from the earlier ones."""
         factor = self.head_factor
         head = values[: len(factor)]
         whitened = scipy.linalg.solve_triangular(factor, head, trans="T", check_finite=False)
@@ -85,7 +86,7 @@ class SiteSequence:
         return self.covariances.lags(self.sites[rows], self.sites[columns])
 
     def neighbourhoods(self, neighbour_count: int) -> Iterator[Neighbourhoods]:
-        """The neighbourhoods of all sites after the head, which has at least as many as each."""
+        """The neighbourhoods of all sites after the head, which must have that many sites."""
         count = len(self.sites)
         if self.head_size == count:
             return
@@ -93,23 +94,15 @@ class SiteSequence:
         members = np.column_stack([np.sort(neighbours, axis=1), np.arange(self.head_size, count)])
         by_place = cKDTree(self.positions[self.head_size :]).indices  # it keeps near ones together
         rows, columns = np.tril_indices(neighbour_count + 1)
+        # For each entry of a symmetric matrix, its place among those of the lower triangle.
         entries = np.empty((neighbour_count + 1, neighbour_count + 1), int)
         entries[rows, columns] = np.arange(len(rows))
         entries[columns, rows] = np.arange(len(rows))
         for first in range(0, len(members), _BLOCK):
             block = members[by_place[first : first + _BLOCK]]
-            # Among a block's own few sites, a table finds the different pairs without sorting.
-            involved, local = np.unique(block, return_inverse=True)
-            local = local.reshape(block.shape)
-            keys = local.take(rows, axis=1) * len(involved) + local.take(columns, axis=1)
-            is_present = np.zeros(len(involved) ** 2, bool)
-            is_present[keys] = True
-            different = np.flatnonzero(is_present)
-            numbers = np.empty(is_present.size, np.min_scalar_type(len(different)))
-            numbers[different] = np.arange(len(different))
-            later, earlier = self.sites[involved[np.array(np.divmod(different, len(involved)))]]
-            lags = self.covariances.lags(later, earlier)
-            yield Neighbourhoods(block, lags, numbers.take(keys).take(entries, axis=1))
+            later, earlier, which = _different_pairs(block, rows, columns)
+            lags = self.covariances.lags(self.sites[later], self.sites[earlier])
+            yield Neighbourhoods(block, lags, which.take(entries, axis=1))
 
     def filter(
         self, model: Model, nuggets: Array, neighbourhoods: Iterable[Neighbourhoods]
@@ -148,6 +141,24 @@ class SiteSequence:
         starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
         entries = np.concatenate(weights)[order]
         return scipy.sparse.csr_array((entries.ravel(), columns[order].ravel(), starts), shape)
+
+
+def _different_pairs(members: Array, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+    """The different pairs among (members[:, rows], members[:, columns]).
+
+    It gives the first site of each, its second site, and for each of the given pairs which it is.
+    """
+    # Among a block's own few sites, a table finds the different pairs without sorting.
+    involved, local = np.unique(members, return_inverse=True)
+    local = local.reshape(members.shape)
+    keys = local.take(rows, axis=1) * len(involved) + local.take(columns, axis=1)
+    is_present = np.zeros(len(involved) ** 2, bool)
+    is_present[keys] = True
+    different = np.flatnonzero(is_present)
+    numbers = np.empty(is_present.size, np.min_scalar_type(len(different)))
+    numbers[different] = np.arange(len(different))
+    first, second = np.divmod(different, len(involved))
+    return involved[first], involved[second], numbers.take(keys)
 
 
 def _weights_of_last(factors: Array) -> Array:

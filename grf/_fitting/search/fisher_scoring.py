@@ -34,6 +34,10 @@ _MOST_SHORTENINGS = 6
 _MOST_DOUBLINGS = 4
 # A step is doubled if it gains this many times what was expected.
 _SURPRISING_GAIN = 1.4
+# A step that gains nothing is made this many times shorter.
+_SHORTENING = 4
+# The curvature along the last step is believed within this factor of the information's.
+_BELIEVABLE = 20
 # Added to the information, as a share of its diagonal, so that it has an inverse.
 _RIDGE = 1e-10
 # So many innovations are differentiated at once.
@@ -152,6 +156,7 @@ class Search:
             return None
 
     def _nudges(self, here: Standpoint) -> list[Nudge]:
+        """A nudge in each parameter: upwards, unless its bound is in the way."""
         nudges = []
         _, room_above = self.parameters.room(here.coordinates, here.finest)
         for place, unit in enumerate(np.eye(len(here.coordinates))):
@@ -181,7 +186,7 @@ class Search:
                 return there, step
             if expected_gain < _LEAST_GAIN:
                 break
-            longest = float(np.abs(step).max()) / 4
+            longest = float(np.abs(step).max()) / _SHORTENING
         return None
 
     def _doubled(
@@ -228,7 +233,7 @@ def _corrected(information: Array, step: Array, fall_of_score: Array) -> Array:
     expected_fall = information @ step
     expected = float(step @ expected_fall)
     found = float(step @ fall_of_score)
-    if not 0 < expected / 20 < found < 20 * expected:
+    if not 0 < expected / _BELIEVABLE < found < _BELIEVABLE * expected:
         return information
     added = np.outer(fall_of_score, fall_of_score) / found
     return np.asarray(information + added - np.outer(expected_fall, expected_fall) / expected)

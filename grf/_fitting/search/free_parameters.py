@@ -136,7 +136,8 @@ class FreeParameters:
             term = self.numbers[place].term
             if term is not None:
                 values[place] = 1.0
-                values[place] = coordinates[place] / self._variance_of(self._term(term, values))
+                variance_per_factor = self._variance_of(self._term(term, values))
+                values[place] = coordinates[place] / variance_per_factor
         return values
 
     def step_units(self, coordinates: Array, finest: float) -> Array:
@@ -159,9 +160,8 @@ class FreeParameters:
 
     def room(self, coordinates: Array, finest: float) -> tuple[Array, Array]:
         """The steps that lead to the lower bounds, and to the upper ones."""
-        changes = (np.array([self.lows, self.highs]) - coordinates) / self.step_units(
-            coordinates, finest
-        )
+        distances = np.array([self.lows, self.highs]) - coordinates
+        changes = distances / self.step_units(coordinates, finest)
         with np.errstate(divide="ignore", invalid="ignore"):
             below, above = np.where(self._is_linear, changes, np.log1p(changes))
         return below, above
@@ -195,6 +195,7 @@ class FreeParameters:
         return variance
 
     def _numbers_of(self, index: int, argument: str) -> list[FreeNumber]:
+        """The free number for an argument of one term, or one for each entry of a tuple."""
         term = self.terms[index]
         is_shared = sum(argument in _arguments_of(other) for other in self.terms) > 1
         key = f"terms[{index}].{argument}" if is_shared else argument

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from grf._fitting.fit_progress import FitProgress
 from grf._fitting.likelihoods.field_likelihood import FieldLikelihood
 from grf._fitting.search.fisher_scoring import Search, Summit
 from grf._fitting.search.free_parameters import FreeParameters, Role
@@ -10,13 +9,14 @@ from grf._fitting.search.main_axes import in_standard_form, metric_of
 from grf._fitting.search.range_scan import free_ranges, scan_ranges
 from grf._fitting.search.starting_values import best_starts, guesses
 from grf._inputs.values import Array
+from grf._progress.guessed_share import GuessedShare
 
 _USUAL_ITERATIONS = 8
 # How often a search goes on after it found a higher maximum, or left innovations out.
 _MOST_RESTARTS = 4
 
 
-def find_maximum(parameters: FreeParameters, progress: FitProgress) -> tuple[Search, Summit]:
+def find_maximum(parameters: FreeParameters, progress: GuessedShare) -> tuple[Search, Summit]:
     """The highest summit that is found, and the search to which it belongs."""
     request = parameters.request
     candidates = guesses(parameters)
@@ -25,7 +25,7 @@ def find_maximum(parameters: FreeParameters, progress: FitProgress) -> tuple[Sea
     metric = _metric_at(parameters, candidates[0])
     if parameters.where(Role.ANGLE):  # until those are known, no direction is preferred
         metric = np.eye(request.data.ndim)
-    search = Search(FieldLikelihood(request, metric, progress.count), parameters)
+    search = Search(FieldLikelihood(request, metric, progress.tick), parameters)
     summits = map(search.climb, best_starts(search, candidates))
     summit = max(summits, key=lambda summit: summit.standpoint.log_likelihood)
 
@@ -33,7 +33,7 @@ def find_maximum(parameters: FreeParameters, progress: FitProgress) -> tuple[Sea
     coordinates = in_standard_form(parameters, summit.standpoint.coordinates)
     fitted_metric = _metric_at(parameters, coordinates)
     if search.likelihood.method == "vecchia" and not np.allclose(fitted_metric, metric):
-        search = Search(FieldLikelihood(request, fitted_metric, progress.count), parameters)
+        search = Search(FieldLikelihood(request, fitted_metric, progress.tick), parameters)
         summit = _climb_from(search, coordinates)
 
     summit = _without_unresolved(search, _highest_along_ranges(search, summit))

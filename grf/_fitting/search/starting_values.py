@@ -129,6 +129,7 @@ def _length_shares(parameters: FreeParameters) -> Iterator[dict[int, float]]:
 
 
 def _set_lengths(parameters: FreeParameters, guess: Array, term: int, share: float) -> None:
+    """Write a term's free lengths into `guess`, as about this share of the data's extent."""
     extents = parameters.request.data.extents
     length = share * float(extents.max())
     guess[parameters.where(Role.SQUARED_FREQUENCY, term)] = m_for(length)

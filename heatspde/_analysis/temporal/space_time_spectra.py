@@ -4,7 +4,6 @@ The second is Welch's estimate. The evenly spaced snapshots are cut into segment
 half. Each mode's path through a segment is tapered and transformed, and the power is averaged.
 """
 
-import functools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +11,8 @@ import numpy as np
 import scipy.fft
 
 import grf
-from grf._space.bases import bases_of, is_open
+from grf._estimators.tapers import hann, taper_of
+from grf._space.bases import is_open
 from heatspde._analysis.estimators.replicates import Replicates
 from heatspde._analysis.estimators.valid_pairs import about_spatial_mean
 from heatspde._analysis.estimators.window import TimeWindow
@@ -33,12 +33,6 @@ _MOST_VALUES = 2**23
 _LARGEST_RESULT = 2**25
 
 
-def _hann(size: int) -> Array:
-    """A taper with the mean square 1."""
-    taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
-    return np.asarray(taper / np.sqrt(np.mean(taper**2)))
-
-
 def require_room_for_spectra(window: TimeWindow, shells: grf.Shells) -> None:
     """Refuse a window whose spectra at all times would be too large to hold."""
     if len(window) * len(shells.modes) > _LARGEST_RESULT:
@@ -53,9 +47,8 @@ def _read_modes(window: TimeWindow, times: range, members: range) -> Array:
     """The coefficients whose power is the spectrum, as (times, members, *modes)."""
     grid = window.snapshots.grid
     fields = window.read(times, members)
-    if is_open(grid):  # tapered as in `grf.power_spectrum`
-        tapers = [_hann(basis.size) if basis.is_open else np.ones(1) for basis in bases_of(grid)]
-        fields = about_spatial_mean(fields, grid) * functools.reduce(np.multiply.outer, tapers)
+    if is_open(grid):
+        fields = about_spatial_mean(fields, grid) * taper_of(grid)
     return grid.forward(fields)
 
 
@@ -69,7 +62,7 @@ def spectrum_in_time(window: TimeWindow, shells: grf.Shells) -> Statistic:
         of_path = Moments.of(spectra.swapaxes(0, 1))
         total = total.merge(of_path) if total else of_path
     assert total is not None
-    return Statistic(total.sums[0], total.deviation / np.sqrt(total.count))
+    return Statistic(total.sums[0], total.stderr)
 
 
 @dataclass(frozen=True)
@@ -81,17 +74,20 @@ class Segments:
 
     @cached_property
     def length(self) -> int:
-        """The number of snapshots in each."""
+        """The number of snapshots in each segment."""
         available = len(self.window.even_stretch.positions)
         grid = self.window.snapshots.grid
         groups = Replicates(available, self.window.member_count, grid.size).group_count
-        fitting = _MOST_VALUES // max(grid.size, groups * len(self.shells.modes) // 2)
-        wanted = max(_SHORTEST_FOR_ERRORS, available // (_SEGMENTS_WANTED + 1) * 2)
-        return min(available, wanted, _LONGEST_SEGMENT, max(fitting, SHORTEST_SEGMENT))
+        # Each snapshot of a segment takes a field, and adds half a frequency to each group's sums.
+        values_per_snapshot = max(grid.size, groups * len(self.shells.modes) // 2)
+        affordable = max(SHORTEST_SEGMENT, _MOST_VALUES // values_per_snapshot)
+        # n segments that overlap by half are n + 1 halves long.
+        wanted = max(_SHORTEST_FOR_ERRORS, 2 * (available // (_SEGMENTS_WANTED + 1)))
+        return min(available, wanted, affordable, _LONGEST_SEGMENT)
 
     @cached_property
     def positions(self) -> list[range]:
-        """Where each lies in the window. The last ends where the stretch does."""
+        """Where each segment lies in the window. The last ends where the stretch does."""
         stretch = self.window.even_stretch.positions
         starts = range(stretch.stop - self.length, stretch.start - 1, -(self.length // 2))
         return [range(start, start + self.length) for start in reversed(starts)]
@@ -105,7 +101,7 @@ class Segments:
     def taper(self) -> Array:
         """Each snapshot's weight, scaled so that the power of the transform is a density."""
         volume = self.window.even_stretch.step * self.window.snapshots.grid.cell_volume
-        return np.asarray(_hann(self.length) * np.sqrt(volume / self.length))
+        return np.asarray(hann(self.length) * np.sqrt(volume / self.length))
 
     def density(self, modes: Array) -> Array:
         """From one segment's (times, ..., *modes) to its (frequencies, ..., shells)."""

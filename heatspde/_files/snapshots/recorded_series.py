@@ -75,8 +75,7 @@ class RecordedSeries:
             }
             return OverMembers(stored["mean"], np.sqrt(stored["variance"]), stored["mean_stderr"])
         moments = Moments.of_blocks(block.T for block in self.blocks())
-        stderr = moments.deviation / np.sqrt(moments.count)
-        return OverMembers(moments.sums[0], moments.deviation, stderr)
+        return OverMembers(moments.sums[0], moments.deviation, moments.stderr)
 
     def _read(self, variable: "xr.Variable", members: range) -> Array:
         block = variable.isel(member=slice(members.start, members.stop), missing_dims="ignore")

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 import grf
+from grf._estimators.chances import CheckResult, worst_of
 from heatspde._analysis.judging.agreement import Finding
+from heatspde._fitting.likelihoods.used_modes import frequencies_of, radii_of
 from heatspde._numerics.space.modes import along
 from heatspde._types import AXES, Array
 
@@ -27,7 +29,7 @@ class CheckGroup(NamedTuple):
 
 def wave_bands(grid: grf.Grid, is_used: Array) -> list[CheckGroup]:
     """Bands of the used modes, by their wavenumber."""
-    radii = np.sqrt(sum(part**2 for part in frequencies_of(grid, is_used)))
+    radii = radii_of(grid, is_used)
     lowest = radii[radii > 0].min(initial=np.inf)
     bands = np.floor(np.log(np.maximum(radii / lowest, 1)) / np.log(_BAND_RATIO))
     groups = []
@@ -45,15 +47,11 @@ def wave_directions(grid: grf.Grid, is_used: Array) -> list[CheckGroup]:
     for first, second in itertools.permutations(range(grid.ndim), 2):
         words = f"in waves that run more along {AXES[first]} than {AXES[second]}"
         groups.append(CheckGroup(np.abs(parts[first]) > np.abs(parts[second]), words))
+        # Each pair of axes comes twice, once for each of its diagonals.
         sign = 1 if first < second else -1
         words = f"in waves that run along a diagonal of {AXES[first]} and {AXES[second]}"
         groups.append(CheckGroup(sign * parts[first] * parts[second] > 0, words))
     return [group for group in groups if group.holds.any()]
-
-
-def frequencies_of(grid: grf.Grid, is_used: Array) -> list[Array]:
-    """The frequency of each used mode, along each axis."""
-    return [np.broadcast_to(part, is_used.shape)[is_used] for part in np.ix_(*grid.frequencies)]
 
 
 def box_parts(grid: grf.Grid) -> list[CheckGroup]:
@@ -79,24 +77,14 @@ def _quarters(places: Array, count: int, whole: str) -> Iterator[CheckGroup]:
             yield CheckGroup(holds, f"in the {ordinal} quarter of {whole}")
 
 
-class CheckOutcome(NamedTuple):
-    """What one statistic has shown."""
-
-    #: The chance of a value so far out on either side, if the law is right.
-    chance: float
-    #: What to say if that is too small.
-    failure: str
-
-
-def worst_of_each(checks: Sequence[Iterable[CheckOutcome]]) -> list[Finding]:
+def worst_of_each(checks: Sequence[Iterable[CheckResult]]) -> list[Finding]:
     """The finding of each check that had anything to test, in the order of the checks.
 
     The checks share the false alarms equally, and so do the statistics within each.
     """
     findings = []
     for check in checks:
-        if outcomes := list(check):
-            worst = min(outcomes, key=lambda outcome: outcome.chance)
-            p_value = min(1.0, worst.chance * len(outcomes) * len(checks))
-            findings.append(Finding(p_value, worst.failure))
+        if results := list(check):
+            worst = worst_of(results)
+            findings.append(Finding(min(1.0, worst.chance * len(checks)), worst.complaint))
     return findings

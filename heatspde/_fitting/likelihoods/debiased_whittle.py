@@ -7,6 +7,7 @@ transform of the changes' covariance times the weights' autocorrelation. The app
 treat the frequencies as independent, which leaves the estimate consistent but its errors too small.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -18,8 +19,9 @@ from grf._space.bases import open_axes, walls_of
 from heatspde._errors import InputError
 from heatspde._fitting.equation_family import EquationLaw, stationary_variance
 from heatspde._fitting.likelihoods.kalman_filter import SteadyMean
-from heatspde._fitting.likelihoods.residuals import Residuals, above_rounding
+from heatspde._fitting.likelihoods.residuals import Residuals
 from heatspde._fitting.likelihoods.synthetic_records import synthetic_records
+from heatspde._fitting.likelihoods.used_modes import above_rounding, of_used
 from heatspde._fitting.record import Record
 from heatspde._types import Array
 
@@ -46,7 +48,11 @@ class WeightedChanges:
         _require_small_torus(record)
         #: Which changes are known, in the shape (changes, *grid.shape).
         self.is_known = record.is_valid[1:] & record.is_valid[:-1]
-        if self.is_known.any(axis=tuple(range(1, self.is_known.ndim))).sum() < _FEWEST_CHANGES:
+        #: For each change, whether it is known at any point.
+        self.is_known_anywhere = np.asarray(
+            self.is_known.any(axis=tuple(range(1, self.is_known.ndim)))
+        )
+        if np.count_nonzero(self.is_known_anywhere) < _FEWEST_CHANGES:
             raise InputError(
                 f"{record.source}: on an open box, or with missing values, a fit needs at least "
                 f"{_FEWEST_CHANGES} pairs of successive snapshots with values at the same points"
@@ -56,7 +62,7 @@ class WeightedChanges:
         #: The weights' autocorrelation, at each lag in time from 0 and each lag of the least torus.
         self.overlap = _autocorrelation(self._weights, record.torus(LEAST_TORUS_FACTOR).shape)
 
-        members = range(record.values.shape[1])
+        members = range(record.member_count)
         periodogram = sum(self._periodogram(record.values[:, member]) for member in members)
         power = np.mean(periodogram, axis=0) / len(members)
         rounding_variance = max(record.rounding**2, _MAGNIFIED_ROUNDING * power.max())
@@ -68,18 +74,21 @@ class WeightedChanges:
                 "fitted. Store it in float64, or take a large constant out of it first"
             )
         #: The periodogram there, averaged over the members, in the shape (changes, 1, modes).
-        self.periodogram = self.of_used(np.asarray(periodogram) / len(members))
+        self.periodogram = self.at_used_modes(np.asarray(periodogram) / len(members))
+
+    def changes_of(self, values: Array) -> Array:
+        """The changes in a record of one member, with 0 for those that are not known."""
+        return np.where(self.is_known, np.diff(values, axis=0), 0)
 
     def _periodogram(self, values: Array) -> Array:
-        changes = np.where(self.is_known, np.diff(values, axis=0), 0)
-        spectrum = scipy.fft.rfftn(changes * self._weights)
+        spectrum = scipy.fft.rfftn(self.changes_of(values) * self._weights)
         return np.asarray(spectrum.real**2 + spectrum.imag**2)
 
     def periodogram_of(self, values: Array) -> Array:
         """The `periodogram` of another record of one member, with the same gaps."""
-        return self.of_used(self._periodogram(values))
+        return self.at_used_modes(self._periodogram(values))
 
-    def of_used(self, spectra: Array) -> Array:
+    def at_used_modes(self, spectra: Array) -> Array:
         """From (changes, *spectral_shape) to (changes, 1, modes)."""
         return np.ascontiguousarray(spectra[:, np.newaxis, self.is_used])
 
@@ -95,16 +104,14 @@ class WhittleLikelihood:
         self.record = record = changes.record
         #: The grid on which it needs the law.
         self.torus = record.torus(factor)
-        multiplicity = np.broadcast_to(record.torus().multiplicity, changes.is_used.shape)
-        self._weights = record.values.shape[1] * multiplicity[changes.is_used]
+        self._weights = record.member_count * of_used(record.torus().multiplicity, changes.is_used)
         self._amplitudes = np.sqrt(changes.periodogram)
 
     def residuals(self, law: EquationLaw) -> Residuals:
         """The root of the periodogram, with the expected periodogram as its variance."""
         weighted = np.zeros(self.changes.is_known.shape)
-        for lag, spectrum in zip(
-            range(len(weighted)), _covariances(law, self.record), strict=False
-        ):
+        spectra = itertools.islice(_covariances(law, self.record), len(weighted))
+        for lag, spectrum in enumerate(spectra):
             covariance = self.torus.inverse(spectrum) / math.sqrt(self.torus.size)
             overlapping = _at_window_lags(covariance, self.record.grid) * self.changes.overlap[lag]
             weighted[lag] = _wrapped(overlapping, self.record.grid)
@@ -112,7 +119,7 @@ class WhittleLikelihood:
         weighted[0] /= 2
         expected = 2 * scipy.fft.rfftn(weighted).real
         floor = _TRANSFORM_ROUNDING * expected.max() + self.record.rounding**2
-        variances = np.maximum(self.changes.of_used(expected), floor)
+        variances = np.maximum(self.changes.at_used_modes(expected), floor)
         return Residuals(self._amplitudes, variances, self._weights)
 
     def draws(self, law: EquationLaw, count: int) -> Iterator[Array]:

@@ -1,17 +1,18 @@
 """Checks that a Kalman filter's innovations are what a right law leaves: white Gaussian noise."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
+from grf._estimators.chances import CheckResult, chi_square_chance, normal_chance
 from grf._space.bases import fourier_axes
 from heatspde._analysis.judging.agreement import Finding
 from heatspde._fitting.likelihoods import check_groups
-from heatspde._fitting.likelihoods.check_groups import CheckGroup, CheckOutcome
+from heatspde._fitting.likelihoods.check_groups import CheckGroup
 from heatspde._fitting.likelihoods.kalman_filter import KalmanLikelihood
 from heatspde._fitting.likelihoods.residuals import Residuals
+from heatspde._fitting.likelihoods.used_modes import frequencies_of
 from heatspde._numerics.space.modes import pointwise_variance
 from heatspde._types import AXES, Array
 
@@ -42,19 +43,10 @@ def check_innovations(likelihood: KalmanLikelihood, residuals: Residuals) -> lis
     )
 
 
-def _chi_square_chance(ratio: float, degrees: float) -> float:
-    """The chance that a mean of so many squared normals is as far out as `ratio`."""
-    total = ratio * degrees
-    return 2 * float(min(special.chdtr(degrees, total), special.chdtrc(degrees, total)))
-
-
-def _normal_chance(total: float, variance: float) -> float:
-    return 2 * float(special.ndtr(-abs(total) / math.sqrt(variance))) if variance else 1.0
-
-
-def _power_outcome(ratio: float, degrees: float, group: CheckGroup, advice: str) -> CheckOutcome:
+def _power_result(ratio: float, degrees: float, group: CheckGroup, advice: str) -> CheckResult:
+    """The check of a group whose power, a mean of `degrees` squares, is `ratio` of the expected."""
     failure = f"the innovations have {ratio:.3g} times the expected power {group.words}. {advice}"
-    return CheckOutcome(_chi_square_chance(ratio, degrees), failure)
+    return CheckResult(chi_square_chance(ratio, degrees), failure)
 
 
 class _WhiteInnovations:
@@ -77,67 +69,74 @@ class _WhiteInnovations:
         #: Where modes are left out, neighbouring points are alike, and each counts for less.
         self._share_used = float(self._weights.sum()) / grid.size
 
-    def power_by_place(self) -> Iterator[CheckOutcome]:
+    def power_by_place(self) -> Iterator[CheckResult]:
+        """Whether the power is the same at the edges and in each part of the box."""
         power = self._squares_at_points.mean(axis=(0, 1))
         for group in check_groups.box_parts(self._grid):
             degrees = self._field_count * group.holds.sum() * self._share_used
-            yield _power_outcome(float(power[group.holds].mean()), degrees, group, _OF_PLACES)
+            yield _power_result(float(power[group.holds].mean()), degrees, group, _OF_PLACES)
 
-    def power_by_wave(self) -> Iterator[CheckOutcome]:
+    def power_by_wave(self) -> Iterator[CheckResult]:
+        """Whether the power is right at each wavenumber, and in each direction."""
         power = self._power.mean(axis=0)
         for group in self._bands + check_groups.wave_directions(self._grid, self._is_used):
             ratio, modes = self._average(power, group)
-            yield _power_outcome(ratio, self._field_count * modes, group, _OF_WAVES)
+            yield _power_result(ratio, self._field_count * modes, group, _OF_WAVES)
 
-    def power_by_time(self) -> Iterator[CheckOutcome]:
+    def power_by_time(self) -> Iterator[CheckResult]:
+        """Whether the power is the same in each part of the record."""
         modes = float(self._weights.sum())
         power = (self._power * self._weights).sum(axis=1) / modes
         advice = "Fit a part that is alike throughout, or take out the seasons"
         for group in check_groups.time_parts(self._time_count):
             degrees = group.holds.sum() * self._member_count * modes
-            yield _power_outcome(float(power[group.holds].mean()), degrees, group, advice)
+            yield _power_result(float(power[group.holds].mean()), degrees, group, advice)
 
-    def correlation(self) -> Iterator[CheckOutcome]:
+    def correlation(self) -> Iterator[CheckResult]:
+        """Whether a mode's innovations are independent of its earlier ones."""
         for products, variances in self._products_with_past():
             for group in self._bands:
                 total = self._sum(products.real, group.holds)
-                yield CheckOutcome(
-                    _normal_chance(total, self._sum(variances, group.holds)),
+                yield CheckResult(
+                    normal_chance(total, self._sum(variances, group.holds)),
                     f"the innovations are correlated in time {group.words}. The equation may lack "
                     "a term, or the values may have a measurement error (error_variance)",
                 )
 
-    def travel(self) -> Iterator[CheckOutcome]:
-        frequencies = check_groups.frequencies_of(self._grid, self._is_used)
+    def travel(self) -> Iterator[CheckResult]:
+        """Whether the innovations move along an axis, which turns the phases of their modes."""
+        frequencies = frequencies_of(self._grid, self._is_used)
         for products, variances in self._products_with_past():
             for axis in fourier_axes(self._grid):
                 signs = np.sign(frequencies[axis])
                 total = self._sum(signs * products.imag, signs != 0)
                 name = AXES[axis]
-                yield CheckOutcome(
-                    _normal_chance(total, self._sum(variances, signs != 0)),
+                yield CheckResult(
+                    normal_chance(total, self._sum(variances, signs != 0)),
                     f"the innovations travel along {name}. It may lack a drift, such as linear = "
                     f'"-c*d{name}(u)"',
                 )
 
-    def steady_part(self) -> Iterator[CheckOutcome]:
+    def steady_part(self) -> Iterator[CheckResult]:
+        """Whether the innovations have a mean over time."""
         power = (np.abs(self._modes.sum(axis=(0, 1))) ** 2) / self._field_count
         for group in self._bands:
             ratio, modes = self._average(power, group)
-            yield CheckOutcome(
-                _chi_square_chance(ratio, modes),
+            yield CheckResult(
+                chi_square_chance(ratio, modes),
                 f"the innovations' mean over time has {ratio:.3g} times the expected power "
                 f"{group.words}. The record may have a steady pattern or a trend",
             )
 
-    def tails(self) -> Iterator[CheckOutcome]:
+    def tails(self) -> Iterator[CheckResult]:
+        """Whether too many innovations at the points are far out."""
         for limit in _FAR_OUT:
             count = int((self._squares_at_points > limit**2).sum())
             expected = 2 * special.ndtr(-limit) * self._squares_at_points.size
             # Poisson's chance of at least so many. Points that are alike count as one clump.
             clumps = count * self._share_used
             chance = special.gammainc(clumps, expected * self._share_used) if count else 1.0
-            yield CheckOutcome(
+            yield CheckResult(
                 float(chance),
                 f"{count} innovations lie beyond {limit:g} standard deviations, where "
                 f"{expected:.2g} are expected. The values have outliers, or are not Gaussian",

@@ -12,10 +12,10 @@ import numpy as np
 
 from grf._space.bases import has_constant_mode
 from heatspde._errors import InputError
-from heatspde._expressions.functions import Numbers
 from heatspde._fitting.equation_family import EquationLaw, stationary_variance
-from heatspde._fitting.likelihoods.residuals import Residuals, above_rounding
+from heatspde._fitting.likelihoods.residuals import Residuals
 from heatspde._fitting.likelihoods.synthetic_records import synthetic_records
+from heatspde._fitting.likelihoods.used_modes import above_rounding, of_used
 from heatspde._fitting.record import Record
 from heatspde._numerics.theory.linear_law import ModeLaw, Transition
 from heatspde._types import Array
@@ -63,18 +63,18 @@ class KalmanLikelihood:
             )
         #: Their coefficients, of the shape (times, members, modes).
         self.observed: Array = np.ascontiguousarray(coefficients[:, :, self.is_used])
-        self._weights = self._of_used(grid.multiplicity)
+        self._weights = of_used(grid.multiplicity, self.is_used)
 
-    def _of_used(self, values: Numbers) -> Array:
-        return np.asarray(np.broadcast_to(values, self.is_used.shape)[self.is_used])
+    def _transition(self, law: EquationLaw, gap: float) -> Transition:
+        """What a gap does to the used modes."""
+        whole = law.over(gap)
+        mean = of_used(whole.added.mean, self.is_used)
+        variance = of_used(whole.added.variance, self.is_used)
+        return Transition(of_used(whole.factor, self.is_used), ModeLaw(mean, variance))
 
     def residuals(self, law: EquationLaw) -> Residuals:
         """The innovations of the later snapshots, with their variances."""
-        by_gap = {}
-        for gap in set(self.record.gaps):
-            whole = law.over(gap)
-            added = ModeLaw(*map(self._of_used, whole.added))
-            by_gap[gap] = Transition(self._of_used(whole.factor), added)
+        by_gap = {gap: self._transition(law, gap) for gap in set(self.record.gaps)}
         transitions = [by_gap[gap] for gap in self.record.gaps]
 
         # The rounding keeps the likelihood finite where a law gives a mode no noise.

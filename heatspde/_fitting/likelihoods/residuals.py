@@ -5,14 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from heatspde._types import Array
-
-# A mode counts if its neighbours' power is so many times that of the rounding, and its own is too.
-_NEIGHBOURS_OVER_ROUNDING = 1e4
-_OWN_OVER_ROUNDING = 10
-_NEIGHBOURHOOD = 5
 
 
 @dataclass(frozen=True)
@@ -44,18 +38,3 @@ class Residuals:
             terms = np.log(math.tau * self.variances) + self.power
             total = -0.5 * self.member_count * float((terms * self.weights).sum())
         return total if math.isfinite(total) else -math.inf
-
-
-def above_rounding(power: Array, rounding_variance: float) -> Array:
-    """Which modes are well above the rounding, given the power of each.
-
-    A mode is judged by its neighbours. Its own power would let in those that are large by chance.
-    """
-    level = np.log(np.maximum(power / rounding_variance, 1))
-    count = _NEIGHBOURHOOD**power.ndim
-    with_own = ndimage.uniform_filter(level, _NEIGHBOURHOOD, mode="mirror")
-    neighbours = (count * with_own - level) / (count - 1)
-    is_among_strong = neighbours > math.log(_NEIGHBOURS_OVER_ROUNDING)
-    # Nor can chance make a mode so strong, whatever its neighbours are.
-    is_strong = level > 2 * math.log(_NEIGHBOURS_OVER_ROUNDING)
-    return np.asarray(is_strong | (is_among_strong & (level > math.log(_OWN_OVER_ROUNDING))))

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from grf._estimators.chances import CheckResult
 from heatspde._analysis.judging.agreement import Finding
 from heatspde._fitting.equation_family import EquationLaw
 from heatspde._fitting.likelihoods import check_groups
-from heatspde._fitting.likelihoods.check_groups import CheckGroup, CheckOutcome
+from heatspde._fitting.likelihoods.check_groups import CheckGroup
 from heatspde._fitting.likelihoods.debiased_whittle import WhittleLikelihood
 from heatspde._fitting.likelihoods.residuals import Residuals
+from heatspde._fitting.likelihoods.used_modes import frequencies_of
 from heatspde._types import AXES, Array
 
 _DRAWS = 80
@@ -76,9 +78,9 @@ def scatter_of_draws(
     expected = np.mean(drawn, axis=0)
     # The draws' own mean is uncertain too.
     variances = np.var(drawn, axis=0, ddof=1) * (1 / len(members) + 1 / _DRAWS) / expected**2
-    checks: dict[str, list[CheckOutcome]] = {}
+    checks: dict[str, list[CheckResult]] = {}
     for statistic, ratio, variance in zip(real[0], observed / expected, variances, strict=True):
-        outcome = CheckOutcome(_chance(ratio, variance), statistic.failure(ratio))
+        outcome = CheckResult(_chance(ratio, variance), statistic.failure(ratio))
         checks.setdefault(statistic.check, []).append(outcome)
     score_covariance = len(members) * np.transpose(scores) @ np.array(scores) / _DRAWS
     return WhittleScatter(check_groups.worst_of_each(list(checks.values())), score_covariance)
@@ -93,6 +95,8 @@ def _chance(ratio: float, variance: float) -> float:
 
 
 def _of_power(check: str, value: float, words: str, advice: str) -> _CheckValue:
+    """A statistic that is the power, or the share of it, in what these `words` describe."""
+
     def failure(ratio: float) -> str:
         return f"the changes have {ratio:.3g} times the expected power {words}. {advice}"
 
@@ -110,7 +114,7 @@ class _Summariser:
         is_known = changes.is_known
         self._waves = check_groups.wave_bands(grid, changes.is_used)
         self._waves += check_groups.wave_directions(grid, changes.is_used)
-        self._signs = np.sign(check_groups.frequencies_of(grid, changes.is_used))
+        self._signs = np.sign(frequencies_of(grid, changes.is_used))
         self._frequencies = np.fft.fftfreq(len(is_known))
         self._speeds = []
         for name, (low, high) in _FREQUENCY_BANDS.items():
@@ -119,11 +123,10 @@ class _Summariser:
                 self._speeds.append(CheckGroup(holds, f"in their {name} part"))
 
         is_ever_known = np.asarray(is_known.any(axis=0))
-        has_any = np.asarray(is_known.reshape(len(is_known), -1).any(axis=1))
         places = check_groups.box_parts(grid)
         times = check_groups.time_parts(len(is_known))
         self._places = [group for group in places if is_ever_known[group.holds].any()]
-        self._times = [group for group in times if has_any[group.holds].any()]
+        self._times = [group for group in times if changes.is_known_anywhere[group.holds].any()]
 
     def power(self, values: Array) -> Array:
         """A record's periodogram over the expected one."""
@@ -134,7 +137,9 @@ class _Summariser:
         return [*self._of_spectrum(power[:, 0] * self._weights), *self._of_values(values)]
 
     def _of_spectrum(self, power: Array) -> list[_CheckValue]:
+        """The power by direction of travel, by wave and by speed, from (frequencies, modes)."""
         statistics = []
+        # The frequency -1/2 is its own mirror image, and so has no direction.
         rising = power[self._frequencies > 0].sum(axis=0)
         falling = power[(self._frequencies < 0) & (self._frequencies > -0.5)].sum(axis=0)
         for name, signs in zip(AXES, self._signs, strict=False):
@@ -154,7 +159,8 @@ class _Summariser:
         return statistics
 
     def _of_values(self, values: Array) -> list[_CheckValue]:
-        sizes = np.abs(np.where(self._changes.is_known, np.diff(values, axis=0), 0))
+        """The changes' power by place and by time, and the weight of their tails."""
+        sizes = np.abs(self._changes.changes_of(values))
         squares = sizes**2
         by_place = squares.sum(axis=0)
         by_time = squares.reshape(len(squares), -1).sum(axis=1)

@@ -34,6 +34,11 @@ _NUDGE = 1e-4
 _LEAST_NUDGED = 0.1
 # The longest step, in strides.
 _WIDEST_REGION = 2.0
+# If a step gains less than this share of its promise, the next is so many times shorter.
+_POOR_GAIN = 0.25
+_SHORTENING = 2.5
+# A place that is this near a bound was meant for it.
+_ON_BOUND = 1e-13
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,11 @@ class Curvature(NamedTuple):
         vectors = self.eigenvectors[:, ~self.is_singular] / self.sizes[:, np.newaxis]
         return np.asarray(vectors / self.eigenvalues[~self.is_singular] @ vectors.T)
 
+    def covariance(self, score_covariance: Array | None) -> Array:
+        """The estimates' covariance: the inverse, or given the score's scatter, a sandwich."""
+        inverse = self.inverse
+        return inverse if score_covariance is None else inverse @ score_covariance @ inverse
+
 
 @dataclass(frozen=True)
 class Foothold:
@@ -101,7 +111,8 @@ class Foothold:
     residuals: Residuals
     #: A row for each axis: the slope of the log of each variance,
     log_slopes: Array
-    #: and that of each value, times the root of its weight over its variance, as real numbers.
+    #: and that of each value, times the root of its weight over its variance, as real numbers. It
+    #: has no columns if the values are the same for any law.
     value_slopes: Array
 
     @cached_property
@@ -201,7 +212,7 @@ def _on_bounds(landscape: Landscape, places: Array) -> Array:
     places = landscape.clipped(places)
     for index, axis in enumerate(landscape.axes):
         for bound in (axis.low, axis.high):
-            if abs(places[index] - bound) < 1e-13:
+            if abs(places[index] - bound) < _ON_BOUND:
                 places[index] = bound
     return places
 
@@ -226,8 +237,8 @@ def ascend(landscape: Landscape, places: Array, most_steps: int = _MOST_STEPS) -
             places = _on_bounds(landscape, foothold.places + proposal.step)
             trial = landscape.at(places)
             gain = trial.log_likelihood - residuals.log_likelihood if trial else -math.inf
-            if gain < proposal.gain / 4:
-                region = proposal.length / 2.5
+            if gain < _POOR_GAIN * proposal.gain:
+                region = proposal.length / _SHORTENING
             else:
                 region = min(2 * region, _WIDEST_REGION)
             if gain > 0 or proposal.gain < _LEAST_GAIN:

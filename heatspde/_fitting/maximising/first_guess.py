@@ -6,6 +6,7 @@ and the noise from what that leaves of them.
 """
 
 import enum
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -30,10 +31,31 @@ _LEAST_RATE = 1e-12
 # The highest values that are sought. Beyond ν = 100 a Matérn model is as good as Gaussian.
 _HIGHEST = {"nu": 100.0, "alpha": 2.0}
 _KEYS_OF_LEVEL = ("amplitude", "variance", "intensity")
+# A neutral diffusivity or damping takes this share from a cell in one gap.
+_NEUTRAL_LOSS = 0.1
+# The step of a finite difference, as a share of a number's scale.
+_NUDGE = 1e-4
+# Least squares ignore the directions that are weaker than this share of the strongest.
+_WEAKEST_DIRECTION = 1e-6
+# Two measured powers are the same to this share. A fit of the noise's level may miss by as much.
+_CLOSE = 0.01
+# A candidate must lower the misfit by more than this, which may be rounding.
+_LEAST_IMPROVEMENT = 1e-9
+# The quantile of the wavenumbers from which waves count as the shortest, and the share of their
+# power that is first put down to measurement.
+_SHORTEST_WAVES = 0.9
+_SHARE_OF_MEASUREMENT = 0.25
+# A mode shows the noise if it has so many times the power of a known measurement error. If not, it
+# keeps this share of its weight.
+_ABOVE_MEASUREMENT = 4
+_SLIGHT_WEIGHT = 1e-6
+# In a logarithm, a mode's noise counts as at least this share of the strongest.
+_FAINTEST_NOISE = 1e-40
+_SHAPE_REFINEMENTS = (0.7, 1.4)
 
 
 class Acts(enum.Enum):
-    """The first of these that a free number acts on."""
+    """What a free number acts on. If it acts on several of these, the first counts."""
 
     DECAY = enum.auto()
     DRIFT = enum.auto()
@@ -56,7 +78,9 @@ class _OneGap(NamedTuple):
 
     #: The rate times the gap.
     exponent: Array
+    #: What the mode is multiplied by.
     factor: Array
+    #: The variance and the mean of what is added to it.
     noise: Array
     mean: Array
 
@@ -67,8 +91,13 @@ def _change(before: Array, after: Array) -> float:
     return float(changes[changes > _LEAST_EFFECT * np.abs(before)].max(initial=0))
 
 
+def _least_squares(matrix: Array, target: Array) -> Array:
+    solution, *_ = np.linalg.lstsq(matrix, target, rcond=_WEAKEST_DIRECTION)
+    return np.asarray(solution)
+
+
 class Guesser:
-    """Holds the values so far, and improves them in place.
+    """Guesses the free numbers of a family. It holds the values so far, and improves them in turn.
 
     If it `needs_steady_state`, it passes over values at which a wave would grow.
     """
@@ -94,7 +123,7 @@ class Guesser:
                 self._classify(index)
             # One that was far too large may have hidden another.
             for index in self._acting_on(Acts.NOTHING, Acts.NOISE, Acts.MEAN):
-                if self._family.free[index].keys[0] == "parameters":
+                if self._family.free[index].is_parameter:
                     self._classify(index)
             self._guess_drift()
             self._guess_decay()
@@ -128,9 +157,9 @@ class Guesser:
         key = self._family.free[index]
         cell = min(self._grid.spacing)
         if key.is_called("diffusivity"):
-            return 0.1 * cell**2 / self._gap
+            return _NEUTRAL_LOSS * cell**2 / self._gap
         if key.is_called("damping"):
-            return 0.1 / self._gap
+            return _NEUTRAL_LOSS / self._gap
         if key.is_called("length_scale"):
             # It reaches past the next point, and differs by axis, or it or an angle would be idle.
             return cell * (1.5 + (key.position or 0) / 2)
@@ -139,8 +168,13 @@ class Guesser:
     def _over_gap(self, values: Array) -> _OneGap:
         law = self._family.law(values, self._grid)
         transition = law.over(self._gap)
-        parts = (law.dynamics.rates * self._gap, transition.factor, *reversed(transition.added))
-        return _OneGap(*(np.broadcast_to(part, self._grid.spectral_shape) for part in parts))
+        shape = self._grid.spectral_shape
+        return _OneGap(
+            exponent=np.broadcast_to(law.dynamics.rates * self._gap, shape),
+            factor=np.broadcast_to(transition.factor, shape),
+            noise=np.broadcast_to(transition.added.variance, shape),
+            mean=np.broadcast_to(transition.added.mean, shape),
+        )
 
     def _with(self, index: int, value: float) -> _OneGap | None:
         """The law with one value changed, or None if the config refuses that."""
@@ -177,16 +211,18 @@ class Guesser:
     def _choose_rate_axis(self, index: int, now: _OneGap, smaller: _OneGap) -> None:
         """If the rates go with a power of the number, its scale is where it changes one by 1."""
         value = float(self._values[index])
-        laws = [smaller, now, self._with(index, value * _PROBE)]
-        laws.append(self._with(index, value * _PROBE**2))
-        exponents = [law.exponent for law in laws if law]
-        changes = np.array(list(map(_change, exponents, exponents[1:])))
+        larger = self._with(index, value * _PROBE)
+        largest = self._with(index, value * _PROBE**2)
+        exponents = [law.exponent for law in (smaller, now, larger, largest) if law]
+        changes = np.array([_change(*pair) for pair in itertools.pairwise(exponents)])
+        # Under a power law, each change is _PROBE^power times the one before it.
         powers = np.diff(np.log(changes)) / math.log(_PROBE)
         power = 1.0
-        if len(powers) == 2 and abs(powers[1] - powers[0]) < 0.01 * abs(powers[0]):
+        if len(powers) == 2 and abs(powers[1] - powers[0]) < _CLOSE * abs(powers[0]):
             power = round(float(powers[0]), 2) or 1.0
             effect = changes[1] / abs(_PROBE**power - 1)
-            value = self._values[index] = value * effect ** (-1 / power)
+            value = value * effect ** (-1 / power)
+            self._values[index] = value
             self._scaled_rates.add(index)
 
         if power != 1:
@@ -206,7 +242,7 @@ class Guesser:
         return any(map(_change, self._over_gap(self._values), mirrored))
 
     def _choose_noise_axis(self, index: int) -> None:
-        """The logarithm suits all that has one sign, or whose sign does not matter."""
+        """Seek a number of the noise in its logarithm, unless its sign matters and may change."""
         if self._has_either_sign(index):
             return
         key = self._family.free[index]
@@ -220,14 +256,15 @@ class Guesser:
         self, index: int, candidates: Iterable[float], misfit: Callable[[_OneGap], float]
     ) -> None:
         """Give a number the candidate of least misfit, unless its present value is as good."""
+        best = float(self._values[index])
         least = math.inf
-        for value in [float(self._values[index]), *candidates]:
+        for value in [best, *candidates]:
             law = self._with(index, value)
-            if law and (found := misfit(law)) < least - 1e-9:
+            found = misfit(law) if law else math.inf
+            if found < least - _LEAST_IMPROVEMENT:
                 least = found
                 best = value
-        if least < math.inf:
-            self._values[index] = best
+        self._values[index] = best
 
     def _guess_drift(self) -> None:
         """Match the angles by which the modes turn, by Gauss and Newton's method."""
@@ -242,12 +279,12 @@ class Guesser:
 
         for _ in range(_DRIFT_STEPS):
             now = turns(self._over_gap(self._values))
-            nudges = np.array([1e-4 * self._axes[index].scale for index in indices])
+            nudges = np.array([_NUDGE * self._axes[index].scale for index in indices])
             slopes = []
             for index, nudge in zip(indices, nudges, strict=True):
                 nudged = self._with(index, self._values[index] + nudge)
                 slopes.append(roots * (turns(nudged) - now) if nudged else 0 * now)
-            steps = np.linalg.lstsq(np.transpose(slopes), roots * (measured - now), rcond=1e-6)[0]
+            steps = _least_squares(np.transpose(slopes), roots * (measured - now))
             for index, step in zip(indices, steps * nudges, strict=True):
                 value = self._values[index] + step
                 axis = self._axes[index]
@@ -279,8 +316,8 @@ class Guesser:
         """Put a part of the power that is left in the shortest waves down to measurement."""
         radii = self._modes.radii
         for index in self._acting_on(Acts.MEASUREMENT):
-            shortest_waves = radii >= np.quantile(radii, 0.9)
-            self._values[index] = np.median(power[shortest_waves]) / 4
+            shortest_waves = radii >= np.quantile(radii, _SHORTEST_WAVES)
+            self._values[index] = _SHARE_OF_MEASUREMENT * np.median(power[shortest_waves])
             self._axes[index] = SearchAxis(float(self._values[index]), low=0.0)
 
     def _guess_noise(self, power: Array) -> None:
@@ -289,12 +326,13 @@ class Guesser:
         radii = modes.radii
         # Each octave counts the same, but for what a known measurement error could have made.
         weights = np.where(radii > 0, radii.max() / radii, 1) ** self._grid.ndim
-        weights = np.where(power > 4 * (self._family.error_variance or 0), weights, 1e-6 * weights)
+        shows_noise = power > _ABOVE_MEASUREMENT * (self._family.error_variance or 0)
+        weights = np.where(shows_noise, weights, _SLIGHT_WEIGHT * weights)
         weights /= weights.sum()
 
         def log_excess(law: _OneGap) -> Array:
-            noise = modes.of_used(law.noise)
-            return np.asarray(np.log(power) - np.log(np.maximum(noise, 1e-40 * law.noise.max())))
+            noise = np.maximum(modes.of_used(law.noise), _FAINTEST_NOISE * law.noise.max())
+            return np.asarray(np.log(power) - np.log(noise))
 
         def misfit(law: _OneGap) -> float:
             excess = log_excess(law)
@@ -304,15 +342,17 @@ class Guesser:
         of_shape = [
             i for i in self._acting_on(Acts.NOISE) if not free[i].is_called(*_KEYS_OF_LEVEL)
         ]
-        for _ in range(2 if len(of_shape) > 1 else 1):
+        rounds = 2 if len(of_shape) > 1 else 1  # the best of one may depend on the others
+        for _ in range(rounds):
             for index in of_shape:
                 self._take_best(index, self._shape_candidates(index), misfit)
         for index in of_shape:
             if self._axes[index].is_logarithmic:
-                self._take_best(index, self._values[index] * np.array([0.7, 1.4]), misfit)
+                self._take_best(index, self._values[index] * np.array(_SHAPE_REFINEMENTS), misfit)
         self._match_level(log_excess, weights)
 
     def _shape_candidates(self, index: int) -> list[float]:
+        """The values to try for a number that shapes the noise's spectrum."""
         key = self._family.free[index]
         value = float(self._values[index])
         if not self._axes[index].is_logarithmic:
@@ -336,15 +376,15 @@ class Guesser:
         now = log_excess(self._over_gap(self._values))
         slopes = []
         for index in indices:
-            nudged = self._with(index, self._values[index] * math.exp(-1e-4))
-            slopes.append((log_excess(nudged) - now) / 1e-4 if nudged else 0 * now)
+            nudged = self._with(index, self._values[index] * math.exp(-_NUDGE))
+            slopes.append((log_excess(nudged) - now) / _NUDGE if nudged else 0 * now)
         roots = np.sqrt(weights)
         matrix = np.transpose(slopes) * roots[:, np.newaxis]
         if not np.isfinite(matrix).all():
             return
-        powers = np.linalg.lstsq(matrix, roots, rcond=1e-6)[0]
-        if np.linalg.norm(matrix @ powers - roots) < 0.01:
-            is_of_level = np.abs(powers) > 0.01
+        powers = _least_squares(matrix, roots)
+        if np.linalg.norm(matrix @ powers - roots) < _CLOSE:
+            is_of_level = np.abs(powers) > _CLOSE
             self._values[indices] *= np.exp(np.where(is_of_level, powers, 0) * (weights @ now))
 
     def _scale_means(self) -> None:

@@ -16,6 +16,11 @@ from heatspde._fitting.maximising.ascent import Foothold, Landscape, foothold_at
 from heatspde._fitting.maximising.search_axes import SearchAxis
 from heatspde._types import Array
 
+# The rule for a skewed variable divides by its skewness.
+_LEAST_SKEWNESS = 1e-6
+# What is left of a variance is rounding below this share of it.
+_ROUNDING = 1e-9
+
 
 class HiddenError(NamedTuple):
     """The further variance of measurement that a record suggests."""
@@ -50,18 +55,26 @@ def hidden_error(wider: Foothold, score_covariance: Array | None) -> HiddenError
     if not plain_variance > 0:
         return HiddenError(variance=0.0, chance=1.0, shift=0.0)
     step = float(row @ wider.score)
-    variance = plain_variance if score_covariance is None else float(row @ score_covariance @ row)
+    covariance = wider.curvature.covariance(score_covariance)
+    variance = float(covariance[-1, -1])
 
-    # The step is a sum of squares. Where a few waves make it, it is skewed, and its cube root not.
+    # The step is a sum of squares, and is skewed where a few waves make it.
     third_cumulant = float(wider.weights @ (row @ wider.log_slopes) ** 3)
-    skewness = max(third_cumulant * math.sqrt(variance) / plain_variance**2, 1e-6)
-    root = np.cbrt(1 + skewness * step / math.sqrt(variance) / 2)
-    deviation = 6 * (root - 1) / skewness + skewness / 6
-    chance = float(special.ndtr(-deviation))
+    skewness = third_cumulant * math.sqrt(variance) / plain_variance**2
+    chance = _skewed_chance(step / math.sqrt(variance), max(skewness, _LEAST_SKEWNESS))
+    shift = _largest_shift(row * step / plain_variance, covariance)
+    return HiddenError(step * _unit_of_error(wider), chance, shift)
 
-    inverse = wider.curvature.inverse
-    covariance = inverse if score_covariance is None else inverse @ score_covariance @ inverse
-    variances_now = np.diag(covariance) - covariance[-1] ** 2 / covariance[-1, -1]
-    is_uncertain = variances_now > 1e-9 * np.diag(covariance)
-    moves = np.abs(row * step / plain_variance)[is_uncertain] / np.sqrt(variances_now[is_uncertain])
-    return HiddenError(step * _unit_of_error(wider), chance, float(moves.max(initial=0)))
+
+def _skewed_chance(deviations: float, skewness: float) -> float:
+    """The chance that a gamma variable is so far above its mean, by Wilson and Hilferty's rule."""
+    root = np.cbrt(1 + skewness * deviations / 2)
+    return float(special.ndtr(-(6 * (root - 1) / skewness + skewness / 6)))
+
+
+def _largest_shift(moves: Array, covariance: Array) -> float:
+    """The largest move of any number, in the standard errors that hold with the last one fixed."""
+    variances = np.diag(covariance) - covariance[-1] ** 2 / covariance[-1, -1]
+    is_uncertain = variances > _ROUNDING * np.diag(covariance)
+    shifts = np.abs(moves[is_uncertain]) / np.sqrt(variances[is_uncertain])
+    return float(shifts.max(initial=0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatspde._fitting.maximising.ascent import Foothold, Landscape, ascend
-from heatspde._fitting.maximising.search_axes import LOGARITHM
+from heatspde._fitting.maximising.search_axes import SearchAxis
 from heatspde._types import Array
 
 # A number is in a singular direction if it has this share of it.
@@ -39,7 +39,7 @@ def precision_at(
 ) -> Precision:
     """The precision at the top. Given the scatter of the score, the covariance is a sandwich."""
     inverse = top.curvature.inverse
-    covariance = inverse if score_covariance is None else inverse @ score_covariance @ inverse
+    covariance = top.curvature.covariance(score_covariance)
     doubts = _in_singular_directions(top, names)
     flat = []
     for index, axis in enumerate(landscape.axes):
@@ -47,13 +47,10 @@ def precision_at(
             continue
         place = top.places[index]
         error = math.sqrt(covariance[index, index])
-        is_wide = axis.is_logarithmic and error > _WIDEST_LOG_ERROR
-        if axis.power not in (LOGARITHM, 1):  # then the number is far from linear in its place
-            is_wide = error > place / 2
         if place in (axis.low, axis.high):
             bound = math.inf if axis.power < 0 else axis.value(place)
             doubts[index] = f"it is at its bound, {bound:g}"
-        elif is_wide or not _falls_on_both_sides(landscape, top, index, error):
+        elif _is_wide(axis, place, error) or not _falls_on_both_sides(landscape, top, index, error):
             doubts[index] = "the likelihood is flat along it, so the record gives a limit at best"
             flat.append(index)
 
@@ -68,6 +65,13 @@ def precision_at(
         for index, axis in enumerate(landscape.axes)
     ]
     return Precision(covariance * np.outer(slopes, slopes), dict(sorted(doubts.items())))
+
+
+def _is_wide(axis: SearchAxis, place: float, error: float) -> bool:
+    """Whether a number is too far from linear in its place, within an error of this size."""
+    if axis.is_logarithmic:
+        return error > _WIDEST_LOG_ERROR
+    return axis.power != 1 and error > place / 2
 
 
 def _in_singular_directions(top: Foothold, names: Sequence[str]) -> dict[int, str]:

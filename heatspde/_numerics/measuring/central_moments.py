@@ -52,6 +52,11 @@ class Moments:
         """The root of the unbiased variance. It is NaN for one sample."""
         return np.asarray(np.sqrt(self.sums[1] / (self.count - 1)))
 
+    @property
+    def stderr(self) -> Array:
+        """The standard error of the mean. It is NaN for one sample."""
+        return np.asarray(self.deviation / np.sqrt(self.count))
+
     def merge(self, other: "Moments") -> "Moments":
         """The moments of both sets together: each set's sums are moved to the common mean."""
         count = self.count + other.count

@@ -1,6 +1,7 @@
 """What `fit` takes, what it refuses, and what it shows."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -40,7 +41,7 @@ def test_progress_is_shown_only_on_request(capsys):
     assert 0 < shares[0] < 0.5 < shares[-2] < shares[-1] == 1
     assert capsys.readouterr() == ("", "")
     grf.fit(grf.Exponential(), FIELD, grid=GRID, progress=True)
-    assert capsys.readouterr().err.endswith("100%\n")
+    assert re.search(r"100% in [\d:]+ *\n$", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

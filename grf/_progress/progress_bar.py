@@ -1,4 +1,4 @@
-"""The progress bar of both front ends.
+"""The progress bar, and the argument `progress` that asks for one.
 
 It is one line of text on stderr, which is redrawn after a carriage return. Terminals and notebooks
 both understand that, and need no widgets for it.
@@ -11,13 +11,20 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from heatspde._errors import InputError, quoted
+from grf._inputs.values import plain
+
+#: Told the share of some work that is done, from 0 to 1.
+Progress = Callable[[float], object]
+#: The words for what the argument `progress` may be.
+WANTED_PROGRESS = "True for a bar, or a function that takes the share done"
 
 _WIDEST_BAR = 40
 _NARROWEST_BAR = 5
 # The columns that the percentage and the time need beside the bar.
 _ROOM_FOR_TEXT = 24
 _LEAST_SECONDS_BETWEEN_REDRAWS = 0.1
+# What a stream raises if its other end has gone, and if it was closed.
+_STREAM_ERRORS = (OSError, ValueError)
 
 
 class _ShareDone(NamedTuple):
@@ -102,34 +109,36 @@ def _bar_characters() -> tuple[str, str]:
 
 
 def _is_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
+    try:
+        return sys.stderr is not None and sys.stderr.isatty()
+    except _STREAM_ERRORS:
+        return False
 
 
 def _write(text: str) -> None:
-    """Write to stderr, if that is still possible. A run is never lost for the sake of its bar."""
-    with contextlib.suppress(OSError):
-        print(text, end="", file=sys.stderr, flush=True)
+    """Write to stderr, if there still is one. No work is ever lost for the sake of its bar."""
+    if sys.stderr is not None:
+        with contextlib.suppress(*_STREAM_ERRORS):
+            sys.stderr.write(text)
+            sys.stderr.flush()
 
 
 @contextlib.contextmanager
-def reporting(progress: object) -> Iterator[Callable[[float], object] | None]:
-    """The function to tell of some work's progress, from what the user gave as `progress`."""
-    from grf._inputs.values import plain  # it loads NumPy, which --help can do without
+def _shown_as_bar() -> Iterator[Progress]:
+    """A bar that is filled if the block ends well, and else is left as it stands."""
+    bar = ProgressBar()
+    try:
+        yield bar.update
+        bar.complete()
+    finally:
+        bar.leave()
 
-    given = plain(progress)
+
+def progress_reporter(progress: object) -> contextlib.AbstractContextManager[Progress | None]:
+    """A context with the function to tell of some work, from what the user gave as `progress`."""
     if progress is None or callable(progress):
-        yield progress
-    elif given is False:
-        yield None
-    elif given is True:
-        bar = ProgressBar()
-        try:
-            yield bar.update
-            bar.complete()
-        finally:
-            bar.leave()
-    else:
-        raise InputError(
-            "progress: must be True for a bar, or a function that takes the share done, not "
-            f"{quoted(progress)}"
-        )
+        return contextlib.nullcontext(progress)
+    wants_bar = plain(progress)
+    if not isinstance(wants_bar, bool):
+        raise ValueError(f"progress must be {WANTED_PROGRESS}, not {progress!r}")
+    return _shown_as_bar() if wants_bar else contextlib.nullcontext()
