@@ -15,6 +15,7 @@ from heatspde._expressions.tree import StateLeaf
 from heatspde._numerics.equation import FieldEquation
 from heatspde._numerics.problem import Problem
 from heatspde._numerics.space import lifting
+from heatspde._numerics.space.varying_coefficients import VaryingCoefficient
 from heatspde._numerics.space.wall_laws import Wall
 from heatspde._numerics.step.schemes import SCHEMES, weights_at
 from heatspde._numerics.theory.stability import first_digit, values_at
@@ -31,10 +32,13 @@ _GAIN_PER_STAGE = 8
 _TOLERATED_ERROR = 0.02
 # A milder contrast adds little to the error that any step has.
 _MILD_CONTRAST = 3
-# The stability of a wall is judged by the growth in the second half of this many steps.
+# The stability of a wall is judged by the growth in the second half of this many steps. It may
+# reach this factor.
 _TRIAL_STEPS = 120
+_TOLERATED_GROWTH = 1.1
+# The dt that is advised is stable for an exchange that is this many times as strong.
+_MARGIN = 1.5
 _MOST_HALVINGS = 60
-_SIDES = ("low", "high")
 
 
 def require_sound_coefficients(problem: Problem, members: int) -> None:
@@ -48,31 +52,36 @@ def require_sound_coefficients(problem: Problem, members: int) -> None:
 
 def too_much_contrast(problem: Problem) -> Iterator[str]:
     """A dt that is too long for where a coefficient is far below its largest value."""
-    stages = len(SCHEMES[problem.scheme].stages)
     for field in problem.equation.fields:
         for coefficient in field.varying_coefficients:
-            largest = coefficient.largest
-            slow = float(np.quantile(coefficient.at_points(), _SLOW_SHARE))
-            if largest <= _MILD_CONTRAST * slow:
-                continue
-            if coefficient is field.varying_damping:
-                lag = problem.dt * (largest - slow)
-            else:
-                # Where nothing diffuses at all, the finest structure is a cell.
-                across_a_cell = min(field.grid.spacing) ** 2 / problem.span
-                lag = problem.dt / problem.span * largest / max(slow, across_a_cell / 10)
-            error = _ERROR_PER_CONTRAST * lag / _GAIN_PER_STAGE ** (stages - 1)
-            if error > _TOLERATED_ERROR:
-                remedy = (
-                    f"Use a dt of {first_digit(problem.dt * _TOLERATED_ERROR / error):g} or less"
-                )
-                if stages < max(len(scheme.stages) for scheme in SCHEMES.values()):
-                    remedy += ", or a scheme of higher order"
-                yield (
-                    f"time.dt is too long for the contrast in {coefficient.key}, from {slow:.3g} "
-                    f"to {largest:.3g}: where it is small, {field.name} will change too slowly, "
-                    f"without any other sign. {remedy}"
-                )
+            yield from _too_much_contrast_in(problem, field, coefficient)
+
+
+def _too_much_contrast_in(
+    problem: Problem, field: FieldEquation, coefficient: VaryingCoefficient
+) -> Iterator[str]:
+    largest = coefficient.largest
+    slow = float(np.quantile(coefficient.at_points(), _SLOW_SHARE))
+    if largest <= _MILD_CONTRAST * slow:
+        return
+    if coefficient is field.varying_damping:
+        lag = problem.dt * (largest - slow)
+    else:
+        # Where nothing diffuses at all, the finest structure is a cell.
+        across_a_cell = min(field.grid.spacing) ** 2 / problem.span
+        lag = problem.dt / problem.span * largest / max(slow, across_a_cell / 10)
+    stages = len(SCHEMES[problem.scheme].stages)
+    error = _ERROR_PER_CONTRAST * lag / _GAIN_PER_STAGE ** (stages - 1)
+    if error <= _TOLERATED_ERROR:
+        return
+    remedy = f"Use a dt of {first_digit(problem.dt * _TOLERATED_ERROR / error):g} or less"
+    if stages < max(len(scheme.stages) for scheme in SCHEMES.values()):
+        remedy += ", or a scheme of higher order"
+    yield (
+        f"time.dt is too long for the contrast in {coefficient.key}, from {slow:.3g} to "
+        f"{largest:.3g}: where it is small, {field.name} will change too slowly, without any "
+        f"other sign. {remedy}"
+    )
 
 
 class _Exchange(NamedTuple):
@@ -87,6 +96,7 @@ class _Exchange(NamedTuple):
 
 
 def _exchanges(problem: Problem, state: State) -> Iterator[_Exchange]:
+    """The exchange at each wall that has a law, in this state at t = 0."""
     for field in problem.equation.fields:
         for wall, law in field.wall_laws.items():
             values = values_at(problem, state, 0.0)
@@ -102,7 +112,7 @@ def walls_that_feed_back(problem: Problem, state: State) -> Iterator[str]:
         if (strengths < 0).any():
             example = f"{'-' if wall.side else ''}H*({field.name} - ambient)"
             yield (
-                f"{field.wall_key(wall.axis)}: the {_SIDES[wall.side]} wall lets in more heat the "
+                f"{field.wall_key(wall.axis)}: the {wall.side_name} wall lets in more heat the "
                 f"hotter it is, so {field.name} may grow without limit. A slope points along "
                 f"{AXES[wall.axis]} at both walls: to cool this one, change the sign, as in "
                 f"{example}"
@@ -117,8 +127,8 @@ def require_stable_walls(problem: Problem, state: State) -> None:
         strength = float(exchange.strengths.max())
         if not (0 < strength < math.inf) or _is_stable(problem, exchange, strength, problem.dt):
             continue
-        # The advice has a margin, and allows for the other walls that meet this one at a corner.
-        with_margin = 1.5 * strength * len({other.wall.axis for other in exchanges})
+        # The advice allows for the other walls that meet this one at a corner.
+        with_margin = _MARGIN * strength * len({other.wall.axis for other in exchanges})
         for halvings in range(1, _MOST_HALVINGS):
             dt = first_digit(problem.dt / 2**halvings)
             if _is_stable(problem, exchange, with_margin, dt):
@@ -126,7 +136,7 @@ def require_stable_walls(problem: Problem, state: State) -> None:
         field, wall, *_ = exchange
         biot = strength * field.grid.length[wall.axis]
         raise InputError(
-            f"time.dt: the exchange at the {_SIDES[wall.side]} wall of "
+            f"time.dt: the exchange at the {wall.side_name} wall of "
             f"{field.wall_key(wall.axis)} is explicit, and with a Biot number of {biot:.3g} it is "
             f"unstable at {problem.dt:g}. Use a dt of {dt:g} or less"
         )
@@ -138,7 +148,7 @@ def _require_finite_laws(problem: Problem, state: State) -> None:
             values = evaluate(law, values_at(problem, state, 0.0))
             if not np.isfinite(_next_to(wall, values, problem)).all():
                 raise InputError(
-                    f"{field.wall_key(wall.axis)}: the {_SIDES[wall.side]} wall is not finite for "
+                    f"{field.wall_key(wall.axis)}: the {wall.side_name} wall is not finite for "
                     f"the initial state: change it, or {field.table}.initial"
                 )
 
@@ -146,7 +156,7 @@ def _require_finite_laws(problem: Problem, state: State) -> None:
 def _next_to(wall: Wall, values: Numbers, problem: Problem) -> Array:
     """Of one member's values at the points, those in the cells next to a wall."""
     everywhere = np.broadcast_to(values, (1, *problem.grid.shape))[0]
-    return np.asarray(everywhere.take(-wall.side, wall.axis))
+    return np.asarray(everywhere.take(wall.cell, wall.axis))
 
 
 def _is_stable(problem: Problem, exchange: _Exchange, strength: float, dt: float) -> bool:
@@ -172,4 +182,4 @@ def _is_stable(problem: Problem, exchange: _Exchange, strength: float, dt: float
         spectrum = spectrum / size
         if step >= _TRIAL_STEPS // 2:
             growth += math.log(size)
-    return growth < math.log(1.1)
+    return growth < math.log(_TOLERATED_GROWTH)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatspde._checks.trial_states import ANY_TIME
 from heatspde._expressions.calculus import differentiate
 from heatspde._expressions.operators import IDENTITY
 from heatspde._expressions.program import evaluate
@@ -35,8 +36,8 @@ _BIAS_PER_STEP = 1e-7
 _MARGIN_OF_CHANGE = 20
 _MARGIN_OF_NOISE = 3
 _MARGIN_OF_VARIATION = 30
-# Terms are tried at these shares of the run. At the second, no simple formula happens to vanish.
-_TRIAL_TIMES = (0.0, 0.37, 1.0)
+# Terms are tried at these shares of the run.
+_TRIAL_TIMES = (0.0, ANY_TIME, 1.0)
 
 
 def lost_in_float32(problem: Problem, timeline: Timeline, state: State) -> Iterator[str]:
@@ -51,8 +52,7 @@ def lost_in_float32(problem: Problem, timeline: Timeline, state: State) -> Itera
             f"{timeline.steps * _BIAS_PER_STEP:.0%} or so: use dtype = 'float64'"
         )
         return
-    trees = [tree for field in equation.fields for tree in field.trees]
-    if equation.padding > 1 and any(map(is_opaque, trees)):
+    if equation.padding > 1 and any(map(is_opaque, equation.trees)):
         return  # a Python function may fit the padded grid alone, and we estimate without padding
     for field in equation.fields:
         sizes = _estimate_sizes(problem, field, state, timeline.end)
@@ -77,6 +77,7 @@ class _Magnitudes(NamedTuple):
 def _estimate_sizes(
     problem: Problem, field: FieldEquation, state: State, end: float
 ) -> _Magnitudes:
+    """The sizes in a run that goes from this state until the time `end`."""
     grid = field.grid
     slope = differentiate(field.drift.get(IDENTITY, 0.0), StateLeaf(field.name))
     growth_by_reaction = float(np.mean(evaluate(slope, values_at(problem, state, 0.0))))
@@ -123,6 +124,7 @@ def _speeds(problem: Problem, field: FieldEquation, state: State, t: float) -> A
 def _lost_of_field(
     problem: Problem, field: FieldEquation, timeline: Timeline, sizes: _Magnitudes
 ) -> Iterator[str]:
+    """The first thing that float32 would lose of a field with these sizes, if there is any."""
     change = max(sizes.drift, sizes.noise * math.sqrt(timeline.end))
     largest = max(sizes.start, change)
     if 0 < largest < _NEAR_UNDERFLOW:

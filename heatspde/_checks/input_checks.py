@@ -121,8 +121,8 @@ def narrow_sources(problem: Problem) -> Iterator[str]:
     for field in problem.equation.fields:
         sources = [part for tree in field.drift.values() for part in _sources_in(tree)]
         widths = [width for part in sources for width in _widths(part, grid, fine, problem.span)]
-        if widths and min(widths)[0] < _NARROW:
-            width, axis = min(widths)
+        width, axis = min(widths, default=(math.inf, ""))
+        if width < _NARROW:
             yield (
                 f"{field.table}.reaction has a source that is narrower than a cell: along {axis} "
                 f"it spans {width:.2g} of one, so the grid may miss it, or get its total wrong. "

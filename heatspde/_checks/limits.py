@@ -146,6 +146,7 @@ def _far_rates(field: FieldEquation) -> _FarRates:
 
 
 def _shorter_modes_grow_faster(field: FieldEquation) -> bool:
+    """Whether, along some direction, the rate of growth rises without limit with the wavenumber."""
     short, shorter = _far_rates(field)
     return bool(((shorter < 0) & (shorter < 2 * short)).any())
 

@@ -77,6 +77,7 @@ def review(config: Config, start: Start, threads: int, resumed: bool = False) ->
 def _doubts_of_the_run(
     config: Config, problem: Problem, start: Start, state: State
 ) -> Iterator[str]:
+    """The warnings that hold for a new run and for a resumed one alike."""
     yield from misread_functions.misread_arguments(problem)
     yield from misread_functions.misread_as_pointwise(problem, state)
     yield from time_step.unstable_step(problem, state)
@@ -96,6 +97,7 @@ def _doubts_of_the_run(
 def _doubts_of_the_initial_state(
     config: Config, problem: Problem, start: Start, state: State
 ) -> Iterator[str]:
+    """The warnings that only a new run gets."""
     yield from walls.contradicted_walls(problem, state)
     from_data = {name: state[name] for name, one in config.unknowns.items() if one.starts_from_data}
     yield from replay.replayed_noise(problem, from_data, start.seeds)

@@ -38,9 +38,8 @@ def spread_of(problem: Problem, field: FieldEquation, state: State) -> float:
         speeds = evaluate(field.drift.get(IDENTITY, 0.0), values)
         spreads.append(problem.dt * float(np.abs(speeds).max()))
         for noise, gain in field.gains.items():
-            kick = root_mean_square(
-                field.grid, np.sqrt(problem.dt * forcing(problem, field, noise))
-            )
+            deviations = np.sqrt(problem.dt * forcing(problem, field, noise))
+            kick = root_mean_square(field.grid, deviations)
             spreads.append(kick * float(np.abs(evaluate(gain, values)).max()))
     largest = max(filter(math.isfinite, spreads), default=0.0)
     return largest or float(np.abs(points).max()) or 1.0

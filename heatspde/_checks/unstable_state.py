@@ -57,13 +57,15 @@ def seeded_by_rounding(problem: Problem, state: State, steps: int) -> Ruin | Non
         if tried > affordable_steps(problem, _MOST_TRIED):
             if field.reacts_to_others:  # they may hold it back, which only a trial would tell
                 continue
-            return _ruin(field.name, rest, rest.delay, "unless a front has passed by then, it")
+            return _ruin(field.name, rest, rest.delay, was_seen=False)
         if time := _time_of_parting(problem, field.name, state, rest, tried):
-            return _ruin(field.name, rest, time, "it")
+            return _ruin(field.name, rest, time, was_seen=True)
     return None
 
 
-def _ruin(name: str, rest: _Rest, time: float, subject: str) -> Ruin:
+def _ruin(name: str, rest: _Rest, time: float, *, was_seen: bool) -> Ruin:
+    """The ruin of a field at this time, which either `was_seen` in a trial or is only foretold."""
+    proviso = "" if was_seen else "unless a front has passed by then, "
     remedy = "End the run before that, or add the noise that should disturb this state"
     if rest.cut_off:
         distance = f"{name} - {rest.level:.17g}" if rest.level else name
@@ -73,8 +75,8 @@ def _ruin(name: str, rest: _Rest, time: float, subject: str) -> Ruin:
         )
     cause = (
         f"a part of the field rests in the unstable state {name} = {rest.level:.6g}, where "
-        f"rounding grows at the rate {rest.growth:.3g}: {subject} spoils the result after a time "
-        f"of about {time:.2g}, whatever the step. {remedy}"
+        f"rounding grows at the rate {rest.growth:.3g}: {proviso}it spoils the result after a "
+        f"time of about {time:.2g}, whatever the step. {remedy}"
     )
     return Ruin(time, cause)
 

@@ -23,6 +23,9 @@ _CELLS = 4
 _ROUNDING = 1e-6
 # A field may miss its wall by this many roundings of the wall's value.
 _ROUNDINGS = 10
+# It may also miss it by so many of its steps from cell to cell, and by this share of its range.
+_STEPS = 4
+_HARMLESS_SHARE = 0.1
 # A term that vanishes with the fields is compared with its value at this share of their size.
 _SMALL_FIELD = 1e-3
 
@@ -53,9 +56,8 @@ def _jumps(field: FieldEquation, points: Array, axis: int, basis: WallBasis) -> 
         cells = inwards[:_CELLS].astype(float)
         gap = _root_mean_square(cells[0] - wall)
         step = _root_mean_square(np.diff(cells, axis=0))
-        # A steep slope explains a few of its steps, and a tenth of the field's range is harmless.
         rounding = _ROUNDINGS * np.finfo(points.dtype).eps * np.abs(wall).max()
-        explained = 4 * step + 0.1 * np.ptp(points) + rounding
+        explained = _STEPS * step + _HARMLESS_SHARE * np.ptp(points) + rounding
         if gap > explained:
             yield (
                 f"{cells[0].mean():.4g} next to {AXES[axis]} = {place:g}, "

@@ -5,6 +5,7 @@
 
 `schema/` declares every key with its default, its reader and its note. `reading/` has the
 mechanism that applies those readers, and `keys/` has the readers of particular keys.
+`inputs/` reads [inputs], and `number_tables/` the text files of spectra and forcing.
 `conflicts.py` refuses values that have no meaning together.
 
 It may import `_numerics` and `_expressions`.

@@ -169,10 +169,13 @@ def _walls(config: Config, name: str) -> tuple[Walls, WallLaws]:
         for side, tree in enumerate(known):
             if not state_leaves(tree):
                 continue
-            # A held value is as stiff as the diffusion, so its known part is not made explicit.
-            holds = axis in bases and bases[axis].holds[side]
-            known[side] = substitute(tree, dict.fromkeys(state_leaves(tree), 0.0)) if holds else 0.0
-            laws[Wall(axis, side)] = apply("-", tree, known[side]) if holds else tree
+            if axis in bases and bases[axis].holds[side]:
+                # A held value is as stiff as the diffusion, so its known part is not made explicit.
+                known[side] = substitute(tree, dict.fromkeys(state_leaves(tree), 0.0))
+                laws[Wall(axis, side)] = apply("-", tree, known[side])
+            else:
+                known[side] = 0.0
+                laws[Wall(axis, side)] = tree
         if known != [0.0, 0.0]:
             walls[axis] = (known[0], known[1])
     return walls, laws
@@ -183,9 +186,8 @@ def problem(config: Config, threads: int) -> Problem:
     built = equation(config)
     fields = []
     noises = {}
-    plain = sampler(
-        config, config.noise, "noise", threads, _fit_for(config.noise, config.grid.build())
-    )
+    plain_grid = _fit_for(config.noise, config.grid.build())
+    plain = sampler(config, config.noise, "noise", threads, plain_grid)
     for field in built.fields:
         amplitudes = {noise: _marked_if_spatial(one) for noise, one in field.amplitudes.items()}
         fields.append(replace(field, amplitudes=amplitudes))

@@ -64,12 +64,7 @@ def _with_walls(config: Config, equation: Equation, field: FieldEquation) -> Ite
     for axis, name in enumerate(AXES):
         if axis in walls:
             yield from _with_wall_pair(equation, field, axis, walls[axis])
-            for wall in field.wall_laws:
-                if wall.axis == axis and (
-                    obstacle := obstacle_to_law(config, equation, field, wall)
-                ):
-                    yield _at(field.wall_key(axis), obstacle)
-                    break
+            yield from _with_wall_laws(config, equation, field, axis)
         elif axis not in config.unknowns[field.name].walls.by_axis:
             continue
         elif axis >= grid.ndim:
@@ -82,9 +77,22 @@ def _with_walls(config: Config, equation: Equation, field: FieldEquation) -> Ite
             yield _at(field.wall_key(axis), f"the axis {name} is {grid.boundary[axis]}: {remedy}")
 
 
+def _with_wall_laws(
+    config: Config, equation: Equation, field: FieldEquation, axis: int
+) -> Iterator[Mistake]:
+    """The first wall of an axis that cannot depend on the state as it does."""
+    for wall in field.wall_laws:
+        if wall.axis != axis:
+            continue
+        if obstacle := obstacle_to_law(config, equation, field, wall):
+            yield _at(field.wall_key(axis), obstacle)
+            return
+
+
 def _with_wall_pair(
     equation: Equation, field: FieldEquation, axis: int, basis: WallBasis
 ) -> Iterator[Mistake]:
+    """Derivatives along an axis that its two walls cannot serve."""
     name = AXES[axis]
     if any(monomial.odd[axis] for monomial in field.constant_operator.monomials):
         yield _at(
@@ -99,7 +107,8 @@ def _with_wall_pair(
     pairs = zip(basis.holds, walls[axis], strict=True)
     has_slope = any(not holds and value != 0.0 for holds, value in pairs)
     highest_outer_order = 0 if has_slope else 1
-    if _order_along(axis, _operators_on(field, equation)) > _HIGHEST_ORDER_AT_A_WALL:
+    on_field = [field.constant_operator, *equation.operators_on(field.name)]
+    if _order_along(axis, on_field) > _HIGHEST_ORDER_AT_A_WALL:
         yield _at(
             field.wall_key(axis),
             f"a third, fourth or fractional derivative along {name} needs more than a value or "
@@ -113,12 +122,6 @@ def _with_wall_pair(
             "wall, which these values contradict. Expand it, so that operators wrap only u: "
             "dx(u*dx(u)) is dx(u)^2 + u*dx(dx(u))",
         )
-
-
-def _operators_on(field: FieldEquation, equation: Equation) -> list[Operator]:
-    """All that acts on a field, in its own equation or in another's."""
-    used = state_leaves(*(tree for one in equation.fields for tree in one.trees))
-    return [field.constant_operator, *(leaf.operator for leaf in used if leaf.field == field.name)]
 
 
 def _order_along(axis: int, operators: Iterable[Operator]) -> float:
@@ -151,6 +154,7 @@ def _with_means(equation: Equation, field: FieldEquation) -> Iterator[Mistake]:
 
 
 def _obstacle_to_mean(monomial: Monomial, field: FieldEquation) -> str | None:
+    """Why a field's constant mode is not the mean that a monomial takes, if it is not."""
     if not has_constant_mode(field.grid):
         return (
             f"{field.name} has a Dirichlet wall, and so no such mode. Take the mean in a Python "

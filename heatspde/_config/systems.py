@@ -112,12 +112,10 @@ def miscased_overrides(document: Document, config: Config) -> Iterator[str]:
     """Overrides that made a new field, where one whose name differs in case was likelier meant."""
     overridden = {keys[1] for keys in document.overridden if keys[0] == "fields" and len(keys) > 2}
     for name in sorted(overridden):
-        is_new = all(
-            ("fields", name, key) in document.overridden for key in document.tables["fields"][name]
-        )
-        others = [
-            other for other in config.fields if other != name and other.lower() == name.lower()
-        ]
+        own_keys = document.tables["fields"][name]
+        is_new = all(("fields", name, key) in document.overridden for key in own_keys)
+        alike = [other for other in config.fields if other.lower() == name.lower()]
+        others = [other for other in alike if other != name]
         if is_new and others:
             yield f"fields.{name} is a new field beside {others[0]}, since case matters"
 

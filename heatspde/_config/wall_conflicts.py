@@ -31,8 +31,7 @@ def obstacle_to_law(config: Config, equation: Equation, field: FieldEquation, wa
         )
     if field.holds(wall):
         return _obstacle_at_held_wall(equation, field, wall)
-    used = state_leaves(*(tree for one in equation.fields for tree in one.trees))
-    monomials = [one for leaf in used if leaf.field == name for one in leaf.operator.monomials]
+    monomials = [one for operator in equation.operators_on(name) for one in operator.monomials]
     if any(monomial.orders[wall.axis] > 1 for monomial in monomials):
         return (
             f"a second derivative of {name} along {axis} in a reaction or an amplitude would miss "

@@ -64,7 +64,7 @@ class _StepParts:
                     at_points[noise] = _draws(field, scheme)
         parts.samplers += sum(samplers.values())
         parts.noise_inputs = sum(at_points.values())
-        parts.inputs = len(state_leaves(*(tree for one in equation.fields for tree in one.trees)))
+        parts.inputs = len(state_leaves(*equation.trees))
         in_each_stage = parts.inputs + parts.drifts
         once = parts.noise_inputs + parts.noise_outputs
         parts.transforms = len(scheme.stages) * in_each_stage + once

@@ -34,6 +34,7 @@ def with_input_data(config: Config) -> Config:
 
 
 def _with_data(name: str, given: NamedInput, config: Config) -> NamedInput:
+    """An input with its data, if it is of a kind that has any and lacks them so far."""
     key = f"inputs.{name}"
     match given:
         case MapInput(source=InitialFile() as source, data=None):
@@ -54,6 +55,7 @@ def _with_data(name: str, given: NamedInput, config: Config) -> NamedInput:
 
 
 def _checked_map(name: str, given: MapInput, config: Config, key: str) -> GivenMap:
+    """A map's values at the grid's points. Messages start with `key`."""
     grid = config.grid.build()
     source = given.source
     if isinstance(source, Absent):
@@ -81,9 +83,10 @@ def _one_field(stored: StoredArray, choices: InitialFile, grid: grf.Grid, key: s
             f"{key}: it has the shape {stored.shape}, but a map is one field of the shape "
             f"{grid.shape} for all members. Choose one, in a file with the key member"
         )
-    if not isinstance(stored, np.ndarray) and choices.time is None and not choices.select:
+    took_last_time = choices.file and choices.time is None and not choices.select
+    if took_last_time and not isinstance(stored, np.ndarray):
         for coordinate in stored.coords.values():
-            if not coordinate.ndim and labels.is_time(coordinate) and choices.file:
+            if not coordinate.ndim and labels.is_time(coordinate):
                 warn(
                     f"{key}: a map is steady, so only its last time is used "
                     f"({coordinate.name} = {labels.listing(coordinate)}). Set time to choose one"

@@ -188,7 +188,7 @@ def _undefined_term(problem: Problem, moment: Moment) -> str:
 
 def _overflows(problem: Problem, moment: Moment) -> bool:
     """Whether the terms overflow. They are then defined, but the run is blowing up already."""
-    trees = [tree for field in problem.equation.fields for tree in field.trees]
+    trees = problem.equation.trees
     values = values_at(problem, moment.state, moment.step * problem.dt, padded=True)
     if not _all_finite(list(values.values())):
         return True

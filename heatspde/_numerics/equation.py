@@ -210,11 +210,6 @@ class FieldEquation:
         """All the pointwise trees: those of the drift, and the gains."""
         return [*self.drift.values(), *self.gains.values()]
 
-    @property
-    def inner_operators(self) -> list[Operator]:
-        """The derivatives of fields that the trees use."""
-        return [leaf.operator for leaf in state_leaves(*self.trees) if leaf.operator != IDENTITY]
-
     @cached_property
     def has_operators(self) -> bool:
         """Whether the reaction or the amplitude takes a derivative."""
@@ -290,6 +285,15 @@ class Equation:
         return self.fields[0].grid
 
     @property
+    def trees(self) -> list[Node]:
+        """The pointwise trees of all the fields."""
+        return [tree for one in self.fields for tree in one.trees]
+
+    def operators_on(self, name: str) -> list[Operator]:
+        """What the pointwise trees of any field apply to the field with this name."""
+        return [leaf.operator for leaf in state_leaves(*self.trees) if leaf.field == name]
+
+    @property
     def padding(self) -> float:
         """The factor by which the grid of the explicit terms is finer, against aliasing."""
         if self.dealias:
@@ -331,8 +335,7 @@ class Equation:
     @property
     def calls_python(self) -> bool:
         """Whether each step calls a Python function. One of x, y and z alone is called once."""
-        trees = [tree for one in self.fields for tree in one.trees]
-        return any(is_opaque(tree) and not is_steady(tree) for tree in trees)
+        return any(is_opaque(tree) and not is_steady(tree) for tree in self.trees)
 
     @cached_property
     def differs_by_member(self) -> bool:

@@ -32,6 +32,8 @@ def expected_autocorrelation(theory: FieldTheory, window: TimeWindow, *, exact: 
         shares = grid.forward(np.ones(grid.shape)).real / grid.size
     weights_of_variance = weights - shares**2
 
+    # The first two are running sums over the times so far, for each mode. The others are by time,
+    # and `products` by lag.
     power_sums = np.zeros(grid.spectral_shape)
     mean_sums = np.zeros(grid.spectral_shape, complex)
     spatial_means = np.zeros(count)

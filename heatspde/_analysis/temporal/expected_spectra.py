@@ -45,9 +45,8 @@ def expected_in_frequency(theory: FieldTheory, segments: Segments, *, exact: boo
     for position, (law, _) in enumerate(theory.laws_at(steps, exact=exact), first):
         recent.append(law)
         if position in ends:
-            of_means += segments.density(
-                np.array([np.broadcast_to(one.mean, shape) for one in recent])
-            )
+            means = np.array([np.broadcast_to(one.mean, shape) for one in recent])
+            of_means += segments.density(means)
             variances += [np.broadcast_to(one.variance, shape) for one in recent]
 
     factor = theory.transition(steps[1] - steps[0], exact=exact).factor
@@ -56,7 +55,10 @@ def expected_in_frequency(theory: FieldTheory, segments: Segments, *, exact: boo
 
 
 def _density_of_fluctuations(variances: Array, factor: Array, segments: Segments) -> Array:
-    """A mode's covariance over a lag is factor^lag times its variance at the earlier time."""
+    """The density of modes of mean zero, given their variance at each time of a segment.
+
+    A mode's covariance over a lag is factor^lag times its variance at the earlier time.
+    """
     taper = segments.taper
     lags = np.arange(segments.length)
     covariances = []

@@ -19,7 +19,7 @@ def with_inputs(context: Context, inputs: Mapping[str, NamedInput]) -> Context:
     log = MistakeLog()
     for name in inputs:
         with log.catching():
-            trees[name]
+            trees[name]  # asking for a tree parses its formula
     if log.mistakes:  # a mistake is met again through each formula that uses the faulty one
         raise TableError(dict.fromkeys(log.mistakes))
     return replace(context, inputs=dict(trees))
@@ -50,6 +50,7 @@ class _InputTrees(Mapping[str, Node]):
         return len(self._inputs)
 
     def _tree_of(self, name: str) -> Node:
+        """The tree of an input. One whose data have not been read yet gets a stand-in."""
         given = self._inputs[name]
         if isinstance(given, float):
             return given
@@ -63,6 +64,7 @@ class _InputTrees(Mapping[str, Node]):
         return Call(UnreadInput(name), arguments)
 
     def _parsed(self, name: str, text: str) -> Node:
+        """The tree of a formula, which may first need those of others."""
         if name in self._chain:
             raise TableError([_circle_mistake(self._chain[self._chain.index(name) :])])
         self._chain.append(name)

@@ -58,6 +58,7 @@ def _without_zone(date: datetime.datetime) -> datetime.datetime:
 
 
 def _with_units(numbers: Array, axis: TimeAxis) -> CountedTimes:
+    """Stored numbers with their unit. They are dates if the axis counts "since" one."""
     unit, since, _ = axis.units.lower().partition(" since ")
     if since:
         return CountedTimes(numbers, unit.strip(), axis)
@@ -65,7 +66,7 @@ def _with_units(numbers: Array, axis: TimeAxis) -> CountedTimes:
 
 
 def _of_dates(values: Array, coordinate: "xr.DataArray") -> CountedTimes:
-    """Dates that come from no file count from the first of them."""
+    """Decoded dates as the numbers in their file. Those from no file count from the first."""
     import cftime
 
     if values.dtype.kind == "M":
@@ -83,9 +84,8 @@ def _of_dates(values: Array, coordinate: "xr.DataArray") -> CountedTimes:
         numbers = cftime.date2num(dates, stored.units, stored.calendar)
         return _with_units(np.asarray(numbers, float), stored)
     unit = _unit_for(seconds)
-    return CountedTimes(
-        seconds / _SECONDS_IN[unit], unit, TimeAxis(f"{unit} since {first}", calendar)
-    )
+    since_first = TimeAxis(f"{unit} since {first}", calendar)
+    return CountedTimes(seconds / _SECONDS_IN[unit], unit, since_first)
 
 
 def _unit_for(seconds: Array, preferred: str | None = None) -> str:

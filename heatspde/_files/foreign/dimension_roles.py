@@ -48,6 +48,7 @@ def _known_axes(field: "xr.DataArray", candidates: list[Hashable]) -> list[Hasha
     """As many of x, y and z as the names and attributes of the candidates tell."""
     if len(candidates) == 1:  # whatever its name, it must be x
         return candidates
+    # A grid of one point finds the axes as a real one would, but in a field of one value.
     corner = field.isel({dim: slice(1) if dim in candidates else 0 for dim in field.dims})
     for ndim in range(min(len(candidates), len(AXES)), 0, -1):
         try:
@@ -58,6 +59,7 @@ def _known_axes(field: "xr.DataArray", candidates: list[Hashable]) -> list[Hasha
 
 
 def _what_to_do_with(field: "xr.DataArray", surplus: list[Hashable], has_axes: bool) -> str:
+    """The message for dimensions that have got no role, with the ways to give them one."""
     choices = "; ".join(f"{dim} is {labels.listing(field[dim])}" for dim in surplus)
     unclear = f"what {_listed(surplus)} is" if has_axes else "which of them are x, y and z"
     return (

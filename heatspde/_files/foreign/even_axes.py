@@ -44,7 +44,6 @@ class EvenAxis(NamedTuple):
 def even_axis(coordinate: "xr.DataArray") -> EvenAxis:
     """The axis that a dimension stands for. Without a coordinate, its points count from 0."""
     name = str(coordinate.name)
-    remedy = f"choose one {name} with --select (select=), or interpolate to even steps with xarray"
     stored = grf.Grid.unlabel(coordinate)
     if stored.dtype.kind not in "fiu" or not np.isfinite(stored).all():
         raise InputError(
@@ -55,8 +54,9 @@ def even_axis(coordinate: "xr.DataArray") -> EvenAxis:
     if stored.size == 1:
         return EvenAxis(slice(None), 1, float(stored[0]), 1.0, units)
 
-    numbers = coordinate.copy(data=np.arange(stored.size))
-    order = grf.Grid(stored.size).align(numbers, [name]).values
+    # Aligning the points' positions shows the order in which any field's values would be taken.
+    positions = coordinate.copy(data=np.arange(stored.size))
+    order = grf.Grid(stored.size).align(positions, [name]).values
     points = stored[order].astype(float)
     if (np.diff(points) < 0).any():  # longitudes across the meridian at which they start again
         points = np.unwrap(points, period=_DEGREES_IN_A_TURN)
@@ -70,13 +70,14 @@ def even_axis(coordinate: "xr.DataArray") -> EvenAxis:
         steps = np.diff(points)
         raise InputError(
             f"its {name} is not evenly spaced: the steps go from {steps.min():.4g} to "
-            f"{steps.max():.4g}. Either {remedy}"
+            f"{steps.max():.4g}. Either choose one {name} with --select (select=), or interpolate "
+            "to even steps with xarray"
         )
     return EvenAxis(_as_slice_if_possible(order), len(points), float(points[0]), spacing, units)
 
 
 def _as_slice_if_possible(order: Array) -> slice | Array:
-    """netCDF reads a range at once, but a list slowly."""
+    """An order as a slice, if it is one. netCDF reads a range at once, but a list slowly."""
     for step in (1, -1):
         if (np.diff(order) == step).all():
             return slice(None, None, step)
@@ -84,6 +85,7 @@ def _as_slice_if_possible(order: Array) -> slice | Array:
 
 
 def _units_of(coordinate: "xr.DataArray") -> str:
+    """A coordinate's units in their usual spelling. Without any, a longitude is in degrees."""
     is_in_degrees = str(coordinate.name).lower() in _NAMES_IN_DEGREES
     units = str(coordinate.attrs.get("units", DEGREE if is_in_degrees else "1")).strip()
     for usual, pattern in _SPELLINGS.items():

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 #: Values that may still be on the disk. `grid.unlabel` reads a part of them.
 StoredArray = Union[Array, "xr.DataArray"]
 
+#: To be added to the error for a value that is not finite.
 ABOUT_MISSING_VALUES = (
     ". A value counts as NaN if it is masked, a fill value, missing_value, or outside the valid "
     "range in its attributes: fill such cells in, or correct the attribute"
@@ -44,11 +45,12 @@ def open_stored(
     if not isinstance(given, InitialFile):
         return pick_field(given, _preferring(name, InitialFile(""), given), grid, key)
     if suffix(given.file) == ".npy":
-        return open_npy(given, key), None
+        return _open_npy(given, key), None
     try:
         dataset = open_files.enter_context(open_netcdf(given.file))
     except InputError as error:
-        raise InputError(f"{key.removesuffix(f': {given.file}')}: {error}") from None
+        key_alone = key.removesuffix(f": {given.file}")  # the error names the file itself
+        raise InputError(f"{key_alone}: {error}") from None
     return pick_field(dataset, _preferring(name, given, dataset), grid, key)
 
 
@@ -61,7 +63,7 @@ def _preferring(name: str, choices: InitialFile, data: object) -> InitialFile:
     return choices
 
 
-def open_npy(given: InitialFile, key: str) -> Array:
+def _open_npy(given: InitialFile, key: str) -> Array:
     """The array in a .npy file, mapped into memory. Messages start with `key`."""
     if any(choice is not None for choice in (given.variable, given.time, given.select, given.dims)):
         raise InputError(

@@ -62,7 +62,7 @@ def input_attributes(config: Config) -> dict[str, str]:
 
 def input_edit(dataset: "xr.Dataset", stored: Config) -> str | None:
     """The reason to think that the maps or tables of a dataset were edited. `stored` is its own."""
-    for name in unread_inputs(stored):
+    if name := next(unread_inputs(stored), None):
         return f"the values of its input {name} were dropped, cut or changed"
     if input_attributes(stored).get(_CHECKSUMS) != dataset.attrs.get(_CHECKSUMS):
         return "its maps or tables are not those that its checksum was taken of"

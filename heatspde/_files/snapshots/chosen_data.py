@@ -1,8 +1,7 @@
 """Opening anyone's data or our own, and finding in them what the user has chosen.
 
-with open_data(data, read_data_choice(variable, select, dims, boundary)) as chosen:
-    for snapshots in chosen.snapshots():
-        ...
+`read_data_choice` checks the user's arguments, and `open_data` applies them. The `ChosenData` that
+it gives has the snapshots of each chosen field, and the series.
 """
 
 import contextlib
@@ -82,6 +81,7 @@ def open_data(
 
 
 def _overrides_config(dataset: "xr.Dataset", kind: str, choice: DataChoice) -> bool:
+    """Whether the choice asks to read a dataset of ours as if it were anyone's."""
     if kind not in WITH_FIELDS:
         return False
     fields = ("field",) if kind == "noise" else layout.field_names_of(dataset)

@@ -44,6 +44,7 @@ def variables_on_offer(dataset: "xr.Dataset") -> list[Hashable]:
 
 
 def _variable_name(dataset: "xr.Dataset", given: str | None) -> Hashable:
+    """The variable that the user named, or else the only one on offer."""
     if given is not None and given in dataset.data_vars:
         return given
     offered = variables_on_offer(dataset)
@@ -142,6 +143,7 @@ def _assumptions(
     times: CountedTimes | None,
     choice: DataChoice,
 ) -> list[str]:
+    """What had to be assumed of a field, as sentences for the user."""
     sentences = []
     if renamed := [f"{axis} is {roles[axis]}" for axis in axes if roles[axis] != axis]:
         sentences.append(f"Here {' and '.join(renamed)}.")
@@ -155,10 +157,8 @@ def _assumptions(
             "Degrees are taken as plane coordinates, though away from the equator one of "
             "longitude is shorter than one of latitude."
         )
-    counted = [
-        str(dim) for role, dim in roles.items() if role != "member" and dim not in field.coords
-    ]
-    if counted:
+    measured = [dim for role, dim in roles.items() if role != "member"]
+    if counted := [str(dim) for dim in measured if dim not in field.coords]:
         sentences.append(f"For want of a coordinate, {' and '.join(counted)} counts in steps of 1.")
     if times and times.dates:
         sentences.append(f"The time t is in {times.dates.units}.")

@@ -232,7 +232,7 @@ class Snapshots:
 
 
 def _same_points(coordinate: Array, grid_points: Array, spacing: float) -> bool:
-    """Compared in cells, so that neither the origin nor the unit of length matters."""
+    """Whether a coordinate has the grid's points, to a share of a cell."""
     if coordinate.dtype.kind not in "fiu":
         return False
     if coordinate.dtype.kind == "f":

@@ -61,7 +61,9 @@ class SteadyMap(InputFunction):
         """The slope along one of `axes`, by central differences."""
         axis = self.axes[position]
         padded = _with_margins(np.moveaxis(self.values, axis, -1), bases_of(self.grid)[axis])
-        slopes = (padded[..., 3:-1] - padded[..., 1:-3]) / (2 * self.grid.spacing[axis])
+        after = padded[..., _MARGIN + 1 : 1 - _MARGIN]
+        before = padded[..., _MARGIN - 1 : -1 - _MARGIN]
+        slopes = (after - before) / (2 * self.grid.spacing[axis])
         return GivenMap(self.grid, np.moveaxis(slopes, -1, axis), self.axes)
 
 
@@ -103,7 +105,7 @@ def _interpolated(lines: Array, basis: Basis, places: Array) -> Array:
     cells = (places - basis.points[0]) * (basis.size / basis.length)
     cells = cells % basis.size if basis.wraps else cells.clip(0, basis.size - 1)
     below = np.minimum(cells.astype(int), basis.size - 1)
-    s = cells - below
+    s = cells - below  # the share of the way from the left point to the right one
     padded = _with_margins(lines, basis)
     before, left, right, after = (padded[..., below + _MARGIN + shift] for shift in (-1, 0, 1, 2))
 
@@ -114,7 +116,8 @@ def _interpolated(lines: Array, basis: Basis, places: Array) -> Array:
     low = np.minimum(left, other)
     high = np.maximum(left, other)
     result: Array = cubic.clip(low, high)
-    if len(places) > basis.size and np.array_equal(places, basis.resized(len(places)).points):
+    is_finer = len(places) > basis.size
+    if is_finer and np.array_equal(places, basis.resized(len(places)).points):  # a padded grid
         return _with_mean(result, lines.mean(-1, keepdims=True), low, high)
     return result
 

@@ -1,1 +1,1 @@
-"""Operators on the modes of a grid, moves of modes between grids, and walls with values."""
+"""Operators on modes, moves between grids, walls with values or laws, and varying coefficients."""

@@ -168,8 +168,8 @@ def interpolate(fields: Array, walls: Walls, t: float, coarse: grf.Grid, fine: g
         if fine.shape[axis] == coarse.shape[axis]:
             return 0.0, 0.0
         basis = walls_of(coarse)[axis]
-        lines = modes.line_of(coarse, axis), modes.line_of(fine, axis)
-        by_series = modes.interpolate(lifts_at(basis, basis.points), *lines)
+        lifts = lifts_at(basis, basis.points)
+        by_series = modes.interpolate(lifts, modes.line_of(coarse, axis), modes.line_of(fine, axis))
         exact = lifts_at(basis, fine.coordinates[axis])
         return [Table(modes.along(missed, axis, fine.ndim)) for missed in exact - by_series]
 

@@ -36,6 +36,16 @@ class Wall(NamedTuple):
         """The sign of the direction that leaves the box here."""
         return 1.0 if self.side else -1.0
 
+    @property
+    def cell(self) -> int:
+        """The index of the cells next to it, along its axis."""
+        return -1 if self.side else 0
+
+    @property
+    def side_name(self) -> str:
+        """What messages call its side."""
+        return "high" if self.side else "low"
+
 
 #: The part of each wall's value or slope that depends on the state, for those that have one.
 WallLaws = Mapping[Wall, Node]
@@ -94,6 +104,7 @@ def slope_at_wall(
         return law
     missed = lifting.correction_at_wall(walls, grid, fine.shape, wall.axis, wall.side)
     without_slope = total([wall_leaf(field, wall.axis), missed])
+    # What the series misses at the wall, for each unit of slope there.
     reach = lifting.missed_at_wall(walls_of(grid)[wall.axis], wall.side)[wall.side]
 
     # Solve value = without_slope + reach·law(value).
@@ -107,8 +118,9 @@ def slope_at_wall(
 
 
 def _one_cell(wall: Wall, size: int) -> Array:
+    """A line of this size that is 1 in the cell next to a wall, and 0 elsewhere."""
     values = np.zeros(size)
-    values[-wall.side] = 1
+    values[wall.cell] = 1
     return values
 
 

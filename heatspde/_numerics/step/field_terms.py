@@ -100,13 +100,12 @@ class FieldTerms:
         field = self._field
         fine = self._fine
         move = modes.Transfer(fine, field.grid)
+        known = field.lifted_walls
         sums: dict[tuple[int, bool], PointwiseSum] = {}
         for wall, law in field.wall_laws.items():
             # The sources of two slopes are mirror images but for the sign, which is taken out.
             sign = 1.0 if field.holds(wall) else wall.outward
-            value = wall_laws.slope_at_wall(
-                law, field.name, wall, field.lifted_walls, field.grid, fine
-            )
+            value = wall_laws.slope_at_wall(law, field.name, wall, known, field.grid, fine)
             source = product(sign * self._settings.dt, field.diffusivity_across(wall), value)
             tree = apply("where", wall_laws.next_to(wall, fine.shape), source, 0.0)
             key = (wall.axis, field.holds(wall))
@@ -158,11 +157,13 @@ class FieldTerms:
         return is_hidden and has_same_walls and is_steady(self._field.gains[noise])
 
     def _add_noise(self, groups: _Groups) -> None:
+        """Add g·ΔW to the groups, and Milstein's term if that is asked for."""
         self._add_increments(groups, bridges=False)
         if self._settings.milstein:
             groups[IDENTITY].append(self._milstein_term())
 
     def _add_increments(self, groups: _Groups, bridges: bool) -> None:
+        """Add the parts of g·ΔW, or of g·Δζ, that need the points."""
         field = self._field
         for name, gain in field.gains.items():
             if self._equation.stays_spectral(field, name):
@@ -205,6 +206,7 @@ class FieldTerms:
         return total(terms)
 
     def _sums(self, groups: _Groups) -> list[PointwiseSum]:
+        """Each group as one tree, with the walls' values in it, and its way to the modes."""
         grid = self._field.grid
         sums = []
         for outer, trees in groups.items():

@@ -204,21 +204,22 @@ class _FieldPlanner:
         return [Carried(held, (Contribution(state, one, adds),))]
 
     def _outputs(self, number: int) -> list[Output]:
+        """What a stage evaluates at the points: the drift, and in the first stage the noise too."""
+
         def output(terms: PointwiseSum, weights: Mapping[int, Weight]) -> Output:
-            return Output(
-                terms.tree, terms.move, self._contributions(number, weights, terms.symbol)
-            )
+            contributions = self._contributions(number, weights, terms.symbol)
+            return Output(terms.tree, terms.move, contributions)
 
         outputs = [output(terms, self._drift_weights(number)) for terms in self._drift_sums]
-        if number == 0:
-            outputs += [output(terms, self._noise_weights()) for terms in self._terms.noise_sums()]
-        if number == 0 and self._bridge_weights():
-            outputs += [
-                output(terms, self._bridge_weights()) for terms in self._terms.bridge_sums()
-            ]
+        if number > 0:
+            return outputs
+        outputs += [output(terms, self._noise_weights()) for terms in self._terms.noise_sums()]
+        if bridge_weights := self._bridge_weights():
+            outputs += [output(terms, bridge_weights) for terms in self._terms.bridge_sums()]
         return outputs
 
     def _additive_noise(self) -> list[AdditiveNoise]:
+        """The noise that needs no points, with that of the bridges."""
         dropped = self._linear.shortest_waves.dropped
         weighted = [(one, self._noise_weights()) for one in self._terms.spectral_noises(dropped)]
         if self._bridge_weights():
@@ -245,6 +246,7 @@ class _FieldPlanner:
         return np.asarray(sum(spectra)) if any(spectrum.any() for spectrum in spectra) else None
 
     def _source(self, number: int) -> Array | None:
+        """What the steady terms add to the state in a stage, if anything."""
         if self._steady_spectrum is None:
             return None
         weight = sum(self._weigh(weight) for weight in self._stages[number].drifts if weight)
@@ -253,6 +255,7 @@ class _FieldPlanner:
         return np.asarray(weight * self._dt * self._steady_spectrum)
 
     def _forcing(self, number: int) -> WallForcing | None:
+        """What moving walls add to the state in a stage, if anything."""
         walls = self._stages[number].walls
         if not (walls and self._linear.walls_move):
             return None

@@ -32,6 +32,9 @@ Weight = Callable[[Array], Array]
 
 # A z at which nothing of a mode should be left after one step.
 _STIFF = 1e6
+# Below this |z| the formula for φ would cancel, and so many terms of its series are used.
+_SMALL = 0.5
+_SERIES_TERMS = 15
 
 
 @dataclass(frozen=True)
@@ -196,8 +199,9 @@ def _phi(order: int, z: Array) -> Array:
     """
     if order == 1:
         return exprel(-z)
-    small = np.abs(z) < 0.5  # there the formula would cancel, and its series is used
-    series = np.polyval([1 / math.factorial(n + order) for n in range(14, -1, -1)], -z * small)
+    small = np.abs(z) < _SMALL
+    factors = [1 / math.factorial(n + order) for n in reversed(range(_SERIES_TERMS))]
+    series = np.polyval(factors, -z * small)
     formula = (1 / math.factorial(order - 1) - _phi(order - 1, z)) / np.where(small, 1, z)
     return np.where(small, series, formula)
 

@@ -59,6 +59,7 @@ def shortest_waves(equation: Equation, field: FieldEquation, dt: float) -> Short
 
 
 def _missed_terms(equation: Equation, field: FieldEquation) -> Iterator[_MissedTerm]:
+    """The parts of a field's linearised drift that a step keeps from its Nyquist modes."""
     grid = field.grid
     if not (field.drift and modes.has_nyquist(grid)):
         return

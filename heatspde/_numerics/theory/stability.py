@@ -104,7 +104,7 @@ def values_at(
     values.update(positions(target).items())
     if target == problem.grid:
         values.update((StateLeaf(name), points) for name, points in state.items())
-    trees = [tree for field in equation.fields for tree in field.trees]
+    trees = equation.trees
     for leaf in state_leaves(*trees, *map(StateLeaf, state)):
         if leaf in values:
             continue

@@ -1,1 +1,1 @@
-"""Charts of numbers: recorded series, sweeps, convergence studies and analyses."""
+"""Charts of numbers: recorded series, sweeps, convergence studies, analyses and fits."""

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 
 from heatspde._analysis.results.from_dataset import read_statistic, studied_series
 from heatspde._plots.drawing.canvas import Canvas, Inches, PanelTable, hide
-from heatspde._plots.drawing.lettering import NO_UNITS, Label, label_axes, make_plain
+from heatspde._plots.drawing.lettering import Label, label_axes, make_plain, units_of
 from heatspde._types import Array
 
 _PANEL = Inches(6, 4.5)
@@ -45,7 +45,7 @@ def _draw_errors(ax: Axes, study: xr.Dataset, prefix: str, title: str) -> None:
 
     for kind, marker in _MARKER_OF_ERROR.items():
         error = read_statistic(study, f"{prefix}{kind}_error", needs_stderr=True)
-        name = Label(f"{kind} error", _units_of(study[f"{prefix}{kind}_error"]))
+        name = Label(f"{kind} error", units_of(study[f"{prefix}{kind}_error"]))
         label = f"{name.text} ± standard error"
         ax.errorbar(steps, error.value, error.stderr, marker=marker, capsize=3, label=label)
     if np.isfinite(order):
@@ -53,7 +53,7 @@ def _draw_errors(ax: Axes, study: xr.Dataset, prefix: str, title: str) -> None:
         ax.set_yscale("log")
 
     ax.set_xscale("log")
-    label_axes(ax, Label(refined, _units_of(study[refined])), Label(title))
+    label_axes(ax, Label(refined, units_of(study[refined])), Label(title))
     rotation = 45 if len(steps) > _MOST_LEVEL_LABELS else 0
     ax.set_xticks(steps, [f"{step:.3g}" for step in steps], rotation=rotation)
     ax.xaxis.set_minor_locator(NullLocator())
@@ -61,10 +61,6 @@ def _draw_errors(ax: Axes, study: xr.Dataset, prefix: str, title: str) -> None:
         loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small"
     )
     make_plain(legend)
-
-
-def _units_of(variable: xr.DataArray) -> str:
-    return str(variable.attrs.get("units", NO_UNITS))
 
 
 def _draw_fit(ax: Axes, steps: Array, distances: Array, order: float) -> None:

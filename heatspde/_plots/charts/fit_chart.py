@@ -12,7 +12,7 @@ from heatspde._plots.drawing.banded_curve import (
     floor_on_log_axis,
 )
 from heatspde._plots.drawing.canvas import Canvas, Inches, PanelTable
-from heatspde._plots.drawing.lettering import NO_UNITS, PLAIN, Label, label_axes
+from heatspde._plots.drawing.lettering import PLAIN, Label, label_axes, units_of
 
 _SIZE = Inches(10, 4.2)
 _TITLES = {
@@ -38,19 +38,20 @@ def plot_fit(canvas: Canvas, fit: xr.Dataset) -> Axes:
 def _draw_comparison(
     ax: Axes, fit: xr.Dataset, name: str, coordinate: str, is_logarithmic: bool
 ) -> None:
+    """The record's curve with this name, over that of the fit with its band."""
     x = fit[coordinate].values
     measured = fit[name].values
     fitted = fit[f"{name}_fit"].values
     band = Band(STANDARD_ERRORS * fit[f"{name}_spread"].values)
     if is_logarithmic:
         band = band._replace(floor=floor_on_log_axis(fitted))
-    draw_curve(
-        ax, x, fitted, Pen("C1", label=f"fit ± {STANDARD_ERRORS} standard deviations"), [band]
-    )
+    of_fit = Pen("C1", label=f"fit ± {STANDARD_ERRORS} standard deviations")
+    draw_curve(ax, x, fitted, of_fit, [band])
     draw_curve(ax, x, measured, Pen("C0", dashes="none", marker=".", label="record"))
     if is_logarithmic and measured.size:
         ax.set(xscale="log", yscale="log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x[-1] < 100 * x[0] else (1,)))
+        spans_two_decades = x[-1] >= 100 * x[0]
+        ax.xaxis.set_major_locator(LogLocator(subs=(1,) if spans_two_decades else (1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
         # A wrong fit may fall by hundreds of decades, which would flatten the record's curve.
@@ -59,4 +60,4 @@ def _draw_comparison(
 
 
 def _label(fit: xr.Dataset, name: str) -> Label:
-    return Label(name, str(fit[name].attrs.get("units", NO_UNITS)))
+    return Label(name, units_of(fit[name]))

@@ -187,6 +187,7 @@ def _colour_of_file(position: int) -> str:
 def _draw_panel(
     panel: _ReportPanel, joined: AnalysisReader, files: Sequence[AnalysisReader], ax: Axes
 ) -> None:
+    """One result of each file. `joined` is the analysis of them all, which has the units."""
     for position, file in enumerate(files):
         if file.has(panel.result):
             curve = result_curve(file, panel.along.quantity, panel.result)
@@ -197,6 +198,7 @@ def _draw_panel(
 
 
 def _draw_cuts(table: SpectrumTable, field: AnalysisReader, ax: Axes) -> None:
+    """A few curves out of a table of spectra, from dark to bright."""
     curves = spectrum_cuts(field, table)
     colours = colormaps["plasma"](np.linspace(0, _BRIGHTEST, len(curves)))
     for (name, curve), colour in zip(curves.items(), colours, strict=True):
@@ -219,6 +221,7 @@ def _finish_panel(ax: Axes, panel: _ReportPanel, analysis: AnalysisReader) -> No
 def _draw_result(
     ax: Axes, panel: _ReportPanel, curve: ResultCurve, pen: Pen, theory_colour: str
 ) -> None:
+    """A curve with its band of errors and its theory, on axes that suit it."""
     is_log_log = panel.is_log_log
     if panel.along is _TIME and are_log_spaced(curve.x):
         curve = curve.where(curve.x > 0)

@@ -39,9 +39,8 @@ def draw_spectrum_image(ax: Axes, field: AnalysisReader, table: SpectrumTable) -
     """The whole table, without the wavenumber 0, in logarithmic colours. Rounding is left blank."""
     wavenumbers = field.values(WAVENUMBER)
     is_wave = wavenumbers > 0
-    values = np.ma.masked_less_equal(
-        field.values(table.result)[:, is_wave], _rounding(field, table)
-    )
+    of_waves = field.values(table.result)[:, is_wave]
+    values = np.ma.masked_less_equal(of_waves, _rounding(field, table))
     label_axes(
         ax,
         Label("wavenumber k, in cycles", field.units(WAVENUMBER)),
@@ -70,10 +69,10 @@ def spectrum_cuts(field: AnalysisReader, table: SpectrumTable) -> dict[str, Resu
     others = field.values(table.along)
     curves = {}
     if table is IN_TIME:
-        for row in _spread_from(np.flatnonzero((statistic.value > 0).any(axis=1))):
-            curves[f"t = {others[row]:g}"] = ResultCurve(
-                wavenumbers, statistic.map(itemgetter(row))
-            )
+        has_power = (statistic.value > 0).any(axis=1)
+        for row in _spread_from(np.flatnonzero(has_power)):
+            name = f"t = {others[row]:g}"
+            curves[name] = ResultCurve(wavenumbers, statistic.map(itemgetter(row)))
     else:
         by_shell = statistic.map(np.transpose)
         for shell in _spread_from(np.flatnonzero(wavenumbers > 0)):
@@ -92,6 +91,7 @@ def _spread_from(positions: Array) -> Array:
 
 
 def _rounding(field: AnalysisReader, table: SpectrumTable) -> float:
-    """Rounding is white in time, so it spreads over the frequencies of both signs."""
+    """The power up to which an entry of a table may hold nothing but rounding."""
+    # Rounding is white in time, so it spreads over the frequencies of both signs.
     bandwidth = 2 * field.values(FREQUENCY).max() if table is IN_FREQUENCY else 1
     return float(rounding_of_spectrum(field) / bandwidth)

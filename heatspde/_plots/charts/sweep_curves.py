@@ -12,6 +12,7 @@ from heatspde._files.own.units import product
 from heatspde._files.snapshots.recorded_series import RecordedSeries, recorded_series
 from heatspde._files.snapshots.snapshot_reader import Snapshots
 from heatspde._files.snapshots.stored_fields import StoredFields
+from heatspde._numerics.measuring.central_moments import Moments
 from heatspde._plots.charts.series_chart import chosen_series
 from heatspde._plots.drawing.lettering import Label
 from heatspde._plots.field_pictures.frames import member_blocks
@@ -119,13 +120,6 @@ def _curves_of_snapshots(settings: Settings, snapshots: Snapshots, ending: str) 
     for name, values in (("mean square", mean_square), ("spatial variance", variance)):
         label = Label(name + ending, units)
         mean = values.mean(axis=1)
-        curves.append(RunCurve(settings, label, time_label, snapshots.times, mean, _stderr(values)))
+        stderr = Moments.of(values.T).stderr
+        curves.append(RunCurve(settings, label, time_label, snapshots.times, mean, stderr))
     return curves
-
-
-def _stderr(values: Array) -> Array:
-    """The error of the mean over members, of values with the shape (times, members)."""
-    time_count, member_count = values.shape
-    if member_count == 1:
-        return np.full(time_count, np.nan)
-    return np.asarray(values.std(axis=1, ddof=1) / np.sqrt(member_count))

@@ -55,7 +55,7 @@ def draw_curve(ax: Axes, x: Array, y: Array, pen: Pen, bands: Sequence[Band] = (
 
 
 def floor_on_log_axis(y: Array) -> Array:
-    """A decade below the curve. A band that went on to zero would stretch the axis without end."""
+    """A band's floor, a decade below its curve. Zero would stretch the axis without end."""
     return y / 10
 
 

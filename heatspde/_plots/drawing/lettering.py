@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
@@ -32,6 +33,11 @@ class Label(NamedTuple):
         if self.units == NO_UNITS:
             return f"{self.name} = {number}"
         return f"{self.name} = {number} {typeset(self.units)}"
+
+
+def units_of(variable: xr.DataArray) -> str:
+    """The units that a variable names, or those of a pure number."""
+    return str(variable.attrs.get("units", NO_UNITS))
 
 
 def label_axes(ax: Axes, horizontal: Label, vertical: Label) -> None:

@@ -48,7 +48,7 @@ class Movie(NamedTuple):
 
 
 def _encode_gif(movie: Movie) -> bytes:
-    """All frames have the same palette, or the colour scale would flicker from one to the next."""
+    """A movie as a GIF. All frames have one palette, or the colour scale would flicker."""
     palette = _palette(movie.figure)
     images = []
     for frame in movie.frames:

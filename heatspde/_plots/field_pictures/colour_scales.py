@@ -45,9 +45,8 @@ def colour_scales(
     scales: dict[Layer, ColourScale] = {}
     for layer, values in ends.items():
         covered = Limits(min(values), max(values))
-        if (
-            layer.content is Content.SPREAD
-        ):  # it is no value of the field, so the options are not for it
+        if layer.content is Content.SPREAD:
+            # It is no value of the field, so the options are not for it.
             norm = Normalize(covered.low, covered.high or 1)
             scales[layer] = ColourScale(_OF_SPREAD.copy(), norm, layer.label)
         else:

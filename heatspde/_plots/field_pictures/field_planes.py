@@ -25,9 +25,8 @@ class Plane(NamedTuple):
     @property
     def has_true_aspect(self) -> bool:
         """Whether its two directions are lengths in one unit, which are drawn equally long."""
-        return (
-            not self.vertical.is_time and self.horizontal.label.units == self.vertical.label.units
-        )
+        has_one_unit = self.horizontal.label.units == self.vertical.label.units
+        return has_one_unit and not self.vertical.is_time
 
 
 #: The planes of each layer. All layers have as many, with the same axes and in the same order.

@@ -44,9 +44,9 @@ class ImageLayout:
 
     def __init__(self, planes: Sequence[Plane], layer_count: int, field_count: int) -> None:
         self._layer_count = layer_count
-        self._layers_in_a_row = (
-            layer_count if layer_count == field_count else layer_count // field_count
-        )
+        layers_per_field = layer_count // field_count
+        #: If layers stand side by side: those of one field, or else the only one of each field.
+        self._layers_in_a_row = layers_per_field if layers_per_field > 1 else field_count
         #: Whether the planes are the slices of a 3D field, which differ in shape.
         self.has_slices = len({(p.horizontal.label, p.vertical.label) for p in planes}) > 1
 
