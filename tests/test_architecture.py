@@ -5,6 +5,7 @@ import doctest
 import pickle
 import sys
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 from runs import ROOT
@@ -18,14 +19,22 @@ SOURCES = [path for package in ("grf", "heatspde") for path in (ROOT / package).
 MOST_FILES = 14
 
 
-def nodes(package):
-    for path in (ROOT / package).rglob("*.py"):
-        yield from ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+@pytest.fixture(scope="module")
+def in_source():
+    """The names in the source: those of the classes, and of the plain functions that it calls."""
+    classes = []
+    called = set()
+    for path in SOURCES:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                classes.append(node.name)
+            elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+                called.add(node.func.id)
+    return SimpleNamespace(classes=classes, called=called)
 
 
-def test_no_text_is_ever_run_as_python():
-    calls = [node.func for node in nodes("heatspde") if isinstance(node, ast.Call)]
-    assert not {"eval", "exec"} & {func.id for func in calls if isinstance(func, ast.Name)}
+def test_no_text_is_ever_run_as_python(in_source):
+    assert not {"eval", "exec"} & in_source.called
 
 
 @pytest.mark.parametrize("kind", CLASSES, ids=lambda kind: kind.__name__)
@@ -52,10 +61,8 @@ def test_no_file_name_recurs():
     assert repeated(path.stem for path in SOURCES) == ["__init__"]
 
 
-def test_no_class_name_recurs_with_or_without_an_underscore():
-    everything = [*nodes("grf"), *nodes("heatspde")]
-    classes = [node for node in everything if isinstance(node, ast.ClassDef)]
-    assert repeated(node.name.lstrip("_") for node in classes) == []
+def test_no_class_name_recurs_with_or_without_an_underscore(in_source):
+    assert repeated(name.lstrip("_") for name in in_source.classes) == []
 
 
 def test_no_folder_is_crowded():

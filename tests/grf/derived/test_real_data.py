@@ -13,23 +13,26 @@ GRID = grf.Grid((12, 12), 1.2, (7, 51), "open")
 SAMPLER = grf.Sampler(GRID, grf.Exponential(0.1), seed=0)
 NODES = (np.arange(12), np.arange(12) * 5 % 12)
 POINTS = np.stack([along[i] for along, i in zip(GRID.coordinates, NODES, strict=True)], axis=-1)
-VALUES = SAMPLER.at(3)[NODES]
-
-
 MIXED = pd.DataFrame(POINTS, columns=["x", "y"]).astype({"y": "f4"})
 
 
+@pytest.fixture
+def measured():
+    """The values at POINTS. Drawn on import, they would make each worker compile the kernel."""
+    return SAMPLER.at(3)[NODES]
+
+
 @pytest.mark.parametrize("points", [POINTS.astype("f4"), MIXED, (MIXED.x, MIXED.y)])
-def test_single_precision_finds_the_nugget_of_its_node(points):
+def test_single_precision_finds_the_nugget_of_its_node(points, measured):
     sampler = grf.Sampler(GRID, grf.Exponential(0.1) + grf.White(GRID.cell_volume), seed=0)
-    known = sampler.condition(points, VALUES)
-    np.testing.assert_allclose(known.sample()[NODES], VALUES, atol=1e-6)
+    known = sampler.condition(points, measured)
+    np.testing.assert_allclose(known.sample()[NODES], measured, atol=1e-6)
 
 
 @pytest.mark.parametrize("count", [2, 5])
-def test_named_columns_are_coordinates(count):
+def test_named_columns_are_coordinates(count, measured):
     table = pd.DataFrame(POINTS[:count], columns=["x", "y"])
-    np.testing.assert_allclose(SAMPLER.at_points((table.x, table.y), 3), VALUES[:count], atol=1e-6)
+    np.testing.assert_allclose(SAMPLER.at_points((table.x, table.y), 3), measured[:count], atol=1e-6)
 
 
 def test_columns_in_another_order_are_pointed_out():
@@ -46,24 +49,24 @@ def test_data_far_from_a_periodic_box_are_pointed_out():
 
 
 @pytest.mark.parametrize("mean", [0, None])
-def test_a_mark_for_missing_data_is_named(mean):
+def test_a_mark_for_missing_data_is_named(mean, measured):
     with pytest.warns(UserWarning, match="point 0, and at 0 more.*missing data"):
-        SAMPLER.condition(POINTS, np.r_[-999, VALUES[1:]], mean=mean)
-    SAMPLER.condition(POINTS[1:], VALUES[1:], mean=mean)
+        SAMPLER.condition(POINTS, np.r_[-999, measured[1:]], mean=mean)
+    SAMPLER.condition(POINTS[1:], measured[1:], mean=mean)
 
 
-def test_a_forgotten_mean_gets_advice_that_works():
+def test_a_forgotten_mean_gets_advice_that_works(measured):
     with pytest.warns(UserWarning, match="give their mean, or mean=None"):
-        SAMPLER.condition(POINTS, VALUES + 4)
+        SAMPLER.condition(POINTS, measured + 4)
     for mean in 4, None:
-        SAMPLER.condition(POINTS, VALUES + 4, mean=mean)
+        SAMPLER.condition(POINTS, measured + 4, mean=mean)
 
 
-def test_advice_is_neither_refused_nor_taken_already():
+def test_advice_is_neither_refused_nor_taken_already(measured):
     with pytest.warns(UserWarning, match="check the units") as caught:
-        SAMPLER.condition(POINTS, VALUES * 1000, mean=None)
+        SAMPLER.condition(POINTS, measured * 1000, mean=None)
     with pytest.warns(UserWarning, match="marginal") as also_caught:
-        SAMPLER.transform(grf.Lognormal()).condition(POINTS, np.exp(VALUES + 20))
+        SAMPLER.transform(grf.Lognormal()).condition(POINTS, np.exp(measured + 20))
     assert not any("mean=" in str(warning.message) for warning in [*caught, *also_caught])
     with pytest.raises(ValueError, match=r"Drop such points$"):
         SAMPLER.transform(grf.Levels((1, 2))).condition(POINTS[[0, 0]], [1, 2])

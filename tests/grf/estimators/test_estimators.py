@@ -37,14 +37,22 @@ def test_the_covariance_is_unbiased_for_every_boundary(grid):
     np.testing.assert_allclose(estimate, sampler.covariance(), atol=1e-12)
 
 
-@pytest.mark.parametrize("boundary", [*CLOSED, "open"])
-@pytest.mark.parametrize("count", [1, 4, 100])
+# The boundary enters by its modes, which matter most for one field, and otherwise only by whether
+# they are complex, real or tapered. From 100 fields on, the error is their scatter.
+@pytest.mark.parametrize(
+    ("boundary", "count"),
+    [
+        *((boundary, 1) for boundary in BASES),
+        *((boundary, 4) for boundary in ("periodic", "neumann", "open")),
+        *((boundary, 100) for boundary in ("periodic", "open")),
+    ],
+)
 def test_standard_errors_match_the_scatter(boundary, count):
     grid = grf.Grid((9, 6), (1.5, 1), boundary=boundary)
     sampler = grf.Sampler(grid, grf.Exponential(0.1), seed=3)
-    estimates = [
-        grf.power_spectrum(sampler.sample(count), grid) for _ in range(1500 if count < 9 else 300)
-    ]
+    repeats = 1500 if count < 9 else 300
+    batches = sampler.sample(repeats * count).reshape(repeats, count, *grid.shape)
+    estimates = [grf.power_spectrum(batch, grid) for batch in batches]
     claimed = np.sqrt(np.mean([estimate.stderr**2 for estimate in estimates], axis=0))
     ratio = claimed / np.std([estimate.power for estimate in estimates], axis=0)
     assert ratio.min() > 0.85

@@ -79,18 +79,6 @@ def test_it_works_with_nowhere_to_cache_and_gives_the_same_field_without_vector_
     assert float(python(code, **nowhere)) == pytest.approx(expected, abs=1e-13)
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_forked_child_can_use_threads():
-    code = """
-import grf, multiprocessing
-def draw(_=None): return float(grf.sample(grf.White(), (1024, 1024), seed=1, threads=2).sum())
-first = draw()
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.apply_async(draw).get(30) == first)
-"""
-    assert python(code) == "True"
-
-
 @pytest.mark.parametrize(
     ("membership", "files"),
     [

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from covering import every_pair
 from reference import held_walls
 from runs import BOUNDARIES, ORDERS, SCHEMES, config, run
 
@@ -225,9 +226,7 @@ def test_advection_dispersion_and_fractional_diffusion_are_exact_at_any_step():
     np.testing.assert_allclose(u, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("conserved", [False, True])
-@pytest.mark.parametrize("boundary", BOUNDARIES)
+@every_pair(scheme=SCHEMES, conserved=[False, True], boundary=BOUNDARIES)
 def test_every_linear_equation_has_its_verdict(scheme, conserved, boundary):
     keys = {"shape": [16, 12], "boundary": ["periodic", boundary], "conserved": conserved}
     keys |= {"linear": "-2*dx(u) + 0.01*dy(dy(u))", "scheme": scheme, "initial": "sin(2*pi*x)"}

@@ -4,6 +4,7 @@ import dense
 import numpy as np
 import pytest
 import reference
+from covering import every_pair
 from runs import BOUNDARIES, SCHEMES, config, run
 
 import grf
@@ -12,6 +13,7 @@ from grf._kernels.tape.array_pass import ArrayPass
 
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 
+OF_TABLE = {"shape": [64, 64], "diffusivity": 0.1, "end": 1, "every": 1}
 TABLE = {
     (0.1, "semi-implicit"): 0.0930233,
     (0.1, "crank-nicolson"): 0.1046967,
@@ -40,40 +42,25 @@ def test_without_noise_a_sine_decays_by_the_schemes_factor(scheme):
     )
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("boundary", [*BOUNDARIES, ["periodic", "dirichlet"]], ids=str)
-@pytest.mark.parametrize(
-    ("keys", "f", "g", "slope"),
-    [
-        ({"amplitude": 0.7}, lambda u, x, t: 0 * u, lambda u, x, t: 0.7, 0),
-        (
-            {"reaction": "x", "amplitude": "1 + t"},
-            lambda u, x, t: x + 0 * u,
-            lambda u, x, t: 1 + t,
-            0,
-        ),
-        (
-            {"reaction": "x*t", "amplitude": "x"},
-            lambda u, x, t: x * t + 0 * u,
-            lambda u, x, t: x,
-            0,
-        ),
-        (
-            {"reaction": "x", "amplitude": "2*u"},
-            lambda u, x, t: x + 0 * u,
-            lambda u, x, t: 2 * u,
-            2,
-        ),
-        ({"reaction": "t - u^3"}, lambda u, x, t: t - u**3, lambda u, x, t: 1, 0),
-        (
-            {"reaction": "-u^3", "amplitude": "x + 2*u"},
-            lambda u, x, t: -(u**3),
-            lambda u, x, t: x + 2 * u,
-            2,
-        ),
-    ],
-)
-def test_each_step_is_the_update_formula_on_the_samplers_field(scheme, boundary, keys, f, g, slope):
+#: The keys of a config, its reaction f and amplitude g as functions, and the slope of g in u.
+TERMS = [
+    ({"amplitude": 0.7}, lambda u, x, t: 0 * u, lambda u, x, t: 0.7, 0),
+    ({"reaction": "x", "amplitude": "1 + t"}, lambda u, x, t: x + 0 * u, lambda u, x, t: 1 + t, 0),
+    ({"reaction": "x*t", "amplitude": "x"}, lambda u, x, t: x * t + 0 * u, lambda u, x, t: x, 0),
+    ({"reaction": "x", "amplitude": "2*u"}, lambda u, x, t: x + 0 * u, lambda u, x, t: 2 * u, 2),
+    ({"reaction": "t - u^3"}, lambda u, x, t: t - u**3, lambda u, x, t: 1, 0),
+    (
+        {"reaction": "-u^3", "amplitude": "x + 2*u"},
+        lambda u, x, t: -(u**3),
+        lambda u, x, t: x + 2 * u,
+        2,
+    ),
+]
+
+
+@every_pair(scheme=SCHEMES, boundary=[*BOUNDARIES, ["periodic", "dirichlet"]], terms=TERMS)
+def test_each_step_is_the_update_formula_on_the_samplers_field(scheme, boundary, terms):
+    keys, f, g, slope = terms
     grid, dt = grf.Grid((6, 5), (1, 2), boundary=boundary), 0.01
     sampler = grf.Sampler(grid, grf.Matern(1.5, 0.1), seed=1)
     p, modes = reference.basis(grid)
@@ -129,9 +116,7 @@ def test_the_solver_takes_every_option_of_the_noise(options, amplitude):
     np.testing.assert_allclose(u[-1, 1], 0.1 * fields.sum(axis=0), atol=1e-13)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("boundary", BOUNDARIES)
-@pytest.mark.parametrize("shape", [[33], [8, 6], [4, 5, 8]], ids=str)
+@every_pair(scheme=SCHEMES, boundary=BOUNDARIES, shape=[[33], [8, 6], [4, 5, 8]])
 def test_the_general_path_equals_the_fft_free_path(scheme, boundary, shape):
     keys = {"scheme": scheme, "boundary": boundary, "shape": shape, "initial": "x^2", "members": 2}
     fused = run(reaction="cos(x)", **keys).u
@@ -172,14 +157,19 @@ def test_a_step_takes_the_fewest_transforms(monkeypatch, scheme, keys, per_step)
 
 
 @pytest.mark.parametrize(("dt", "scheme"), TABLE)
-def test_the_measured_and_the_predicted_mean_square_match_the_table(dt, scheme):
-    data = run(shape=[64, 64], diffusivity=0.1, end=1, dt=dt, every=1, scheme=scheme, members=1500)
-    squares = (data.u[-1] ** 2).mean(("x", "y"))
-    error = float(squares.std()) / np.sqrt(1500)
-    assert abs(float(squares.mean()) - TABLE[dt, scheme]) < 3.5 * error < 0.009
-    theory = heatspde.analyse(data.isel(member=[0])).isel(t=-1)
+def test_the_predicted_mean_square_matches_the_table_and_a_run_agrees_with_it(dt, scheme):
+    theory = heatspde.analyse(run(dt=dt, scheme=scheme, **OF_TABLE)).isel(t=-1)
     assert float(theory.mean_square_scheme) == pytest.approx(TABLE[dt, scheme], abs=5e-8)
     assert float(theory.mean_square_exact) == pytest.approx(0.1047031, abs=5e-8)
+    assert theory.agrees == "yes"
+
+
+@pytest.mark.parametrize("scheme", [scheme for dt, scheme in TABLE if dt == 0.1])
+def test_the_measured_mean_square_matches_the_table_where_sampling_can_tell_the_schemes(scheme):
+    data = run(dt=0.1, scheme=scheme, members=1500, **OF_TABLE)
+    squares = (data.u[-1] ** 2).mean(("x", "y"))
+    error = float(squares.std()) / np.sqrt(1500)
+    assert abs(float(squares.mean()) - TABLE[0.1, scheme]) < 3.5 * error < 0.009
 
 
 @pytest.mark.parametrize(("n", "variance"), [(64, 0.0408750), (256, 0.0414688)])

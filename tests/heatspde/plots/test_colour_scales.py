@@ -24,7 +24,7 @@ def colours_inside(ax, pixels):
     height, width, _ = pixels.shape
     left, bottom, right, top = (ax.get_position().extents * [width, height, width, height]).round()
     inside = pixels[::-1][int(bottom) + 4 : int(top) - 4, int(left) + 4 : int(right) - 4, :3]
-    return {tuple(colour) for colour in np.unique(inside.reshape(-1, 3), axis=0).tolist()}
+    return {colour for _, colour in Image.fromarray(inside).getcolors(inside.size)}
 
 
 def rendered(figure):

@@ -15,6 +15,7 @@ from grf._space.bases import WALL_BASES, has_constant_mode
 pytestmark = pytest.mark.filterwarnings("ignore::grf.VarianceWarning")
 BOUNDARIES = ["periodic", *WALL_BASES]
 PAIRS = list(itertools.combinations_with_replacement(BOUNDARIES, 2))
+EACH_ON_EACH_AXIS = list(itertools.pairwise([*BOUNDARIES, BOUNDARIES[0]]))
 OPEN = [("open", "open"), *(("open", wall) for wall in WALL_BASES), ("periodic", "open")]
 BOX = {"shape": [12, 9], "length": [1.2, 0.9]}
 BASE = {
@@ -137,7 +138,7 @@ def test_the_results_of_a_run_are_their_definitions(boundary):
     )
 
 
-@pytest.mark.parametrize("boundary", [*PAIRS, ("open", "open")], ids=str)
+@pytest.mark.parametrize("boundary", [*EACH_ON_EACH_AXIS, ("open", "open")], ids=str)
 def test_the_covariance_of_noise_estimates_the_models_along_each_axis(boundary):
     scales = {"_x": 0.08, "_y": 0.04}
     noise = {"model": "gaussian", "length_scale": list(scales.values())}

@@ -91,17 +91,13 @@ SPOILS = {
 }
 
 
-@pytest.mark.parametrize("spoil", SPOILS)
-def test_spoiled_runs_are_flagged(spoil):
-    for seed in range(12):
-        keys = {name: linear_keys(seed)[name] for name in ("seed", "scheme", "dtype", "members")}
-        keys |= {
-            "shape": [32, 24],
-            "boundary": BOUNDARIES[seed % len(BOUNDARIES)],
-            "amplitude": seed % 2,
-        }
-        data = run(initial="sin(2*pi*x)", noise={"length_scale": 0.05}, **keys)
-        assert heatspde.analyse(SPOILS[spoil](data)).agrees == "no", keys
+@pytest.mark.parametrize("seed", range(12))
+def test_spoiled_runs_are_flagged(seed):
+    keys = {name: linear_keys(seed)[name] for name in ("seed", "scheme", "dtype", "members")}
+    keys |= {"shape": [32, 24], "boundary": BOUNDARIES[seed % len(BOUNDARIES)]}
+    data = run(initial="sin(2*pi*x)", noise={"length_scale": 0.05}, amplitude=seed % 2, **keys)
+    for name, spoil in SPOILS.items():
+        assert heatspde.analyse(spoil(data)).agrees == "no", name
 
 
 @pytest.mark.parametrize(

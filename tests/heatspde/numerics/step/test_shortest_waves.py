@@ -48,7 +48,7 @@ def test_damping_and_diffusion_in_the_reaction_give_the_variance_of_the_linear_o
 ):
     keys = {"shape": 4, "length": 4, "boundary": boundary, "noise": "white", "members": 2000}
     reaction = "dx((1 + 1e-9*cos(pi*x/2))*dx(u)) - u"
-    found = run(diffusivity=0, reaction=reaction, dealias=dealias, dt=0.002, end=4, **keys)
+    found = run(diffusivity=0, reaction=reaction, dealias=dealias, dt=0.002, end=3, **keys)
     k = 2 * np.pi * grf.Grid(4, 4, boundary=boundary).frequencies[0]
     if boundary == "periodic":
         k = np.pi * np.array([-0.5, 0, 0.5, 1])

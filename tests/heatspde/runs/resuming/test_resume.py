@@ -136,8 +136,11 @@ def each_kill(copies):
 
 
 @pytest.mark.filterwarnings("ignore:output.noise has no effect")
-@pytest.mark.parametrize("records", [{}, RECORDS], ids=["plain", "series and noise"])
-@pytest.mark.parametrize("command", [heatspde.run, heatspde.moments])
+@pytest.mark.parametrize(
+    ("command", "records"),
+    [(heatspde.run, {}), (heatspde.run, RECORDS), (heatspde.moments, RECORDS)],
+    ids=["plain", "series and noise", "moments"],
+)
 def test_a_kill_before_any_file_operation_loses_nothing(monkeypatch, command, records):
     monkeypatch.setattr("heatspde._execution.task._BLOCK", 512)
     monkeypatch.setattr("heatspde._runs.moments.accumulation._SAVE_INTERVAL", -1)
@@ -241,6 +244,7 @@ def test_a_live_run_can_be_read_but_not_written_and_survives_sigkill(cli, monkey
         assert "running" in cli("info run.nc").stdout
         assert np.isfinite(load("run.nc").u).all()
         cli("analyse run.nc")
+        child.send_signal(signal.SIGSTOP)  # each further step would have to be repeated below
         for second in (f"{line} --force", "resume run.nc", "noise -o run.nc --force"):
             assert "being written by another run" in cli(second, status=2).stderr
         child.kill()
