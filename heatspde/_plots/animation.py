@@ -6,8 +6,10 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.animation import FFMpegWriter
 from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
 
 from heatspde._config.reading import scalars
 from heatspde._errors import InputError
@@ -78,9 +80,8 @@ def animate(
         frames = _frames_that_fit(fields[0], movie_format)
 
         figure, show = set_scene(Canvas(ax), fields, frames, options)
-        if ax is None:  # lay it out once, so that nothing moves between frames
-            figure.draw_without_rendering()
-            figure.set_layout_engine("none")
+        if ax is None:
+            _fix_layout(figure)
         content = movie_format.encode(Movie(figure, show, frames, frames_per_second))
 
     if path:
@@ -90,6 +91,14 @@ def animate(
     assert isinstance(figure, InlineFigure)
     attach_movie(figure, EncodedMovie(content, movie_format.media_type))
     return figure
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay a figure out once, so that nothing moves between frames."""
+    figure.draw_without_rendering()
+    # None means the default. The engine "none" would have savefig draw each frame twice.
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
 
 
 def _read_fps(fps: object) -> float:
