@@ -1,5 +1,6 @@
 """Linear operators with constant coefficients: derivatives, and the mean over the box."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ class Operator:
     @classmethod
     def of(cls, terms: Iterable[tuple[Monomial, float]]) -> "Operator":
         """The sum of some terms. Equal monomials are gathered, so equal operators compare equal."""
-        sums = defaultdict[Monomial, float](float)
+        sums: defaultdict[Monomial, float] = defaultdict(float)
         for monomial, coefficient in terms:
             sums[monomial] += coefficient
         kept = [(monomial, coefficient) for monomial, coefficient in sums.items() if coefficient]
@@ -73,6 +74,7 @@ class Operator:
         return cls.of([(Monomial(averages=True), factor)])
 
     @classmethod
+    @functools.lru_cache
     def laplace(cls, ndim: int, power: float) -> "Operator":
         """-(-Δ)^power. A whole power is multiplied out, since walls act on each axis's part."""
         if not power.is_integer():

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import grf
@@ -130,7 +130,7 @@ class Config(Section):
         """The maps, tables and media."""
         return {name: one for name, one in self.inputs.items() if isinstance(one, DataInput)}
 
-    @property
+    @cached_property
     def _written_fields(self) -> Mapping[str, FieldSection]:
         """The tables of [fields], or else [equation] as the table of its one field."""
         if self.fields:
@@ -192,7 +192,7 @@ class Config(Section):
         """The names of the unknowns, in the order in which files and pictures show them."""
         return tuple(self.unknowns)
 
-    @property
+    @cached_property
     def context(self) -> Context:
         """The context in which the config's formulae were checked, to parse them again."""
         context = Context(
@@ -273,7 +273,7 @@ class Config(Section):
             unused.append("noises")
         if not self.inputs:
             unused.append("inputs")
-        tables = {name: value for name, value in vars(self).items() if name not in unused}
+        tables = {name: getattr(self, name) for name in self.declared_keys() if name not in unused}
         return json.dumps(tables, default=_as_table)
 
     def to_dict(self) -> dict[str, Any]:

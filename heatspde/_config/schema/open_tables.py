@@ -3,6 +3,7 @@
 Such a name is kept as it was typed, while one of our own keys may be spelled in several ways.
 """
 
+import functools
 from collections.abc import Iterable
 
 from heatspde._config.reading.sections import Section
@@ -34,6 +35,7 @@ def _starts_with(table: tuple[str, ...], keys: tuple[str, ...]) -> bool:
     return len(keys) <= len(table) and all(own in (given, _ANY_NAME) for own, given in pairs)
 
 
+@functools.lru_cache
 def holds_names(keys: tuple[str, ...]) -> bool:
     """Whether these keys lead to a table whose own keys are names that the user chose."""
     return any(len(table) == len(keys) and _starts_with(table, keys) for table in _TABLES_OF_NAMES)
