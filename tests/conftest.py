@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
+import heatspde
 from heatspde._cli import app
 
 settings.register_profile(
@@ -32,6 +33,18 @@ def pytest_collection():
         gc.collect()
         gc.freeze()
         gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels_compiled_once(worker_id):
+    """Have two workers fill half of the kernels' cache each, or both would compile them all."""
+    linear = {"seed": 1, "grid": {"shape": 64}}
+    nonlinear = linear | {"equation": {"reaction": "-u^3"}}
+    if worker_id == "gw0":
+        heatspde.run(nonlinear)
+    elif worker_id == "gw1":
+        heatspde.run(nonlinear | {"dtype": "float32"})
+        heatspde.analyse(heatspde.run(linear))
 
 
 @pytest.fixture(autouse=True)

@@ -30,6 +30,7 @@ def waves(n, length, kind):
     return math.pi * index / length, np.full(n, -math.pi / 2 * held_walls(kind)[0]), index == n
 
 
+@functools.cache
 def along(n, m, length, kind, order=0):
     """From values at n points, through their series, to a derivative at m points."""
     k, phase, nyquist = waves(n, length, kind)

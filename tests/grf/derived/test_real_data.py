@@ -32,7 +32,9 @@ def test_single_precision_finds_the_nugget_of_its_node(points, measured):
 @pytest.mark.parametrize("count", [2, 5])
 def test_named_columns_are_coordinates(count, measured):
     table = pd.DataFrame(POINTS[:count], columns=["x", "y"])
-    np.testing.assert_allclose(SAMPLER.at_points((table.x, table.y), 3), measured[:count], atol=1e-6)
+    np.testing.assert_allclose(
+        SAMPLER.at_points((table.x, table.y), 3), measured[:count], atol=1e-6
+    )
 
 
 def test_columns_in_another_order_are_pointed_out():

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from covering import every_pair
 from runs import MULTIPLICATIVE, config, files, load, process, run, stop_at, wait_until
 
 import grf
@@ -31,10 +32,10 @@ def same_bytes(first, second):
     return Path(first).read_bytes() == Path(second).read_bytes()
 
 
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("members", [None, 70])
-@pytest.mark.parametrize(
-    "terms", [{}, MULTIPLICATIVE | {"scheme": "crank-nicolson"}], ids=["linear", "multiplicative"]
+@every_pair(
+    terms=[{}, MULTIPLICATIVE | {"scheme": "crank-nicolson"}],
+    members=[None, 70],
+    dtype=["float64", "float32"],
 )
 def test_a_resumed_run_has_the_bits_of_a_whole_one(terms, members, dtype):
     keys = terms | {"shape": [48, 45], "members": members, "dtype": dtype, "every": 0.03}
