@@ -16,7 +16,12 @@ from heatspde._cli import app
 COMMANDS = [name for name, command in get_command(app).commands.items() if not command.hidden]
 
 
+def example_in_help(cli, command=""):
+    return re.search(r"Example:\n +heatspde ([^>\n]*)", cli(f"{command} --help").stdout)[1]
+
+
 def test_run_needs_no_arguments_and_reports_its_file_seed_and_speed(cli):
+    assert example_in_help(cli) == "run --plot"
     result = cli("run --plot")
     data = load("run.nc")
     assert data.u.shape == (11, 256, 256)
@@ -58,10 +63,10 @@ def test_bad_input_exits_2_and_touches_nothing(cli, line, message):
 
 
 def test_the_example_in_each_help_runs(cli):
-    for command in [*COMMANDS, ""]:
-        example = re.search(r"Example:\n +heatspde ([^>\n]*)", cli(f"{command} --help").stdout)[1]
+    for command in COMMANDS:
+        example = example_in_help(cli, command)
         assert example.startswith(command)
-        cli(example + " --force" * (not command))
+        cli(example)
 
 
 def test_help_and_version_load_no_numerics():

@@ -79,7 +79,7 @@ def test_the_statistics_are_what_plain_numpy_gives(monkeypatch):
     assert "mean_square_scheme" not in result
 
 
-@pytest.mark.parametrize("boundary", PAIRS + OPEN, ids=str)
+@pytest.mark.parametrize("boundary", EACH_ON_EACH_AXIS + OPEN, ids=str)
 def test_the_structure_function_is_the_mean_squared_difference(boundary):
     data = heatspde.noise(config(boundary=boundary, **BOX), samples=3)
     u = data.field.values

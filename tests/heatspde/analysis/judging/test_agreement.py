@@ -52,9 +52,13 @@ def linear_keys(seed):
 def errors_off(result):
     """The furthest that any statistic lies from its theory, in standard errors."""
     names = [name.removesuffix("_scheme") for name in result if name.endswith("_scheme")]
-    with np.errstate(all="ignore"):
-        z = [abs(result[n] - result[f"{n}_scheme"]) / result[f"{n}_stderr"] for n in names]
-    return max(float(values.where(np.isfinite(values), 0).max()) for values in z)
+    furthest = []
+    for name in names:
+        value, theory, error = (result[name + end].values for end in ("", "_scheme", "_stderr"))
+        with np.errstate(all="ignore"):
+            z = abs(value - theory) / error
+        furthest.append(np.where(np.isfinite(z), z, 0).max())
+    return max(furthest)
 
 
 def test_correct_linear_runs_are_flagged_no_more_often_than_the_level_allows():
