@@ -107,7 +107,7 @@ def test_a_silent_scheduler_and_a_missing_extra_are_clear_errors(cli, monkeypatc
 
 
 def test_a_local_cluster_stays_on_loopback_and_stops_with_ctrl_c():
-    with process("moments --shape 256 --members 1000 --end 1e4 --workers 1") as child:
+    with process("moments --shape 256 --members 1000 --end 1e4 --workers 2") as child:
         wait_until(lambda: os.path.exists("moments.nc"), child)
         time.sleep(1)
         family = [psutil.Process(child.pid), *psutil.Process(child.pid).children(recursive=True)]
