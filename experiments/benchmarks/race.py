@@ -7,7 +7,7 @@ import math
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,7 @@ class Contestant:
     make: Callable
     expected: float | None
     settings: tuple = (None,)
+    _: KW_ONLY
     units: int = 1
     #: The least ratio of its time to ours that we aim for.
     target: float | None = None

@@ -65,9 +65,9 @@ def linear(work, shape, members, steps, targets, effort):
             lambda t: plain.textbook_loop(shape, members, few, count(t)),
             theirs,
             THREADS,
-            few,
-            targets[1],
-            plain.roughness,
+            units=few,
+            target=targets[1],
+            statistic=plain.roughness,
         ),
     ]
     return race(work, contestants, effort)
