@@ -77,6 +77,7 @@ def main():
             report.save(rows, figures, folder)  # so that a run that is stopped keeps its results
         for measure in measurements:
             figures += measure()
+            report.save(rows, figures, folder)
     print(report.save(rows, figures, folder))
     if any(row["target"] for row in rows):
         report.chart(rows, folder / "performance.png")

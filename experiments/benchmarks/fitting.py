@@ -21,6 +21,8 @@ _TRUTH = grf.Matern(nu=1.5, length_scale=0.05)
 _FIELDS = 24
 # The variogram has bins of one cell. It is fitted up to each of these numbers of them.
 _BIN_COUNTS = (4, 8, 14, 21)
+# With few bins, GSTools' search may need more than its default.
+_MOST_EVALUATIONS = 20_000
 
 
 class _Cost(NamedTuple):
@@ -31,7 +33,9 @@ class _Cost(NamedTuple):
 def _their_length(centres, variogram, weights=None):
     """The length scale of GSTools' fit with the true smoothness, in our convention."""
     model = gstools.Matern(dim=2)
-    model.fit_variogram(centres, variogram, nu=_TRUTH.nu, nugget=False, weights=weights)
+    model.fit_variogram(
+        centres, variogram, nu=_TRUTH.nu, nugget=False, weights=weights, max_eval=_MOST_EVALUATIONS
+    )
     return model.len_scale * np.sqrt(2)
 
 
